@@ -1,0 +1,1 @@
+"""Cell summaries, moments, estimands, records and errors."""

@@ -1,0 +1,73 @@
+"""Cell summaries: the count, mean and sum of squared deviations of the outcome in each cell."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from designplanner.core.record import Array
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Three arrays of one shape. An empty cell has a mean and squares of 0.
+
+    Means are measured from `origin`, so that an outcome near 1e9 keeps its small digits.
+    """
+
+    count: Array
+    mean: Array
+    squares: Array
+    origin: float = 0.0
+
+    @classmethod
+    def of(cls, outcome: Array, cell: NDArray[Any], shape: tuple[int, ...]) -> Cells:
+        """Summarise rows; `cell` is each row's flat index into `shape`."""
+        size = int(np.prod(shape))
+        cell = cell.astype(np.intp, copy=False)
+        # The median of a few rows, so that one wild first value cannot swamp the rest.
+        sample = np.sort(outcome[:101])
+        origin = float(sample[(len(sample) - 1) // 2]) if len(sample) else 0.0
+        centred = outcome - origin
+        count = np.bincount(cell, minlength=size).astype(float)
+        mean = np.bincount(cell, centred, size) / np.maximum(count, 1)
+        centred -= mean[cell]
+        squares = np.bincount(cell, centred * centred, size).astype(float)
+        return cls(count.reshape(shape), mean.reshape(shape), squares.reshape(shape), origin)
+
+    @property
+    def variance(self) -> Array:
+        """Sample variances; 0 in a cell of fewer than two units."""
+        return self.squares / np.maximum(self.count - 1, 1)
+
+    def __getitem__(self, index: Any) -> Cells:
+        return Cells(self.count[index], self.mean[index], self.squares[index], self.origin)
+
+    def measured_from(self, origin: float) -> Cells:
+        mean = np.where(self.count > 0, self.mean + (self.origin - origin), 0.0)
+        return replace(self, mean=mean, origin=origin)
+
+    def pooled(self, axis: int | tuple[int, ...]) -> Cells:
+        """Merge the cells along an axis."""
+        count = self.count.sum(axis)
+        mean = (self.count * self.mean).sum(axis) / np.maximum(count, 1)
+        spread = self.count * (self.mean - np.expand_dims(mean, axis)) ** 2
+        return Cells(count, mean, (self.squares + spread).sum(axis), self.origin)
+
+    @staticmethod
+    def stack(parts: list[Cells], axis: int = 0) -> Cells:
+        origin = next((part.origin for part in parts if part.count.any()), 0.0)
+        parts = [part.measured_from(origin) for part in parts]
+        return Cells(
+            np.stack([part.count for part in parts], axis),
+            np.stack([part.mean for part in parts], axis),
+            np.stack([part.squares for part in parts], axis),
+            origin,
+        )
+
+    def merged(self, other: Cells) -> Cells:
+        """The summary of both sets of rows."""
+        return Cells.stack([self, other]).pooled(0)

@@ -1,0 +1,47 @@
+"""Which columns of a table play which part, and how to read the file."""
+
+from designplanner.core.record import Record
+
+
+class Columns(Record):
+    """Column names, and how a score becomes a rule."""
+
+    outcome: str | None = None
+    treatment: str | None = None
+    treated: str | None = None
+    control: str | None = None
+    arm: str | None = None
+    rule: str | None = None
+    score: str | None = None
+    threshold: float | None = None
+    budget: float | None = None
+    treat_below: bool = False
+    versus_rule: str | None = None
+    versus_score: str | None = None
+    adjust: tuple[str, ...] = ()
+    features: tuple[str, ...] = ()
+    fold: str | None = None
+
+
+class Reading(Record):
+    """Settles what a file leaves ambiguous. Anything left unset is detected."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header_row: int | None = None
+    missing: tuple[str, ...] = ()
+
+
+class Source(Record):
+    """What was read. Summaries only, never a participant's row."""
+
+    name: str
+    checksum: str | None = None
+    rows: int
+    # Rows with a missing value, by "treated", "control" or "unknown" arm.
+    left_out: dict[str, int] = {}
+    # Rows whose treatment is neither the treated nor the control label.
+    other_arms: int = 0
+    binary: bool = False

@@ -1,0 +1,19 @@
+"""The one error that a user's mistake raises."""
+
+import importlib
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """A mistake in the data or options. The message says what, where, and how to mend it."""
+
+
+def require(module: str, *, extra: str, purpose: str) -> ModuleType:
+    """Import an optional library, or name the extra that installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the '{extra}' extra, which is not installed. "
+            f'In the designplanner folder, run: pip install ".[{extra}]"'
+        ) from error

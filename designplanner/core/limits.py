@@ -1,0 +1,10 @@
+"""Sizes beyond which input is refused. Each is far above real use."""
+
+MAX_LINE_BYTES = 4 * 2**20
+MAX_COLUMNS = 50_000
+MAX_SETTINGS_BYTES = 4 * 2**20  # a plan or an assumptions file
+MAX_N = 10**9
+MAX_REPLICATES = 10**9
+MAX_FOLDS = 100
+MAX_CATEGORIES = 200  # in one adjustment or feature column
+MAX_MAGNITUDE = 1e50  # of any number, so that its fourth power stays finite

@@ -1,0 +1,4 @@
+"""The release number, and the version of the files that it writes."""
+
+__version__ = "0.1.0"
+SCHEMA_VERSION = 1
