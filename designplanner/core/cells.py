@@ -53,7 +53,7 @@ class Cells:
     def pooled(self, axis: int | tuple[int, ...]) -> Cells:
         """Merge the cells along an axis."""
         count = self.count.sum(axis)
-        mean = (self.count * self.mean).sum(axis) / np.maximum(count, 1)
+        mean = (self.count * self.mean).sum(axis) / np.where(count > 0, count, 1)
         spread = self.count * (self.mean - np.expand_dims(mean, axis)) ** 2
         return Cells(count, mean, (self.squares + spread).sum(axis), self.origin)
 

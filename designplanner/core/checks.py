@@ -1,0 +1,70 @@
+"""Checks of single options. Each names the option, its value and the bound."""
+
+import math
+import numbers
+from collections.abc import Collection
+from difflib import get_close_matches
+
+from designplanner.core.errors import InputError
+from designplanner.core.limits import MAX_MAGNITUDE
+
+
+def number(
+    option: str,
+    value: object,
+    *,
+    above: float = -math.inf,
+    at_least: float = -math.inf,
+    below: float = math.inf,
+    at_most: float = math.inf,
+) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"--{option} must be a number, not {value!r}.")
+    if not abs(value) <= MAX_MAGNITUDE:
+        raise InputError(f"--{option} must be a finite number below {MAX_MAGNITUDE:g}, not {value}.")
+    result = float(value)
+    if not (above < result < below and at_least <= result <= at_most):
+        bounds = {"above": above, "at least": at_least, "below": below, "at most": at_most}
+        wanted = " and ".join(f"{k} {v:,.15g}" for k, v in bounds.items() if math.isfinite(v))
+        is_share = min(below, at_most) <= 1 < result <= 100
+        hint = f" For {result:g}%, give {result / 100:g}." if is_share else ""
+        raise InputError(f"--{option} must be {wanted}, not {result:.15g}.{hint}")
+    return result
+
+
+def optional(option: str, value: object, **bounds: float) -> float | None:
+    return None if value is None else number(option, value, **bounds)
+
+
+def whole(option: str, value: object, *, at_least: int, at_most: float = math.inf) -> int:
+    checked = number(option, value, at_least=at_least, at_most=at_most)
+    if checked != round(checked):
+        raise InputError(f"--{option} must be a whole number, not {checked:g}.")
+    return int(value) if isinstance(value, numbers.Integral) else round(checked)
+
+
+def choice(option: str, value: object, choices: Collection[str]) -> str:
+    word = str(value).strip().lower().replace("_", "-")
+    if word not in choices:
+        nearest = get_close_matches(word, list(choices), n=1)
+        hint = f" Did you mean {nearest[0]}?" if nearest else ""
+        raise InputError(f"--{option} must be one of {', '.join(choices)}, not {value!r}.{hint}")
+    return word
+
+
+def word_or_number(option: str, value: object, words: Collection[str]) -> str | float:
+    if not isinstance(value, str):
+        return number(option, value)
+    if value.strip().lower() in words:
+        return value.strip().lower()
+    try:
+        parsed = float(value)
+    except ValueError:
+        raise InputError(
+            f"--{option} must be {', '.join(words)} or a number, not {value!r}."
+        ) from None
+    return number(option, parsed)
+
+
+def seed(value: object) -> int:
+    return whole("seed", value, at_least=0, at_most=2**64)

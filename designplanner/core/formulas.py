@@ -1,0 +1,28 @@
+"""The shape of one estimator's generated formulas."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+from designplanner.core.record import Numbers
+
+# Takes the symbols of `symbolic.notation` by keyword, and ignores those it does not need.
+Formula: TypeAlias = Callable[..., Numbers]
+
+
+class Formulas(NamedTuple):
+    """Tuples are indexed by arm (control, treated, rule), except the stratified shares."""
+
+    weights: Formula
+    scale: Formula
+    offset: Formula
+    mean: Formula
+    variance: Formula
+    best_shift: Formula
+    # What the variance holds beyond the arms' or cells' own variances.
+    remainder: Formula
+    # The degrees of freedom that a trial is expected to have, given its variance.
+    df: Formula
+    # Best shares up to a constant, at the best shift and at a given one. In the stratified
+    # design, the share to treat among the untargeted and the targeted.
+    best_shares: Formula
+    shares_at_shift: Formula

@@ -1,0 +1,123 @@
+"""The records of an evaluation and of a simulation."""
+
+from __future__ import annotations
+
+from pydantic import Field
+
+from designplanner.core.columns import Columns, Source
+from designplanner.core.record import Record
+
+
+class Estimate(Record):
+    """The interval is two-sided. A one-sided test also gives the `bound` that matches it."""
+
+    estimate: float
+    std_error: float
+    ci_low: float
+    ci_high: float
+    p_value: float
+    shift: float
+    df: float | None = None
+    bound: float | None = None
+    note: str | None = None
+
+
+class CellRow(Record):
+    arm: str
+    group: str
+    count: float
+    mean: float | None
+    sd: float | None
+    events: float | None = None
+
+
+class CurvePoint(Record):
+    """The PAPE at one budget, with its own interval and the band that holds for all budgets."""
+
+    budget: float
+    estimate: float
+    std_error: float
+    ci_low: float
+    ci_high: float
+    band_low: float
+    band_high: float
+
+
+class Planned(Record):
+    """What the plan promised, to set beside what happened."""
+
+    fingerprint: str
+    design: str
+    estimand: str
+    n: int
+    allocation: dict[str, int]
+    p_f: float
+    effect: float | None
+    std_error: float
+
+
+class CrossFitting(Record):
+    learner: str
+    folds: int
+    variance: str
+    seed: int | None
+
+
+class EvaluationRecord(Record):
+    schema_version: int
+    software: str
+    design: str
+    n: int
+    primary: str
+    alpha: float
+    alternative: str
+    margin: float | None = None
+    lower_is_better: bool = False
+    estimates: dict[str, Estimate]
+    allocation: dict[str, int]
+    p_f: float
+    # The mean outcome with nobody and with everybody treated, where the design shows them.
+    value_of_none: float | None = None
+    value_of_all: float | None = None
+    cells: tuple[CellRow, ...]
+    curve: tuple[CurvePoint, ...] = ()
+    # Treatment effects by score, from the group that the rule favours least to most.
+    groups: tuple[Estimate, ...] = ()
+    cross_fitting: CrossFitting | None = None
+    columns: Columns
+    source: Source
+    planned: Planned | None = None
+    departures: tuple[str, ...] = ()
+    text: dict[str, str] = Field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+class Performance(Record):
+    """Power and type I error are absent for the PAV, which tests nothing."""
+
+    power: float | None
+    type_1_error: float | None
+    coverage: float
+    bias: float
+    std_error: float
+
+
+class SimulationRecord(Performance):
+    """A trial that cannot be analysed finds nothing: it counts against power, and nowhere else."""
+
+    schema_version: int
+    design: str
+    estimand: str
+    n: int
+    alpha: float
+    population: str
+    true_value: float
+    replicates: int
+    not_analysed: int
+    seed: int
+    mean_std_error: float
+    planned_power: float | None
+    planned_std_error: float
+    monte_carlo_error: Performance
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,112 @@
+"""The exact mean and variance of an estimator whose arms have fixed sizes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import sympy
+
+from designplanner.symbolic import algebra
+from designplanner.symbolic.engine import Expr, Sample, Total
+from designplanner.symbolic.estimators import ESTIMATORS, Estimator, cell_moment
+from designplanner.symbolic.notation import k, n, p, raw_k, raw_v, shift, sizes, v
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """variance = scale^2 (the sum of spread[arm] / size[arm] + remainder)."""
+
+    estimator: Estimator
+    mean: Expr
+    # The expected sample variance of each arm's weighted outcome.
+    spread: dict[int, Expr]
+    remainder: Expr
+    curvature: Expr
+    best_shift: Expr
+
+    @property
+    def variance(self) -> Expr:
+        arms = sum(spread / sizes[arm] for arm, spread in self.spread.items())
+        remainder = self.remainder.subs(algebra.DEFINITIONS)
+        return self.estimator.scale**2 * (arms + remainder)
+
+    def best_share(self, arm: int, *, at_best_shift: bool) -> Expr:
+        """An arm's best size in a large trial, up to a factor common to all arms."""
+        spread = algebra.leading(self.spread[arm], n)
+        if at_best_shift:
+            # The arms' own best shifts differ, but the cost of their compromise is the same
+            # at every allocation, so it plays no part here.
+            spread = spread.subs(shift, algebra.parabola(spread)[1])
+        return _lagrange_share(algebra.sum_of_squares(spread))
+
+
+def _lagrange_share(spread: Expr) -> Expr:
+    """At the minimum, one more participant lowers the variance equally in every arm."""
+    size, numerator = sympy.symbols("size numerator", positive=True)
+    (best,) = sympy.solve(sympy.diff(numerator / size, size) + 1, size)
+    return best.subs(numerator, spread)
+
+
+@cache
+def derive(design: str, estimand: str) -> Derivation:
+    estimator = ESTIMATORS[design][estimand]
+    arms = estimator.arms
+    sample = estimator.sample({arm: sizes[arm] for arm in arms})
+    statistic = estimator.statistic(sample)
+    # The arms add up to n. Only estimators that use every arm of their trial mention n.
+    first_arm = {sizes[arms[0]]: n - sum(sizes[arm] for arm in arms[1:])}
+    spread = {arm: algebra.sum_of_squares(_expected_spread(estimator, arm)) for arm in arms}
+    per_arm = sum(spread[arm] / sizes[arm] for arm in arms)
+    remainder = algebra.collected((sample.variance(statistic) - per_arm).subs(first_arm))
+    mean = (estimator.scale * sample.mean(statistic) - estimator.offset).subs(first_arm)
+    curvature, best_shift = algebra.parabola(per_arm + remainder)
+    rewrite = algebra.in_effects if estimator.budget else algebra.in_estimands
+    return Derivation(
+        estimator=estimator,
+        mean=algebra.collected(mean),
+        spread=spread,
+        remainder=rewrite(remainder),
+        curvature=estimator.scale**2 * curvature,
+        best_shift=best_shift,
+    )
+
+
+def _expected_spread(estimator: Estimator, arm: int) -> Expr:
+    """The expected sample variance of weight * (Y + shift), had all n units been in this arm."""
+    everyone = estimator.sample({arm: n})
+    weights = [estimator.weight(arm, group, everyone.total(arm, 1, 0) / n) for group in (0, 1)]
+    first = sum(w * everyone.total(arm, group, 1) for group, w in enumerate(weights))
+    second = sum(w**2 * everyone.total(arm, group, 2) for group, w in enumerate(weights))
+    return algebra.collected(everyone.mean(second - first**2 / n) / (n - 1))
+
+
+@cache
+def adjustment_term() -> Expr:
+    """What the PAV's variance gains when the mean of the adjustment g is added back."""
+    estimator = ESTIMATORS["ex-post"]["pav"]
+    g_variance = sympy.symbols("u0 u1")
+
+    def moment(total: Total) -> Expr:
+        # g's moments follow from Y = residual + g. Only the cells that follow the rule pair them.
+        t = total.group
+        g_mean = raw_k[t][t] - k[t][t]
+        covariance = (raw_v[t][t] - v[t][t] - g_variance[t]) / 2
+        if total.covariate == 0:
+            value = cell_moment(total.arm, t, total.power)
+        elif total.power == 0:
+            value = (g_mean, g_variance[t] + g_mean**2)[total.covariate - 1]
+        else:
+            value = covariance + g_mean * cell_moment(total.arm, t, 1)
+        return (1 - p, p)[t] * value
+
+    sample = Sample({arm: sizes[arm] for arm in estimator.arms}, moment)
+    residual = estimator.statistic(sample)
+    added_back = sum(sample.total(arm, t, 0, 1) for arm in estimator.arms for t in (0, 1)) / n
+    gain = sample.variance(residual + added_back) - sample.variance(residual)
+    gain = algebra.collected(gain.subs(sizes[0], n - sizes[1]))
+    # The result splits into the outcome's part less the residuals' part; factor each alone.
+    raw = gain.subs(dict.fromkeys([*algebra.MEANS, *algebra.VARIANCES], 0))
+    no_raw_variance = dict.fromkeys([raw_v[0][0], raw_v[1][1]], 0)
+    between = raw.subs(no_raw_variance)
+    return (raw - between) + sympy.factor(between) + algebra.sum_of_squares(gain - raw)

@@ -1,0 +1,89 @@
+"""The stratified design, whose cell sizes follow the random number targeted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import sympy
+
+from designplanner.symbolic import algebra
+from designplanner.symbolic.engine import Expr, Sample
+from designplanner.symbolic.estimators import ESTIMATORS, Estimator, cell_moment
+from designplanner.symbolic.notation import e, n, p, shift, treated_share, v
+
+CELLS = [(arm, group) for arm in (0, 1) for group in (0, 1)]
+
+
+@dataclass(frozen=True)
+class StratifiedDerivation:
+    """Exact apart from rounding each group's number treated."""
+
+    estimator: Estimator
+    # The estimator is the sum of these times the cell means.
+    coefficients: dict[tuple[int, int], Expr]
+    mean: Expr
+    within: Expr
+    between: Expr
+
+    @property
+    def variance(self) -> Expr:
+        return self.within + self.between.subs(algebra.DEFINITIONS)
+
+    def best_share(self, group: int) -> Expr | None:
+        """The share to treat in a group, unless the estimator needs only one of its cells."""
+        share = treated_share[group]
+        if not all(self.within.has(v[arm][group]) for arm in (0, 1)):
+            return None
+        # The variance is A / share + B / (1 - share) + a constant.
+        a = sympy.cancel(self.within.diff(v[1][group]) * share) * v[1][group]
+        b = sympy.cancel(self.within.diff(v[0][group]) * (1 - share)) * v[0][group]
+        return sympy.together(1 / (1 + sympy.sqrt(sympy.cancel(b / a))))
+
+    def bound(self) -> Expr:
+        """The limit of n * variance at the best shares: the efficiency bound."""
+        total = sympy.factor(algebra.leading(n * self.between, n))
+        within = algebra.leading(n * self.within, n)
+        for group in (0, 1):
+            best = self.best_share(group)
+            if best is None:
+                best = 1 if within.has(v[1][group]) else 0
+            part = sum(sympy.factor(within.diff(v[s][group])) * v[s][group] for s in (0, 1))
+            sds = {v[s][group]: sympy.Dummy(positive=True) for s in (0, 1)}
+            squares = {variance: sd**2 for variance, sd in sds.items()}
+            part = sympy.sympify(part).subs(treated_share[group], best).subs(squares)
+            total += sympy.factor(part).subs({sd: sympy.sqrt(var) for var, sd in sds.items()})
+        return total
+
+
+@cache
+def derive_stratified(estimand: str) -> StratifiedDerivation:
+    estimator = ESTIMATORS["stratified"][estimand]
+    group_share = (1 - e, e)
+    coefficients = {
+        (arm, t): sympy.factor(estimator.scale * group_share[t] * estimator.weight(arm, t, e))
+        for arm, t in CELLS
+    }
+    # Given e, each cell is an independent sample of a fixed size.
+    counts = {
+        (arm, t): n * group_share[t] * (treated_share[t] if arm else 1 - treated_share[t])
+        for arm, t in CELLS
+    }
+    given_e = Sample(counts, lambda total: cell_moment(*total.arm, total.power))  # type: ignore[misc]
+    statistic = sum(
+        coefficients[cell] * given_e.total(cell, cell[1], 1) / counts[cell] for cell in CELLS
+    )
+    mean = algebra.collected(given_e.mean(statistic) - estimator.offset)
+    variance = algebra.collected(given_e.variance(statistic))
+    assert not mean.has(shift)
+    # Then average over e, by the law of total variance.
+    recruits = Sample({0: n}, lambda _: p)
+    share = {e: recruits.total(0, 1, 0) / n}
+    between = algebra.in_effects(recruits.variance(mean.subs(share)))
+    return StratifiedDerivation(
+        estimator=estimator,
+        coefficients=coefficients,
+        mean=algebra.collected(recruits.mean(mean.subs(share))),
+        within=algebra.collected(recruits.mean(variance.subs(share))),
+        between=sympy.factor(between),
+    )
