@@ -1,0 +1,24 @@
+"""From files and frames to checked columns and cell summaries."""
+
+from designplanner.data.roster import read_roster, write_roster
+from designplanner.data.rows import Rows, read_columns, read_rows
+from designplanner.data.settings import explain, read_assumptions, read_json
+from designplanner.data.streaming import Summary, read_cells
+from designplanner.data.summary import read_summary
+from designplanner.data.table import Table, TableSource
+
+__all__ = [
+    "Rows",
+    "Summary",
+    "Table",
+    "TableSource",
+    "explain",
+    "read_assumptions",
+    "read_cells",
+    "read_columns",
+    "read_json",
+    "read_roster",
+    "read_rows",
+    "read_summary",
+    "write_roster",
+]

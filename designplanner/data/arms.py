@@ -1,0 +1,129 @@
+"""The treatment column: its labels, and which of them are the treated and the control."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from designplanner.core.columns import Columns
+from designplanner.core.errors import InputError
+from designplanner.core.limits import MAX_CATEGORIES
+from designplanner.data.arrays import Codes, distinct
+from designplanner.data.numerals import is_number
+from designplanner.data.store import Batch
+from designplanner.data.table import Table
+from designplanner.data.values import Column
+from designplanner.data.words import ARM_PAIRS, counted, key, listing, quoted, split_numbered, truth
+
+UNKNOWN = 0  # the number of a missing label
+SLOTS = MAX_CATEGORIES + 2  # the last is never filled, and stands for an arm with no rows
+
+
+@dataclass(frozen=True)
+class Arms:
+    """The numbers of the two labels that are compared."""
+
+    control: int
+    treated: int
+
+
+class Labels(Column):
+    """Numbers a column's labels from 1 as they appear, the same way in every batch."""
+
+    def __init__(self, table: Table, name: str, keep: tuple[str | None, ...] = ()) -> None:
+        super().__init__(table, name)
+        self.missing -= {key(label) for label in keep if label is not None}
+        self.numbers: dict[str, int] = {}
+        self.spellings: dict[int, str] = {}
+
+    def read(self, batch: Batch) -> Codes:
+        raw = batch.columns[self.index]
+        texts, index = distinct(self.coding.decode(raw) if self.coding else raw)
+        numbers = [self._number(text) for text in texts]
+        if numbers == list(range(1, len(numbers) + 1)):
+            return index.astype(np.uint8) + np.uint8(1)
+        return np.array(numbers, np.uint8)[index]
+
+    def _number(self, text: str) -> int:
+        label = key(text)
+        if label in self.missing:
+            return UNKNOWN
+        if label not in self.numbers:
+            if len(self.numbers) == MAX_CATEGORIES:
+                first = listing([quoted(each) for each in self.spellings.values()][:3])
+                raise InputError(
+                    f"Column {self.name} of {self.table.name} has more than {MAX_CATEGORIES} "
+                    f"different values, such as {first}, where a few labels were expected. "
+                    "Check that it is the right column."
+                )
+            self.numbers[label] = len(self.numbers) + 1
+            self.spellings[len(self.numbers)] = label if is_number(text) else text.strip()
+        return self.numbers[label]
+
+
+class Treatment(Labels):
+    def __init__(self, table: Table, name: str, columns: Columns) -> None:
+        super().__init__(table, name, keep=(columns.treated, columns.control))
+        self.columns = columns
+
+    def arms(self, counts: Any) -> Arms:
+        """Decided after the last row, so that a third label cannot go unseen."""
+        treated = self._match("--treated", self.columns.treated, counts)
+        control = self._match("--control", self.columns.control, counts)
+        if treated and control:
+            if treated == control:
+                label = quoted(self.spellings[treated])
+                raise InputError(f"--treated and --control both name {label}.")
+            return Arms(control, treated)
+        if len(self.numbers) > 2:
+            raise self._ask(counts, "Name the two to compare with --treated and --control.")
+        if treated or control:
+            other = next((n for n in self.spellings if n not in (treated, control)), SLOTS - 1)
+            return Arms(control or other, treated or other)
+        if usual := self._usual():
+            return usual
+        raise self._ask(counts, "Name the treated one with --treated.")
+
+    def _usual(self) -> Arms | None:
+        for pair in ARM_PAIRS:
+            sides = {truth(label, [pair]): number for label, number in self.numbers.items()}
+            if None not in sides and len(sides) == len(self.numbers):
+                return Arms(sides.get(0, SLOTS - 1), sides.get(1, SLOTS - 1))
+        return None
+
+    def _match(self, option: str, given: str | None, counts: Any) -> int | None:
+        if given is None:
+            return None
+        wanted = key(given)
+        if wanted in self.numbers:
+            return self.numbers[wanted]
+        matches = [n for label, n in self.numbers.items() if wanted in self._aliases(label)]
+        usual, side = self._usual(), truth(wanted, ARM_PAIRS)
+        if not matches and usual and side is not None:
+            matches = [n for n in [(usual.control, usual.treated)[side]] if n in self.spellings]
+        if len(matches) == 1:
+            return matches[0]
+        problem = "could mean more than one" if matches else "is not one"
+        nearest = "Give the whole label." if matches else "Give one as it is spelt here."
+        raise self._ask(counts, f"{option} {quoted(given)} {problem} of them. {nearest}")
+
+    def _aliases(self, label: str) -> set[str]:
+        """The label's code, and the halves of a label such as "1_drug"."""
+        aliases = set(split_numbered(label)) if self.coding else set()
+        if self.coding and not is_number(label):
+            aliases |= {key(c) for c, text in self.coding.labels.items() if key(text) == label}
+        return aliases
+
+    def described(self, numbers: list[int], counts: Any) -> str:
+        ordered = sorted(numbers, key=self.spellings.__getitem__)
+        return listing(
+            [f"{quoted(self.spellings[n])} ({counted(int(counts[n]), 'row')})" for n in ordered]
+        )
+
+    def _ask(self, counts: Any, request: str) -> InputError:
+        garbled = not "".join(self.numbers).isascii()
+        return InputError(
+            f"Column {self.name} of {self.table.name} has {counted(len(self.numbers), 'label')}: "
+            f"{self.described(list(self.spellings), counts) or 'every value is missing'}. "
+            f"{request}{self.table.store.encoding_hint() if garbled else ''}"
+        )

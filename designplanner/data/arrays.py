@@ -1,0 +1,126 @@
+"""The two forms of a raw column: a NumPy array of numbers, or an Arrow array of text.
+
+Arrow's own `array` and `to_numpy` import pandas, which costs more than reading most files, so
+the helpers here go through buffers.
+"""
+
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from designplanner.data.numerals import markless
+from designplanner.data.words import number_text
+
+# A missing number is NaN and missing text is "". Text has the type large_string.
+Raw: TypeAlias = Any
+Codes: TypeAlias = NDArray[Any]
+
+
+def is_text(raw: Raw) -> bool:
+    return not isinstance(raw, np.ndarray)
+
+
+def text_array(texts: Iterable[str]) -> Raw:
+    encoded = [text.encode(errors="replace") for text in texts]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.large_string(), len(encoded), buffers)
+
+
+def view(array: Any, dtype: type) -> NDArray[Any]:
+    """The values of a fixed-width Arrow array that has no nulls."""
+    if len(array) == 0:
+        return np.empty(0, dtype)
+    start = array.offset * np.dtype(dtype).itemsize
+    return np.frombuffer(array.buffers()[1], dtype, len(array), start)
+
+
+def text_bytes(text: Raw) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
+    """The length of each value, and all their bytes end to end."""
+    _, offsets, data = text.buffers()
+    ends = np.frombuffer(offsets, np.int64, len(text) + 1, text.offset * 8)
+    return np.diff(ends), np.frombuffer(data or b"", np.uint8)[ends[0] : ends[-1]]
+
+
+def cell_text(raw: Raw, position: int) -> str:
+    return str(raw[position].as_py()) if is_text(raw) else number_text(float(raw[position]))
+
+
+def distinct(raw: Raw) -> tuple[list[str], Codes]:
+    """The distinct values as text, and each row's index among them."""
+    if len(raw) == 0:
+        return [], np.empty(0, np.uint8)
+    if is_text(raw):
+        lengths, data = text_bytes(raw)
+        if len(data) == len(raw) and lengths.max() == 1 and (found := _bits(data - ord("0"))):
+            return found
+        encoded = pc.dictionary_encode(raw)
+        return encoded.dictionary.to_pylist(), view(encoded.indices, np.int32)
+    if found := _bits(raw):
+        return found
+    numbers = pa.py_buffer(np.ascontiguousarray(raw, dtype=np.float64))
+    encoded = pc.dictionary_encode(pa.Array.from_buffers(pa.float64(), len(raw), [None, numbers]))
+    return list(map(number_text, encoded.dictionary.to_pylist())), view(encoded.indices, np.int32)
+
+
+def _bits(values: NDArray[Any]) -> tuple[list[str], Codes] | None:
+    """The usual column, of both 0 and 1, needs no hashing."""
+    ones = values == 1
+    count = np.count_nonzero(ones)
+    if 0 < count < len(values) and count + np.count_nonzero(values == 0) == len(values):
+        return ["0", "1"], ones.view(np.uint8)
+    return None
+
+
+def joined(parts: Sequence[Raw]) -> Raw:
+    if len(parts) == 1:
+        return parts[0]
+    return pa.concat_arrays(parts) if is_text(parts[0]) else np.concatenate(parts)
+
+
+def from_arrow(column: Any) -> Raw:
+    if pa.types.is_dictionary(column.type):
+        chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
+        parts = [_decoded(chunk) for chunk in chunks]
+        return joined(parts) if parts else text_array([])
+    if isinstance(column, pa.ChunkedArray):
+        column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    kind = column.type
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind):
+        if column.null_count:
+            column = column.cast(pa.float64(), safe=False)
+        return column.to_numpy(zero_copy_only=False)
+    if pa.types.is_string(kind) or pa.types.is_large_string(kind):
+        return column.cast(pa.large_string()).fill_null("")
+    return from_objects(column.to_pylist())
+
+
+def _decoded(chunk: Any) -> Raw:
+    return from_arrow(pa.array(from_arrow(chunk.dictionary)).take(chunk.indices))
+
+
+def from_pandas(series: Any) -> Raw:
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
+        return series.to_numpy()
+    try:
+        return from_arrow(pa.array(series, from_pandas=True))
+    except (pa.ArrowException, TypeError, OverflowError, UnicodeError):
+        return from_objects(series.astype(object).where(series.notna(), None).tolist())
+
+
+def from_objects(cells: Sequence[Any]) -> Raw:
+    """A column of mixed Python values, as a spreadsheet holds."""
+    return text_array(map(_object_text, cells))
+
+
+def _object_text(cell: Any) -> str:
+    if isinstance(cell, bool | np.bool_):
+        return str(int(cell))
+    if isinstance(cell, float | Decimal):
+        return markless(cell)
+    return "" if cell is None else str(cell)

@@ -1,0 +1,94 @@
+"""Adjustment and feature columns: numbers or categories, and never the answer in disguise."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from designplanner.core.errors import InputError
+from designplanner.core.limits import MAX_CATEGORIES
+from designplanner.core.record import Array
+from designplanner.data.arrays import Codes, distinct, is_text
+from designplanner.data.numerals import is_number
+from designplanner.data.store import Batch
+from designplanner.data.values import Numbers
+from designplanner.data.words import YES_NO, fold, key, quoted, truth
+
+_SAMPLE_ROWS = 4000
+_CHANCE_ROWS = 12  # fewer rows than this can agree by chance
+
+
+class Covariate(Numbers):
+    def values(self, batch: Batch, keep: Any = None) -> tuple[NDArray[Any], Array]:
+        """The kept rows, and the same as numbers, with a code in place of each category."""
+        raw = self.raw(batch)
+        if self.coding and not is_text(raw) and self.coding.covers(raw):
+            raw = self.coding.decode(raw)
+        rows = slice(None) if keep is None else keep
+        if is_text(raw) and not self._is_numeric(raw):
+            texts, index = distinct(raw)
+            return self._categories(texts, index[rows])
+        numbers = self.read(batch)[rows]
+        return numbers, numbers
+
+    def _is_numeric(self, text: Any) -> bool:
+        """Whether most values are numbers, so that the rest are slips; or all are yes or no."""
+        if self._parse_plain(text) is not None:
+            return True
+        texts, index = distinct(text)
+        counts = np.bincount(index)
+        present = [i for i, each in enumerate(texts) if key(each) not in self.missing]
+        if 2 * sum(counts[i] for i in present if is_number(texts[i])) > counts[present].sum():
+            return True
+        labels = [key(texts[i]) for i in present]
+        # A lone letter is an answer only beside its opposite: T and N may be tumour stages.
+        return any(
+            all(truth(label, pairs) is not None for label in labels)
+            for pairs in (YES_NO[:3], YES_NO[3:4], YES_NO[4:])
+        )
+
+    def _categories(self, texts: list[str], index: Codes) -> tuple[NDArray[Any], Array]:
+        labels = [None if key(text) in self.missing else fold(text) for text in texts]
+        used = {labels[i] for i in np.flatnonzero(np.bincount(index))} - {None}
+        if len(used) > MAX_CATEGORIES:
+            raise InputError(
+                f"Column {self.name} of {self.table.name} has {len(used):,} categories, and the "
+                f"limit is {MAX_CATEGORIES}. Leave it out if it is an identifier, or group them."
+            )
+        codes = {label: float(code) for code, label in enumerate(used)}
+        numbers = np.array([codes.get(label, np.nan) for label in labels])
+        return np.array(labels, object)[index], numbers[index]
+
+
+def refuse_copy(name: str, values: Array, targets: dict[str, Any], *, ordered: bool) -> None:
+    """`targets` holds the outcome and the treatment. A sample clears most columns quickly."""
+    step = max(len(values) // _SAMPLE_ROWS, 1)
+    for role, target in targets.items():
+        if step > 1 and _is_copy(values[::step], target[::step], ordered) is False:
+            continue
+        if _is_copy(values, target, ordered):
+            raise InputError(
+                f"Column {quoted(name)} is a copy of the {role}, perhaps rescaled or relabelled. "
+                "Leave it out: --adjust and --features take only what was known before treatment."
+            )
+
+
+def _is_copy(values: Array, target: Any, ordered: bool) -> bool | None:
+    """None when the rows cannot tell."""
+    present = ~np.isnan(values)
+    x, y = values[present], target[present].astype(float)
+    if len(x) < max(min(len(values), _CHANCE_ROWS), 3) or np.ptp(x) == 0 or np.ptp(y) == 0:
+        return None
+    if ordered:
+        u, v = (x - x.mean()) / np.ptp(x), (y - y.mean()) / np.ptp(y)
+        if (u * v).sum() ** 2 > (1 - 1e-6) * (u * u).sum() * (v * v).sum():
+            return True
+    levels, codes = np.unique(y, return_inverse=True)
+    image = np.empty(len(levels))
+    image[codes] = x
+    if (image[codes] != x).any() or len(np.unique(image)) < len(levels):
+        return False
+    # Any two columns of unique values pair off, so it takes repeats, or the same order.
+    steps = np.diff(image)
+    monotone = ordered and len(x) >= _CHANCE_ROWS and ((steps > 0).all() or (steps < 0).all())
+    return bool(monotone or len(x) >= 2 * len(levels))

@@ -1,0 +1,126 @@
+"""The columns that a trial needs, and an account of the rows that could not be used."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from designplanner.core.columns import Columns, Source
+from designplanner.core.errors import InputError
+from designplanner.data.arms import SLOTS, UNKNOWN, Arms, Treatment
+from designplanner.data.table import Table
+from designplanner.data.values import Column
+from designplanner.data.words import ARM_PAIRS, counted, listing, quoted
+
+RULE_PAIRS = (*ARM_PAIRS, ("untargeted", "targeted"))
+# "Treated" would be a treatment, so it is not a value of the column that marks the rule's arm.
+RULE_ARM_PAIRS = (*ARM_PAIRS[:-2], ("random", "rule"))
+
+_ROLES = ("outcome", "treatment", "arm", "rule", "score", "versus_rule", "versus_score", "fold")
+
+
+def needed(name: str | None, role: str) -> str:
+    if name is None:
+        raise InputError(f"Name the {role} column with --{role}.")
+    return name
+
+
+def refuse_shared_columns(table: Table, columns: Columns, roles: Iterable[str] = _ROLES) -> None:
+    taken: dict[int, str] = {}
+    named = [(role, name) for role in roles if (name := getattr(columns, role)) is not None]
+    for role, name in named:
+        earlier = taken.setdefault(table.position(name), role)
+        if earlier != role:
+            raise _shared(name, earlier, role)
+
+
+def refuse_roles_as_covariates(table: Table, columns: Columns) -> None:
+    roles = [role for role in _ROLES if "score" not in role and getattr(columns, role) is not None]
+    taken = {table.position(getattr(columns, role)): role for role in roles}
+    for option in ("adjust", "features"):
+        for name in getattr(columns, option):
+            if role := taken.get(table.position(name)):
+                raise _shared(name, role, option)
+
+
+def _shared(name: str, first: str, second: str) -> InputError:
+    options = " and ".join(f"--{role.replace('_', '-')}" for role in (first, second))
+    return InputError(
+        f"Column {quoted(name)} is given to both {options}. Each needs a column of its own."
+    )
+
+
+def rule_is_treatment(rule: Column, treatment: Column) -> InputError:
+    return InputError(
+        f"The rule from column {rule.name} equals the treatment {treatment.name} in every row, so "
+        "no outcome was seen against the rule. The rule is whom it would treat, and the treatment "
+        "is what was assigned at random."
+    )
+
+
+class Attendance:
+    """Counts rows by treatment label, so that each is used or accounted for."""
+
+    def __init__(self, treatment: Treatment) -> None:
+        self.treatment = treatment
+        self.complete = np.zeros(SLOTS)
+        self.incomplete = np.zeros(SLOTS)
+        self.gaps: dict[str, Any] = {}  # by column, the missing values under each label
+
+    def screen(self, labels: Any, absent: dict[Column, Any], weights: Any = None) -> Any:
+        """Counts the incomplete rows, and returns a mask of the others, or None if that is all."""
+        lost = None
+        for column, mask in {self.treatment: labels == UNKNOWN, **absent}.items():
+            if mask.any():
+                self.gaps[column.name] = self.gaps.get(column.name, 0) + _count(
+                    labels, mask, weights
+                )
+                lost = mask if lost is None else lost | mask
+        if lost is None:
+            return None
+        self.incomplete += _count(labels, lost, weights)
+        return ~lost
+
+    def arms(self) -> Arms:
+        counts = self.complete + self.incomplete
+        if not counts.any():
+            raise self.treatment.table.no_rows()
+        return self.treatment.arms(counts)
+
+    def report(self, arms: Arms, *, binary: bool) -> tuple[Source, list[str]]:
+        name = self.treatment.table.name
+        slots = {"treated": arms.treated, "control": arms.control, "unknown": UNKNOWN}
+        left_out = {arm: int(self.incomplete[slot]) for arm, slot in slots.items()}
+        columns = [column for column, gaps in self.gaps.items() if gaps[[*slots.values()]].any()]
+        rows = int(self.complete[arms.treated] + self.complete[arms.control])
+        if rows == 0:
+            raise InputError(
+                f"No row of {name} is complete: values are missing in {listing(columns)}."
+            )
+        counts = self.complete + self.incomplete
+        others = [slot for slot in self.treatment.spellings if slot not in slots.values()]
+        source = Source(
+            name=name,
+            rows=rows,
+            left_out={arm: count for arm, count in left_out.items() if count},
+            other_arms=int(counts[others].sum()),
+            binary=binary,
+        )
+        warnings = [_left_out(left_out, columns)] if source.left_out else []
+        if others:
+            skipped = self.treatment.described(others, counts)
+            warnings.append(f"Skipped the other arms in column {self.treatment.name}: {skipped}.")
+        return source, warnings
+
+
+def _count(labels: Any, mask: Any, weights: Any) -> Any:
+    return np.bincount(labels[mask], None if weights is None else weights[mask], SLOTS)
+
+
+def _left_out(counts: dict[str, int], columns: list[str]) -> str:
+    unknown = f", {counts['unknown']:,} of unknown arm" if counts["unknown"] else ""
+    return (
+        f"Left out {counted(sum(counts.values()), 'row')} with a missing value in "
+        f"{listing(columns)}: {counts['treated']:,} treated, {counts['control']:,} control"
+        f"{unknown}. Nothing was filled in."
+    )

@@ -1,0 +1,154 @@
+"""Reading participants into memory, for analyses that need more than cell summaries."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from designplanner.core.columns import Columns, Source
+from designplanner.core.errors import InputError
+from designplanner.core.limits import MAX_FOLDS
+from designplanner.core.record import Array, Mask
+from designplanner.data.arms import SLOTS, UNKNOWN, Arms, Labels, Treatment
+from designplanner.data.covariates import Covariate, refuse_copy
+from designplanner.data.numerals import label_number
+from designplanner.data.roles import (
+    RULE_ARM_PAIRS,
+    RULE_PAIRS,
+    Attendance,
+    needed,
+    refuse_roles_as_covariates,
+    refuse_shared_columns,
+    rule_is_treatment,
+)
+from designplanner.data.store import Batch
+from designplanner.data.table import Table
+from designplanner.data.values import Column, Flags, Numbers
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rows:
+    """The complete rows, in the table's order. Arrays may share a frame's memory: do not write."""
+
+    outcome: Array
+    treatment: Mask
+    arm: Mask | None = None
+    rule: Mask | None = None
+    score: Array | None = None
+    versus_rule: Mask | None = None
+    versus_score: Array | None = None
+    fold: NDArray[np.int64] | None = None
+    covariates: dict[str, NDArray[Any]]
+    source: Source
+    warnings: tuple[str, ...]
+
+
+def read_rows(table: Table, columns: Columns) -> Rows:
+    treatment = Treatment(table, needed(columns.treatment, "treatment"), columns)
+    readers = _readers(table, columns)
+    refuse_shared_columns(table, columns)
+    refuse_roles_as_covariates(table, columns)
+    covariates = {name: Covariate(table, name) for name in columns.adjust + columns.features}
+    used: list[Column] = [treatment, *readers.values(), *covariates.values()]
+    batch = table.gather([column.index for column in used])
+    labels = treatment.read(batch)
+    values = {role: reader.read(batch) for role, reader in readers.items()}
+    attendance = Attendance(treatment)
+    absent: dict[Column, Any] = {c: _absent(c, values[role]) for role, c in readers.items()}
+    arms, keep = _select(attendance, labels, absent)
+    if keep is not None:
+        labels, values = labels[keep], {role: each[keep] for role, each in values.items()}
+    source, warnings = attendance.report(arms, binary=_is_binary(values["outcome"]))
+    fields = {role: _finished(readers[role], each) for role, each in values.items()}
+    fields["treatment"] = treated = labels == arms.treated
+    if "rule" in fields and (fields["rule"] == treated).all() and 0 < treated.sum() < len(treated):
+        raise rule_is_treatment(readers["rule"], treatment)
+    known = _read_covariates(covariates, batch, keep, fields)
+    warnings += [note for each in used if isinstance(each, Numbers) for note in each.warnings]
+    return Rows(**fields, covariates=known, source=source, warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _readers(table: Table, columns: Columns) -> dict[str, Numbers | Flags | Labels]:
+    readers: dict[str, Numbers | Flags | Labels] = {
+        "outcome": Numbers(table, needed(columns.outcome, "outcome"))
+    }
+    for role, pairs in (("arm", RULE_ARM_PAIRS), ("rule", RULE_PAIRS), ("versus_rule", RULE_PAIRS)):
+        if (name := getattr(columns, role)) is not None:
+            readers[role] = Flags(table, name, pairs)
+    for role, kind in (("score", Numbers), ("versus_score", Numbers), ("fold", Labels)):
+        if (name := getattr(columns, role)) is not None:
+            readers[role] = kind(table, name)
+    return readers
+
+
+def _absent(column: Column, values: Any) -> Any:
+    if isinstance(column, Numbers):
+        return np.isnan(values)
+    return values < 0 if isinstance(column, Flags) else values == UNKNOWN
+
+
+def _select(attendance: Attendance, labels: Any, absent: dict[Column, Any]) -> tuple[Arms, Any]:
+    """The two arms, and a mask of their complete rows, or None if that is every row."""
+    keep = attendance.screen(labels, absent)
+    attendance.complete = np.bincount(labels, minlength=SLOTS) - attendance.incomplete
+    arms = attendance.arms()
+    if len(attendance.treatment.numbers) > 2:
+        compared = (labels == arms.treated) | (labels == arms.control)
+        keep = compared if keep is None else keep & compared
+    return arms, keep
+
+
+def _is_binary(outcome: Array) -> bool:
+    return all(((part == 0) | (part == 1)).all() for part in (outcome[:100], outcome))
+
+
+def _finished(column: Column, values: Any) -> Any:
+    if isinstance(column, Labels):
+        return _fold_codes(column, values)
+    return values == 1 if isinstance(column, Flags) else values
+
+
+def _fold_codes(column: Labels, numbers: Any) -> Any:
+    counts = np.bincount(numbers, minlength=SLOTS)
+    labels = [label for label, number in column.numbers.items() if counts[number]]
+    if len(labels) > MAX_FOLDS:
+        raise InputError(f"Column {column.name} has {len(labels)} folds; the limit is {MAX_FOLDS}.")
+    labels.sort(key=lambda label: (label_number(label) is None, label_number(label) or 0, label))
+    codes = np.zeros(SLOTS, np.int64)
+    codes[[column.numbers[label] for label in labels]] = np.arange(len(labels))
+    return codes[numbers]
+
+
+def _read_covariates(
+    covariates: dict[str, Covariate], batch: Batch, keep: Any, fields: dict[str, Any]
+) -> dict[str, NDArray[Any]]:
+    targets = {role: fields[role] for role in ("outcome", "treatment")}
+    known = {}
+    for name, column in covariates.items():
+        known[name], numbers = column.values(batch, keep)
+        refuse_copy(name, numbers, targets, ordered=known[name].dtype != object)
+    return known
+
+
+def read_columns(
+    table: Table,
+    *,
+    numbers: Sequence[str] = (),
+    flags: Sequence[str] = (),
+    covariates: Sequence[str] = (),
+) -> dict[str, NDArray[Any]]:
+    """Every row of a roster or a population, by the names given. Only covariates may be missing."""
+    wanted = [table.position(name) for name in (*numbers, *flags, *covariates)]
+    if not wanted:
+        return {}
+    batch = table.gather(wanted, ordered=True)
+    found = {name: Covariate(table, name).values(batch)[0] for name in covariates}
+    readers: dict[str, Numbers | Flags] = {name: Numbers(table, name) for name in numbers}
+    readers |= {name: Flags(table, name, RULE_PAIRS) for name in flags}
+    for name, column in readers.items():
+        values = column.read(batch)
+        column.require(batch, _absent(column, values))
+        found[name] = _finished(column, values)
+    return found

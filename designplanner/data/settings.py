@@ -1,0 +1,198 @@
+"""Assumptions and plan files. They are parsed as data: nothing in them is evaluated."""
+
+import json
+import math
+import os
+import re
+import sys
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from designplanner.core.errors import InputError
+from designplanner.core.limits import MAX_SETTINGS_BYTES
+from designplanner.core.moments import CellMoments, GroupMoments, Moments
+from designplanner.data.decoding import marked_encoding, western
+from designplanner.data.table import unreadable
+from designplanner.data.words import fold, listing, quoted, suggestion
+
+_MAX_DEPTH = 32
+
+
+def read_json(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The object in a JSON file, with its keys as they are written."""
+    return _parse_json(*_read_text(path))
+
+
+def read_assumptions(source: str | os.PathLike[str] | Mapping[str, Any] | Moments) -> Moments:
+    if isinstance(source, Moments):
+        return source
+    if isinstance(source, Mapping):
+        content, name = source, "the assumptions"
+    elif isinstance(source, str | os.PathLike):
+        text, name = _read_text(source)
+        content = (_parse_json if text.lstrip().startswith(("{", "/")) else _parse_toml)(text, name)
+    else:
+        raise InputError(f"Assumptions are a path or a mapping, not {type(source).__name__}.")
+    try:
+        return Moments.model_validate(_tidy(content, name, ()))
+    except ValidationError as error:
+        raise explain(error, name) from error
+
+
+def _read_text(source: str | os.PathLike[str]) -> tuple[str, str]:
+    path = Path(os.path.expanduser(source))
+    name = "standard input" if str(source) == "-" else path.name
+    try:
+        if str(source) == "-":
+            data = sys.stdin.buffer.read(MAX_SETTINGS_BYTES + 1)
+        else:
+            with path.open("rb") as file:
+                data = file.read(MAX_SETTINGS_BYTES + 1)
+    except OSError as error:
+        raise unreadable(path, error) from error
+    if len(data) > MAX_SETTINGS_BYTES:
+        raise InputError(
+            f"{name} is larger than {MAX_SETTINGS_BYTES:,} bytes, the limit for a plan or "
+            "assumptions. Check that it is the right file."
+        )
+    encoding = marked_encoding(data)
+    text = data.decode(encoding, "replace") if encoding else western(data)
+    text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))
+    text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # as pasted from Markdown
+    if not text.strip():
+        raise InputError(f"{name} is empty.")
+    return text, name
+
+
+def _parse_toml(text: str, name: str) -> dict[str, Any]:
+    # Word processors substitute these, and no value in an assumptions file is text.
+    text = text.translate(str.maketrans("\u00a0\u2212\u201c\u201d", ' -""'))
+    if _too_dotted(text):
+        raise _too_deep(name)
+    try:
+        return tomllib.loads(text)
+    except RecursionError as error:
+        raise _too_deep(name) from error
+    except ValueError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.strip().split("\n")[-1]
+        hint = " Write decimals with a point, as in 0.3." if re.search(r"\d,\d|= *\.", line) else ""
+        raise InputError(
+            f"{name} is not valid TOML: {error}, in {quoted(line.strip())}.{hint}"
+        ) from error
+
+
+def _too_dotted(text: str) -> bool:
+    """The TOML parser takes quadratic time over a key with thousands of parts."""
+    return any(line.count(".") > 1000 for line in text.split("\n"))
+
+
+def _parse_json(text: str, name: str) -> dict[str, Any]:
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        _refuse_repeats((key for key, _ in pairs), name)
+        return dict(pairs)
+
+    try:
+        content = json.loads(text, object_pairs_hook=unique)
+    except InputError:
+        raise
+    except RecursionError as error:
+        raise _too_deep(name) from error
+    except json.JSONDecodeError as error:
+        near = text[max(error.pos - 25, 0) : error.pos + 25]
+        raise InputError(
+            f"{name} is not valid JSON: {error.msg} (line {error.lineno}, column {error.colno}), "
+            f"near {quoted(' '.join(near.split()))}."
+        ) from error
+    except ValueError as error:
+        raise InputError(f"{name} holds a number with too many digits.") from error
+    if not isinstance(content, dict):
+        raise InputError(f"{name} should hold one JSON object, in braces.")
+    _check_json(content, name, ())
+    return content
+
+
+def _check_json(value: Any, name: str, path: tuple[str | int, ...]) -> None:
+    if len(path) > _MAX_DEPTH:
+        raise _too_deep(name)
+    if isinstance(value, float) and not math.isfinite(value):
+        raise InputError(f"In {name}, {_dotted(path)} is {value}, but must be a finite number.")
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            _check_json(item, name, (*path, key))
+
+
+def _too_deep(name: str) -> InputError:
+    return InputError(f"{name} is nested more than {_MAX_DEPTH} levels deep, which is the limit.")
+
+
+def _refuse_repeats(keys: Iterable[str], name: str) -> None:
+    seen = set()
+    for key in keys:
+        if key in seen:
+            raise InputError(f"The key {quoted(key)} is given twice in {name}. Keep one.")
+        seen.add(key)
+
+
+def _tidy(value: Any, name: str, path: tuple[str, ...]) -> Any:
+    """Folds the keys, and refuses true and false, which validation would take for 1 and 0."""
+    if isinstance(value, bool):
+        raise InputError(f"In {name}, {_dotted(path)} is {str(value).lower()}, not a number.")
+    if not isinstance(value, Mapping):
+        return value
+    if len(path) > _MAX_DEPTH:
+        raise _too_deep(name)
+    keys = [re.sub(r"[ -]", "_", fold(str(key))) for key in value]
+    _refuse_repeats(keys, name)
+    pairs = zip(keys, value.values(), strict=True)
+    return {key: _tidy(item, name, (*path, key)) for key, item in pairs}
+
+
+def _dotted(path: Iterable[str | int]) -> str:
+    return quoted(".".join(map(str, path)))
+
+
+def explain(error: ValidationError, where: str) -> InputError:
+    """The first fault, in plain words. An unknown key comes first, as it explains a missing one."""
+    faults = error.errors()
+    fault = next((each for each in faults if each["type"] == "extra_forbidden"), faults[0])
+    path, kind = fault["loc"], fault["type"]
+    if kind == "extra_forbidden":
+        lacking = [
+            str(each["loc"][-1])
+            for each in faults
+            if each["type"] == "missing" and each["loc"][:-1] == path[:-1]
+        ]
+        known = _keys_at(path[:-1]) if error.title == "Moments" else []
+        hint = suggestion(str(path[-1]), lacking) or suggestion(str(path[-1]), known)
+        if not hint and (known or lacking):
+            hint = f" Expected there: {listing([quoted(key) for key in known or lacking])}."
+        return InputError(f"In {where}, {_dotted(path)} is not a known key.{hint}")
+    if kind == "missing":
+        return InputError(f"In {where}, {_dotted(path)} is missing.")
+    if kind == "value_error":
+        place = f", at {_dotted(path)}" if path else ""
+        return InputError(f"In {where}{place}: {fault['msg'].removeprefix('Value error, ')}.")
+    subject = _dotted(path) if path else "the content"
+    value = quoted(str(fault["input"]))
+    return InputError(f"In {where}, {subject} is {value}, but {_demand(fault)}.")
+
+
+def _keys_at(path: tuple[str | int, ...]) -> list[str]:
+    return list((Moments, GroupMoments, CellMoments)[min(len(path), 2)].model_fields)
+
+
+def _demand(fault: Any) -> str:
+    if fault["type"] in {"model_type", "dict_type"}:
+        return "should be a table of keys and values"
+    if fault["type"] in {"float_parsing", "float_type"}:
+        return "should be a number, such as 0.3"
+    bounds = {"gt": "greater than", "ge": "at least", "lt": "less than", "le": "at most"}
+    for bound, limit in fault.get("ctx", {}).items():
+        if bound in bounds:
+            return f"should be {bounds[bound]} {limit:g}"
+    return re.sub(r"^\w+ should", "should", str(fault["msg"]))

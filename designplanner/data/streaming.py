@@ -1,0 +1,170 @@
+"""From a table of participants to its cell summaries, in constant memory."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from designplanner.core.cells import Cells
+from designplanner.core.columns import Columns, Source
+from designplanner.core.errors import InputError
+from designplanner.core.limits import MAX_MAGNITUDE
+from designplanner.data.arms import SLOTS, Treatment
+from designplanner.data.roles import (
+    RULE_ARM_PAIRS,
+    RULE_PAIRS,
+    Attendance,
+    needed,
+    refuse_shared_columns,
+    rule_is_treatment,
+)
+from designplanner.data.store import Batch
+from designplanner.data.table import Table
+from designplanner.data.values import Column, Flags, Numbers
+from designplanner.data.warehouse import Warehouse
+
+_SHAPE = (SLOTS, 2, 2)  # treatment label, in the rule's arm, rule
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`cells` is indexed [in the rule's arm][treatment][rule]."""
+
+    cells: Cells
+    source: Source
+    warnings: tuple[str, ...]
+
+
+class Tally:
+    """Cell summaries for every treatment label, kept apart until all labels are known."""
+
+    def __init__(self, treatment: Treatment) -> None:
+        self.attendance = Attendance(treatment)
+        self.cells = Cells(np.zeros(_SHAPE), np.zeros(_SHAPE), np.zeros(_SHAPE))
+        self.varied = np.zeros(SLOTS, bool)  # has an outcome other than 0 and 1
+
+    def add_rows(self, labels: Any, arm: Any, rule: Any, outcome: Any, keep: Any) -> None:
+        cell = _flat(labels, arm, rule)
+        if keep is not None:
+            labels, cell, outcome = labels[keep], cell[keep], outcome[keep]
+        part = Cells.of(outcome, cell, _SHAPE)
+        if not self.varied[part.count.any((1, 2))].all():
+            self.varied[labels[(outcome != 0) & (outcome != 1)]] = True
+        self.cells = self.cells.merged(part)
+
+    def add_groups(self, labels: Any, arm: Any, rule: Any, groups: Cells, varied: Any) -> None:
+        """Groups that fall in the same cell merge."""
+        cell, size = _flat(labels, arm, rule), self.cells.count.size
+        count = np.bincount(cell, groups.count, size).astype(float)
+        mean = np.bincount(cell, groups.count * groups.mean, size) / np.maximum(count, 1)
+        spread = groups.squares + groups.count * (groups.mean - mean[cell]) ** 2
+        squares = np.bincount(cell, spread, size).astype(float)
+        count, mean, squares = (each.reshape(_SHAPE) for each in (count, mean, squares))
+        self.cells = self.cells.merged(Cells(count, mean, squares, groups.origin))
+        self.varied[labels[varied]] = True
+
+    def summary(self, rule: Column, notes: list[str]) -> Summary:
+        self.attendance.complete = self.cells.count.sum((1, 2))
+        arms = self.attendance.arms()
+        binary = not self.varied[[arms.control, arms.treated]].any()
+        source, warnings = self.attendance.report(arms, binary=binary)
+        cells = Cells.stack([self.cells[arms.control], self.cells[arms.treated]], axis=1)
+        if ((cells.count.sum(0) > 0) == np.eye(2, dtype=bool)).all():
+            raise rule_is_treatment(rule, self.attendance.treatment)
+        return Summary(cells, source, (*warnings, *notes))
+
+
+def _flat(labels: Any, arm: Any, rule: Any) -> Any:
+    cell = labels.astype(np.int16) * 4 + rule
+    return cell if arm is None else cell + 2 * arm
+
+
+class _Trial:
+    """The columns of a trial with a fixed rule."""
+
+    def __init__(self, table: Table, columns: Columns) -> None:
+        self.columns = columns
+        self.outcome = Numbers(table, needed(columns.outcome, "outcome"))
+        self.treatment = Treatment(table, needed(columns.treatment, "treatment"), columns)
+        self.arm = None if columns.arm is None else Flags(table, columns.arm, RULE_ARM_PAIRS)
+        self.rule: Flags | Numbers
+        if columns.rule is not None:
+            self.rule = Flags(table, columns.rule, RULE_PAIRS)
+        elif columns.score is not None:
+            self.rule = Numbers(table, columns.score)
+        else:
+            raise InputError("Name the rule's column with --rule, or its score with --score.")
+        refuse_shared_columns(table, columns, ("outcome", "treatment", "arm", "rule", "score"))
+        self.numbers = [each for each in (self.outcome, self.rule) if isinstance(each, Numbers)]
+        self.tally = Tally(self.treatment)
+
+    def _targets(self, score: Any) -> Any:
+        threshold = self.columns.threshold or 0.0
+        return score < threshold if self.columns.treat_below else score > threshold
+
+    def stream(self, table: Table) -> None:
+        used = (self.treatment, self.outcome, self.rule, self.arm)
+        for batch in table.store.batches([column.index for column in used if column]):
+            labels, outcome = self.treatment.read(batch), self.outcome.read(batch)
+            rule = self.rule.read(batch)
+            absent: dict[Column, Any] = {self.outcome: np.isnan(outcome)}
+            if isinstance(self.rule, Numbers):
+                absent[self.rule], rule = np.isnan(rule), self._targets(rule)
+            else:
+                absent[self.rule] = rule < 0
+            arm = self._read_arm(batch, absent)
+            keep = self.tally.attendance.screen(labels, absent)
+            self.tally.add_rows(labels, arm, rule, outcome, keep)
+
+    def _read_arm(self, batch: Batch, absent: dict[Column, Any]) -> Any:
+        if self.arm is None:
+            return None
+        arm = self.arm.read(batch)
+        absent[self.arm] = arm < 0
+        return arm
+
+    def _query(self, store: Warehouse) -> tuple[Any, float]:
+        named = {"treatment": self.treatment, "rule": self.rule, "arm": self.arm}
+        keys = {role: store.column(column.index) for role, column in named.items() if column}
+        score = None
+        if isinstance(self.rule, Numbers):
+            score = store.number(self.rule.index, self.rule.missing_numbers)
+            keys["rule"] = self._targets(score).cast("int32").fill_null(-1)
+        outcome = store.number(self.outcome.index, self.outcome.missing_numbers)
+        found, origin = store.groups(keys, outcome, score)
+        for column, largest in zip(self.numbers, (found["outcome"], found["score"]), strict=False):
+            if (largest > MAX_MAGNITUDE).any():
+                batch = Batch({column.index: largest}, None)
+                raise column.too_large(batch, largest > MAX_MAGNITUDE)
+        found["batch"] = Batch({c.index: found[role] for role, c in named.items() if c}, None)
+        return found, origin
+
+    def push_down(self, store: Warehouse) -> None:
+        found, origin = self._query(store)
+        batch, count = found["batch"], found["size"].astype(float)
+        labels = self.treatment.read(batch)
+        rule = self.rule.read(batch) if isinstance(self.rule, Flags) else found["rule"]
+        absent: dict[Column, Any] = {self.outcome: found["absent"] > 0, self.rule: rule < 0}
+        arm = self._read_arm(batch, absent)
+        keep = self.tally.attendance.screen(labels, absent, count)
+        keep = slice(None) if keep is None else keep
+        groups = Cells(count, found["centre"], count * found["variance"], origin)[keep]
+        arm = None if arm is None else arm[keep]
+        self.tally.add_groups(labels[keep], arm, rule[keep], groups, found["varied"][keep] > 0)
+
+
+def read_cells(table: Table, columns: Columns) -> Summary:
+    """The count, mean and spread of the outcome in each cell of a trial with a fixed rule."""
+    trial, store, notes = _Trial(table, columns), table.store, []
+    if not isinstance(store, Warehouse):
+        trial.stream(table)
+    elif texts := [column.name for column in trial.numbers if not store.is_numeric(column.index)]:
+        trial.stream(table)
+        notes.append(
+            f"Column {texts[0]} is not numeric in the engine, so its rows were fetched. "
+            "Cast it to a number to have the engine summarise them."
+        )
+    else:
+        trial.push_down(store)
+    notes += [warning for column in trial.numbers for warning in column.warnings]
+    return trial.tally.summary(trial.rule, notes)

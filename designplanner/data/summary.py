@@ -1,0 +1,120 @@
+"""A ready table of cell counts, means and standard deviations."""
+
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from designplanner.core.cells import Cells
+from designplanner.core.columns import Columns
+from designplanner.core.errors import InputError
+from designplanner.core.limits import MAX_N
+from designplanner.core.record import Array, Mask
+from designplanner.data.arms import UNKNOWN, Treatment
+from designplanner.data.arrays import cell_text, is_text
+from designplanner.data.numerals import numeral
+from designplanner.data.roles import RULE_ARM_PAIRS, RULE_PAIRS, refuse_shared_columns
+from designplanner.data.store import Batch
+from designplanner.data.streaming import Summary, Tally
+from designplanner.data.table import Table
+from designplanner.data.values import Flags, Numbers
+from designplanner.data.words import listing, quoted, suggestion
+
+_SPELLINGS = {
+    "treatment": ("treatment", "treated"),
+    "rule": ("rule", "targeted"),
+    "arm": ("arm",),
+    "count": ("count", "n"),
+    "mean": ("mean", "average", "avg"),
+    "sd": ("sd", "std", "stdev", "stddev", "std_dev", "std dev", "standard deviation"),
+}
+
+
+def read_summary(table: Table, columns: Columns) -> Summary:
+    """Reads one row for each cell. Rows of the same cell, as from several sites, merge."""
+    names = _find_names(table, columns)
+    treatment = Treatment(table, names["treatment"], columns)
+    rule = Flags(table, names["rule"], RULE_PAIRS)
+    batch = table.gather([table.position(name) for name in names.values()])
+    groups, varied = _read_groups(
+        batch, *(Numbers(table, names[n]) for n in ("count", "mean", "sd"))
+    )
+    used = groups.count > 0
+    labels, targeted = treatment.read(batch), rule.read(batch)
+    treatment.require(batch, used & (labels == UNKNOWN))
+    rule.require(batch, used & (targeted < 0))
+    in_arm = np.zeros(len(labels), np.int8)
+    if "arm" in names:
+        arm = Flags(table, names["arm"], RULE_ARM_PAIRS)
+        in_arm = arm.read(batch)
+        arm.require(batch, used & (in_arm < 0))
+    tally = Tally(treatment)
+    tally.add_groups(labels[used], in_arm[used], targeted[used], groups[used], varied[used])
+    return tally.summary(rule, [])
+
+
+def _find_names(table: Table, columns: Columns) -> dict[str, str]:
+    given = {role: getattr(columns, role) for role in ("treatment", "rule", "arm")}
+    # A plan names the columns of the participants' file, which its summary need not repeat.
+    names = {role: name for role, name in given.items() if name and table.find(name)}
+    refuse_shared_columns(table, Columns(**names))
+    taken = {table.find(name) for name in names.values()}
+    for role, spellings in _SPELLINGS.items():
+        found = [name for name in spellings if table.find(name) not in {None, *taken}]
+        if role in names or (role == "arm" and not found and given[role] is None):
+            continue
+        if not found:
+            wanted = given.get(role) or role
+            raise InputError(
+                f"{table.name} has no column {quoted(wanted)}.{suggestion(wanted, table.names)} "
+                "A summary has the columns treatment, rule, count, mean and sd, and this one has "
+                f"{listing([quoted(name) for name in table.names])}."
+            )
+        names[role] = found[0]
+    return names
+
+
+def _read_groups(batch: Batch, size: Numbers, centre: Numbers, sd: Numbers) -> tuple[Cells, Mask]:
+    count, mean, spread = size.read(batch), centre.read(batch), sd.read(batch)
+    size.require(batch, np.isnan(count))
+    if (wrong := (count < 0) | (count > MAX_N) | (count != np.floor(count))).any():
+        raise size.error(batch, wrong, f"which should be a whole number from 0 to {MAX_N:,}.")
+    if not count.any():
+        raise InputError(f"Every count in {size.table.name} is 0.")
+    centre.require(batch, (count > 0) & np.isnan(mean))
+    sd.require(batch, (count > 1) & np.isnan(spread))
+    if (spread < 0).any():
+        raise sd.error(batch, spread < 0, "but a standard deviation cannot be negative.")
+    mean, spread = np.where(count > 0, mean, 0.0), np.where(count > 1, spread, 0.0)
+    origin = float(mean[np.argmax(count)])
+    centred = _centred(batch, centre, mean, origin)
+    groups = Cells(count, centred, np.maximum(count - 1, 0) * spread**2, origin)
+    return groups, ~_could_be_binary(count, mean, spread)
+
+
+def _centred(batch: Batch, column: Numbers, mean: Array, origin: float) -> Array:
+    """Subtracts in decimal, since text near 1e9 can hold more digits than a float."""
+    raw, centred = column.raw(batch), mean - origin
+    for position in np.flatnonzero(mean) if is_text(raw) else ():
+        if text := numeral(cell_text(raw, int(position)), column.mark or "."):
+            centred[position] = float(Decimal(text) - Decimal(origin))
+    return centred
+
+
+def _could_be_binary(count: Array, mean: Array, sd: Array) -> Any:
+    """Whether some number of events gives this mean and sd, as far as their rounding shows."""
+    size = np.maximum(count, 1)
+    mean_error, sd_error = _rounding(mean), _rounding(sd)
+    fewest = np.ceil(np.maximum(mean - mean_error, 0) * size) / size
+    most = np.floor(np.minimum(mean + mean_error, 1) * size) / size
+    rates = np.clip([fewest, most, np.clip(0.5, fewest, most)], 0, 1)
+    variances = rates * (1 - rates)
+    lowest = np.sqrt(variances.min(0))  # with n in the denominator, as some programs have it
+    highest = np.sqrt(variances.max(0) * size / np.maximum(size - 1, 1))
+    return (fewest <= most) & (lowest - sd_error <= sd) & (sd <= highest + sd_error)
+
+
+def _rounding(values: Array) -> float:
+    """Half a unit in the last decimal place that the column shows, from the second to the sixth."""
+    places = next((p for p in range(2, 6) if (np.round(values, p) == values).all()), 6)
+    return 0.5001 * 10.0**-places

@@ -1,0 +1,219 @@
+"""Turning one raw column into checked numbers, a batch at a time. Missing values become NaN."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from designplanner.core.errors import InputError
+from designplanner.core.limits import MAX_MAGNITUDE
+from designplanner.core.record import Array
+from designplanner.data.arrays import (
+    Raw,
+    cell_text,
+    distinct,
+    is_text,
+    text_array,
+    text_bytes,
+    view,
+)
+from designplanner.data.numerals import OTHER_MARK, is_ambiguous, label_number, numeral, votes
+from designplanner.data.store import Batch
+from designplanner.data.table import Table
+from designplanner.data.words import YES_NO, fold, key, listing, missing_keys, quoted, truth
+
+_USUAL_MISSING = ("", "NA", "N/A", ".", "NULL")
+_VOTERS = 2000
+
+
+class Column:
+    """One column of a table, and the errors that point into it."""
+
+    def __init__(self, table: Table, name: str) -> None:
+        self.table = table
+        self.index = table.position(name)
+        self.name = quoted(table.names[self.index].strip())
+        self.coding = table.store.codings.get(self.index)
+        self.missing = missing_keys(table.reading.missing)
+        codes = map(label_number, table.reading.missing)
+        self.missing_numbers = [code for code in codes if code is not None]
+        if self.coding:
+            # A code and its label name the same value, so declaring one missing declares both.
+            pairs = [(code, key(label)) for code, label in self.coding.labels.items()]
+            by_code = [] if self.coding.factor else [b for a, b in pairs if a in self.missing]
+            by_label = [label_number(a) for a, b in pairs if b in self.missing]
+            self.missing |= set(by_code)
+            if not self.coding.hides_values:
+                self.missing_numbers += [code for code in by_label if code is not None]
+
+    def raw(self, batch: Batch) -> Raw:
+        raw = batch.columns[self.index]
+        return self.coding.decode(raw) if self.coding and self.coding.hides_values else raw
+
+    def error(self, batch: Batch, wrong: Any, problem: str) -> InputError:
+        """About the first row where `wrong` is true."""
+        position = int(np.argmax(wrong))
+        value = cell_text(self.raw(batch), position)
+        row = "A row" if batch.rows is None else f"Row {batch.rows[position]}"
+        hint = "" if value.isascii() else self.table.store.encoding_hint()
+        return InputError(
+            f"{row} of {self.table.name} has {quoted(value)} in column {self.name}, {problem}{hint}"
+        )
+
+    def require(self, batch: Batch, absent: Any) -> None:
+        if absent.any():
+            raise self.error(batch, absent, "which is a missing value. This row needs one.")
+
+
+class Flags(Column):
+    """A column of yes or no, read as 1, 0, or -1 for missing."""
+
+    def __init__(self, table: Table, name: str, pairs: Sequence[tuple[str, str]] = YES_NO) -> None:
+        super().__init__(table, name)
+        self.pairs = pairs
+
+    def read(self, batch: Batch) -> Any:
+        texts, index = distinct(self.raw(batch))
+        answers = [-1 if key(t) in self.missing else truth(key(t), self.pairs) for t in texts]
+        if None in answers:
+            raise self.error(
+                batch,
+                index == answers.index(None),
+                "which should be 1 or 0, yes or no, or true or false. Correct it, or give "
+                "--missing if it stands for a missing value.",
+            )
+        return index.astype(np.int8) if answers == [0, 1] else np.array(answers, np.int8)[index]
+
+
+class Numbers(Column):
+    """A column of numbers, or of yes and no. Its decimal mark is settled once, then held to."""
+
+    def __init__(self, table: Table, name: str) -> None:
+        super().__init__(table, name)
+        self.mark = table.reading.decimal
+        self.warnings: list[str] = []
+        self._word_error: InputError | None = None
+        self._beyond_binary = False
+
+    def read(self, batch: Batch) -> Array:
+        raw = self.raw(batch)
+        values = self._parse(raw, batch) if is_text(raw) else raw.astype(np.float64, copy=False)
+        if self.missing_numbers:
+            # A single-precision column holds the nearest it can to a code such as 99.9.
+            single = not is_text(raw) and raw.dtype == np.float32
+            codes = np.array(self.missing_numbers, np.float32 if single else np.float64)
+            values = np.where(np.isin(values, codes), np.nan, values)
+        if len(values) and max(np.fmax.reduce(values), -np.fmin.reduce(values)) > MAX_MAGNITUDE:
+            raise self.too_large(batch, np.abs(values) > MAX_MAGNITUDE)
+        if is_text(raw):
+            self._refuse_words_among_numbers(values)
+        elif self.coding:
+            self._note_codes(values, self.coding.labels)
+        return values
+
+    def too_large(self, batch: Batch, wrong: Any) -> InputError:
+        limit = f"which is infinite or beyond the limit of {MAX_MAGNITUDE:g}."
+        return self.error(batch, wrong, f"{limit} Correct it, or leave the cell empty.")
+
+    def _refuse_words_among_numbers(self, values: Array) -> None:
+        if not self._beyond_binary:
+            self._beyond_binary = bool(((values != 0) & (values != 1) & ~np.isnan(values)).any())
+        if self._word_error and self._beyond_binary:
+            raise self._word_error
+
+    def _note_codes(self, values: Array, labels: dict[str, str]) -> None:
+        used = [f"{c} = {quoted(text)}" for c, text in labels.items() if (values == float(c)).any()]
+        if used:
+            self.warnings = [
+                f"Column {self.name} has value labels ({listing(used)}), and its codes were used "
+                "as numbers. Give --missing for any code that stands for a missing value."
+            ]
+
+    def _parse(self, text: Raw, batch: Batch) -> Array:
+        if len(text) == 0:
+            return np.empty(0)
+        if self.mark is None:
+            self.mark = self._detect_mark(text, batch)
+        values = self._parse_plain(text)
+        return self._parse_each(text, batch) if values is None else values
+
+    def _detect_mark(self, text: Raw, batch: Batch) -> str | None:
+        data = text_bytes(text)[1]
+        if not ((data == ord(".")) | (data == ord(","))).any():
+            return None
+        marked = text.filter(pc.match_substring_regex(text, r"[.,]\d|\d[.,]"))
+        tally = votes(marked[:_VOTERS].to_pylist())
+        if not tally:
+            decisive = r"[.,](\d{0,2}|\d{4,})\s*$|^\D*(0|\d{4,})?[.,]|[.,].*[.,eE]"
+            others = marked.filter(pc.match_substring_regex(marked, decisive))
+            tally = votes(others[:_VOTERS].to_pylist())
+        if tally:
+            # One 12,5 among whole numbers is a slip, unless semicolons say otherwise.
+            enough = tally[","] > 1 or self.table.store.delimiter == ";" or tally[","] == len(text)
+            return "," if enough and tally[","] > tally["."] else "."
+        return self._presume_mark(text, batch)
+
+    def _presume_mark(self, text: Raw, batch: Batch) -> str | None:
+        texts, index = distinct(text)
+        unclear = [i for i, each in enumerate(texts) if is_ambiguous(each)]
+        presumed = self.table.store.presumed_marks
+        marks = {presumed.get("," if "," in texts[i] else ".") for i in unclear}
+        if None in marks or len(marks) > 1:
+            raise self.error(
+                batch,
+                index == unclear[0],
+                "where the mark could start the decimals or separate the thousands. Give "
+                "--decimal . if the file has decimal points, or --decimal , if decimal commas.",
+            )
+        return marks.pop() if marks else None
+
+    def _parse_plain(self, text: Raw) -> Array | None:
+        """Arrow's exact parser, for the usual batch of plain numbers and missing values."""
+        if self.mark != "," and (values := _cast(text)) is not None:
+            return values
+        text = pc.ascii_trim_whitespace(text)
+        absent = pc.is_in(text, text_array([*_USUAL_MISSING, *self.table.reading.missing]))
+        text = pc.if_else(absent, text_array(["nan"])[0], text)
+        if self.mark == ",":
+            if (text_bytes(text)[1] == ord(".")).any():
+                return None
+            text = pc.replace_substring(text, ",", ".")
+        return _cast(text)
+
+    def _parse_each(self, text: Raw, batch: Batch) -> Array:
+        texts, index = distinct(text)
+        values = np.full(len(texts), np.nan)
+        for position, each in enumerate(texts):
+            if number := numeral(each, self.mark or "."):
+                values[position] = float(number)
+            elif key(each) not in self.missing:
+                answer = truth(fold(each))
+                if answer is None or self._word_error is None:
+                    error = self.error(batch, index == position, self._problem(each))
+                    if answer is None:
+                        raise error
+                    self._word_error = error
+                values[position] = answer
+        return values[index]
+
+    def _problem(self, text: str) -> str:
+        mark = self.mark or "."
+        if numeral(text, OTHER_MARK[mark]):
+            return (
+                f"which is not a number when the decimal mark is '{mark}'. Correct it, or give "
+                f"--decimal {OTHER_MARK[mark]} if the whole file is written that way."
+            )
+        return (
+            "which is not a number. Correct it, or give --missing if it stands for a missing value."
+        )
+
+
+def _cast(text: Raw) -> Array | None:
+    try:
+        # A failing cast is slow, as it words an error for every bad value, so try a few first.
+        pc.cast(text[:64], pa.float64())
+        return view(pc.cast(text, pa.float64()), np.float64)
+    except pa.ArrowInvalid:
+        return None

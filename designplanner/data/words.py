@@ -1,0 +1,74 @@
+"""How names, labels and missing values are compared."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from designplanner.data.numerals import label_number
+
+# "None" and "-" are absent on purpose: each can mean zero, or name the control arm.
+MISSING = frozenset(
+    {"", ".", "?", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "\\n", "missing"}
+    | {"#null!"}
+    | {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}
+)
+YES_NO = (("0", "1"), ("false", "true"), ("no", "yes"), ("n", "y"), ("f", "t"))
+ARM_PAIRS = (*YES_NO, ("control", "treated"), ("control", "treatment"))
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+_NUMBERED = re.compile(r"(\d+)\s*[_.:=)\- ]\s*([^\W\d].*)")
+
+
+def fold(text: str) -> str:
+    """Text without its letter case, stray spaces, or the apostrophe that disarms a formula."""
+    text = " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split()).casefold()
+    return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
+
+
+def number_text(value: float) -> str:
+    return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+
+
+def key(text: str) -> str:
+    """What two spellings of one label share: " Yes" and "yes", or "1" and "1.0"."""
+    number = label_number(text)
+    return fold(text) if number is None else number_text(number)
+
+
+def missing_keys(extra: Iterable[str]) -> frozenset[str]:
+    return MISSING | {key(word) for word in extra}
+
+
+def split_numbered(label: str) -> tuple[str, ...]:
+    """The two halves of a label such as "1_yes"; nothing for other labels."""
+    match = _NUMBERED.fullmatch(label)
+    return match.groups() if match else ()
+
+
+def truth(label: str, pairs: Sequence[tuple[str, str]] = YES_NO) -> int | None:
+    """1 or 0 for the key of a yes or a no, also when it is numbered as in "2_no"."""
+    word = (label, *split_numbered(label))[-1]
+    return next((pair.index(word) for pair in pairs if word in pair), None)
+
+
+def quoted(text: str) -> str:
+    """Text that is safe and short enough to show in a message."""
+    short = text if len(text) <= 60 else text[:57] + "..."
+    return "'" + "".join(c if c.isprintable() else repr(c)[1:-1] for c in short) + "'"
+
+
+def listing(items: Sequence[str], most: int = 12) -> str:
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence offering the nearest choice, with a space before it, or nothing."""
+    folded = {fold(choice): choice for choice in choices}
+    nearest = difflib.get_close_matches(fold(word), folded, n=1)
+    return f" Did you mean {quoted(folded[nearest[0]])}?" if nearest else ""
