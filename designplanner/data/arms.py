@@ -68,6 +68,8 @@ class Treatment(Labels):
 
     def arms(self, counts: Any) -> Arms:
         """Decided after the last row, so that a third label cannot go unseen."""
+        if not self.numbers:
+            raise InputError(f"Every value in column {self.name} of {self.table.name} is missing.")
         treated = self._match("--treated", self.columns.treated, counts)
         control = self._match("--control", self.columns.control, counts)
         if treated and control:
@@ -124,6 +126,6 @@ class Treatment(Labels):
         garbled = not "".join(self.numbers).isascii()
         return InputError(
             f"Column {self.name} of {self.table.name} has {counted(len(self.numbers), 'label')}: "
-            f"{self.described(list(self.spellings), counts) or 'every value is missing'}. "
+            f"{self.described(list(self.spellings), counts)}. "
             f"{request}{self.table.store.encoding_hint() if garbled else ''}"
         )

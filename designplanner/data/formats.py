@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -90,7 +91,7 @@ def _by_code(labels: Mapping[Any, str]) -> dict[str, str]:
     return {
         code: label if uses[fold(label)] == 1 else f"{label} ({code})"
         for code, label in zip(codes, labels.values(), strict=True)
-        if label.strip()
+        if label.strip() and code != "nan"
     }
 
 
@@ -147,14 +148,34 @@ def _readstat(function: str) -> Loader:
     return load
 
 
+class _Haven:
+    """A column that R's haven package brought from Stata or SPSS with its value labels."""
+
+    def __init__(self, values: Any, attributes: Mapping[str, Any]) -> None:
+        self.values = values
+        codes: Any = attributes.get("labels")
+        names = getattr(codes, "coords", {}).get("dim_0", ())
+        self.labels = {codes.values[i].item(): str(name.item()) for i, name in enumerate(names)}
+
+
+def _r_frame(construct: Any, columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> Any:
+    havens = {name: column for name, column in columns.items() if isinstance(column, _Haven)}
+    frame = construct({**columns, **{name: c.values for name, c in havens.items()}}, attributes)
+    frame.attrs["labels"] = {name: column.labels for name, column in havens.items()}
+    return frame
+
+
 def _r_data(path: Path, name: str, reading: Reading) -> Store:
     rdata = require("rdata", extra="formats", purpose="Reading an R data file")
     parsed = rdata.parser.parse_data(b"".join(chunks(path, name)))
-    found = rdata.conversion.convert(parsed, default_encoding=reading.encoding)
+    usual = rdata.conversion.DEFAULT_CLASS_MAP
+    keeping_labels = partial(_r_frame, usual["data.frame"])
+    classes = {**usual, "haven_labelled": _Haven, "data.frame": keeping_labels}
+    found = rdata.conversion.convert(parsed, classes, default_encoding=reading.encoding)
     objects = found if isinstance(found, dict) else {name: found}
     frames = {str(title): each for title, each in objects.items() if hasattr(each, "columns")}
     title = _choose(list(frames), name, reading.sheet, "data frame")
-    return Labelled(frames[title], name, {})
+    return Labelled(frames[title], name, frames[title].attrs.pop("labels", {}))
 
 
 def _feather(path: Path, name: str, reading: Reading) -> Store:

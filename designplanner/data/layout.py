@@ -43,13 +43,20 @@ def records(text: str, delimiter: str, first: int = 1) -> Iterator[tuple[int, li
     lines: Iterator[str] = io.StringIO(text, newline="")
     if delimiter == " ":
         lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
-    padded = delimiter == " " or f'{delimiter} "' in text
+    padded = delimiter == " " or _pads_quotes(text, delimiter)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=padded)
     number = first
     for cells in reader:
         if not is_blank(cells):
             yield number, cells
         number = first + reader.line_num
+
+
+def _pads_quotes(text: str, delimiter: str) -> bool:
+    """Whether a space precedes a quoted cell. The same characters within a cell do not count."""
+    padding = f'{delimiter} "'
+    enclosed = rf'(?<![^{re.escape(delimiter)}\r\n])"(?:[^"]|"")*+"'
+    return padding in text and padding in re.sub(enclosed, "", text)
 
 
 def find_header(head: Head, name: str, given: int | None) -> int:
@@ -118,7 +125,8 @@ def _checked(delimiter: str) -> str:
 
 
 def _is_plausible(layout: Layout, name: str) -> bool:
-    if len(layout.names) < 2:
+    # Quotation marks left in a name show that the cells were cut in the wrong places.
+    if len(layout.names) < 2 or any(re.search(r'[,;\t|]"', name) for name in layout.names):
         return False
     if layout.delimiter != " ":
         return True
@@ -149,7 +157,7 @@ def _layout(text: str, delimiter: str, name: str, header_row: int | None) -> Lay
     if body and all(len(row) == width + 1 for row in body):
         if not any(row[-1].strip() for row in body):
             width += 1
-        elif delimiter != "," and text.startswith('"') and re.search(r'\n"', text):
+        elif delimiter != "," and width > 1 and text.startswith('"') and '\n"' in text:
             names, width = ["", *names], width + 1  # R's write.table leaves row names unnamed
     elif body and not names[-1].strip() and all(len(row) == width - 1 for row in body):
         names, width = names[:-1], width - 1

@@ -13,7 +13,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.files import write_atomically
 from designplanner.data.numerals import is_number, votes
 from designplanner.data.table import Table
-from designplanner.data.words import counted, quoted
+from designplanner.data.words import counted, fold, quoted
 
 DataFrame: TypeAlias = Any  # of pandas, which is slow to import
 
@@ -27,8 +27,14 @@ def read_roster(table: Table) -> DataFrame:
     frame = table.store.roster()
     if len(frame) == 0:
         raise table.no_rows()
-    if table.store.delimiter and (mark := table.reading.decimal):
-        frame.attrs["decimal"] = mark
+    first = frame.iloc[-1, 0]
+    if isinstance(first, str) and fold(first).rstrip(":") in {"total", "totals", "grand total"}:
+        raise InputError(
+            f"The last row of {table.name} starts with {quoted(first)}, and would be assigned "
+            "like a participant. Remove it."
+        )
+    if table.store.delimiter:
+        frame.attrs.update(delimiter=table.store.delimiter, decimal=table.reading.decimal)
     return frame
 
 
@@ -42,7 +48,9 @@ def write_roster(frame: DataFrame, path: str | os.PathLike[str]) -> tuple[str, .
     if suffix not in _DELIMITERS:
         raise InputError(f"Cannot write {path.name}: --out must end in .csv, .tsv or .parquet.")
     mark = frame.attrs.get("decimal") or _decimal_mark(frame)
-    delimiter = ";" if (suffix, mark) == (".csv", ",") else _DELIMITERS[suffix]
+    # Between commas, the roster's "1,234" would read back as a number in the thousands.
+    european = mark == "," or frame.attrs.get("delimiter") == ";"
+    delimiter = ";" if european and suffix == ".csv" else _DELIMITERS[suffix]
     columns = [[str(name), *_texts(series, mark)] for name, series in frame.items()]
     formulas = [cell for column in columns for cell in column if _is_formula(cell)]
     if formulas:
@@ -59,7 +67,7 @@ def write_roster(frame: DataFrame, path: str | os.PathLike[str]) -> tuple[str, .
             f"{quoted(formulas[0])}, that a spreadsheet would otherwise run as a formula."
         )
     if delimiter == ";":
-        warnings.append(f"The roster has decimal commas, so semicolons separate {path.name}.")
+        warnings.append(f"Semicolons separate the columns of {path.name}, to suit the roster.")
     return tuple(warnings)
 
 
@@ -69,6 +77,8 @@ def _decimal_mark(frame: DataFrame) -> str:
 
 
 def _texts(series: Any, mark: str) -> list[str]:
+    if series.dtype.kind == "f":
+        return [text.replace(".", mark) for text in series.astype(str).where(series.notna(), "")]
     # Through objects, so that whole numbers beside a missing one do not become floats.
     return [
         "" if absent else str(cell).replace(".", mark) if isinstance(cell, float) else str(cell)

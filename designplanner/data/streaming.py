@@ -123,48 +123,52 @@ class _Trial:
         absent[self.arm] = arm < 0
         return arm
 
-    def _query(self, store: Warehouse) -> tuple[Any, float]:
-        named = {"treatment": self.treatment, "rule": self.rule, "arm": self.arm}
-        keys = {role: store.column(column.index) for role, column in named.items() if column}
-        score = None
+    def _query(self, store: Warehouse) -> tuple[Batch, dict[str, Any], float]:
+        """The groups' keys as a batch of rows, what the engine found in each, and the origin."""
+        keyed: dict[str, Column | None] = {"treatment": self.treatment, "arm": self.arm}
+        keys, outcome, score = {}, None, None
         if isinstance(self.rule, Numbers):
+            if not store.is_numeric(self.rule.index):
+                raise InputError(f"Cast column {self.rule.name} of the Ibis table to a number.")
             score = store.number(self.rule.index, self.rule.missing_numbers)
             keys["rule"] = self._targets(score).cast("int32").fill_null(-1)
-        outcome = store.number(self.outcome.index, self.outcome.missing_numbers)
+        else:
+            keyed["rule"] = self.rule
+        if store.is_numeric(self.outcome.index):
+            outcome = store.number(self.outcome.index, self.outcome.missing_numbers)
+        else:
+            keyed["answer"] = self.outcome  # yes and no: each becomes a group of its own
+        indices = {role: column.index for role, column in keyed.items() if column}
+        keys |= {role: store.column(index) for role, index in indices.items()}
         found, origin = store.groups(keys, outcome, score)
         for column, largest in zip(self.numbers, (found["outcome"], found["score"]), strict=False):
-            if (largest > MAX_MAGNITUDE).any():
-                batch = Batch({column.index: largest}, None)
-                raise column.too_large(batch, largest > MAX_MAGNITUDE)
-        found["batch"] = Batch({c.index: found[role] for role, c in named.items() if c}, None)
-        return found, origin
+            if (wrong := largest > MAX_MAGNITUDE).any():
+                raise column.too_large(Batch({column.index: largest}, None), wrong)
+        return Batch({index: found[role] for role, index in indices.items()}, None), found, origin
 
     def push_down(self, store: Warehouse) -> None:
-        found, origin = self._query(store)
-        batch, count = found["batch"], found["size"].astype(float)
+        batch, found, origin = self._query(store)
+        count, mean, varied = found["size"].astype(float), found["centre"], found["varied"] > 0
+        if "answer" in found:
+            mean = self.outcome.read(batch)
+            varied = (mean != 0) & (mean != 1)
         labels = self.treatment.read(batch)
         rule = self.rule.read(batch) if isinstance(self.rule, Flags) else found["rule"]
-        absent: dict[Column, Any] = {self.outcome: found["absent"] > 0, self.rule: rule < 0}
+        absent: dict[Column, Any] = {self.outcome: np.isnan(mean), self.rule: rule < 0}
         arm = self._read_arm(batch, absent)
         keep = self.tally.attendance.screen(labels, absent, count)
         keep = slice(None) if keep is None else keep
-        groups = Cells(count, found["centre"], count * found["variance"], origin)[keep]
+        groups = Cells(count, mean, count * found["variance"], origin)[keep]
         arm = None if arm is None else arm[keep]
-        self.tally.add_groups(labels[keep], arm, rule[keep], groups, found["varied"][keep] > 0)
+        self.tally.add_groups(labels[keep], arm, rule[keep], groups, varied[keep])
 
 
 def read_cells(table: Table, columns: Columns) -> Summary:
     """The count, mean and spread of the outcome in each cell of a trial with a fixed rule."""
-    trial, store, notes = _Trial(table, columns), table.store, []
-    if not isinstance(store, Warehouse):
-        trial.stream(table)
-    elif texts := [column.name for column in trial.numbers if not store.is_numeric(column.index)]:
-        trial.stream(table)
-        notes.append(
-            f"Column {texts[0]} is not numeric in the engine, so its rows were fetched. "
-            "Cast it to a number to have the engine summarise them."
-        )
+    trial = _Trial(table, columns)
+    if isinstance(table.store, Warehouse):
+        trial.push_down(table.store)
     else:
-        trial.push_down(store)
-    notes += [warning for column in trial.numbers for warning in column.warnings]
+        trial.stream(table)
+    notes = [warning for column in trial.numbers for warning in column.warnings]
     return trial.tally.summary(trial.rule, notes)

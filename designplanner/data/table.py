@@ -53,7 +53,9 @@ class Table:
             elif not path.is_file():
                 with path.open("rb") as pipe:
                     path = self._spool(pipe)
-        except (OSError, UnicodeError) as error:
+        except InputError:
+            raise
+        except (OSError, ValueError) as error:
             raise unreadable(path, error) from error
         self._path = path.absolute()
         return open_file(self._path, name, self.reading)

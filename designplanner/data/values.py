@@ -26,6 +26,10 @@ from designplanner.data.words import YES_NO, fold, key, listing, missing_keys, q
 
 _USUAL_MISSING = ("", "NA", "N/A", ".", "NULL")
 _VOTERS = 2000
+_AMBIGUOUS = (
+    "where the mark could start the decimals or separate the thousands. Give "
+    "--decimal . if the file has decimal points, or --decimal , if decimal commas."
+)
 
 
 class Column:
@@ -36,6 +40,7 @@ class Column:
         self.index = table.position(name)
         self.name = quoted(table.names[self.index].strip())
         self.coding = table.store.codings.get(self.index)
+        self.decoded = self.coding is not None and self.coding.hides_values
         self.missing = missing_keys(table.reading.missing)
         codes = map(label_number, table.reading.missing)
         self.missing_numbers = [code for code in codes if code is not None]
@@ -45,12 +50,12 @@ class Column:
             by_code = [] if self.coding.factor else [b for a, b in pairs if a in self.missing]
             by_label = [label_number(a) for a, b in pairs if b in self.missing]
             self.missing |= set(by_code)
-            if not self.coding.hides_values:
+            if not self.decoded:
                 self.missing_numbers += [code for code in by_label if code is not None]
 
     def raw(self, batch: Batch) -> Raw:
         raw = batch.columns[self.index]
-        return self.coding.decode(raw) if self.coding and self.coding.hides_values else raw
+        return self.coding.decode(raw) if self.coding and self.decoded else raw
 
     def error(self, batch: Batch, wrong: Any, problem: str) -> InputError:
         """About the first row where `wrong` is true."""
@@ -73,6 +78,9 @@ class Flags(Column):
     def __init__(self, table: Table, name: str, pairs: Sequence[tuple[str, str]] = YES_NO) -> None:
         super().__init__(table, name)
         self.pairs = pairs
+        # Codes may follow sort order, as in 0 = rule, 1 = random, so a known word comes first.
+        labels = self.coding.labels.values() if self.coding else ()
+        self.decoded |= any(truth(key(label), pairs) is not None for label in labels)
 
     def read(self, batch: Batch) -> Any:
         texts, index = distinct(self.raw(batch))
@@ -93,6 +101,7 @@ class Numbers(Column):
     def __init__(self, table: Table, name: str) -> None:
         super().__init__(table, name)
         self.mark = table.reading.decimal
+        self._grouped = self.mark is not None  # whether thousands separators are to be expected
         self.warnings: list[str] = []
         self._word_error: InputError | None = None
         self._beyond_binary = False
@@ -161,13 +170,19 @@ class Numbers(Column):
         presumed = self.table.store.presumed_marks
         marks = {presumed.get("," if "," in texts[i] else ".") for i in unclear}
         if None in marks or len(marks) > 1:
-            raise self.error(
-                batch,
-                index == unclear[0],
-                "where the mark could start the decimals or separate the thousands. Give "
-                "--decimal . if the file has decimal points, or --decimal , if decimal commas.",
-            )
-        return marks.pop() if marks else None
+            raise self.error(batch, index == unclear[0], _AMBIGUOUS)
+        mark = marks.pop() if marks else None
+        self._grouped = mark is not None and all(mark not in texts[i] for i in unclear)
+        return mark
+
+    def _refuse_stray_mark(self, texts: list[str], index: Any, batch: Batch) -> None:
+        """Among values like 0.75, "1,234" may be a slip, unless one like 1,234.5 is there too."""
+        mark, declared = self.mark or ".", self.table.reading.missing
+        grouped = [i for i, t in enumerate(texts) if OTHER_MARK[mark] in t and numeral(t, mark)]
+        grouped = [i for i in grouped if texts[i].strip() not in declared]
+        self._grouped |= not all(is_ambiguous(texts[i]) for i in grouped)
+        if grouped and not self._grouped:
+            raise self.error(batch, index == grouped[0], _AMBIGUOUS)
 
     def _parse_plain(self, text: Raw) -> Array | None:
         """Arrow's exact parser, for the usual batch of plain numbers and missing values."""
@@ -186,6 +201,8 @@ class Numbers(Column):
         texts, index = distinct(text)
         values = np.full(len(texts), np.nan)
         for position, each in enumerate(texts):
+            if each.strip() in self.table.reading.missing:
+                continue
             if number := numeral(each, self.mark or "."):
                 values[position] = float(number)
             elif key(each) not in self.missing:
@@ -196,6 +213,7 @@ class Numbers(Column):
                         raise error
                     self._word_error = error
                 values[position] = answer
+        self._refuse_stray_mark(texts, index, batch)
         return values[index]
 
     def _problem(self, text: str) -> str:

@@ -14,7 +14,6 @@ from designplanner.data.arrays import from_arrow
 from designplanner.data.frames import ArrowFrame
 from designplanner.data.store import Batch, Store
 
-_BATCH_ROWS = 2**16
 _MAX_GROUPS = 100 * MAX_CATEGORIES
 
 
@@ -31,25 +30,15 @@ class Warehouse(Store):
         super().__init__("Ibis table", table.columns)
         self.table = table
 
-    def _parts(self, names: Sequence[str]) -> Iterator[Any]:
-        with _engine():
-            query = self.table.select(*names)
-            try:
-                parts = query.to_pyarrow_batches(chunk_size=_BATCH_ROWS)
-            except (NotImplementedError, AttributeError):
-                # Spark cannot stream, nor can a DuckDB that is newer than the installed Ibis.
-                parts = query.to_pyarrow().to_batches(_BATCH_ROWS)
-            yield from parts
-
     def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
-        first = 1
-        for part in self._parts([self.names[index] for index in wanted]):
-            columns = {index: from_arrow(part.column(self.names[index])) for index in wanted}
-            yield Batch(columns, range(first, first + part.num_rows))
-            first += part.num_rows
+        """Fetched whole: Spark cannot stream through Ibis, and the callers keep every row."""
+        with _engine():
+            part = self.table.select(*(self.names[index] for index in wanted)).to_pyarrow()
+        columns = {index: from_arrow(part.column(self.names[index])) for index in wanted}
+        yield Batch(columns, range(1, part.num_rows + 1))
 
     @cached_property
-    def _fetched(self) -> Store:
+    def _fetched(self) -> ArrowFrame:
         with _engine():
             return ArrowFrame(self.table.to_pyarrow(), self.name)
 
@@ -62,7 +51,7 @@ class Warehouse(Store):
     def checksum(self) -> str:
         """Fetches every row. Their hashes are added, as an engine keeps no order."""
         total = 0
-        for part in self._parts(self.names):
+        for part in self._fetched.table.to_batches(2**16):
             for row in zip(*(column.to_pylist() for column in part.columns), strict=True):
                 total += int.from_bytes(hashlib.sha256(repr(row).encode()).digest())
         return hashlib.sha256(f"{self.names}{total}".encode()).hexdigest()
@@ -87,8 +76,13 @@ class Warehouse(Store):
 
     def groups(self, keys: dict[str, Any], outcome: Any, score: Any) -> tuple[Any, float]:
         """One GROUP BY, and the origin from which its means are measured."""
-        score = outcome if score is None else score
-        rows = self.table.select(**keys, outcome=outcome, score=score)
+        import ibis
+
+        zero = ibis.literal(0.0).cast("float64")
+        numbers = {"outcome": outcome, "score": score}
+        rows = self.table.select(
+            **keys, **{k: zero if v is None else v for k, v in numbers.items()}
+        )
         usable = rows.outcome.abs() <= MAX_MAGNITUDE
         with _engine():
             probe = rows.filter(usable).select("outcome").limit(101).to_pyarrow()
@@ -109,7 +103,7 @@ class Warehouse(Store):
             found = summary.limit(_MAX_GROUPS).to_pyarrow()
         if found.num_rows == _MAX_GROUPS:
             raise InputError(
-                "The treatment, rule and arm columns of the Ibis table have thousands of different "
-                "values, where a few were expected. Check that they are the right columns."
+                "The Ibis table splits into thousands of groups, where a few were expected. Check "
+                "the treatment, rule and arm columns, and cast the outcome to a number."
             )
         return {name: from_arrow(found.column(name)) for name in found.column_names}, origin

@@ -22,7 +22,7 @@ _NUMBERED = re.compile(r"(\d+)\s*[_.:=)\- ]\s*([^\W\d].*)")
 
 def fold(text: str) -> str:
     """Text without its letter case, stray spaces, or the apostrophe that disarms a formula."""
-    text = " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split()).casefold()
+    text = " ".join(unicodedata.normalize("NFKC", text).translate(_INVISIBLE).split()).casefold()
     return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
 
 
