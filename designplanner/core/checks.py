@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Collection
 from difflib import get_close_matches
+from typing import cast
 
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_MAGNITUDE
@@ -20,8 +21,10 @@ def number(
 ) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"--{option} must be a number, not {value!r}.")
-    if not abs(value) <= MAX_MAGNITUDE:
-        raise InputError(f"--{option} must be a finite number below {MAX_MAGNITUDE:g}, not {value}.")
+    if not abs(cast(float, value)) <= MAX_MAGNITUDE:
+        raise InputError(
+            f"--{option} must be a finite number below {MAX_MAGNITUDE:g}, not {value}."
+        )
     result = float(value)
     if not (above < result < below and at_least <= result <= at_most):
         bounds = {"above": above, "at least": at_least, "below": below, "at most": at_most}

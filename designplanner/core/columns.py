@@ -1,5 +1,7 @@
 """Which columns of a table play which part, and how to read the file."""
 
+from pydantic import Field
+
 from designplanner.core.record import Record
 
 
@@ -41,7 +43,7 @@ class Source(Record):
     checksum: str | None = None
     rows: int
     # Rows with a missing value, by "treated", "control" or "unknown" arm.
-    left_out: dict[str, int] = {}
+    left_out: dict[str, int] = Field(default_factory=dict)
     # Rows whose treatment is neither the treated nor the control label.
     other_arms: int = 0
     binary: bool = False

@@ -29,6 +29,4 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror}. Choose another --out."
-        ) from error
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another --out.") from error

@@ -1,9 +1,9 @@
-"""The shape of one estimator's generated formulas."""
+"""The shapes of the generated formulas: as functions, and as text."""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from designplanner.core.record import Numbers
+from designplanner.core.record import Numbers, Record
 
 # Takes the symbols of `symbolic.notation` by keyword, and ignores those it does not need.
 Formula: TypeAlias = Callable[..., Numbers]
@@ -26,3 +26,17 @@ class Formulas(NamedTuple):
     # design, the share to treat among the untargeted and the targeted.
     best_shares: Formula
     shares_at_shift: Formula
+
+
+class Equation(Record):
+    caption: str
+    text: str
+    latex: str
+
+
+class Section(Record):
+    """Derived formulas for a person to read, and the meaning of each symbol in them."""
+
+    title: str
+    equations: tuple[Equation, ...]
+    symbols: tuple[Equation, ...]

@@ -10,7 +10,7 @@ import hashlib
 import json
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from designplanner.core.adjustment import Term
 from designplanner.core.assumptions import Assumptions
@@ -113,6 +113,9 @@ class Learning(Record):
 
 
 class PlanRecord(Record):
+    # An unknown key is kept, so that it counts as an edit and not as a broken file.
+    model_config = ConfigDict(extra="allow")
+
     schema_version: int
     fingerprint: str
     software: str
@@ -187,7 +190,9 @@ class PlanRecord(Record):
 
 
 STRATA = ("untargeted", "targeted")
-EDITED = "The plan file was edited after it was written: its content no longer fits its fingerprint."
+EDITED = (
+    "The plan file was edited after it was written: its content no longer fits its fingerprint."
+)
 
 
 def _canonical(value: Any) -> Any:

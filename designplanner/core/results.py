@@ -76,9 +76,6 @@ class EvaluationRecord(Record):
     estimates: dict[str, Estimate]
     allocation: dict[str, int]
     p_f: float
-    # The mean outcome with nobody and with everybody treated, where the design shows them.
-    value_of_none: float | None = None
-    value_of_all: float | None = None
     cells: tuple[CellRow, ...]
     curve: tuple[CurvePoint, ...] = ()
     # Treatment effects by score, from the group that the rule favours least to most.

@@ -35,6 +35,8 @@ class Table:
         self.reading = reading.model_copy(update={"decimal": _MARKS[reading.decimal]})
         self._path: Path | None = None
         self.store = self._open(source)
+        # Rows that live in a query engine are fetched only when nothing else will do.
+        self.remote = isinstance(self.store, Warehouse)
         self.name: str = self.store.name
         self.names: tuple[str, ...] = self.store.names
 

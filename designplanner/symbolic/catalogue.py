@@ -87,7 +87,9 @@ def _expected_df(estimator: Estimator, arm_sizes: Expr | None, spread: dict[int,
     """The analysis's degrees of freedom at the expected counts. No arm sizes means stratified."""
     by_cells = any(sympy.sympify(weight).has(f) for weight in estimator.weights)
     if arm_sizes is not None and not by_cells:
-        parts = {arm_sizes[arm]: estimator.scale**2 * s / arm_sizes[arm] for arm, s in spread.items()}
+        parts = {
+            arm_sizes[arm]: estimator.scale**2 * s / arm_sizes[arm] for arm, s in spread.items()
+        }
         return power.arm_df(sum(power.noise_of(part, size) for size, part in parts.items()))
     within = noise = sympy.S.Zero
     for arm in estimator.arms:

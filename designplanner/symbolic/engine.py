@@ -15,7 +15,7 @@ Expr: TypeAlias = Any
 class Total(NamedTuple):
     """The sum, over the units of one arm and group, of outcome^power * covariate^covariate."""
 
-    arm: Hashable
+    arm: Any
     group: int
     power: int
     covariate: int = 0
@@ -42,7 +42,7 @@ class Sample:
             return statistic
         terms = []
         for exponents, coefficient in sympy.Poly(statistic, *symbols).terms():
-            by_arm = defaultdict(list)
+            by_arm: dict[Hashable, list[Total]] = defaultdict(list)
             for symbol, exponent in zip(symbols, exponents, strict=True):
                 total = self._totals[symbol]
                 by_arm[total.arm] += [total] * exponent

@@ -1,15 +1,18 @@
-"""Writes the derived formulas as NumPy code, so that no command waits for SymPy.
+"""Writes the derived formulas as NumPy, JavaScript and LaTeX, so that no command waits for SymPy.
 
-Run `make formulas` after changing an estimator. A test fails while `generated.py` is stale.
+Run `make formulas` after changing an estimator. A test fails while the generated files are stale.
 """
 
 from __future__ import annotations
 
+import json
 from pathlib import Path
+from typing import Any
 
 import sympy
 from sympy.printing.numpy import NumPyPrinter
 
+from designplanner.symbolic import presentation
 from designplanner.symbolic.catalogue import estimator_expressions, shared_expressions
 from designplanner.symbolic.engine import Expr
 from designplanner.symbolic.estimators import ESTIMATORS
@@ -21,6 +24,7 @@ import numpy
 from designplanner.core.formulas import Formulas
 from designplanner.core.record import Numbers
 '''
+_ON_THE_PAGE = ("variance", "best_shift", "df", "best_shares", "shares_at_shift")
 
 
 class _Printer(NumPyPrinter):  # type: ignore[misc]
@@ -33,7 +37,7 @@ class _Printer(NumPyPrinter):  # type: ignore[misc]
     def _print_Pow(self, power: Expr, rational: bool = False) -> str:
         # NumPy divides many times faster than it takes a negative power.
         if power.exp.is_negative:
-            return f"(1 / ({self._print(power.base ** -power.exp)}))"
+            return f"(1 / ({self._print(power.base**-power.exp)}))"
         return str(super()._print_Pow(power, rational=rational))
 
     def _pairwise(self, name: str, expression: Expr) -> str:
@@ -41,10 +45,14 @@ class _Printer(NumPyPrinter):  # type: ignore[misc]
         return f"numpy.{name}({self._print(first)}, {self._print(expression.func(*rest))})"
 
 
-def _function(name: str, expression: Expr) -> str:
+def _steps(expression: Expr) -> Any:
     parts = list(expression) if isinstance(expression, sympy.Tuple) else [expression]
+    return sympy.cse(parts, symbols=sympy.numbered_symbols("t"), optimizations="basic")
+
+
+def _function(name: str, expression: Expr) -> str:
     arguments = "".join(f"{s}: Numbers, " for s in sorted(map(str, expression.free_symbols)))
-    steps, results = sympy.cse(parts, symbols=sympy.numbered_symbols("t"), optimizations="basic")
+    steps, results = _steps(expression)
     show = _Printer().doprint
     lines = [f"def {name}({'*, ' * bool(arguments)}{arguments}**_: Numbers) -> Numbers:"]
     lines += [f"    {symbol} = {show(value)}" for symbol, value in steps]
@@ -68,5 +76,30 @@ def python_source() -> str:
     return "\n\n\n".join([_HEADER.rstrip(), *functions, table]) + "\n"
 
 
+def _javascript(expressions: dict[str, Expr]) -> dict[str, str]:
+    functions = {}
+    for name, expression in expressions.items():
+        steps, results = _steps(expression)
+        arguments = ", ".join(sorted(map(str, expression.free_symbols)))
+        body = "".join(f"const {symbol} = {sympy.jscode(value)}; " for symbol, value in steps)
+        values = ", ".join(map(sympy.jscode, results))
+        returned = f"[{values}]" if len(results) > 1 else values
+        functions[name] = f"({{{arguments}}}) => {{ {body}return {returned}; }}"
+    return functions
+
+
+def document_content() -> dict[str, Any]:
+    sections = {"adjustment": presentation.adjustment_section().model_dump(mode="json")}
+    javascript = {"shared": _javascript(shared_expressions())}
+    for design, estimators in ESTIMATORS.items():
+        for estimand in estimators:
+            key, formulas = f"{design}/{estimand}", estimator_expressions(design, estimand)
+            sections[key] = presentation.estimator_section(design, estimand).model_dump(mode="json")
+            javascript[key] = _javascript({name: formulas[name] for name in _ON_THE_PAGE})
+    return {"sections": sections, "javascript": javascript}
+
+
 if __name__ == "__main__":
+    content = json.dumps(document_content(), indent=1) + "\n"
+    Path(__file__).with_name("generated.json").write_text(content, encoding="utf-8")
     Path(__file__).with_name("generated.py").write_text(python_source(), encoding="utf-8")

@@ -39,6 +39,10 @@ treated_share = (
     _symbol("a0", "share treated among the untargeted", positive=True),
     _symbol("a1", "share treated among the targeted", positive=True),
 )
+control_share = (
+    _symbol("c0", "share under control among the untargeted, 1 - a0", positive=True),
+    _symbol("c1", "share under control among the targeted, 1 - a1", positive=True),
+)
 f = _symbol("f", "1 if the rule targets the participant, else 0")
 e = _symbol("e", "share of the sample that the rule targets")
 outcome = _symbol("Y", "the participant's outcome")
@@ -49,6 +53,7 @@ effects = (
 pape = _symbol("PAPE", "the rule's benefit over random targeting, p q (d1 - d0)")
 ate = _symbol("ATE", "the average treatment effect, p d1 + q d0")
 own_share = _symbol("r", "((n - 2) p + 1) / n, which is p apart from a term of order 1/n")
+f_variance = _symbol("u", "the variance of f, p + q - (p - q)^2", positive=True)
 # With covariate adjustment, k and v describe the residuals, and these the outcome itself.
 raw_k = _cells("K", "mean unadjusted outcome")
 raw_v = _cells("V", "unadjusted outcome variance", positive=True)

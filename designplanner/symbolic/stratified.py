@@ -69,7 +69,7 @@ def derive_stratified(estimand: str) -> StratifiedDerivation:
         (arm, t): n * group_share[t] * (treated_share[t] if arm else 1 - treated_share[t])
         for arm, t in CELLS
     }
-    given_e = Sample(counts, lambda total: cell_moment(*total.arm, total.power))  # type: ignore[misc]
+    given_e = Sample(counts, lambda total: cell_moment(total.arm[0], total.group, total.power))
     statistic = sum(
         coefficients[cell] * given_e.total(cell, cell[1], 1) / counts[cell] for cell in CELLS
     )

@@ -1,0 +1,3 @@
+from designplanner.cli import main
+
+main(prog_name="designplanner")

@@ -1,0 +1,1 @@
+"""Estimators, intervals, curves and cross-fitting."""

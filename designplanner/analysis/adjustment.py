@@ -1,0 +1,117 @@
+"""Covariate adjustment: subtract a function g of baseline columns from the outcome.
+
+Any g fixed before the trial leaves every contrast unbiased, however badly it fits.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from designplanner.analysis.features import Covariates, Encoder, labels, take
+from designplanner.analysis.folds import canonical_order, make_folds
+from designplanner.analysis.method import Method
+from designplanner.core.adjustment import Term
+from designplanner.core.errors import InputError
+from designplanner.core.record import Array, Mask
+
+FOLDS = 10
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Least squares within cells, with each row weighted as it is in the estimator's variance."""
+
+    covariates: Covariates
+    outcome: Array
+    cell: NDArray[Any]
+    weight: Array
+
+    @classmethod
+    def of(
+        cls, covariates: Covariates, outcome: Array, treatment: Mask, f: Array, estimand: str
+    ) -> Regression:
+        by_arm = Method("ex-post", estimand).formulas.weights(f=f, e=f.mean())
+        share = np.where(treatment, treatment.mean(), 1 - treatment.mean())
+        weight = (np.where(treatment, by_arm[1], by_arm[0]) / share) ** 2
+        cell = 2 * np.unique(f, return_inverse=True)[1] + treatment
+        return cls(covariates, outcome, cell, weight if weight.any() else np.ones(len(f)))
+
+    def fit(self, rows: NDArray[Any] | None = None) -> dict[str, Term]:
+        rows = np.arange(len(self.outcome)) if rows is None else rows
+        covariates, cell = take(self.covariates, rows), self.cell[rows]
+        encoder = Encoder.fit(covariates)
+        blocks = encoder.blocks(covariates)
+        data = np.column_stack([*blocks.values(), self.outcome[rows]])
+        data -= data[0]  # so that a constant column is exactly 0
+        for value in np.unique(cell):
+            data[cell == value] -= data[cell == value].mean(0)
+        data *= np.sqrt(self.weight[rows])[:, None]
+        # Equal column lengths let one tolerance find collinearity, whatever the units.
+        length = np.linalg.norm(data[:, :-1], axis=0)
+        length[length <= 1e-10 * np.ptp(np.hstack(list(blocks.values())), axis=0)] = np.inf
+        slopes = np.linalg.lstsq(data[:, :-1] / length, data[:, -1], rcond=1e-8)[0] / length
+        terms, start = {}, 0
+        for name, block in blocks.items():
+            own, start = slopes[start : start + block.shape[1]], start + block.shape[1]
+            if name in encoder.means:
+                terms[name] = Term(slope=float(own[0]), centre=encoder.means[name])
+            else:
+                centred = (own - block.mean(0) @ own).tolist()
+                terms[name] = Term(
+                    categories=dict(zip(encoder.categories[name], centred, strict=True))
+                )
+        return terms
+
+    def out_of_fold(self, seed: int) -> Array:
+        """Each row's g, fitted without that row."""
+        if len(self.outcome) < 2 * FOLDS:
+            raise InputError(f"--adjust needs at least {2 * FOLDS} rows, not {len(self.outcome)}.")
+        order = canonical_order([*self.covariates.values(), self.cell, self.outcome])
+        return self.across(make_folds(self.cell, order, FOLDS, seed))
+
+    def across(self, fold: NDArray[Any]) -> Array:
+        fitted = np.empty(len(self.outcome))
+        for k in np.unique(fold):
+            fitted[fold == k] = apply(self.fit(fold != k), take(self.covariates, fold == k))
+        return fitted
+
+
+def apply(terms: dict[str, Term], covariates: Covariates) -> Array:
+    parts = []
+    for name, term in terms.items():
+        column = covariates[name]
+        if term.categories is not None:
+            parts.append(np.array([term.categories.get(label, 0.0) for label in labels(column)]))
+        elif column.dtype == object:
+            raise InputError(
+                f"Column {name!r} holds text, but the plan adjusts for it as a number. "
+                "Code it as it was in the pilot."
+            )
+        else:
+            parts.append((term.slope or 0.0) * np.nan_to_num(column - (term.centre or 0.0)))
+    total: Array = np.sum(parts, axis=0)
+    return total
+
+
+def gaps(covariates: Covariates, terms: dict[str, Term] | None = None) -> list[str]:
+    """Says what happened to missing values and to categories that the fit never saw."""
+    found = []
+    for name, column in covariates.items():
+        known = terms[name].categories if terms else None
+        categorical = column.dtype == object or known is not None
+        missing = labels(column) == "" if categorical else np.isnan(column)
+        if missing.any():
+            kept = "as a category of their own" if categorical else "at the column's mean"
+            found.append(
+                f"Column {name!r} is missing in {missing.sum():,} rows. They are kept, {kept}."
+            )
+        if known is not None and (unseen := ~np.isin(labels(column), list(known)) & ~missing).any():
+            found.append(
+                f"Column {name!r} has a category that the pilot lacked in {unseen.sum():,} rows. "
+                "They get the average adjustment, which leaves the estimates unbiased."
+            )
+    return found

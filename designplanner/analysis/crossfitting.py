@@ -1,0 +1,215 @@
+"""The average performance of a learning algorithm: the mean of the folds' estimates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from designplanner.analysis import curves, rules
+from designplanner.analysis.estimators import Estimates, Trial
+from designplanner.analysis.evaluation import Analysis
+from designplanner.analysis.method import Method
+from designplanner.analysis.ranking import Ranking
+from designplanner.analysis.rules import Grouping
+from designplanner.analysis.sample import Sample
+from designplanner.analysis.scoring import Scores
+from designplanner.core.columns import Columns
+from designplanner.core.errors import InputError
+from designplanner.core.estimands import ENOUGH, SINGLE_RULE, describe
+from designplanner.core.record import Array, Mask, Numbers
+from designplanner.core.results import Estimate
+from designplanner.data import Rows
+
+VARIANCES = ("stability", "paper")
+_ROWS_FOR_STABILITY = 20_000
+
+
+def held_out_rule(scores: Scores, columns: Columns) -> Grouping:
+    """Every row's out-of-fold assignment. A budget applies within each fold."""
+    f = np.empty(len(scores.fold))
+    for k in range(scores.folds):
+        f[scores.fold == k] = rules.grouping(None, scores.held_out[scores.fold == k], columns).f
+    fractions = np.setdiff1d(f, (0, 1))
+    group = np.where((f > 0) & (f < 1), 2 + np.searchsorted(fractions, f), f).astype(np.intp)
+    return Grouping(group, (0.0, 1.0, *fractions.tolist()) if len(fractions) else None)
+
+
+@dataclass(frozen=True)
+class CrossFit:
+    rows: Rows
+    scores: Scores
+    columns: Columns
+    analysis: Analysis
+    variance: str = "stability"
+    # Each row's covariate adjustment, fitted on the other folds.
+    adjustment: Array | None = None
+
+    @cached_property
+    def outcome(self) -> Array:
+        return self.rows.outcome if self.adjustment is None else self.rows.outcome - self.adjustment
+
+    @cached_property
+    def _folds(self) -> list[tuple[Mask, float]]:
+        """Each fold's rows, and the shift that its training rows give."""
+        masks = [self.scores.fold == k for k in range(self.scores.folds)]
+        return [(mask, self._shift(~mask)) for mask in masks]
+
+    def _shift(self, training: Mask) -> float:
+        shift, outcome = self.analysis.shift, self.outcome[training]
+        if not isinstance(shift, str):
+            return shift
+        if shift == "mean":
+            return -float(outcome.mean())
+        # The best shift for a rule that has no bearing on the outcome. A rule's cells in its own
+        # training rows are overfitted, so they would mislead.
+        treated = self.rows.treatment[training]
+        share = treated.mean()
+        return -float((1 - share) * outcome[treated].mean() + share * outcome[~treated].mean())
+
+    @cached_property
+    def _rules(self) -> Array | None:
+        """f by fold's model and row."""
+        if self.scores.by_model is None:
+            return None
+        return np.stack(
+            [rules.grouping(None, score, self.columns).f for score in self.scores.by_model]
+        )
+
+    def estimates(self) -> dict[str, Estimate]:
+        analysis = self.analysis
+        analysis.primary = analysis.primary or "pape"
+        rule = held_out_rule(self.scores, self.columns)
+        pooled = Sample.of_rows(self.rows, rule, adjustment=self.adjustment)
+        found = {}
+        for name in dict.fromkeys([analysis.primary, *SINGLE_RULE]):
+            if name == "ate":  # no rule is involved
+                trial = pooled.trial(Method("ex-post", name))
+                result = trial.estimate()._replace(shift=0.0)
+            else:
+                result = self._estimate(name, rule)
+            if result.variance > 0:
+                found[name] = analysis.summarise(name, *result[:4])
+            elif all(np.ptp(rule.f[mask]) == 0 for mask, _ in self._folds) and name not in (
+                "ate",
+                "pav",
+            ):
+                because = "In every fold the learned rule treats everybody or nobody"
+                found[name] = analysis.zero(name, because, "is 0 here and has no interval")
+            else:
+                raise InputError(
+                    f"The {describe(name).label} cannot be estimated: the outcome does not vary."
+                )
+        analysis.check_counts(pooled)
+        return found
+
+    def _estimate(self, name: str, rule: Grouping) -> Estimates:
+        folds = []
+        for mask, shift in self._folds:
+            by = Grouping(rule.group[mask], rule.levels)
+            cells, raw = (
+                by.cells(y[mask], self.rows.treatment[mask])
+                for y in (self.outcome, self.rows.outcome)
+            )
+            method = Method("ex-post", name, shift, self.columns.budget)
+            result = Trial(
+                cells, method, by.levels, None if self.adjustment is None else raw
+            ).estimate()
+            folds.append(result._replace(value=result.value + cells.origin * (name == "pav")))
+        f = self._rules
+        if f is None:
+            return self._combined(folds)
+        if name == "pape":
+            f = f - f.mean(1, keepdims=True)
+        return self._combined(folds, _instability(f), self._training_term(f))
+
+    def _training_term(self, f: Array) -> float:
+        """Theorem 4's E[Cov(f(X_i), f(X_j)) effect_i effect_j], over pairs of different rows."""
+        treated, n = self.rows.treatment, f.shape[1]
+        centred = self.outcome + np.mean([shift for _, shift in self._folds])
+        effect = centred * np.where(treated, 1 / treated.mean(), -1 / (1 - treated.mean()))
+        pairs = (f * effect).sum(1).var(ddof=1) - (f.var(0, ddof=1) * effect**2).sum()
+        return max(0.0, float(pairs) / (n * (n - 1)))
+
+    def _combined(
+        self, folds: list[Estimates], instability: Numbers = 1.0, training: float = 0.0
+    ) -> Estimates:
+        k = len(folds)
+        values = np.array([fold.value for fold in folds])
+        variances = np.maximum([fold.variance for fold in folds], 0)
+        one_fold = variances.mean(0)
+        if self.variance == "paper":
+            whole = one_fold + training
+            variance = whole - (k - 1) / k * np.minimum(values.var(0, ddof=1), whole)
+        else:
+            # Two folds covary because each trains the other's rule. That can at most double the
+            # variance of independent folds, and does nothing when the rule is stable.
+            variance = (1 + instability) * one_fold / k + training
+        with np.errstate(divide="ignore", invalid="ignore"):
+            noise = np.nansum(variances**2 / np.array([fold.df for fold in folds]), axis=0)
+            df = variances.sum(0) ** 2 / noise
+        shift = np.mean([shift for _, shift in self._folds])
+        return Estimates(values.mean(0), variance, df, shift)
+
+    def curves(self, groups: int) -> curves.Curves:
+        score, threshold = (
+            rules.priority(self.scores.held_out, self.columns),
+            rules.cut_off(self.columns),
+        )
+        ranked = [
+            (Ranking(score[mask], self.outcome[mask], self.rows.treatment[mask]), shift)
+            for mask, shift in self._folds
+        ]
+        by_budget = [ranking.by_budget(curves.BUDGETS, shift) for ranking, shift in ranked]
+        by_group = [ranking.by_group(groups, shift) for ranking, shift in ranked]
+        budgets = self._combined(
+            [trial.estimate() for trial in by_budget],
+            np.array([self._unstable_between(1 - budget, 1) for budget in curves.BUDGETS]),
+        )
+        effects = self._combined(
+            [trial.estimate() for trial in by_group],
+            np.array([self._unstable_between(g / groups, (g + 1) / groups) for g in range(groups)]),
+        )
+        area = self._combined(
+            [ranking.aupec(threshold, shift) for ranking, shift in ranked],
+            self._unstable(lambda rank, score: rank * (score > threshold)),
+        )
+        # A fold too small to treat anybody at a budget would bias that point towards 0.
+        filled = min(ranking.n for ranking, _ in ranked) * curves.BUDGETS >= 2
+        return curves.assemble(
+            self.analysis,
+            area=area,
+            budgets=budgets,
+            shown=filled & (budgets.variance > 0) & (curves.smallest_cell(by_budget) >= ENOUGH),
+            covariance=sum(curves.covariance(ranking) for ranking, _ in ranked),  # type: ignore[arg-type]
+            effects=effects,
+            effects_usable=bool((effects.variance > 0).all()),
+        )
+
+    @cached_property
+    def _ranks(self) -> tuple[Array, Array] | None:
+        """Each model's rank share and score for every row, or for an even selection of them."""
+        if self.scores.by_model is None:
+            return None
+        order = np.argsort(self.scores.held_out)[
+            :: -(-len(self.scores.fold) // _ROWS_FOR_STABILITY)
+        ]
+        score = rules.priority(self.scores.by_model[:, order], self.columns)
+        ranks = [np.searchsorted(np.sort(row), row, "right") / len(row) for row in score]
+        return np.stack(ranks), score
+
+    def _unstable_between(self, low: float, high: float) -> float:
+        return self._unstable(lambda rank, _: (low < rank) & (rank <= high))
+
+    def _unstable(self, weights: Callable[[Array, Array], Numbers]) -> float:
+        if self._ranks is None:
+            return 1.0
+        return _instability(np.asarray(weights(*self._ranks), dtype=float))
+
+
+def _instability(weights: Array) -> float:
+    """The share of the weights' variance that comes from the training data, by the jackknife."""
+    spread = float(weights.var())
+    return min(1.0, (len(weights) - 1) * float(weights.var(0).mean()) / spread) if spread else 1.0

@@ -1,0 +1,136 @@
+"""The PAPE over all budgets with its simultaneous band, effects by score group, and the AUPEC."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from designplanner.analysis.estimators import Estimates, Trial
+from designplanner.analysis.evaluation import Analysis
+from designplanner.analysis.method import critical_value
+from designplanner.analysis.ranking import Ranking
+from designplanner.core.assumptions import CELLS
+from designplanner.core.estimands import ENOUGH, direction
+from designplanner.core.record import Array, Mask
+from designplanner.core.results import CurvePoint, Estimate
+
+BUDGETS = np.arange(1, 100) / 100
+_BAND_DRAWS = 4000
+
+
+@dataclass
+class Curves:
+    aupec: Estimate | None = None
+    curve: tuple[CurvePoint, ...] = ()
+    groups: tuple[Estimate, ...] = ()
+
+
+def of_score(ranking: Ranking, analysis: Analysis, threshold: float, groups: int) -> Curves:
+    shift = analysis.shift
+    by_budget, by_group = ranking.by_budget(BUDGETS, shift), ranking.by_group(groups, shift)
+    budgets, effects = by_budget.estimate(), by_group.estimate()
+    area = ranking.aupec(threshold, shift)
+    return assemble(
+        analysis,
+        area=area._replace(shift=area.shift - ranking.origin),
+        budgets=budgets,
+        shown=by_budget.usable(budgets) & (smallest_cell([by_budget]) >= ENOUGH),
+        covariance=covariance(ranking),
+        effects=effects._replace(shift=effects.shift - ranking.origin),
+        effects_usable=bool(by_group.usable(effects).all()),
+    )
+
+
+def smallest_cell(trials: list[Trial]) -> Array:
+    by_trial = [[trial.cell(*cell).count for cell in CELLS] for trial in trials]
+    counts: Array = np.sum(by_trial, axis=0).min(0)
+    return counts
+
+
+def assemble(
+    analysis: Analysis,
+    *,
+    area: Estimates,
+    budgets: Estimates,
+    shown: Mask,
+    covariance: Array,
+    effects: Estimates,
+    effects_usable: bool,
+) -> Curves:
+    """Estimates with shifts in the outcome's units become the results."""
+    curves = Curves(curve=_points(analysis, budgets, shown, covariance))
+    if not curves.curve:
+        analysis.notes.append(f"No budget curve: no budget leaves {ENOUGH} in every cell.")
+    if area.variance > 0:
+        curves.aupec = analysis.summarise("aupec", *area[:4])
+    else:
+        analysis.warnings.append("No AUPEC: its terms do not vary, so it has no standard error.")
+    if effects_usable:
+        k = len(effects.value)
+        rows = zip(
+            k * effects.value,
+            k**2 * effects.variance,
+            effects.df,
+            effects.shift + np.zeros(k),
+            strict=True,
+        )
+        curves.groups = tuple(analysis.summarise("group", *row) for row in rows)
+    else:
+        analysis.warnings.append(
+            "No effects by score group: a group has an empty arm or no variation. Try fewer "
+            "--groups."
+        )
+    return curves
+
+
+def covariance(ranking: Ranking) -> Array:
+    """The curve's covariance across budgets, nearly: each stretch of ranks adds its own noise."""
+    cuts = ranking.cuts(BUDGETS)
+    edges = np.unique(np.concatenate([*ranking.tied_around(cuts), [0, ranking.n]]))
+    count, first, second = np.diff(ranking.sums(edges))
+    size = count.sum(1, keepdims=True)
+    mean = first.sum(1, keepdims=True) / size
+    noise = ((second - 2 * mean * first + count * mean**2) / size**2).sum(0)
+    f = np.clip((edges[1:] - cuts[:, None]) / np.diff(edges), 0, 1)
+    weights = f - BUDGETS[:, None]
+    result: Array = (weights * np.maximum(noise, 0)) @ weights.T
+    return result
+
+
+def _band_tail(covariance: Array, alpha: float) -> float:
+    """The tail area at which all of the pointwise intervals cover together."""
+    sd = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    values, vectors = np.linalg.eigh(covariance / np.outer(sd, sd))
+    # The symmetric root is unique, so rounding in the input cannot rotate the draws.
+    root = (vectors * np.sqrt(np.where(values > 1e-9, values, 0))) @ vectors.T
+    draws = np.random.default_rng(0).standard_normal((_BAND_DRAWS, len(sd))) @ root
+    tail = float(special.ndtr(-np.quantile(abs(draws).max(1), 1 - alpha)))
+    # The draws cannot reach a very small alpha, where Bonferroni's bound takes over.
+    return min(tail, alpha / 2) if alpha * _BAND_DRAWS >= 20 else alpha / (2 * len(sd))
+
+
+def _points(
+    analysis: Analysis, estimates: Estimates, shown: Mask, covariance: Array
+) -> tuple[CurvePoint, ...]:
+    if not shown.any():
+        return ()
+    alpha = analysis.test.alpha
+    value = direction("pape", analysis.lower_is_better) * estimates.value[shown]
+    error, df = np.sqrt(estimates.variance[shown]), estimates.df[shown]
+    reach = error * -special.stdtrit(df, alpha / 2)
+    band = error * critical_value(_band_tail(covariance[np.ix_(shown, shown)], alpha), df)
+    columns = (
+        BUDGETS[shown],
+        value,
+        error,
+        value - reach,
+        value + reach,
+        value - band,
+        value + band,
+    )
+    return tuple(
+        CurvePoint(**dict(zip(CurvePoint.model_fields, row, strict=True)))
+        for row in np.column_stack(columns).tolist()
+    )

@@ -1,0 +1,144 @@
+"""Puts every kind of learner behind one call: fit on some rows, then score others."""
+
+from __future__ import annotations
+
+import copy
+import inspect
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from designplanner.analysis.features import Covariates, Encoder
+from designplanner.core import checks
+from designplanner.core.errors import InputError, require
+from designplanner.core.record import Array, Mask
+
+NAMED = ("lasso", "linear", "forest", "boosting")
+META_LEARNERS = ("t", "s")
+_FEWEST_TO_TRAIN = 5  # in each arm; the lasso tunes itself on five folds
+
+
+@dataclass(frozen=True)
+class Learner:
+    """A score is the predicted benefit of treatment, for an outcome where more is better."""
+
+    model: Any
+    meta_learner: str = "t"
+    seed: int = 0
+
+    @classmethod
+    def checked(cls, model: Any, meta_learner: str, seed: int) -> Learner:
+        if isinstance(model, str):
+            model = checks.choice("learner", model, NAMED)
+            require("sklearn", extra="learn", purpose="--learner")
+        elif isinstance(model, type) or not (callable(model) or hasattr(model, "fit")):
+            raise InputError(
+                f"The learner must be one of {', '.join(NAMED)}, a scikit-learn regressor, or an "
+                f"object or function that fits on features, treatment and outcome, not {model!r}."
+            )
+        return cls(model, checks.choice("meta-learner", meta_learner, META_LEARNERS), seed)
+
+    @property
+    def name(self) -> str:
+        if isinstance(self.model, str):
+            return self.model
+        return str(getattr(self.model, "__name__", type(self.model).__name__))
+
+    def scores(
+        self, training: Covariates, treatment: Mask, outcome: Array, new: Covariates
+    ) -> Array:
+        if (smaller := min(treatment.sum(), (~treatment).sum())) < _FEWEST_TO_TRAIN:
+            raise InputError(
+                f"The learner would train on only {smaller} participants in one arm, and needs "
+                f"{_FEWEST_TO_TRAIN}. Use more data, or more --folds."
+            )
+        encoder = Encoder.fit(training)
+        x, x_new = encoder.matrix(training), encoder.matrix(new)
+        raw = self._fit_and_score(x, treatment.astype(int), outcome, x_new)
+        scores = np.asarray(raw, dtype=float).ravel()
+        if len(scores) != len(x_new) or not np.isfinite(scores).all():
+            raise InputError(
+                f"The learner {self.name} must give one finite score for each of the "
+                f"{len(x_new):,} rows, and gave {np.isfinite(scores).sum():,}."
+            )
+        return scores
+
+    def _fit_and_score(self, x: Array, t: Any, y: Array, x_new: Array) -> Any:
+        if isinstance(self.model, str):
+            return self._contrast(_named(self.model), x, t, y - y.mean(), x_new)
+        if _is_regressor(self.model):
+            return self._contrast(self.model, x, t, y, x_new)
+        if not hasattr(self.model, "fit"):
+            if _needs(self.model) >= 4:
+                return self.model(x, t, y, x_new)
+            fitted = self.model(x, t, y)
+        elif hasattr(self.model, "effect"):
+            # EconML's estimators take the outcome first.
+            fitted = copy.deepcopy(self.model)
+            fitted.fit(y, t, X=x)
+        else:
+            fitted = copy.deepcopy(self.model)
+            fitted.fit(x, t, y)
+        scorer = getattr(fitted, "effect", None) or getattr(fitted, "predict", fitted)
+        if not callable(scorer):
+            raise InputError(
+                f"The learner {self.name} gave nothing to score new rows with. An object needs "
+                "predict(features). A function must return such an object, or a function of "
+                "features, or take the new features as a fourth argument."
+            )
+        return scorer(x_new)
+
+    def _contrast(self, regressor: Any, x: Array, t: Any, y: Array, x_new: Array) -> Any:
+        if self.meta_learner == "t":
+            treated, control = (self._fresh(regressor).fit(x[t == s], y[t == s]) for s in (1, 0))
+            return treated.predict(x_new) - control.predict(x_new)
+
+        def with_treatment(features: Array, treatment: Any) -> Array:
+            # Without the products, a linear model would give everybody the same effect.
+            return np.column_stack([features, treatment, features * (treatment[:, None] - 0.5)])
+
+        model, ones = self._fresh(regressor).fit(with_treatment(x, t), y), np.ones(len(x_new))
+        return model.predict(with_treatment(x_new, ones)) - model.predict(
+            with_treatment(x_new, 0 * ones)
+        )
+
+    def _fresh(self, regressor: Any) -> Any:
+        from sklearn.base import clone
+
+        model = clone(regressor)
+        unseeded = [
+            k for k, v in model.get_params().items() if k.endswith("random_state") and v is None
+        ]
+        return model.set_params(**dict.fromkeys(unseeded, self.seed % 2**32))
+
+
+def _needs(function: Any) -> int:
+    parameters = inspect.signature(function).parameters.values()
+    return sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters)
+
+
+def _is_regressor(model: Any) -> bool:
+    """A scikit-learn estimator whose fit takes no treatment."""
+    if not (hasattr(model, "get_params") and hasattr(model, "fit")) or hasattr(model, "effect"):
+        return False
+    if hasattr(model, "predict_proba"):
+        raise InputError("The learner is a classifier. Use a regressor, also for a 0/1 outcome.")
+    return _needs(model.fit) <= 2
+
+
+def _named(name: str) -> Any:
+    from sklearn import ensemble, linear_model, pipeline, preprocessing
+
+    if name == "forest":
+        return ensemble.RandomForestRegressor(200, min_samples_leaf=10, max_features=0.5)
+    if name == "boosting":
+        return ensemble.GradientBoostingRegressor(
+            learning_rate=0.05, max_depth=2, min_samples_leaf=10, subsample=0.8
+        )
+    model = (
+        linear_model.LassoCV(max_iter=10_000)
+        if name == "lasso"
+        else linear_model.LinearRegression()
+    )
+    return pipeline.make_pipeline(preprocessing.StandardScaler(), model)

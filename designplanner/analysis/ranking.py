@@ -1,0 +1,157 @@
+"""One sort of the scores, from which every budget, every score group and the AUPEC follow."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from designplanner.analysis.estimators import Estimates, Trial
+from designplanner.analysis.method import Method, Shift
+from designplanner.analysis.rules import number_treated
+from designplanner.core.cells import Cells
+from designplanner.core.record import Array, Mask, Numbers
+
+Positions = NDArray[np.intp]
+
+
+class Ranking:
+    """Rows from the lowest score to the highest. Tied scores share whatever they are given."""
+
+    def __init__(self, score: Array, outcome: Array, treatment: Mask) -> None:
+        order = np.argsort(score)
+        self.n = len(score)
+        self.score, self.treated = score.take(order), treatment.take(order)
+        self.outcome = outcome.take(order)
+        sample = np.sort(outcome[:101])
+        self.origin = float(sample[len(sample) // 2])
+        self.outcome -= self.origin
+        self._treated_outcome = self.outcome * self.treated
+
+    def sums(self, edges: Positions) -> Array:
+        """Each arm's count, sum and sum of squares below each edge: (3, arm, *edges.shape)."""
+        cuts = np.unique(np.append(edges, (0, self.n)))
+        parts = np.zeros((3, 2, len(cuts)))
+        for index, (start, stop) in enumerate(pairwise(cuts), start=1):
+            both, treated = self.outcome[start:stop], self._treated_outcome[start:stop]
+            control = both - treated
+            count = np.count_nonzero(self.treated[start:stop])
+            parts[0, :, index] = stop - start - count, count
+            parts[1, :, index] = control.sum(), treated.sum()
+            parts[2, :, index] = _dot(control, control), _dot(treated, treated)
+        return np.cumsum(parts, axis=-1)[..., np.searchsorted(cuts, edges)]
+
+    def tied_around(self, cuts: Positions) -> tuple[Positions, Positions]:
+        """The run of equal scores that each cut splits. It is empty where there is none."""
+        value = self.score[np.minimum(cuts, self.n - 1)]
+        start, stop = (np.searchsorted(self.score, value, side) for side in ("left", "right"))
+        splits = (start < cuts) & (cuts < stop)
+        return np.where(splits, start, cuts), np.where(splits, stop, cuts)
+
+    def windows(self, low: Positions, high: Positions, method: Method) -> Trial:
+        """A batch of trials whose rules target the ranks from `low` up to `high`."""
+        (a, b), (c, d) = self.tied_around(low), self.tied_around(high)
+        # One run of ties may hold the whole window.
+        c, d = np.maximum(c, b), np.maximum(d, b)
+        edges = self.sums(np.stack([a, b, c, d, np.full_like(a, self.n)]))
+        at_a, at_b, at_c, at_d, total = np.moveaxis(edges, 2, 0)
+        count, first, second = np.stack(
+            [total - at_d + at_a, at_c - at_b, at_b - at_a, at_d - at_c], axis=2
+        )
+        mean = np.where(count > 0, first / np.maximum(count, 1), 0.0)
+        squares = second - first * mean
+        squares = np.where((squares > 1e-12 * total[2][:, None]) & (count > 1), squares, 0.0)
+        lower = (np.minimum(b, high) - low) / np.maximum(b - a, 1)
+        upper = np.maximum(high - c, 0) / np.maximum(d - c, 1)
+        return Trial(Cells(count, mean, squares, self.origin), method, (0.0, 1.0, lower, upper))
+
+    def cuts(self, budgets: Array) -> Positions:
+        return np.array([self.n - number_treated(self.n, budget) for budget in budgets])
+
+    def by_budget(self, budgets: Array, shift: Shift) -> Trial:
+        low = self.cuts(budgets)
+        return self.windows(
+            low, np.full_like(low, self.n), Method("ex-post", "pape", shift, budgets)
+        )
+
+    def by_group(self, groups: int, shift: Shift) -> Trial:
+        """Each group's effect is `groups` times the gain from treating that group alone."""
+        edges = self.cuts(np.arange(groups, -1, -1) / groups)
+        return self.windows(
+            edges[:-1], edges[1:], Method("ex-post", "gain-over-none", shift, 1 / groups)
+        )
+
+    def aupec(self, threshold: float, shift: Shift) -> Estimates:
+        """diff((w - 1/2) Y), where w is rank / n above the threshold and 0 elsewhere."""
+        n, treated = self.n, self.treated
+        first = int(np.searchsorted(self.score, threshold, "right"))
+        runs = self._runs()
+        weight = _shared(np.arange(1.0, n + 1), runs)
+        weight *= 1 / n
+        weight[:first] = 0
+        weight -= 0.5
+        n1 = int(np.count_nonzero(treated))
+        sizes = (n - n1, n1)
+        moved = self._aupec_shift(weight, sizes, shift)
+        # Each row's part of the ATE estimate.
+        effect = np.where(treated, 1 / sizes[1], -1 / sizes[0])
+        effect *= self.outcome + moved
+        term = np.multiply(weight, effect, out=weight)
+        value = term.sum()
+        # The ranks are estimated: each row also lifts the rank of every targeted row above it.
+        effect[:first] = 0
+        above = np.cumsum(effect[::-1])[::-1]
+        if runs is not None:
+            # On average over the ways to break a tie, half of it lies above.
+            starts, lengths = runs
+            within = np.add.reduceat(effect, starts) * (lengths - 1) / (2 * lengths)
+            above = np.repeat(above[starts] - within, lengths)
+        term += above / n
+        parts = [
+            (squares - total**2 / size) * size / (size - 1)
+            for size, total, squares in zip(
+                sizes, self._by_arm(term), self._by_arm(term * term), strict=True
+            )
+        ]
+        noise = sum(part**2 / (size - 1) for part, size in zip(parts, sizes, strict=True))
+        return Estimates(value, sum(parts), sum(parts) ** 2 / (noise or np.inf), moved)
+
+    def _runs(self) -> tuple[Positions, Positions] | None:
+        """The start and length of each run of equal scores, or None if no two are equal."""
+        changes = self.score[1:] != self.score[:-1]
+        if changes.all():
+            return None
+        starts = np.flatnonzero(np.append(True, changes))
+        return starts, np.diff(starts, append=self.n)
+
+    def _by_arm(self, values: Array) -> Array:
+        treated = _dot(values, self.treated)
+        return np.array([values.sum() - treated, treated])
+
+    def _aupec_shift(self, weight: Array, sizes: tuple[int, int], shift: Shift) -> float:
+        if not isinstance(shift, str):
+            return shift + self.origin
+        size = np.array(sizes)
+        if shift == "auto" and weight[0] != weight[-1]:
+            # The variance of weight * (Y + shift) is a parabola in the shift.
+            product = weight * self.outcome
+            w, wy = self._by_arm(weight) / size, self._by_arm(product) / size
+            covariance = self._by_arm(np.multiply(product, weight, out=product)) / size - w * wy
+            variance = self._by_arm(np.multiply(weight, weight, out=product)) / size - w * w
+            if variance.max() > 1e-12:
+                return -float((covariance / size).sum() / (variance / size).sum())
+        return -float(self.outcome.mean())
+
+
+def _shared(rank: Array, runs: tuple[Positions, Positions] | None) -> Array:
+    if runs is None:
+        return rank
+    starts, lengths = runs
+    return np.repeat(starts + (lengths + 1) / 2, lengths)
+
+
+def _dot(left: NDArray[Any], right: NDArray[Any]) -> Numbers:
+    # Not BLAS, whose threads make the last digits depend on the machine.
+    return np.einsum("i,i", left, right)

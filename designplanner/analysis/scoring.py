@@ -1,0 +1,79 @@
+"""Out-of-fold scores, from a learner or from the user's own columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from designplanner.analysis.features import take
+from designplanner.analysis.folds import canonical_order, make_folds
+from designplanner.analysis.learners import Learner
+from designplanner.core.errors import InputError, require
+from designplanner.core.limits import MAX_FOLDS
+from designplanner.core.record import Array, Progress
+from designplanner.data import Rows
+
+
+@dataclass(frozen=True)
+class Scores:
+    fold: NDArray[Any]
+    # Each row's score from the model that did not see it.
+    held_out: Array
+    # Every fold's model on every row, (fold, row). Unknown for the user's own scores.
+    by_model: Array | None = None
+
+    @property
+    def folds(self) -> int:
+        return int(self.fold.max()) + 1
+
+
+def require_full_folds(rows: Rows, fold: NDArray[Any], folds: int) -> None:
+    if not 2 <= folds <= MAX_FOLDS:
+        raise InputError(
+            f"Cross-fitting needs 2 to {MAX_FOLDS} folds, and the fold column has {folds:,}."
+        )
+    counts = np.bincount(2 * fold + rows.treatment, minlength=2 * folds)
+    if counts.min() < 2:
+        k, arm = divmod(int(counts.argmin()), 2)
+        raise InputError(
+            f"Fold {k + 1} of {folds} has {counts.min()} {('control', 'treated')[arm]} "
+            "participants, and each fold needs 2 in each arm. Use fewer folds."
+        )
+
+
+def learn(
+    rows: Rows,
+    features: tuple[str, ...],
+    learner: Learner,
+    *,
+    folds: int,
+    sign: float,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Scores:
+    joblib = require("joblib", extra="learn", purpose="Cross-fitting")
+    covariates = {name: rows.covariates[name] for name in features}
+    order = canonical_order([*covariates.values(), rows.treatment, rows.outcome])
+    fold = rows.fold
+    if fold is None:
+        fold = make_folds(rows.treatment, order, folds, learner.seed)
+    else:
+        folds = int(fold.max()) + 1
+    require_full_folds(rows, fold, folds)
+
+    def fit(k: int) -> Array:
+        train = order[fold[order] != k]
+        outcome = sign * rows.outcome[train]
+        return learner.scores(take(covariates, train), rows.treatment[train], outcome, covariates)
+
+    # Threads share the data, and scikit-learn's fits release the interpreter's lock.
+    parallel = joblib.Parallel(n_jobs=jobs or -1, prefer="threads", return_as="generator")
+    by_model = np.empty((folds, len(fold)))
+    for k, scores in enumerate(parallel(joblib.delayed(fit)(k) for k in range(folds))):
+        by_model[k] = scores
+        if progress:
+            progress(k + 1, folds)
+    return Scores(fold, by_model[fold, np.arange(len(fold))], by_model)

@@ -1,0 +1,188 @@
+"""The verb `assign`."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from designplanner.analysis import rules
+from designplanner.analysis.features import take
+from designplanner.analysis.folds import canonical_order
+from designplanner.analysis.learners import Learner
+from designplanner.analysis.rules import Grouping
+from designplanner.api import options as shared
+from designplanner.api.options import Names
+from designplanner.api.registered import with_rule
+from designplanner.api.results import Assignment, PathLike, Plan
+from designplanner.core import checks
+from designplanner.core.columns import Columns
+from designplanner.core.errors import InputError
+from designplanner.core.estimands import RULE, arms_of, direction
+from designplanner.core.files import refuse_to_replace
+from designplanner.core.plan import EDITED
+from designplanner.core.record import Array
+from designplanner.data import (
+    Table,
+    TableSource,
+    read_columns,
+    read_roster,
+    read_rows,
+    write_roster,
+)
+from designplanner.planning.assignment import (
+    PLAN_COLUMN,
+    SEED_COLUMN,
+    TARGETED_COLUMN,
+    Draw,
+    randomize,
+)
+
+
+def assign(
+    plan: Plan | PathLike | Mapping[str, Any],
+    roster: TableSource,
+    *,
+    seed: int | None = None,
+    rule: str | None = None,
+    score: str | None = None,
+    threshold: float | None = None,
+    budget: float | None = None,
+    treat_below: bool | None = None,
+    pilot: TableSource | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    missing: Names = None,
+    out: PathLike | None = None,
+    force: bool = False,
+) -> Assignment:
+    """Randomize a roster, one row for each participant, as the plan prescribes.
+
+    The roster's own columns are kept as they are. With no `seed`, an unguessable one is drawn and
+    recorded. For a plan made with a learner, `pilot` is the data to fit the rule on.
+
+    Raises InputError for a mistake in the data or the options.
+    """
+    options = dict(locals())
+    planned = Plan.load(plan)
+    if out is not None:
+        refuse_to_replace(Path(out).expanduser(), force=force)
+    # Fifteen digits, which is all that a spreadsheet keeps.
+    seed = secrets.randbelow(10**15) if seed is None else checks.seed(seed)
+    table = Table(roster, shared.reading(options, planned.reading))
+    frame = read_roster(table).copy()
+    columns = with_rule(planned.columns, shared.given_columns(options))
+    shared.check_rule(columns, learns=bool(columns.features), needed=False)
+    warnings = [EDITED] * planned.edited
+    targets = _targets(table, planned, columns, pilot)
+    known = targets is not None
+    draw = randomize(planned, targets or Grouping(np.zeros(len(frame), dtype=bool)), seed)
+    if not known:
+        warnings.append(
+            "The roster has no column for the rule. Add it before you evaluate the trial."
+        )
+    for name, values in _new_columns(planned, columns, draw, seed, known=known).items():
+        _add_column(frame, table, name, values)
+    if len(frame) != planned.design.enrol:
+        warnings.append(
+            f"The roster has {len(frame):,} participants, where the plan enrols "
+            f"{planned.design.enrol:,}. The arms keep the plan's proportions, but the power "
+            "differs."
+        )
+    if out is not None:
+        warnings += write_roster(frame, Path(out).expanduser())
+    arm = np.where(draw.in_rule_arm, RULE, draw.treatment)
+    arms = arms_of(planned.recommended, planned.estimand)
+    result = Assignment(
+        design=planned.recommended,
+        n=len(frame),
+        allocation={name: int(np.sum(arm == index)) for name, index in arms.items()},
+        seed=seed,
+        fingerprint=planned.fingerprint,
+        warnings=tuple(warnings),
+    )
+    result._list = frame
+    return result
+
+
+def _targets(
+    table: Table, plan: Plan, columns: Columns, pilot: TableSource | None
+) -> Grouping | None:
+    """Whom the rule targets. An ex-post trial can be randomized without knowing."""
+    if columns.features:
+        return rules.grouping(None, _frozen_scores(table, plan, pilot), columns)
+    if pilot is not None:
+        raise InputError("--pilot is for a plan made with --learner.")
+    name = columns.score or columns.rule or ("score" if columns.budget else "rule")
+    if plan.recommended == "ex-post" and not table.find(name):
+        return None
+    if columns.score or columns.budget:
+        return rules.grouping(None, read_columns(table, numbers=[name])[name], columns)
+    return Grouping(read_columns(table, flags=[name])[name])
+
+
+def _frozen_scores(roster: Table, plan: Plan, pilot: TableSource | None) -> Array:
+    if pilot is None or plan.learning is None:
+        raise InputError(
+            "This plan's rule is learned. Give --pilot to fit it on the whole pilot, or score the "
+            "roster with your own fitted model and give --rule or --score."
+        )
+    table, features = Table(pilot, plan.reading), plan.columns.features
+    if plan.pilot and plan.pilot.checksum not in (None, table.checksum()):
+        raise InputError(
+            f"{table.name} is not the pilot that the plan was made from: its checksum differs."
+        )
+    rows = read_rows(table, plan.columns)
+    learner = Learner.checked(plan.learning.learner, plan.learning.meta_learner, plan.seed)
+    training = {name: rows.covariates[name] for name in features}
+    order = canonical_order([*training.values(), rows.treatment, rows.outcome])
+    benefit = direction("ate", plan.lower_is_better) * rows.outcome[order]
+    new = read_columns(roster, covariates=features)
+    return learner.scores(take(training, order), rows.treatment[order], benefit, new)
+
+
+def _new_columns(
+    plan: Plan, columns: Columns, draw: Draw, seed: int, *, known: bool
+) -> dict[str, Any]:
+    treatment: Any = draw.treatment.astype(int)
+    if columns.treated is not None or columns.control is not None:
+        treatment = np.where(
+            draw.treatment, columns.treated or "treated", columns.control or "control"
+        )
+    new: dict[str, Any] = {}
+    if known and not (plan.columns.rule and columns.rule == plan.columns.rule):
+        new[TARGETED_COLUMN] = draw.targeted.astype(int)
+    if plan.recommended == "ex-ante":
+        new["arm"] = draw.in_rule_arm.astype(int)
+    if columns.treatment in new:
+        raise InputError(
+            f"The plan's treatment column is called {columns.treatment!r}, a name that the list "
+            "needs "
+            "for something else. Rename it in the pilot, and plan again."
+        )
+    # The prefix keeps a spreadsheet from reading the fingerprint as a number.
+    return new | {
+        columns.treatment or "treatment": treatment,
+        SEED_COLUMN: seed,
+        PLAN_COLUMN: f"sha256:{plan.fingerprint}",
+    }
+
+
+def _add_column(frame: Any, table: Table, name: str, values: Any) -> None:
+    existing = table.find(name)
+    if existing is None:
+        frame[name] = values
+    elif name != TARGETED_COLUMN or not np.array_equal(
+        read_columns(table, flags=[name])[name], values
+    ):
+        raise InputError(
+            f"{table.name} already has a column {existing!r}, which assign would have to "
+            "overwrite. "
+            "If these people are not yet randomized, rename or remove that column."
+        )

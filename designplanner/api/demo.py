@@ -1,0 +1,74 @@
+"""A small synthetic study, from pilot to result. No real person is in it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas
+
+from designplanner.api.assign import assign
+from designplanner.api.evaluate import evaluate
+from designplanner.api.plan import plan
+from designplanner.api.results import DataFrame, Evaluation, Plan
+from designplanner.core.files import write_atomically
+
+TITLE = "a synthetic demonstration (no real data)"
+
+
+class Demo(NamedTuple):
+    plan: Plan
+    result: Evaluation
+    pages: tuple[Path, Path]
+
+
+def _people(random: Any, n: int) -> DataFrame:
+    baseline = random.normal(50, 10, n).round(1)
+    return pandas.DataFrame(
+        {
+            "id": [f"{i:04}" for i in range(1, n + 1)],
+            "baseline": baseline,
+            "rule": (baseline < 47).astype(int),
+        }
+    )
+
+
+def _with_outcome(random: Any, people: DataFrame) -> DataFrame:
+    """The treatment helps those who start low, and slightly harms the rest."""
+    effect = 1.5 - 0.55 * (people["baseline"] - 50)
+    noise = random.normal(0, 6 + 2 * people["treatment"])
+    return people.assign(
+        outcome=(25 + 0.7 * people["baseline"] + effect * people["treatment"] + noise).round(1)
+    )
+
+
+def demo(folder: Path) -> Demo:
+    # NumPy promises that this generator's stream will never change.
+    random = np.random.RandomState(1)
+    pilot = _with_outcome(
+        random, _people(random, 300).assign(treatment=random.permutation(300) % 2)
+    )
+    pilot_path, trial_path = folder / "synthetic-pilot.csv", folder / "synthetic-trial.csv"
+    # The demo may replace its own plan, and no other.
+    own = (folder / "plan" / "plan.json").exists() and Plan.load(folder / "plan").text.get(
+        "title"
+    ) == TITLE
+    write_atomically(pilot_path, pilot.to_csv(index=False, lineterminator="\n"))
+    planned = plan(
+        pilot_path,
+        outcome="outcome",
+        treatment="treatment",
+        rule="rule",
+        effect=1.5,
+        title=TITLE,
+        outcome_description="A made-up test score, in points.",
+        rule_description="The rule targets a baseline score under 47.",
+    )
+    registration = planned.save(folder / "plan", force=own)
+    listed = assign(planned, _people(random, planned.design.enrol), seed=1).to_frame()
+    write_atomically(
+        trial_path, _with_outcome(random, listed).to_csv(index=False, lineterminator="\n")
+    )
+    result = evaluate(trial_path, plan=planned, out=folder / "results")
+    return Demo(planned, result, (registration, folder / "results" / "report.html"))

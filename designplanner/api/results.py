@@ -1,0 +1,210 @@
+"""The public results: records that can also show themselves, convert and save."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from pydantic import PrivateAttr, ValidationError
+
+from designplanner.core.errors import InputError
+from designplanner.core.formulas import Section
+from designplanner.core.plan import PlanRecord
+from designplanner.core.record import Record
+from designplanner.core.results import EvaluationRecord, Performance, SimulationRecord
+from designplanner.core.version import SCHEMA_VERSION, __version__
+from designplanner.data import explain, read_json
+from designplanner.reporting import (
+    evaluation_summary,
+    folder,
+    phrases,
+    plan_summary,
+    simulation_summary,
+)
+from designplanner.reporting.blocks import Block, Equations, Heading, Paragraph, titled
+
+DataFrame: TypeAlias = Any  # of pandas, which is slow to import
+PathLike: TypeAlias = str | os.PathLike[str]
+SOFTWARE = f"designplanner {__version__}"
+
+
+class _Result(Record):
+    def _blocks(self) -> list[Block]:
+        raise NotImplementedError
+
+    def _with_warnings(self) -> list[Block]:
+        return [*self._blocks(), *titled("Warnings", getattr(self, "warnings", ()))]
+
+    def __str__(self) -> str:
+        from designplanner.reporting import terminal
+
+        return terminal.render(self._with_warnings())
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        from designplanner.reporting import html
+
+        return html.fragment(self._with_warnings())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same content as the command's --json."""
+        return self.model_dump(mode="json")
+
+    def to_json(self) -> str:
+        return self.model_dump_json(indent=2)
+
+
+def _frame(rows: list[dict[str, Any]], index: str | None = None) -> DataFrame:
+    import pandas
+
+    frame = pandas.json_normalize(rows, sep="_")
+    return frame.set_index(index) if index else frame
+
+
+class Plan(_Result, PlanRecord):
+    """A planned trial. Its attributes are the keys of plan.json."""
+
+    model_config = PlanRecord.model_config
+
+    def _blocks(self) -> list[Block]:
+        return plan_summary.summary(self)
+
+    def to_frame(self) -> DataFrame:
+        """One row for each design."""
+        inner = {"shares": True, "shares_optimal": True, "pilot_uncertainty": {"n_quantiles"}}
+        rows = [
+            {"design": name, "recommended": name == self.recommended}
+            | design.model_dump(exclude=inner, exclude_none=True)  # type: ignore[arg-type]
+            for name, design in self.designs.items()
+        ]
+        return _frame(rows, "design")
+
+    def save(self, out: PathLike, *, force: bool = False) -> Path:
+        """Write plan.json and the pre-registration into a folder. Returns the web page's path."""
+        return folder.write_plan(self, Path(out).expanduser(), force=force)
+
+    @classmethod
+    def load(cls, source: Plan | PathLike | Mapping[str, Any]) -> Plan:
+        """Open a plan.json, or the folder that holds one."""
+        if isinstance(source, Plan):
+            return source
+        if isinstance(source, Mapping):
+            content, name = dict(source), "the plan"
+        elif isinstance(source, str | os.PathLike):
+            path = Path(source) / "plan.json" if Path(source).is_dir() else Path(source)
+            content, name = read_json(path), path.name
+        else:
+            raise InputError(
+                f"A plan is a Plan or the path of a plan.json, not {type(source).__name__}."
+            )
+        version = content.get("schema_version")
+        if isinstance(version, int | float) and version > SCHEMA_VERSION:
+            raise InputError(
+                f"{name} has schema version {version}, from a newer release than this {SOFTWARE}, "
+                f"which reads version {SCHEMA_VERSION}. Upgrade designplanner to open it."
+            )
+        if version != SCHEMA_VERSION or "designs" not in content:
+            raise InputError(
+                f"{name} is not a plan: it needs a schema_version of {SCHEMA_VERSION} and designs. "
+                "Give the plan.json that plan --out wrote."
+            )
+        try:
+            return cls.model_validate(content)
+        except ValidationError as error:
+            raise explain(error, name) from error
+
+
+class Evaluation(_Result, EvaluationRecord):
+    """An analysed trial. `estimates` has the primary estimand first."""
+
+    def _blocks(self) -> list[Block]:
+        return evaluation_summary.summary(self)
+
+    def to_frame(self) -> DataFrame:
+        """One row for each estimand."""
+        rows = [{"estimand": name} | dict(each) for name, each in self.estimates.items()]
+        return _frame(rows, "estimand").dropna(axis="columns", how="all")
+
+    def save(self, out: PathLike) -> Path:
+        """Write results.json and the report into a folder. Returns the web page's path."""
+        return folder.write_results(self, Path(out).expanduser())
+
+
+class Simulation(_Result, SimulationRecord):
+    """How a plan performed over many simulated trials."""
+
+    def _blocks(self) -> list[Block]:
+        return simulation_summary.summary(self)
+
+    def to_frame(self) -> DataFrame:
+        """One row for each measure, with its Monte Carlo error."""
+        rows = [
+            {
+                "measure": name,
+                "value": getattr(self, name),
+                "monte_carlo_error": getattr(self.monte_carlo_error, name),
+            }
+            for name in Performance.model_fields
+        ]
+        return _frame(rows, "measure")
+
+
+class Assignment(_Result):
+    """A randomization list, which `to_frame` gives. The seed reproduces it."""
+
+    design: str
+    n: int
+    allocation: dict[str, int]
+    seed: int
+    fingerprint: str
+    warnings: tuple[str, ...]
+    _list: DataFrame = PrivateAttr()
+
+    def _blocks(self) -> list[Block]:
+        return [
+            Paragraph(
+                f"Assigned {self.n:,} participants in the {self.design} design: "
+                f"{phrases.arms(self.allocation)}.",
+                "lead",
+            ),
+            Paragraph(
+                f"The seed is {self.seed}. It is in the list too, and with the roster it reveals "
+                "every assignment, so keep it from those who enrol participants."
+            ),
+        ]
+
+    def to_frame(self) -> DataFrame:
+        """The roster with its assignments."""
+        return self._list.copy()
+
+
+class Derivation(_Result):
+    """Derived formulas, each as text and as LaTeX."""
+
+    sections: tuple[Section, ...]
+
+    def _blocks(self) -> list[Block]:
+        # One key at the end serves every section.
+        last = self.sections[-1]
+        symbols = tuple(dict.fromkeys(symbol for each in self.sections for symbol in each.symbols))
+        return [
+            block
+            for each in self.sections
+            for block in (
+                Heading(each.title),
+                Equations(each.equations, symbols if each is last else ()),
+            )
+        ]
+
+    def to_latex(self) -> str:
+        """A whole LaTeX document."""
+        from designplanner.reporting import latex
+
+        return latex.render("Means and variances derived by designplanner", self._blocks())
+
+    def to_frame(self) -> DataFrame:
+        """One row for each formula."""
+        return _frame([{"section": s.title} | dict(e) for s in self.sections for e in s.equations])

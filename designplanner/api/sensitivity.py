@@ -1,0 +1,146 @@
+"""The verb `sensitivity`: many scenarios at once."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas
+from numpy.typing import ArrayLike
+
+from designplanner.api.results import DataFrame, PathLike, Plan
+from designplanner.core import checks
+from designplanner.core.errors import InputError
+from designplanner.core.limits import MAX_N
+from designplanner.core.record import Array
+from designplanner.planning import allocation
+from designplanner.planning.scenario import Scenario
+from designplanner.planning.sensitivity import varied
+from designplanner.planning.solve import detectable_effect, required_n
+
+_BOUNDS: dict[str, dict[str, float]] = {
+    "effect": {},
+    "power": {"above": 0, "below": 1},
+    "alpha": {"at_least": 1e-12, "below": 0.5},
+    "n": {"at_least": 4, "at_most": MAX_N},
+    "p_f": {"above": 0, "below": 1},
+    "sd_scale": {"above": 0},
+    "shift": {},
+}
+_CHUNK = 8192  # scenarios whose working arrays fit in the processor's cache
+_PROBLEMS = ("", "the rates or shares cannot take these values", "no answer exists")
+
+
+def sensitivity(
+    plan: Plan | PathLike | Mapping[str, Any],
+    *,
+    solve_for: str | None = None,
+    design: str | None = None,
+    effect: ArrayLike | None = None,
+    power: ArrayLike | None = None,
+    alpha: ArrayLike | None = None,
+    n: ArrayLike | None = None,
+    p_f: ArrayLike | None = None,
+    sd_scale: ArrayLike | None = None,
+    shift: ArrayLike | None = None,
+) -> DataFrame:
+    """Solve for "n", "power" or the detectable "effect" in many scenarios, one to a row.
+
+    The arrays broadcast together, and whatever is not given is the plan's. `sd_scale` multiplies
+    every standard deviation. `solve_for` defaults to "power" if `n` is given, and else to "n".
+    Each scenario gets its own best shift and allocation, unless the plan fixed them. Where there is
+    no answer the result is missing, and the column `problem` says why.
+    """
+    options = dict(locals())
+    planned = Plan.load(plan)
+    name = checks.choice("design", design or planned.recommended, planned.designs)
+    unknown = checks.choice(
+        "solve-for", solve_for or ("n" if n is None else "power"), ("n", "power", "effect")
+    )
+    if planned.effect is None:
+        raise InputError(
+            "A plan for the PAV has no power or effect to vary. See its sensitivity rows."
+        )
+    if options[unknown] is not None:
+        raise InputError(f"{unknown} is being solved for, so it cannot also be given.")
+    if sd_scale is not None and planned.moments.binary:
+        raise InputError(
+            "A binary outcome's standard deviations follow its rates, so sd_scale does not apply."
+        )
+    chosen = planned.designs[name]  # type: ignore[index]
+    given = _broadcast({key: options[key] for key in _BOUNDS if options[key] is not None})
+    rows = len(next(iter(given.values()))) if given else 1
+    fixed = {
+        "effect": planned.effect,
+        "power": planned.goal.power,
+        "alpha": planned.alpha,
+        "n": chosen.n,
+    }
+    scenario = Scenario.of(planned, name)
+    # A single value stays a scalar, which spares the solver a pass over it.
+    single = {key: values[0] for key, values in given.items() if not np.ptp(values)}
+    parts = [
+        _solve(
+            scenario,
+            unknown,
+            fixed | {k: v[i : i + _CHUNK] for k, v in given.items()} | single,
+            min(_CHUNK, rows - i),
+            reallocate=chosen.shares_optimal,
+        )
+        for i in range(0, rows, _CHUNK)
+    ]
+    answer, std_error, problem = np.concatenate(parts, axis=1)
+    frame = pandas.DataFrame(fixed | given | {unknown: answer, "std_error": std_error})
+    frame["n"] = frame["n"].astype("Int64")
+    frame["problem"] = pandas.Categorical.from_codes(problem.astype(int), _PROBLEMS)
+    return frame
+
+
+def _broadcast(given: dict[str, Any]) -> dict[str, Array]:
+    try:
+        arrays = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in given.values()))
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{', '.join(given)} must be numbers, in arrays that broadcast together."
+        ) from error
+    flat = {name: array.ravel() for name, array in zip(given, arrays, strict=True)}
+    for name, values in flat.items():
+        if not len(values):
+            raise InputError(f"{name} holds no scenario.")
+        for extreme in (values.min(), values.max()):
+            checks.number(name.replace("_", "-"), extreme, **_BOUNDS[name])
+    if "n" in flat and np.any(flat["n"] % 1):
+        raise InputError("n must hold whole numbers.")
+    return flat
+
+
+def _solve(
+    base: Scenario, unknown: str, case: dict[str, Any], rows: int, *, reallocate: bool
+) -> Array:
+    """The answer, the standard error and the problem's code for each scenario."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        scenario = varied(
+            base, effect=case["effect"], p_f=case.get("p_f"), sd_scale=case.get("sd_scale")
+        )
+        scenario = replace(scenario, test=replace(scenario.test, alpha=case["alpha"]))
+        if "shift" in case:
+            scenario = scenario.with_shift(case["shift"])
+        if reallocate:
+            scenario = replace(scenario, shares=allocation.best_shares(scenario))
+        n, assumed = case["n"], scenario.assumed
+        if unknown == "n":
+            answer = n = required_n(scenario, case["power"])
+        elif unknown == "power":
+            answer = scenario.power(n)
+        else:
+            answer = detectable_effect(scenario, n, case["power"])
+            scenario = scenario.with_benefit(answer)
+        possible = assumed.feasible & (assumed.share(0) + assumed.share(1) <= 1 + 1e-12)
+        solved = possible & np.isfinite(answer) & (n >= scenario.least_n)
+        solved = solved & ((case["power"] > case["alpha"]) | (unknown == "power"))
+        columns = [np.where(solved, x, np.nan) for x in (answer, scenario.precision(n).std_error)]
+    return np.array(
+        [np.broadcast_to(x, rows) for x in (*columns, np.where(solved, 0, 1 + possible))]
+    )

@@ -1,0 +1,173 @@
+"""The verb `simulate`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from designplanner.analysis import adjustment, rules
+from designplanner.api import options as shared
+from designplanner.api.options import Names, Options
+from designplanner.api.pilots import pools_like_plan
+from designplanner.api.registered import with_rule
+from designplanner.api.results import PathLike, Plan, Simulation
+from designplanner.core import checks
+from designplanner.core.columns import Columns
+from designplanner.core.errors import InputError
+from designplanner.core.limits import MAX_REPLICATES
+from designplanner.core.plan import EDITED
+from designplanner.core.record import Progress
+from designplanner.core.words import beside
+from designplanner.data import Table, TableSource, read_columns
+from designplanner.planning import calibration
+from designplanner.planning.scenario import Scenario, registered_protocol
+from designplanner.simulation import diagnostics, sources
+from designplanner.simulation.population import Population, RankedPopulation
+from designplanner.simulation.run import run
+
+_MOST_RANKED = 10**7  # participants in one trial that is drawn person by person
+
+
+def simulate(
+    plan: Plan | PathLike | Mapping[str, Any],
+    *,
+    population: TableSource | None = None,
+    noise_sd: float = 0.0,
+    rule: str | None = None,
+    score: str | None = None,
+    budget: float | None = None,
+    design: str | None = None,
+    replicates: int = 10_000,
+    seed: int = 0,
+    jobs: int | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    missing: Names = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Run a plan many times, through the estimators that `evaluate` uses.
+
+    With no `population`, outcomes are normal or binary with the plan's moments. A table with the
+    columns y0, y1 and the rule gives potential outcomes. Any other table is taken as a pilot, whose
+    outcomes are resampled within cells. "paper-model" is the paper's outcome model.
+
+    Raises InputError for a mistake in the data or the options.
+    """
+    options = dict(locals())
+    planned = Plan.load(plan)
+    name = checks.choice("design", design or planned.recommended, planned.designs)
+    replicates = checks.whole("replicates", replicates, at_least=2, at_most=MAX_REPLICATES)
+    seed, warnings = checks.seed(seed), [EDITED] * planned.edited
+    columns = with_rule(planned.columns, shared.given_columns(options))
+    people = _population(planned, name, columns, options)
+    protocol = registered_protocol(planned.model_copy(update={"columns": columns}), name)
+    if isinstance(people, RankedPopulation) and protocol.n > _MOST_RANKED:
+        raise InputError(
+            f"Trials that rank their own scores are simulated up to n = {_MOST_RANKED:,}."
+        )
+    threads = None if jobs is None else checks.whole("jobs", jobs, at_least=1)
+    tally = run(
+        protocol, people, replicates=replicates, seed=seed, threads=threads, progress=progress
+    )
+    chosen = planned.designs[name]  # type: ignore[index]
+    record = diagnostics.record(
+        tally,
+        protocol,
+        people,
+        seed=seed,
+        planned_power=chosen.power,
+        planned_std_error=chosen.std_error,
+    )
+    if (
+        planned.effect is not None
+        and abs(record.true_value - planned.effect) > 0.05 * chosen.std_error
+    ):
+        warnings.append(
+            f"The true effect in this population is {beside(record.true_value, chosen.std_error)}, "
+            f"where the plan has {beside(planned.effect, chosen.std_error)}. The power is for "
+            "the population's."
+        )
+    return Simulation(**dict(record) | {"warnings": (*warnings, *record.warnings)})
+
+
+def _population(plan: Plan, design: str, columns: Columns, options: Options) -> Population:
+    source, scenario = options["population"], Scenario.of(plan, design)
+    noise_sd = checks.number("noise-sd", options["noise_sd"], at_least=0)
+    if isinstance(source, str) and source == sources.PAPER_MODEL:
+        import pyarrow
+
+        table, name = Table(pyarrow.table(sources.paper_model())), "the paper's outcome model"
+        return _potential_outcomes(table, name, plan, design, columns, noise_sd)
+    table = None if source is None else Table(source, shared.reading(options, plan.reading))  # type: ignore[assignment]
+    if table and (table.find("y0") or table.find("y1")) and not _is_pilot(table, columns):
+        return _potential_outcomes(table, table.name, plan, design, columns, noise_sd)
+    if noise_sd:
+        raise InputError("--noise-sd is for a --population with the columns y0 and y1.")
+    if (
+        columns.budget is not None
+        and abs(columns.budget - (plan.columns.budget or plan.moments.p_f)) > 1e-9
+    ):
+        raise InputError(
+            "Another --budget changes the moments. Plan again, or give a --population of y0, y1 "
+            "and score."
+        )
+    if table is None:
+        return calibration.from_moments(scenario, plan.outcome_slopes)
+    if not _is_pilot(table, columns):
+        raise InputError(
+            f"{table.name} is neither a population, with the columns y0, y1 and rule, nor a pilot, "
+            "with the outcome and treatment columns that the plan names."
+        )
+    pools = pools_like_plan(table, plan, columns)
+    return Population(calibration.RESAMPLED, scenario.assumed, pools, slopes=plan.outcome_slopes)
+
+
+def _is_pilot(table: Table, columns: Columns) -> bool:
+    """It has the plan's outcome and treatment, and is not a full set of potential outcomes."""
+    has_both = table.find("y0") and table.find("y1") and columns.outcome not in ("y0", "y1")
+    return not has_both and all(
+        name and table.find(name) for name in (columns.outcome, columns.treatment)
+    )
+
+
+def _potential_outcomes(
+    table: Table, name: str, plan: Plan, design: str, columns: Columns, noise_sd: float
+) -> Population:
+    # The plan's own name for the rule or score, or else the standard one.
+    rule = table.find(columns.rule) if columns.rule else None
+    score = (table.find(columns.score) if columns.score else None) or (
+        "score" if columns.budget else None
+    )
+    rule = None if score else rule or "rule"
+    if plan.estimand == "difference" and not shared.compares(columns):
+        columns = columns.model_copy(update={"versus_rule": "versus_rule"})
+    read = read_columns(
+        table,
+        numbers=[each for each in ("y0", "y1", score, columns.versus_score) if each],
+        flags=[each for each in (rule, columns.versus_rule) if each],
+        covariates=list(plan.adjustment or ()),
+    )
+    targets = rules.grouping(read.get(rule or ""), read.get(score or ""), columns)
+    if plan.estimand == "difference":
+        second = rules.grouping(
+            read.get(columns.versus_rule or ""), read.get(columns.versus_score or ""), columns
+        )
+        targets = rules.compared(targets, second)
+    if np.ptp(targets.f) == 0 and plan.estimand != "ate":
+        raise InputError(
+            f"The rule gives everybody in {name} the same, so there is nothing to simulate."
+        )
+    ranks = score and columns.budget and design == "ex-post" and plan.estimand != "difference"
+    return sources.of_potential_outcomes(
+        name + (f", with noise of standard deviation {noise_sd:g}" if noise_sd else ""),
+        np.stack([read["y0"], read["y1"]]),
+        targets,
+        noise_sd=noise_sd,
+        adjustment=adjustment.apply(plan.adjustment, read) if plan.adjustment else None,
+        ranked_by=rules.priority(read[score], columns) if ranks and score else None,
+    )

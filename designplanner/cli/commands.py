@@ -1,0 +1,211 @@
+"""The commands."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import designplanner as dp
+from designplanner.cli import options as o
+from designplanner.cli.running import Command, emit, progress
+from designplanner.core.estimands import DESIGNS, ESTIMANDS
+
+
+class _InOrder(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    cls=_InOrder, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(dp.__version__, prog_name="designplanner")
+def main() -> None:
+    """Plan and evaluate randomized trials of rules that say whom to treat.
+
+    New here? Run: designplanner demo
+    """
+
+
+def _command(*params: click.Parameter) -> Callable[[Callable[..., None]], click.Command]:
+    return main.command(
+        cls=Command, params=list(params), no_args_is_help=params[0].param_type_name == "argument"
+    )
+
+
+@_command(o.option("out", "DIR", "Where to write. Default designplanner-demo."))
+def demo(out: str = "designplanner-demo") -> None:
+    """Plan and evaluate a small synthetic trial."""
+    from designplanner.api.demo import demo as run
+
+    study = run(Path(out))
+    click.echo(
+        "These data are synthetic: no real person is in them.\n\nStep 1. Plan from the pilot.\n"
+    )
+    emit(study.plan)
+    click.echo("\nStep 2. Randomize, run the trial, and evaluate it as planned.\n")
+    emit(study.result)
+    click.echo(f"\nOpen these in a browser:\n  {study.pages[0]}\n  {study.pages[1]}")
+
+
+@_command(
+    click.Argument(["pilot"], required=False),
+    *o.columns(),
+    *o.rule(),
+    *o.goal(),
+    *o.question("The goal"),
+    *o.design(),
+    *o.other_rules(),
+    *o.topic(
+        "Your words, for the pre-registration",
+        o.option("title", "TEXT", "The study's title."),
+        o.option("outcome-description", "TEXT", "What is measured, in which units, and when."),
+        o.option("rule-description", "TEXT", "How the rule was built."),
+        o.option("justification", "TEXT", "Why the target effect matters."),
+    ),
+    *o.reading(),
+    o.option("moments", "FILE", "Plan from an assumptions file (TOML), with no pilot."),
+    o.option("out", "DIR", "Write plan.json and the pre-registration here."),
+    o.flag("force", "Replace an existing plan."),
+    o.as_json(),
+    *o.running(),
+)
+def plan(json: bool = False, **given: Any) -> None:
+    """Choose a trial's design, size and allocation, from a pilot or assumptions.
+
+    \b
+    designplanner plan pilot.csv --outcome y --treatment t --rule f --effect 0.5 --out plan
+    """
+    with progress("Planning") as report:
+        result = dp.plan(**given, progress=report)
+    folder = Path(given.get("out", ""))
+    emit(
+        result,
+        as_json=json,
+        wrote=f"{folder / 'plan.json'} and {folder / 'report.html'}" * ("out" in given),
+    )
+
+
+@_command(
+    click.Argument(["plan"]),
+    *o.topic(
+        "The population",
+        o.option(
+            "population",
+            "FILE",
+            "A pilot to resample, a file of y0, y1 and rule, or paper-model. Default: the "
+            "plan's moments.",
+        ),
+        o.option("noise-sd", "SD", "Normal noise to add to y0 and y1.", float),
+        *(each for each in o.rule() if each.name in ("rule", "score", "budget")),
+    ),
+    *o.reading(),
+    o.option("design", "NAME", "Another of the plan's designs than the recommended one."),
+    o.option("replicates", "R", "The number of trials. Default 10000.", int),
+    o.as_json(),
+    *o.running(),
+)
+def simulate(json: bool = False, **given: Any) -> None:
+    """Check a plan's power and coverage by running it many times.
+
+    \b
+    designplanner simulate plan/plan.json --population pilot.csv
+    """
+    with progress("Simulating") as report:
+        result = dp.simulate(**given, progress=report)
+    emit(result, as_json=json)
+
+
+@_command(
+    click.Argument(["plan"]),
+    click.Argument(["roster"]),
+    *o.topic(
+        "The rule (by default, as in the plan)",
+        *o.rule(),
+        o.option("pilot", "FILE", "For a plan made with --learner: the pilot to fit the rule on."),
+    ),
+    *o.reading(),
+    o.option("out", "FILE", "The list to write: .csv, .tsv or .parquet.", required=True),
+    o.option("seed", "S", "Default: an unguessable one, which the list records.", int),
+    o.flag("force", "Replace an existing list."),
+    o.as_json(),
+)
+def assign(json: bool = False, **given: Any) -> None:
+    """Make the randomization list for a roster.
+
+    \b
+    designplanner assign plan/plan.json roster.csv --out list.csv
+    """
+    emit(dp.assign(**given), as_json=json, wrote=given["out"])
+
+
+@_command(
+    click.Argument(["trial"]),
+    *o.columns(),
+    *o.rule(),
+    *o.topic(
+        "The analysis",
+        o.option("plan", "FILE", "Analyse as this plan.json registered, and list any departures."),
+        o.option("design", "NAME", f"{o.one_of(*DESIGNS)} Default ex-post."),
+        o.option("arm", "COL", "In an ex-ante trial: 1 in the rule's arm, 0 elsewhere."),
+        o.option(
+            "shift",
+            "auto|mean|X",
+            "A constant added to every outcome. Default: the plan's, or auto.",
+        ),
+        *o.question(""),
+        o.flag(
+            "--curves/--no-curves",
+            "With a score: the budget curve, AUPEC and score groups. Without them a file is "
+            "streamed.",
+        ),
+        o.option("groups", "K", "The number of score groups. Default 4.", int),
+    ),
+    *o.topic(
+        "Comparing and learning rules",
+        *o.other_rules(),
+        o.option(
+            "fold-variance",
+            "NAME",
+            "stability (the default), or paper for the paper's capped estimator.",
+        ),
+    ),
+    *o.reading(),
+    o.option("out", "DIR", "Write results.json and the report here."),
+    o.option("title", "TEXT", "The report's title."),
+    o.as_json(),
+    *o.running(),
+)
+def evaluate(json: bool = False, **given: Any) -> None:
+    """Estimate how well a rule does, from a randomized trial.
+
+    \b
+    designplanner evaluate trial.csv --plan plan/plan.json --out results
+    designplanner evaluate trial.csv --outcome y --treatment t --rule f
+    """
+    from designplanner.reporting.folder import results_page
+
+    page = str(results_page(Path(given["out"]))) if "out" in given else ""
+    with progress("Fitting folds") as report:
+        result = dp.evaluate(**given, progress=report)
+    emit(result, as_json=json, wrote=page)
+
+
+@_command(
+    o.option("design", "NAME", f"{o.one_of('all', *DESIGNS)} Default all."),
+    o.option("estimand", "NAME", f"{o.one_of('all', *ESTIMANDS)} Default pape."),
+    o.flag("budget", "The ex-post form for a rule with a budget."),
+    o.flag("adjust", "Add what covariate adjustment changes."),
+    o.Option(["--format", "form"], type=click.Choice(["text", "latex"]), help="Default text."),
+    o.as_json(),
+)
+def derive(form: str = "text", json: bool = False, **given: Any) -> None:
+    """Derive the exact means and variances with SymPy, and print them."""
+    result = dp.derive(**given)
+    if form == "latex" and not json:
+        click.echo(result.to_latex(), nl=False)
+    else:
+        emit(result, as_json=json)

@@ -1,0 +1,159 @@
+"""The commands' options, by topic. Defaults and checks live in the Python verbs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from designplanner.core.estimands import ALTERNATIVES, DESIGNS, ESTIMANDS
+
+
+class Option(click.Option):
+    topic = "Options"
+
+
+def option(name: str, metavar: str, text: str, kind: type = str, **settings: Any) -> Option:
+    return Option([f"--{name}"], metavar=metavar, help=text, type=kind, **settings)
+
+
+def flag(name: str, text: str) -> Option:
+    return Option(
+        [name if name.startswith("-") else f"--{name}"], is_flag=True, default=None, help=text
+    )
+
+
+def topic(title: str, *options: Option) -> list[Option]:
+    for each in options:
+        each.topic = title
+    return list(options)
+
+
+def one_of(*names: str) -> str:
+    return f"One of {', '.join(names)}."
+
+
+def columns() -> list[Option]:
+    return topic(
+        "Columns",
+        option("outcome", "COL", "The outcome: a number, or 0/1, yes/no."),
+        option("treatment", "COL", "Who was randomized to treatment."),
+        option(
+            "treated", "LABEL", "The treated arm's label, unless it is 1, yes, true or treated."
+        ),
+        option("control", "LABEL", "The control arm's label."),
+        flag("lower-is-better", "Report a fall in the outcome as a benefit."),
+        option("adjust", "COL,COL", "Baseline columns to adjust for, which saves participants."),
+        flag("summary", "The file is a table of cell counts, means and standard deviations."),
+    )
+
+
+def rule() -> list[Option]:
+    return topic(
+        "The rule",
+        option("rule", "COL", "1 for those whom the rule treats."),
+        option("score", "COL", "A score: the rule treats those above the threshold."),
+        option("threshold", "X", "The score's cut-off. Default 0.", float),
+        option("budget", "SHARE", "Treat this share, highest scores first.", float),
+        flag("treat-below", "Treat the low scores instead."),
+    )
+
+
+def other_rules() -> list[Option]:
+    return topic(
+        "Comparing and learning rules",
+        option("versus-rule", "COL", "A second rule, to compare with the first."),
+        option("versus-score", "COL", "A second score, with the same threshold or budget."),
+        option(
+            "learner", "NAME", "Learn the rule by cross-fitting: lasso, linear, forest or boosting."
+        ),
+        option("features", "COL,COL", "The baseline columns that the learner may use."),
+        option(
+            "meta-learner", "t|s", "A model for each arm (t, the default), or a single one (s)."
+        ),
+        option("folds", "K", "The number of folds. Default 5.", int),
+        option("fold", "COL", "Each row's fold, for scores that you computed out of fold."),
+    )
+
+
+def question(title: str) -> list[Option]:
+    return topic(
+        title,
+        option("estimand", "NAME", f"The primary question; pape by default. {one_of(*ESTIMANDS)}"),
+        option("alpha", "A", "The significance level. Default 0.05.", float),
+        option(
+            "alternative",
+            "SIDE",
+            f"{one_of(*ALTERNATIVES)} Default two-sided, or greater with --margin.",
+        ),
+        option("margin", "M", "Test non-inferiority: that the rule loses less than this.", float),
+    )
+
+
+def goal() -> list[Option]:
+    return topic(
+        "The goal",
+        option(
+            "effect", "X", "The smallest benefit worth detecting, in the outcome's units.", float
+        ),
+        option("power", "P", "Default 0.8.", float),
+        option("n", "N", "Give the power and the detectable effect at this size.", int),
+        option("half-width", "W", "Size the trial for an interval of the estimate +/- W.", float),
+    )
+
+
+def design() -> list[Option]:
+    return topic(
+        "The design",
+        option("design", "NAME", f"{one_of('all', *DESIGNS)} Default all."),
+        option(
+            "allocation",
+            "RATIO",
+            "optimal (the default), equal, A:B for treated : control, or A:B:C for rule : "
+            "random treated : random control.",
+        ),
+        option(
+            "shift",
+            "auto|X",
+            "A constant added to every outcome. Default auto: the one with least noise.",
+        ),
+        flag("calibrate", "Set n by simulation."),
+        option(
+            "assurance",
+            "P",
+            "The chance that the trial really has its power, given the pilot.",
+            float,
+        ),
+        option("attrition", "SHARE", "The share expected to be lost.", float),
+        option("cost-per-participant", "C", "The cost of enrolling one participant.", float),
+        option("cost-per-treatment", "C", "The further cost of treating one.", float),
+        option("total-cost", "C", "Give the most power for this cost.", float),
+        option(
+            "max-treated-share", "SHARE", "Treat at most this share of the participants.", float
+        ),
+    )
+
+
+def reading() -> list[Option]:
+    return topic(
+        "Reading a file (detected unless given)",
+        option("sheet", "NAME", "The sheet or table, in a file that holds several."),
+        option("encoding", "NAME", "The text encoding, such as cp1250."),
+        option("delimiter", "CHAR", "What separates the columns."),
+        option("decimal", ".|,", "The decimal mark."),
+        option("header-row", "N", "The row that holds the column names.", int),
+        option(
+            "missing", "CODE", "A further code for a missing value. May be repeated.", multiple=True
+        ),
+    )
+
+
+def running() -> list[Option]:
+    return [
+        option("seed", "S", "The seed for simulation and folds. Default 0.", int),
+        option("jobs", "N", "Threads to use. Results do not depend on it.", int),
+    ]
+
+
+def as_json() -> Option:
+    return flag("json", "Print one JSON document.")

@@ -1,0 +1,87 @@
+"""What every command does: report a mistake in one line, show progress, and print a result."""
+
+from __future__ import annotations
+
+import itertools
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from designplanner.core.errors import InputError
+from designplanner.reporting.text import plain
+
+_PATIENCE = 1.0  # seconds before progress is shown
+
+
+class Mistake(click.ClickException):
+    exit_code = 2
+
+
+class Command(click.Command):
+    def invoke(self, ctx: click.Context) -> Any:
+        # Options that were not given are left to the Python verb's defaults.
+        ctx.params = {k: v for k, v in ctx.params.items() if v is not None and v != ()}
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise Mistake(plain(str(error))) from error
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        options = [each for each in self.get_params(ctx) if isinstance(each, click.Option)]
+        for title, group in itertools.groupby(
+            options, lambda each: getattr(each, "topic", "Options")
+        ):
+            with formatter.section(title):
+                formatter.write_dl(
+                    [row for each in group if (row := each.get_help_record(ctx))], col_max=26
+                )
+
+
+@contextmanager
+def progress(task: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal; elsewhere a line every few seconds. Short runs show nothing."""
+    due, bar = None, None
+
+    def report(done: int, total: int) -> None:
+        nonlocal due, bar
+        due = due or time.monotonic() + _PATIENCE
+        if time.monotonic() < due:
+            return
+        if not sys.stderr.isatty():
+            click.echo(f"{task}: {done:,} of {total:,}", err=True)
+            due = time.monotonic() + 5
+            return
+        if bar is None:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            bar.add_task(task)
+            bar.start()
+        bar.update(bar.task_ids[0], completed=done, total=total)
+
+    try:
+        yield report
+    finally:
+        if bar is not None:
+            bar.stop()
+
+
+def emit(result: Any, *, as_json: bool = False, wrote: str = "") -> None:
+    if as_json:
+        click.echo(result.to_json().encode())
+    else:
+        from designplanner.reporting import terminal
+
+        # A user's labels may hold letters that the terminal's code page lacks.
+        if reconfigure := getattr(sys.stdout, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+        terminal.show(result._blocks())
+    if wrote:
+        click.echo(plain(f"Wrote {wrote}") if as_json else f"\nWrote {plain(wrote)}", err=as_json)
+    for warning in getattr(result, "warnings", ()):
+        click.echo(f"Warning: {plain(warning)}", err=True)

@@ -1,0 +1,1 @@
+"""Power, sample size, allocation, assurance and assignment lists."""

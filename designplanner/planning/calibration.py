@@ -1,0 +1,108 @@
+"""Checks a plan by simulation, and sets n by simulation."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from designplanner.analysis.counts import cell_name
+from designplanner.core.estimands import ENOUGH, RULE
+from designplanner.core.limits import MAX_N
+from designplanner.core.record import Progress
+from designplanner.core.words import figure, listed
+from designplanner.planning.allocation import DesignError
+from designplanner.planning.pilot import Pilot
+from designplanner.planning.scenario import Scenario
+from designplanner.planning.solve import smallest
+from designplanner.simulation.population import Population
+from designplanner.simulation.run import run
+
+REPLICATES = 40_000  # a Monte Carlo error of 0.2 points at 80% power
+
+
+def _expected_cells(scenario: Scenario, n: int) -> dict[tuple[int, int], float]:
+    counts = {c: n * float(scenario.cell_share(*c)) for c in scenario.method.needed_cells()}
+    return {cell: count for cell, count in counts.items() if count > 0}
+
+
+def population_for(
+    scenario: Scenario, n: int, pilot: Pilot | None, slopes: tuple[float, ...] | None = None
+) -> Population:
+    """The pilot's own outcomes, unless the cells are so large that their shape cannot matter."""
+    if pilot and pilot.pools and not scenario.assumed.binary:
+        for (arm, t), count in _expected_cells(scenario, n).items():
+            pool = pilot.pools[t if arm == RULE else arm, t]
+            # Past this count the cell mean's skewness is under 0.02, worth half a point of power.
+            if count < max(2500 * pool.skewness**2, 50 * pool.kurtosis):
+                return Population(RESAMPLED, scenario.assumed, pilot.pools, slopes=slopes)
+    return from_moments(scenario, slopes)
+
+
+RESAMPLED = "the pilot's outcomes, resampled within cells"
+
+
+def from_moments(scenario: Scenario, slopes: tuple[float, ...] | None) -> Population:
+    kind = "binary" if scenario.assumed.binary else "normal"
+    return Population(f"{kind} outcomes with the plan's moments", scenario.assumed, slopes=slopes)
+
+
+def small_cells(scenario: Scenario, n: int) -> list[str]:
+    """Warns where the trial expects too few participants or events for the formula."""
+    outcome, short = scenario.assumed.outcome, []
+    for (arm, t), count in _expected_cells(scenario, n).items():
+        if outcome.binary:
+            rate = outcome.values[f"k{t if arm == RULE else arm}{t}"]
+            count *= min(rate, 1 - rate)
+        if count < ENOUGH - 0.05:
+            short.append(f"{figure(count, 2)} {cell_name(scenario.method, arm, t)}")
+    if not short:
+        return []
+    what = "events (or non-events)" if outcome.binary else "participants"
+    return [
+        f"The trial expects too few {what} in a cell: {listed(short)}. Under {ENOUGH}, the power "
+        "formula and the intervals cannot be trusted. Planning with --calibrate sets n by "
+        "simulation."
+    ]
+
+
+def calibrated_n(
+    scenario: Scenario,
+    population: Population,
+    *,
+    start: int,
+    power: float,
+    seed: int,
+    progress: Progress | None,
+) -> int:
+    @cache
+    def simulated(n: int) -> float:
+        protocol = scenario.protocol(n)
+        return run(
+            protocol,
+            population,
+            replicates=REPLICATES,
+            seed=seed,
+            with_null=False,
+            progress=progress,
+        ).power
+
+    critical = -special.ndtri(scenario.test.tail)
+    reached = special.ndtri(np.clip(simulated(start), 0.01, 0.9999))
+    ratio = (critical + special.ndtri(power)) / max(critical + reached, 0.5)
+    # Steps finer than 0.5% of n would be lost in the Monte Carlo error.
+    step = max(1, start // 200)
+    most = min(MAX_N, 100 * start) // step
+    steps = smallest(
+        lambda k: simulated(int(k) * step) >= power,
+        np.round(start * ratio**2 / step),
+        np.ceil(scenario.least_n / step),
+        most,
+    )
+    if not np.isfinite(steps):
+        raise DesignError(
+            f"No simulated {scenario.method.design} trial of up to {most * step:,} reaches the "
+            "power."
+        )
+    return int(steps) * step

@@ -1,0 +1,62 @@
+"""What a design costs, and what its participants get."""
+
+from __future__ import annotations
+
+import math
+
+from designplanner.core.estimands import RULE, arms_of
+from designplanner.core.plan import Goal
+from designplanner.core.record import Numbers
+from designplanner.planning.scenario import Scenario
+
+
+def _participants(scenario: Scenario) -> list[tuple[Numbers, int, int]]:
+    """Each cell's share of the participants, its treatment and its group."""
+    return [
+        (scenario.cell_share(arm, t), t if arm == RULE else arm, t)
+        for arm in range(3)
+        for t in (0, 1)
+    ]
+
+
+def share_treated(scenario: Scenario) -> Numbers:
+    _, treated, rule = scenario.arm_shares
+    return treated + rule * scenario.assumed.values["p"]
+
+
+def share_following_rule(scenario: Scenario) -> float:
+    return float(sum(share for share, s, t in _participants(scenario) if s == t))
+
+
+def expected_outcome(scenario: Scenario) -> float:
+    outcome = scenario.assumed.outcome
+    mean = sum(share * outcome.values[f"k{s}{t}"] for share, s, t in _participants(scenario))
+    return float(mean + outcome.origin)
+
+
+def cost_each(scenario: Scenario, goal: Goal) -> Numbers:
+    return (goal.cost_per_participant or 0) + (goal.cost_per_treatment or 0) * share_treated(
+        scenario
+    )
+
+
+def allocation(scenario: Scenario, n: int) -> dict[str, int]:
+    sizes = scenario.sizes(n)
+    arms = arms_of(scenario.method.design, scenario.method.estimand)
+    return {name: int(sizes[index]) for name, index in arms.items()}
+
+
+def to_enrol(analysed: dict[str, int], attrition: float) -> dict[str, int]:
+    return {arm: math.ceil(size / (1 - attrition) - 1e-9) for arm, size in analysed.items()}
+
+
+def total_cost(scenario: Scenario, n: int, goal: Goal) -> float:
+    """Everybody enrolled is paid for, including those later lost."""
+    enrolled = to_enrol(allocation(scenario, n), goal.attrition)
+    treated = (
+        enrolled.get("treated", 0)
+        + enrolled.get("random_treated", 0)
+        + enrolled.get("rule", 0) * float(scenario.assumed.values["p"])
+    )
+    people = (goal.cost_per_participant or 0) * sum(enrolled.values())
+    return people + (goal.cost_per_treatment or 0) * treated

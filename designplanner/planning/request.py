@@ -1,0 +1,114 @@
+"""A checked request for a plan."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from designplanner.analysis.method import Significance
+from designplanner.core import checks
+from designplanner.core.errors import InputError
+from designplanner.core.estimands import DESIGNS
+from designplanner.core.limits import MAX_N
+from designplanner.core.plan import Goal
+from designplanner.core.record import Progress
+from designplanner.core.words import figure, level
+from designplanner.planning.allocation import parse_ratio
+
+
+@dataclass(frozen=True)
+class Request:
+    estimand: str
+    designs: tuple[str, ...]
+    effect: float | None
+    test: Significance
+    goal: Goal
+    sign: float
+    budget: float | None
+    seed: int
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        if self.estimand == "pav":
+            if self.effect is not None or self.test.margin or self.goal.solve_for == "power":
+                raise InputError(
+                    "The PAV is a mean, not a comparison, so it has no effect, margin or power. "
+                    "Plan it with --half-width, the precision that you want, or with --n."
+                )
+        elif self.goal.power <= self.test.alpha:
+            raise InputError(
+                f"No sample size works: --power ({level(self.goal.power)}) must be above --alpha "
+                f"({level(self.test.alpha)}), which a test reaches by chance with no effect at all."
+            )
+        if self.effect is not None and self.goal.half_width is None:
+            self.require_detectable(self.effect, "--effect")
+
+    def require_detectable(self, effect: float, source: str, rounding: float = 0.0) -> None:
+        test = self.test
+        if test.distance(effect) > rounding:
+            return
+        if test.margin:
+            why = f"which is no better than the margin's loss of {figure(test.margin)}"
+        elif abs(effect) <= rounding:
+            effect, why = 0.0, "and an effect of 0 is the null hypothesis itself"
+        else:
+            side = "above" if test.alternative == "greater" else "below"
+            why = f"the wrong sign for --alternative {test.alternative}, which looks {side} 0"
+        raise InputError(
+            f"No sample size works: {source} is {figure(effect)}, {why}. "
+            "Give the smallest benefit worth detecting as --effect."
+        )
+
+
+def designs_for(design: str, estimand: str) -> tuple[str, ...]:
+    name = checks.choice("design", design, ("all", *DESIGNS))
+    if estimand != "difference":
+        return tuple(DESIGNS) if name == "all" else (name,)
+    if name not in ("all", "ex-post"):
+        raise InputError(f"Two rules are compared in the ex-post design, not the {name} design.")
+    return ("ex-post",)
+
+
+def checked_goal(options: dict[str, Any]) -> Goal:
+    def value(name: str, **bounds: float) -> float | None:
+        return checks.optional(name.replace("_", "-"), options[name], **bounds)
+
+    given = [name for name in ("n", "half_width", "total_cost") if options[name] is not None]
+    given = [name.replace("_", "-") for name in given]
+    if len(given) > 1:
+        raise InputError(f"--{given[0]} and --{given[1]} each fix the trial's size. Give only one.")
+    shift = checks.word_or_number("shift", options["shift"], ("auto",))
+    allocation = str(options["allocation"]).replace(" ", "").lower()
+    parse_ratio(allocation)
+    n = options["n"]
+    goal = Goal(
+        solve_for=given[0] if given else "power",
+        power=checks.number("power", options["power"], above=0, below=1),
+        n=None if n is None else checks.whole("n", n, at_least=4, at_most=MAX_N),
+        half_width=value("half_width", above=0),
+        total_cost=value("total_cost", above=0),
+        allocation=allocation,
+        shift=None if isinstance(shift, str) else shift,
+        calibrate=bool(options["calibrate"]),
+        assurance=value("assurance", at_least=0.05, at_most=0.995),
+        attrition=value("attrition", at_least=0, below=1) or 0.0,
+        cost_per_participant=value("cost_per_participant", at_least=0),
+        cost_per_treatment=value("cost_per_treatment", at_least=0),
+        max_treated_share=value("max_treated_share", at_least=1e-4, at_most=1),
+    )
+    _require_compatible(goal)
+    return goal
+
+
+def _require_compatible(goal: Goal) -> None:
+    costs = math.fsum((goal.cost_per_participant or 0, goal.cost_per_treatment or 0))
+    if (goal.priced or goal.total_cost) and costs == 0:
+        raise InputError("Pricing needs --cost-per-participant or --cost-per-treatment above 0.")
+    if goal.calibrate and goal.solve_for != "power":
+        raise InputError(
+            f"--calibrate finds the n for a power, so it does not go with --{goal.solve_for}. "
+            "To check such a plan, run simulate on it."
+        )
+    if goal.assurance and not goal.finds_n:
+        raise InputError(f"--assurance chooses n, so it does not go with --{goal.solve_for}.")

@@ -1,0 +1,198 @@
+"""Plans one design: its allocation, its n, and what the alternatives would cost."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from designplanner.core.estimands import arms_of
+from designplanner.core.limits import MAX_N
+from designplanner.core.plan import STRATA, DesignPlan, Goal, Variant
+from designplanner.core.record import Array
+from designplanner.core.words import figure, level
+from designplanner.planning import allocation, calibration, price, uncertainty
+from designplanner.planning.allocation import DesignError
+from designplanner.planning.pilot import Pilot
+from designplanner.planning.request import Request
+from designplanner.planning.scenario import Scenario
+from designplanner.planning.solve import detectable_effect, required_n, smallest, whole_or_none
+from designplanner.simulation.run import run
+
+
+@dataclass
+class Sizing:
+    request: Request
+    pilot: Pilot | None
+    # Remarks for the plan, should this design be the one recommended.
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    plausible_n: Array | None = None
+    closed_form: bool = False
+
+    @property
+    def goal(self) -> Goal:
+        return self.request.goal
+
+    def allocate(self, scenario: Scenario) -> Scenario:
+        fixed = allocation.pinned(scenario, self.goal.allocation)
+        if fixed is not None:
+            if not allocation.within_cap(fixed):
+                raise allocation.over_cap(fixed)
+            return fixed
+        tempered = self.pilot and self.pilot.tempered(scenario.assumed)
+        guide = replace(scenario, assumed=tempered or scenario.assumed)
+        guide = replace(guide, shares=allocation.best_shares(guide))
+        if tempered:
+            self.warnings.append(
+                "The pilot's standard deviations differ between the arms by more than a pilot of "
+                "this size can show, so the allocation is tempered: it is less extreme than they "
+                "suggest. The sample size allows for that."
+            )
+        self.closed_form = not (self.goal.cost_per_treatment or not allocation.within_cap(guide))
+        if not self.closed_form:
+            guide = allocation.cheapest(guide, self.goal)
+        elif not np.allclose(guide.shares, allocation.best_shares(guide, least=0)):
+            floor = level(allocation.LEAST_SHARE[scenario.method.design])
+            self.notes.append(f"The allocation is limited so that no arm gets under {floor}.")
+        self.closed_form &= not tempered
+        return replace(scenario, shares=tuple(map(float, guide.shares)))
+
+    def plan(self, unallocated: Scenario) -> tuple[Scenario, DesignPlan]:
+        scenario = self.allocate(unallocated)
+        formula_n = self._formula_n(scenario)
+        n, simulated_power = self._adjusted_n(scenario, formula_n)
+        std_error, _, shift = scenario.precision(n)
+        sizes = price.allocation(scenario, n)
+        enrol = price.to_enrol(sizes, self.goal.attrition)
+        arms = arms_of(scenario.method.design, scenario.method.estimand)
+        tests = self.request.estimand != "pav"
+        detectable = float(detectable_effect(scenario, n, self.goal.power)) if tests else math.nan
+        actual = scenario
+        if not scenario.stratified:
+            actual = replace(scenario, shares=tuple(size / n for size in scenario.sizes(n)))
+        one_rule = not scenario.assumed.compares_rules
+        return scenario, DesignPlan(
+            n=n,
+            allocation=sizes,
+            treated_share=_by_stratum(scenario),
+            shift=float(shift),
+            std_error=float(std_error),
+            power=(simulated_power or float(scenario.power(n))) if tests else None,
+            detectable_effect=None if math.isnan(detectable) else detectable,
+            half_width=float(scenario.half_width(n)),
+            enrol=sum(enrol.values()),
+            enrol_allocation=enrol,
+            cost=price.total_cost(scenario, n, self.goal) if self.goal.priced else None,
+            share_treated=float(price.share_treated(actual)),
+            share_following_rule=price.share_following_rule(actual) if one_rule else None,
+            expected_outcome=price.expected_outcome(actual) if one_rule else None,
+            shares={name: float(scenario.arm_shares[index]) for name, index in arms.items()},
+            shares_optimal=self.closed_form,
+            formula_n=formula_n if self.goal.calibrate or self.goal.assurance else None,
+            **self._variants(scenario, n),
+        )
+
+    def _formula_n(self, scenario: Scenario) -> int:
+        goal, name = self.goal, scenario.method.design
+        least = float(scenario.least_n)
+        if goal.finds_n:
+            n = required_n(scenario, goal.power, goal.half_width)
+            if not np.isfinite(n):
+                raise DesignError(
+                    f"No sample size works: the {name} design would need over {MAX_N:,} "
+                    "participants. Check the size and the units of the effect or half-width."
+                )
+            if n == least:
+                self.notes.append(
+                    "Fewer would do by the formula, but a variance needs two in a cell."
+                )
+            return int(n)
+        if total := goal.total_cost:
+            guess = math.floor(total * (1 - goal.attrition) / price.cost_each(scenario, goal))
+            too_dear = smallest(
+                lambda k: price.total_cost(scenario, int(k), goal) > total, guess, 1
+            )
+            n = min(too_dear - 1, MAX_N)
+        else:
+            n = goal.n
+        if n < least:
+            raise DesignError(
+                f"The {name} design needs at least {least:,.0f} participants to fill its cells, "
+                f"and --{goal.solve_for} gives {figure(n)}."
+            )
+        return int(n)
+
+    def _adjusted_n(self, scenario: Scenario, formula_n: int) -> tuple[int, float | None]:
+        """The n after --calibrate and --assurance, and its simulated power if calibrated."""
+        request, goal, n = self.request, self.goal, formula_n
+        population = calibration.population_for(scenario, n, self.pilot)
+        if goal.calibrate:
+            n = calibration.calibrated_n(
+                scenario,
+                population,
+                start=n,
+                power=goal.power,
+                seed=request.seed + 1,
+                progress=request.progress,
+            )
+        if self.pilot and (request.estimand != "pav" or goal.half_width):
+            needed = uncertainty.plausible_n(
+                scenario, self.pilot, goal, n=n, effect=request.effect, seed=request.seed
+            )
+            self.plausible_n = np.ceil(needed * (n / formula_n)) if len(needed) else None
+        if goal.assurance:
+            n = self._assured_n(goal.assurance)
+        if not goal.calibrate:
+            return n, None
+        # A fresh run, since the search stops where chance flatters the power.
+        return n, run(
+            scenario.protocol(n),
+            population,
+            replicates=calibration.REPLICATES,
+            seed=request.seed,
+            with_null=False,
+            progress=request.progress,
+        ).power
+
+    def _assured_n(self, assurance: float) -> int:
+        needed = self.plausible_n
+        n = math.inf if needed is None else uncertainty.quantile(needed, assurance)
+        if n > MAX_N:
+            raise DesignError(
+                f"No sample size gives {level(assurance)} assurance: the pilot leaves too much "
+                "chance that the effect is 0 or reversed. State --effect, or lower --assurance."
+            )
+        return int(n)
+
+    def _variants(self, scenario: Scenario, n: int) -> dict[str, Variant]:
+        def reallocated(changed: Scenario) -> Scenario:
+            return Sizing(self.request, self.pilot).allocate(changed)
+
+        uncapped = replace(scenario, max_treated_share=None)
+        others = {"equal_allocation": allocation.pinned(uncapped, "equal") or scenario}
+        if scenario.method.shifts:
+            others["no_shift"] = reallocated(scenario.with_shift(0.0))
+        if scenario.assumed.raw:
+            unadjusted = replace(scenario, assumed=scenario.assumed.raw).with_shift("auto")
+            others["no_adjustment"] = reallocated(unadjusted)
+        return {name: variant(other, n, self.goal) for name, other in others.items()}
+
+
+def variant(scenario: Scenario, n: int, goal: Goal) -> Variant:
+    tests = scenario.method.estimand != "pav"
+    sized = tests or goal.half_width is not None
+    needed = required_n(scenario, goal.power, goal.half_width) if sized else math.inf
+    fits = n >= scenario.least_n
+    return Variant(
+        n=whole_or_none(needed),
+        std_error=float(scenario.precision(n).std_error) if fits else None,
+        power=float(scenario.power(n)) if fits and tests else None,
+    )
+
+
+def _by_stratum(scenario: Scenario) -> dict[str, float] | None:
+    if not scenario.stratified:
+        return None
+    return {STRATA[t]: scenario.shares[t] for t in (1, 0)}

@@ -1,0 +1,75 @@
+"""How the pilot's sampling error carries over to the sample size."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from designplanner.core.assumptions import CELLS, Assumptions
+from designplanner.core.plan import Goal, PilotUncertainty
+from designplanner.core.record import Array, Numbers
+from designplanner.planning.pilot import Pilot
+from designplanner.planning.scenario import Scenario
+from designplanner.planning.solve import required_n, whole_or_none
+
+DRAWS = 4000
+QUANTILES = np.arange(1, 50) / 50
+
+
+def plausible_moments(pilot: Pilot, rng: Generator, *, share_known: bool) -> Assumptions:
+    """Draws from the moments' posterior given the pilot, under reference priors."""
+    assumed = pilot.assumed
+    values: dict[str, Numbers] = {}
+    if not share_known:
+        shares = np.array(
+            [assumed.share(0), assumed.share(1), 1 - assumed.share(0) - assumed.share(1)]
+        )
+        weights = rng.standard_gamma(
+            np.where(shares > 1e-12, shares * pilot.n + 0.5, 0), (DRAWS, 3)
+        )
+        values["q"], values["p"], _ = weights.T / weights.sum(1)
+    for s, t in CELLS:
+        size = max(pilot.count[s, t], 2)
+        mean, variance = assumed.values[f"k{s}{t}"], assumed.values[f"v{s}{t}"]
+        if assumed.binary:
+            mean = rng.beta(size * mean + 0.5, size * (1 - mean) + 0.5, DRAWS)
+            variance = mean * (1 - mean)
+        else:
+            # Heavy tails make a sample variance as noisy as one on fewer degrees of freedom.
+            df = 2 / (2 / (size - 1) + (pilot.kurtosis(s, t) - 3) / size)
+            variance = variance * df / rng.chisquare(df, DRAWS)
+            mean = rng.normal(mean, np.sqrt(variance / size))
+        values[f"k{s}{t}"], values[f"v{s}{t}"] = mean, variance
+    return assumed.changed(**values)
+
+
+def plausible_n(
+    scenario: Scenario, pilot: Pilot, goal: Goal, *, n: int, effect: float | None, seed: int
+) -> Array:
+    """For each plausible population, the n that this allocation and shift would need there."""
+    known = scenario.method.budget is not None and not pilot.assumed.compares_rules
+    drawn = plausible_moments(pilot, np.random.default_rng([seed, 1]), share_known=known)
+    truth = replace(scenario, assumed=drawn).with_shift(float(scenario.precision(n).shift))
+    if effect is not None:
+        truth = truth.with_benefit(effect)
+    needed = required_n(truth, goal.power, goal.half_width)
+    if effect is None and goal.half_width is None and scenario.test.both_tails:
+        # Detecting the opposite of the effect planned for is no success.
+        needed = np.where(truth.benefit * scenario.benefit > 0, needed, np.inf)
+    # Rates at which the target effect is impossible are ruled out by assuming that effect.
+    return np.sort(needed[truth.assumed.feasible])
+
+
+def quantile(needed: Array, chance: float) -> float:
+    return float(needed[min(int(np.ceil(chance * len(needed))), len(needed)) - 1])
+
+
+def summarise(needed: Array, n: int, *, in_full: bool) -> PilotUncertainty:
+    return PilotUncertainty(
+        n_low=whole_or_none(quantile(needed, 0.05)),
+        n_high=whole_or_none(quantile(needed, 0.95)),
+        chance_of_goal=float(np.mean(needed <= n)),
+        n_quantiles=tuple(whole_or_none(quantile(needed, q)) for q in QUANTILES if in_full),
+    )

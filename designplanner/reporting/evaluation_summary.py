@@ -1,0 +1,194 @@
+"""An evaluation in a screenful. The results report reuses these parts."""
+
+from __future__ import annotations
+
+from designplanner.core.estimands import describe
+from designplanner.core.results import Estimate, EvaluationRecord
+from designplanner.core.words import beside, figure, level, percent, sentence_case
+from designplanner.reporting import phrases
+from designplanner.reporting.blocks import Block, Bullets, Heading, Paragraph, Table, titled
+from designplanner.reporting.phrases import NONE
+
+_COMPARATOR = {
+    "pape": "treating the same share at random",
+    "gain-over-none": "treating nobody",
+    "gain-over-all": "treating everybody",
+    "difference": "the second rule",
+    "ate": "control",
+}
+
+
+def interval(estimate: Estimate) -> str:
+    return " to ".join(
+        beside(end, estimate.std_error) for end in (estimate.ci_low, estimate.ci_high)
+    )
+
+
+def finding(result: EvaluationRecord) -> str:
+    """The primary result, in a sentence."""
+    estimate, label = result.estimates[result.primary], describe(result.primary).label
+    if estimate.note:
+        return estimate.note
+    numbers = (
+        f"{label} is {beside(estimate.estimate, estimate.std_error)} ({level(1 - result.alpha)} "
+        f"interval {interval(estimate)}"
+    )
+    if result.primary == "pav":
+        return f"The {numbers})."
+    p = phrases.p_value(estimate.p_value).replace("<", "< ")
+    numbers += (
+        f", {'one-sided ' * (result.alternative != 'two-sided')}p {p if '<' in p else f'= {p}'})"
+    )
+    subject = "the learned rule" if result.cross_fitting else "the rule"
+    subject, other = (
+        "treatment" if result.primary == "ate" else subject,
+        _COMPARATOR[result.primary],
+    )
+    shown = estimate.p_value < result.alpha
+    if result.margin:
+        verb = "shows" if shown else "does not show"
+        claim = (
+            f"The trial {verb} that {subject} loses less than {figure(result.margin, 6)} against "
+            f"{other}"
+        )
+    elif shown:
+        claim = (
+            f"{sentence_case(subject)} does {'better' if estimate.estimate > 0 else 'worse'} "
+            f"than {other}"
+        )
+    else:
+        relation = {"greater": "does better than", "less": "does worse than"}.get(
+            result.alternative, "differs from"
+        )
+        claim = f"The trial does not show that {subject} {relation} {other}"
+    return f"{claim}: the {numbers}."
+
+
+def _row(label: str, estimate: Estimate, *, tested: bool = True) -> tuple[str, ...]:
+    if estimate.note:
+        return (label, "0", NONE, NONE, NONE)
+    value, error = (beside(x, estimate.std_error) for x in (estimate.estimate, estimate.std_error))
+    return (
+        label,
+        value,
+        error,
+        interval(estimate),
+        phrases.p_value(estimate.p_value) if tested else NONE,
+    )
+
+
+def _header(result: EvaluationRecord, first: str) -> tuple[str, ...]:
+    return (first, "Estimate", "Std. error", f"{level(1 - result.alpha)} interval", "p-value")
+
+
+def estimates_table(result: EvaluationRecord) -> Table:
+    first = (
+        "registered" if result.planned and result.planned.estimand == result.primary else "primary"
+    )
+    rows = []
+    for name, estimate in result.estimates.items():
+        role = first if name == result.primary else "secondary" if result.planned else ""
+        label = sentence_case(describe(name).label) + f" ({role})" * bool(role)
+        rows.append(_row(label, estimate, tested=name != "pav"))
+    return Table(tuple(rows), _header(result, ""))
+
+
+def questions(result: EvaluationRecord) -> Bullets:
+    return Bullets(
+        tuple(
+            f"{sentence_case(describe(n).label)}: {describe(n).question}" for n in result.estimates
+        )
+    )
+
+
+def cells_table(result: EvaluationRecord) -> Table:
+    binary, rows = result.source.binary, []
+    scale = max((cell.sd or 0 for cell in result.cells), default=0)
+    for cell in result.cells:
+        arm = "rule's arm" if cell.arm == "rule" else cell.arm
+        mean = (
+            NONE
+            if cell.mean is None
+            else percent(min(max(round(cell.mean, 12), 0), 1), 1)
+            if binary
+            else beside(cell.mean, scale)
+        )
+        last = (
+            figure(cell.events or 0)
+            if binary
+            else NONE
+            if cell.sd is None
+            else beside(cell.sd, scale)
+        )
+        rows.append((f"{sentence_case(cell.group)}, {arm}", figure(cell.count), mean, last))
+    return Table(
+        tuple(rows), ("", "Participants", *(("Rate", "Events") if binary else ("Mean", "SD")))
+    )
+
+
+def groups_table(result: EvaluationRecord) -> list[Block]:
+    if not result.groups:
+        return []
+    ends = {1: " (least favoured)", len(result.groups): " (most favoured)"}
+    rows = (_row(f"{i}{ends.get(i, '')}", each) for i, each in enumerate(result.groups, start=1))
+    return [Table(tuple(rows), _header(result, "Effect by score group"))]
+
+
+def curve_table(result: EvaluationRecord) -> list[Block]:
+    rows = []
+    for point in result.curve:
+        if round(point.budget * 100) % 20 == 10:
+            ends = (point.estimate, point.ci_low, point.ci_high, point.band_low, point.band_high)
+            value, *limits = (beside(x, point.std_error) for x in ends)
+            rows.append(
+                (percent(point.budget), value, " to ".join(limits[:2]), " to ".join(limits[2:]))
+            )
+    header = ("Budget", "PAPE", f"{level(1 - result.alpha)} interval", "Band for all budgets")
+    return [Table(tuple(rows), header)] if rows else []
+
+
+def remarks(result: EvaluationRecord) -> tuple[str, ...]:
+    estimate, found = result.estimates[result.primary], []
+    if estimate.bound is not None:
+        side = "upper" if result.alternative == "less" else "lower"
+        found.append(
+            f"The one-sided test rests on the {level(1 - result.alpha)} {side} bound, "
+            f"{beside(estimate.bound, estimate.std_error)}."
+        )
+    if estimate.shift:
+        scale = max((cell.sd or 0 for cell in result.cells), default=0)
+        found.append(
+            f"For the {describe(result.primary).label}, {beside(estimate.shift, scale)} was "
+            "added to every outcome. "
+            "This shift changes the noise, not what is estimated."
+        )
+    return (*found, *result.notes)
+
+
+def context(result: EvaluationRecord) -> str:
+    return (
+        f"{sentence_case(result.design)} design, {phrases.rows_used(result.source)}: "
+        f"{phrases.arms(result.allocation)}. "
+        f"The rule targets {percent(result.p_f)}. {phrases.direction(result.lower_is_better)}"
+    )
+
+
+def departures(result: EvaluationRecord) -> list[Block]:
+    if result.planned is None:
+        return []
+    return [Heading("Departures from the plan"), Bullets(result.departures or ("None.",))]
+
+
+def summary(result: EvaluationRecord) -> list[Block]:
+    return [
+        Heading(describe(result.primary).question),
+        Paragraph(finding(result), "lead"),
+        Paragraph(context(result)),
+        estimates_table(result),
+        questions(result),
+        cells_table(result),
+        *groups_table(result),
+        *curve_table(result),
+        *departures(result),
+        *titled("Notes", remarks(result)),
+    ]

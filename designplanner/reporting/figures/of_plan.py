@@ -1,0 +1,198 @@
+"""Figures of a plan."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from designplanner.core.errors import InputError
+from designplanner.core.estimands import ESTIMANDS, RULE
+from designplanner.core.plan import PlanRecord
+from designplanner.core.words import figure, level
+from designplanner.planning import price
+from designplanner.planning.scenario import Scenario
+from designplanner.planning.sensitivity import outcome_sd, varied
+from designplanner.planning.solve import required_n
+from designplanner.planning.uncertainty import QUANTILES
+from designplanner.reporting.figures import style
+from designplanner.reporting.figures.style import DESIGN_PENS, GREY, INK
+
+
+class NoFigureError(InputError):
+    """The figure does not apply to this plan or result."""
+
+
+def _error_label(plan: PlanRecord) -> str:
+    return f"Standard error of the {ESTIMANDS[plan.estimand].label}"
+
+
+def power(plan: PlanRecord, ax: Axes | None = None) -> Axes:
+    """Power against the number of participants, for each design. For precision, the half-width."""
+    by_power = plan.estimand != "pav" and plan.goal.half_width is None
+    ax = style.axes(
+        ax, "Participants analysed (log scale)", "Power" if by_power else "Interval half-width"
+    )
+    planned = [design.n for design in plan.designs.values()]
+    for name, design in plan.designs.items():
+        scenario, pen = Scenario.of(plan, name), DESIGN_PENS[name]
+        measure = scenario.power if by_power else scenario.half_width
+        n = np.unique(
+            np.geomspace(max(min(planned) / 5, scenario.least_n), 2.5 * max(planned), 120).round()
+        )
+        ax.plot(n, measure(n), **pen.line)
+        ax.plot(design.n, measure(design.n), **pen.point)
+        ax.plot([], [], **pen.line, marker=pen.marker, label=f"{name}: {design.n:,}")
+    if target := plan.goal.power if by_power else plan.goal.half_width:
+        ax.axhline(target, color=GREY, linewidth=1)
+    ax.set_ylim(0, 1.02 if by_power else None)
+    if by_power:
+        style.as_percent(ax.yaxis)
+    style.log_counts(ax)
+    style.legend(ax)
+    return ax
+
+
+def shift(plan: PlanRecord, ax: Axes | None = None) -> Axes:
+    """The ex-post design's standard error against the shift."""
+    if "ex-post" not in plan.designs or plan.estimand == "ate":
+        raise NoFigureError("Only the ex-post design uses a shift, and not for the ATE.")
+    scenario, design = Scenario.of(plan, "ex-post"), plan.designs["ex-post"]
+    best, sd = float(scenario.with_shift("auto").precision(design.n).shift), outcome_sd(scenario)
+    reach = max(2 * sd, 1.15 * abs(design.shift - best))
+    shifts = best + np.linspace(-reach, reach, 201)
+    ax = style.axes(ax, "Shift added to every outcome", _error_label(plan))
+    ax.plot(
+        shifts,
+        scenario.with_shift(shifts).precision(design.n).std_error,
+        **style.BLUE.line,
+        label=f"ex-post, n = {design.n:,}",
+    )
+    ax.plot(design.shift, design.std_error, **style.BLUE.point, label="planned shift")
+    if design.shift and abs(best) < reach:
+        ax.plot(
+            0,
+            scenario.with_shift(0.0).precision(design.n).std_error,
+            **style.RED.point,
+            label="no shift",
+        )
+    ax.set_ylim(bottom=0)
+    ax.locator_params(axis="x", nbins=3 if abs(best) > 1e5 else 6)
+    style.legend(ax)
+    return ax
+
+
+def allocation(plan: PlanRecord, ax: Axes | None = None) -> Axes:
+    """The recommended design's standard error as its allocation varies, at the planned n."""
+    design, scenario = plan.design, Scenario.of(plan)
+    if len(design.allocation) < 2:
+        raise NoFigureError("A single-arm trial has no allocation.")
+    share = np.linspace(0.02, 0.98, 193)
+    control, treated, rule = scenario.arm_shares
+    if scenario.stratified:
+        label = "Share treated in one group, with the other as planned"
+        lines = [
+            ("targeted", style.BLUE, scenario.shares[1], (scenario.shares[0], share)),
+            ("untargeted", style.RED, scenario.shares[0], (share, scenario.shares[1])),
+        ]
+    else:
+        label = "Share in the rule's arm" if rule else "Share randomized to treatment"
+        rest = (1 - share) / (1 - rule)
+        shares = (control * rest, treated * rest, share) if rule else (1 - share, share, 0.0)
+        planned = scenario.shares[RULE] or price.share_treated(scenario)
+        lines = [(plan.recommended, DESIGN_PENS[plan.recommended], planned, shares)]  # type: ignore[list-item]
+    ax = style.axes(ax, label, _error_label(plan))
+    for name, pen, planned, shares in lines:  # type: ignore[assignment]
+        errors = replace(scenario, shares=shares).precision(design.n, whole=False).std_error
+        ax.plot(share, errors + 0 * share, **pen.line, label=name)
+        ax.plot(planned, design.std_error, **pen.point, label=f"planned: {planned:.0%}")
+    ax.set(xlim=(0, 1), ylim=(0, 2.5 * design.std_error))
+    style.as_percent(ax.xaxis)
+    style.legend(ax, 2)
+    return ax
+
+
+def sensitivity(plan: PlanRecord, ax: Axes | None = None) -> Axes:
+    """The participants needed as the effect and the outcome's spread vary."""
+    scenario = Scenario.of(plan, registered=True)
+    if plan.effect is None or plan.goal.half_width or not scenario.test.distance(plan.effect) > 0:
+        raise NoFigureError("The sensitivity map needs a plan with an effect to detect.")
+    null, p = scenario.test.null, plan.moments.p_f
+    effects = null + (plan.effect - null) * np.linspace(0.5, 1.6, 45)
+    # A rate fixes its own spread, so a binary outcome varies the share targeted instead.
+    by_share = scenario.assumed.binary
+    if by_share and not 0 < p < 1:
+        raise NoFigureError("The sensitivity map needs a rule that targets some but not all.")
+    room = min(p, 1 - p - (plan.moments.p_g or 0))
+    others = (
+        p + (room or p / 2) * np.linspace(-0.4, 0.4 * (room > 0), 41)
+        if by_share
+        else np.linspace(0.7, 1.4, 41)
+    )
+    x, y = np.meshgrid(effects, others)
+    changed = varied(
+        replace(scenario, max_treated_share=None),
+        effect=x,
+        **{"p_f" if by_share else "sd_scale": y},
+    )
+    needed = np.ma.masked_invalid(required_n(changed, plan.goal.power))
+    if not needed.count() or needed.min() == needed.max():
+        raise NoFigureError("The participants needed do not vary near this plan.")
+    ax = style.axes(
+        ax,
+        f"True {ESTIMANDS[plan.estimand].label}",
+        "Share targeted" if by_share else "Standard deviations, as a share of those assumed",
+    )
+    levels = np.unique(
+        [float(f"{n:.2g}") for n in np.geomspace(needed.min(), needed.max(), 10)[1:-1]]
+    )
+    ax.grid(False)
+    ax.contourf(
+        x,
+        y,
+        needed,
+        [0, *levels, np.inf],
+        colors=[(0, 0.45, 0.7, a) for a in np.linspace(0.02, 0.45, len(levels) + 1)],
+    )
+    contours = ax.contour(x, y, needed, levels, colors=INK, linewidths=0.7)
+    # Labels go along a diagonal, where none is cut off by the frame.
+    path = [(i, i * (len(effects) - 1) // (len(others) - 1)) for i in range(len(others))]
+    path = [(len(others) - 1 - i, j) for i, j in path[2:-2]]
+    along = np.array([needed.filled(np.inf)[cell] for cell in path])
+    inside = [n for n in levels if along.min() < n < along.max()]
+    spots = [path[int(np.argmin(abs(along - n)))] for n in inside]
+    if spots:
+        ax.clabel(
+            contours, fmt=lambda n: figure(n), fontsize=9.5, manual=[(x[c], y[c]) for c in spots]
+        )
+    ax.plot(plan.effect, p if by_share else 1, **style.RED.point, label="as planned")
+    ax.plot(
+        [], [], color=INK, linewidth=0.7, label=f"participants for {level(plan.goal.power)} power"
+    )
+    style.as_percent(ax.yaxis)
+    style.legend(ax)
+    return ax
+
+
+def pilot_uncertainty(plan: PlanRecord, ax: Axes | None = None) -> Axes:
+    """The distribution of the required n, given the pilot."""
+    doubt = plan.design.pilot_uncertainty
+    quantiles = zip(doubt.n_quantiles if doubt else (), QUANTILES, strict=False)
+    known = [(n, chance) for n, chance in quantiles if n is not None]
+    if doubt is None or len(known) < 2:
+        raise NoFigureError("The distribution of the required n needs a plan made from a pilot.")
+    ax = style.axes(ax, "Participants analysed", "Chance that this many are enough")
+    ax.plot(
+        *zip(*known, strict=True), **style.BLUE.line, label=f"{plan.recommended}, given the pilot"
+    )
+    ax.plot(
+        plan.design.n, doubt.chance_of_goal, **style.RED.point, label=f"planned: {plan.design.n:,}"
+    )
+    if known[-1][0] > 8 * known[0][0]:
+        ax.set_xlabel("Participants analysed (log scale)")
+        style.log_counts(ax)
+    ax.set_ylim(0, 1.02)
+    style.as_percent(ax.yaxis)
+    style.legend(ax)
+    return ax

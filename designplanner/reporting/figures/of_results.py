@@ -1,0 +1,113 @@
+"""Figures of an evaluation."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from designplanner.core.estimands import describe, direction
+from designplanner.core.results import EvaluationRecord
+from designplanner.core.words import beside, level, sentence_case
+from designplanner.reporting.figures import style
+from designplanner.reporting.figures.of_plan import NoFigureError
+from designplanner.reporting.figures.style import BLUE, GREY, INK, RED
+
+
+def _outcome(result: EvaluationRecord) -> str:
+    name = result.columns.outcome or "the outcome"
+    return name if len(name) <= 24 else f"{name[:23]}\u2026"
+
+
+def forest(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
+    """Every contrast with its interval. The PAV, a mean, belongs on another scale."""
+    rows = {
+        name: each for name, each in result.estimates.items() if name != "pav" and not each.note
+    }
+    if not rows:
+        raise NoFigureError("This result has no contrast to draw.")
+    ax = style.axes(
+        ax, f"Benefit in {_outcome(result)}, with {level(1 - result.alpha)} interval", ""
+    )
+    for place, (name, each) in enumerate(rows.items()):
+        primary = name == result.primary
+        colour = BLUE.colour if primary else GREY
+        ax.plot([each.ci_low, each.ci_high], [place, place], color=colour, linewidth=2)
+        ax.plot(
+            each.estimate,
+            place,
+            "o" if primary else "s",
+            color=colour,
+            markerfacecolor=colour if primary else "white",
+            markersize=8 if primary else 6,
+        )
+    labels = [
+        sentence_case(describe(n).label) + "\n(primary)" * (n == result.primary) for n in rows
+    ]
+    ax.set_yticks(range(len(rows)))
+    ax.yaxis.set_major_formatter(lambda place, _: labels[round(place)])
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    ax.axvline(0, color=INK, linewidth=1)
+    if result.margin:
+        ax.axvline(-result.margin, **RED.line, label="non-inferiority margin")
+        style.legend(ax)
+    return ax
+
+
+def value(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
+    """Mean outcome against the share treated. The PAPE is the gap to the random rules' line."""
+    if not {"pav", "pape", "ate"} <= set(result.estimates) or result.estimates["pape"].note:
+        raise NoFigureError("The value figure needs estimates of the PAV, the PAPE and the ATE.")
+    pav, pape, ate = (result.estimates[name] for name in ("pav", "pape", "ate"))
+    sign, share = direction("pape", result.lower_is_better), result.p_f
+    at_random = pav.estimate - sign * pape.estimate
+    ends = at_random + sign * ate.estimate * (np.array([0, 1]) - share)
+    label = f"Mean {_outcome(result)}" + " (lower is better)" * result.lower_is_better
+    ax = style.axes(ax, "Share treated", label)
+    ax.plot(
+        [0, 1],
+        ends,
+        color=GREY,
+        linewidth=2,
+        marker="s",
+        markerfacecolor="white",
+        label="treating at random",
+    )
+    ax.plot(share, pav.estimate, **BLUE.point, label="the rule")
+    ax.plot(
+        [share, share],
+        [at_random, pav.estimate],
+        **RED.line,
+        label=f"PAPE: {beside(pape.estimate, pape.std_error)}",
+    )
+    ax.margins(x=0.03, y=0.15)
+    style.as_percent(ax.xaxis)
+    style.legend(ax)
+    return ax
+
+
+def budget_curve(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
+    """The PAPE at every budget, with pointwise intervals and the simultaneous band."""
+    if not result.curve:
+        raise NoFigureError("The budget curve needs an ex-post trial evaluated with a score.")
+    ax = style.axes(ax, "Budget: the share treated", f"PAPE, in {_outcome(result)}")
+    column = {
+        name: [getattr(point, name) for point in result.curve] for name in dict(result.curve[0])
+    }
+    confidence = level(1 - result.alpha)
+    ax.plot(column["budget"], column["estimate"], **BLUE.line, label="estimate")
+    ax.fill_between(
+        column["budget"],
+        column["ci_low"],
+        column["ci_high"],
+        color=BLUE.colour,
+        alpha=0.2,
+        linewidth=0,
+        label=f"{confidence} interval",
+    )
+    for end, label in (("band_low", "band for all budgets"), ("band_high", None)):
+        ax.plot(column["budget"], column[end], **RED.line, label=label)[0].set_linewidth(1.2)
+    ax.axhline(0, color=INK, linewidth=1)
+    ax.set_xlim(0, 1)
+    style.as_percent(ax.xaxis)
+    style.legend(ax)
+    return ax

@@ -1,0 +1,116 @@
+"""One style for every figure. Line patterns and markers repeat what the colours say."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import matplotlib.style
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from designplanner.core.words import figure, level
+from designplanner.reporting.blocks import Picture
+from designplanner.reporting.text import plain
+
+SIZE = (6.0, 3.7)
+INK, GREY, PALE = "#1b1f23", "#6a737d", "#e3e7ea"
+
+
+class Pen(NamedTuple):
+    colour: str
+    dashes: tuple[float, ...]
+    marker: str
+
+    @property
+    def line(self) -> dict[str, Any]:
+        return {
+            "color": self.colour,
+            "linestyle": (0, self.dashes) if self.dashes else "-",
+            "linewidth": 2,
+        }
+
+    @property
+    def point(self) -> dict[str, Any]:
+        return {
+            "color": self.colour,
+            "marker": self.marker,
+            "linestyle": "none",
+            "markersize": 7,
+            "zorder": 3,
+        }
+
+
+# Okabe and Ito's blue, vermilion and green, which colour-blind readers can tell apart.
+BLUE, RED, GREEN = (
+    Pen("#0072b2", (), "o"),
+    Pen("#d55e00", (4, 2), "s"),
+    Pen("#009e73", (1, 1.5), "^"),
+)
+DESIGN_PENS = {"ex-post": BLUE, "ex-ante": RED, "stratified": GREEN}
+
+
+def axes(ax: Axes | None, x: str, y: str) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+    # Labels may hold a user's dollar signs, which are not mathematics.
+    ax.set_xlabel(plain(x), parse_math=False, wrap=True)
+    ax.set_ylabel(plain(y), parse_math=False, wrap=True)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color=PALE, linewidth=0.8)
+    ax.set_axisbelow(True)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_formatter(_tick)
+    return ax
+
+
+def _tick(value: float, _: Any) -> str:
+    return figure(float(f"{value:.13g}") if abs(value) > 1e-14 else 0.0, 13)
+
+
+def as_percent(axis: Any) -> None:
+    axis.set_major_formatter(lambda value, _: level(round(value, 8) + 0.0))
+
+
+def log_counts(ax: Axes) -> None:
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    steps = (1, 2, 5) if high / low < 150 else (1,)
+    narrow = high / low < 6
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(5) if narrow else ticker.LogLocator(subs=steps))
+    ax.xaxis.set_major_formatter(_tick)
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+
+
+def legend(ax: Axes, columns: int = 3) -> None:
+    """Above the plot, where it can hide nothing."""
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        borderaxespad=0.2,
+        columnspacing=1.2,
+        fontsize=9.5,
+    )
+
+
+def picture(name: str, caption: str, draw: Callable[[Axes], object]) -> Picture:
+    """Draws with no window and none of the user's settings, so that files are reproducible."""
+    with (
+        matplotlib.style.context(["default", {"svg.hashsalt": "designplanner", "font.size": 11}]),
+        warnings.catch_warnings(),
+    ):
+        # A letter that the font lacks is drawn as a box. The text around the figure has it whole.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        canvas, svg, png = Figure(figsize=SIZE, layout="constrained"), io.StringIO(), io.BytesIO()
+        draw(canvas.subplots())
+        canvas.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+        canvas.savefig(png, format="png", dpi=150, metadata={"Software": None})
+    return Picture(name, caption, svg.getvalue(), png.getvalue())

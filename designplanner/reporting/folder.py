@@ -1,0 +1,81 @@
+"""Writes a plan or a result, with its documents, into a folder."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from designplanner.core.errors import InputError
+from designplanner.core.files import refuse_to_replace, write_atomically
+from designplanner.core.plan import PlanRecord
+from designplanner.core.results import EvaluationRecord
+from designplanner.reporting.blocks import Block, Picture
+
+
+def check_plan_folder(folder: Path, *, force: bool) -> None:
+    _require_folder(folder)
+    refuse_to_replace(folder / "plan.json", force=force)
+    if (folder / "results.json").exists():
+        refuse_to_replace(folder / "report.html", force=force)
+
+
+def _require_folder(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"--out must name a folder, and {folder} is a file.")
+
+
+def results_page(folder: Path) -> Path:
+    """Beside a plan, the pre-registration keeps the name report.html."""
+    _require_folder(folder)
+    return folder / ("results.html" if (folder / "plan.json").exists() else "report.html")
+
+
+def write_plan(plan: PlanRecord, folder: Path, *, force: bool) -> Path:
+    from designplanner.reporting import pictures, preregistration
+
+    check_plan_folder(folder, force=force)
+    page = folder / "report.html"
+    _write_documents(
+        page, preregistration.title(plan), preregistration.blocks(plan), pictures.OF_PLAN
+    )
+    # Last, so that a folder with a plan in it is always complete.
+    write_atomically(folder / "plan.json", plan.model_dump_json(indent=2) + "\n")
+    return page
+
+
+def write_results(result: EvaluationRecord, folder: Path) -> Path:
+    from designplanner.reporting import pictures, results_report
+
+    page = results_page(folder)
+    _write_documents(
+        page, results_report.title(result), results_report.blocks(result), pictures.OF_RESULTS
+    )
+    write_atomically(folder / "results.json", result.model_dump_json(indent=2) + "\n")
+    return page
+
+
+def _write_documents(
+    page: Path, title: str, blocks: list[Block], own_figures: Iterable[str]
+) -> None:
+    from designplanner.reporting import html, latex, markdown
+
+    # Everything is rendered before anything is written.
+    files: dict[Path, str | bytes] = {
+        page: html.render(title, blocks),
+        page.with_suffix(".md"): markdown.render(title, blocks),
+        page.with_suffix(".tex"): latex.render(title, blocks),
+    }
+    figures = page.parent / "figures"
+    for block in blocks:
+        if isinstance(block, Picture):
+            files |= {
+                figures / f"{block.name}.svg": block.svg,
+                figures / f"{block.name}.png": block.png,
+            }
+    for path, content in files.items():
+        write_atomically(path, content)
+    # A figure of an earlier run must not pass for one of this run.
+    for stale in {
+        figures / f"{name}.{kind}" for name in own_figures for kind in ("svg", "png")
+    } - set(files):
+        stale.unlink(missing_ok=True)

@@ -1,0 +1,79 @@
+"""Blocks as a self-contained web page, or as a fragment for a notebook."""
+
+from __future__ import annotations
+
+import base64
+import io
+import re
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from designplanner.reporting import blocks as b
+from designplanner.reporting.text import plain
+
+
+def _data_url(svg: str) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
+
+
+@cache
+def _typeset(latex: str) -> str:
+    """A formula as a picture, which needs neither a network nor a mathematical font."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    settings = {
+        "mathtext.fontset": "cm",
+        "svg.hashsalt": "designplanner",
+        "text.usetex": False,
+        "svg.fonttype": "path",
+    }
+    with matplotlib.rc_context(settings):  # type: ignore[arg-type]
+        figure, out = Figure(), io.StringIO()
+        formula = latex.replace(r"\frac", r"\dfrac")
+        figure.text(0, 0, f"${formula}$", fontsize=13, parse_math=True, color="#1b1f23")
+        figure.savefig(
+            out,
+            format="svg",
+            bbox_inches="tight",
+            pad_inches=0.03,
+            transparent=True,
+            metadata={"Date": None, "Creator": None},
+        )
+    return _data_url(out.getvalue())
+
+
+def _prose(text: str) -> Markup:
+    """Escaped text, with any gap that the researcher must fill marked."""
+    escaped = str(escape(plain(text)))
+    return Markup(re.sub(re.escape(b.GAP) + r"[^\]]*\]", r"<mark>\g<0></mark>", escaped))
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("designplanner.reporting"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "kind": lambda block: type(block).__name__,
+        "prose": _prose,
+        "data_url": _data_url,
+        "typeset": _typeset,
+    }
+    return environment
+
+
+def render(title: str, blocks: list[b.Block]) -> str:
+    return _environment().get_template("page.html").render(title=title, blocks=blocks)
+
+
+def fragment(blocks: list[b.Block]) -> str:
+    # The classes stop a notebook from reading dollar signs as mathematics.
+    body = _environment().get_template("blocks.html").render(blocks=blocks)
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

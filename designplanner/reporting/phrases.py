@@ -1,0 +1,69 @@
+"""Phrases that the plan and the results share."""
+
+from __future__ import annotations
+
+from designplanner.core.columns import Columns, Source
+from designplanner.core.words import figure, level, listed
+
+NONE = "n/a"
+_ARMS = {
+    "rule": "following the rule",
+    "random_treated": "treated at random",
+    "random_control": "control at random",
+}
+
+
+def count(value: int | None) -> str:
+    return "none is enough" if value is None else f"{value:,}"
+
+
+def arm(name: str) -> str:
+    return _ARMS.get(name, name)
+
+
+def arms(allocation: dict[str, int]) -> str:
+    return listed(f"{size:,} {arm(name)}" for name, size in allocation.items())
+
+
+def test(alpha: float, alternative: str, margin: float | None) -> str:
+    side = "two-sided" if alternative == "two-sided" else "one-sided"
+    text = f"a {side} test at the {level(alpha)} level"
+    return f"{text} with a non-inferiority margin of {figure(margin, 6)}" if margin else text
+
+
+def direction(lower_is_better: bool) -> str:
+    if lower_is_better:
+        return (
+            "Lower is better, so a positive effect is a reduction. The PAV keeps the outcome's "
+            "own sign."
+        )
+    return "Higher is better."
+
+
+def rule(columns: Columns, *, second: bool = False) -> str | None:
+    name, score = (
+        (columns.versus_rule, columns.versus_score) if second else (columns.rule, columns.score)
+    )
+    if name is not None:
+        return f"Treat those with 1 in column \u201c{name}\u201d."
+    if score is None and not columns.features:
+        return None
+    subject = f"column \u201c{score}\u201d"
+    if score is None:
+        subject = f"the benefit predicted from {listed(columns.features)}"
+    if columns.budget is not None:
+        end = "lowest" if columns.treat_below else "highest"
+        return f"Treat the {level(columns.budget)} with the {end} values of {subject}."
+    side = "below" if columns.treat_below else "above"
+    return f"Treat those for whom {subject} is {side} {figure(columns.threshold or 0, 10)}."
+
+
+def p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def rows_used(source: Source) -> str:
+    text = f"{source.rows:,} participants from {source.name}"
+    return (
+        f"{text} ({source.other_arms:,} rows of other arms not used)" if source.other_arms else text
+    )

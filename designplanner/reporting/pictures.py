@@ -1,0 +1,59 @@
+"""The figures in documents: named, captioned, and left out where they do not apply."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+from designplanner.reporting.blocks import Block
+from designplanner.reporting.figures import of_plan, of_results
+from designplanner.reporting.figures.style import picture
+
+OF_PLAN = {
+    "power": (
+        of_plan.power,
+        "What each design achieves as the trial grows. Markers show the planned sizes, and the "
+        "grey line the target.",
+    ),
+    "shift": (
+        of_plan.shift,
+        "The ex-post standard error against the shift. Every shift estimates the same thing.",
+    ),
+    "allocation": (
+        of_plan.allocation,
+        "The standard error against the allocation, at the planned size.",
+    ),
+    "sensitivity": (
+        of_plan.sensitivity,
+        "The participants needed if the truth differs from the plan.",
+    ),
+    "pilot-uncertainty": (
+        of_plan.pilot_uncertainty,
+        "The distribution of the number of participants needed, given the pilot's sampling error.",
+    ),
+}
+OF_RESULTS = {
+    "forest": (of_results.forest, "The estimated benefits and their intervals."),
+    "value": (
+        of_results.value,
+        "Treating at random gives a mean outcome on the line from nobody to everybody. The PAPE "
+        "is the gap between the rule and that line.",
+    ),
+    "budget-curve": (
+        of_results.budget_curve,
+        "The PAPE at each budget. An interval holds for a budget chosen in advance; the band "
+        "holds for all budgets at once.",
+    ),
+}
+
+
+def drawn(record: Any, *names: str) -> list[Block]:
+    found: list[Block] = []
+    for name in names:
+        figures: dict[str, Any] = {**OF_PLAN, **OF_RESULTS}
+        draw, caption = figures[name]
+        try:
+            found.append(picture(name, caption, partial(draw, record)))
+        except of_plan.NoFigureError:
+            continue
+    return found

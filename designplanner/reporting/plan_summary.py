@@ -1,0 +1,230 @@
+"""A plan in a screenful. The pre-registration reuses these parts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from designplanner.core.estimands import DESIGNS, ESTIMANDS
+from designplanner.core.plan import DesignPlan, PlanRecord, SensitivityRow, Variant
+from designplanner.core.words import beside, figure, level, percent, sentence_case
+from designplanner.planning.scenario import Scenario
+from designplanner.planning.sensitivity import outcome_sd
+from designplanner.reporting import phrases
+from designplanner.reporting.blocks import Block, Bullets, Heading, Paragraph, Table, titled
+from designplanner.reporting.phrases import NONE, count
+
+
+def split(design: DesignPlan, allocation: dict[str, int]) -> str:
+    if shares := design.treated_share:
+        return (
+            f"treating {percent(shares['targeted'])} of the targeted and "
+            f"{percent(shares['untargeted'])} of the untargeted (about {phrases.arms(allocation)})"
+        )
+    return phrases.arms(allocation)
+
+
+def decision(plan: PlanRecord) -> str:
+    design = plan.design
+    text = (
+        f"Run the {plan.recommended} design with {design.enrol:,} participants: "
+        f"{split(design, design.enrol_allocation)}."
+    )
+    if plan.goal.attrition:
+        text += f" After {level(plan.goal.attrition)} attrition, {design.n:,} remain to analyse."
+    return text
+
+
+def shift(plan: PlanRecord, value: float) -> str:
+    return beside(value, outcome_sd(Scenario.of(plan)))
+
+
+def uses_shift(plan: PlanRecord, name: str | None = None) -> bool:
+    return Scenario.of(plan, name).method.shifts
+
+
+def aim(plan: PlanRecord) -> str:
+    """What the recommended trial achieves."""
+    design, label = plan.design, ESTIMANDS[plan.estimand].label
+    if plan.goal.half_width or design.power is None or plan.effect is None:
+        return (
+            f"Its {level(1 - plan.alpha)} interval for the {label} will reach about "
+            f"{figure(design.half_width)} either side."
+        )
+    test = phrases.test(plan.alpha, plan.alternative, plan.margin)
+    source = {
+        "given": "",
+        "pilot": " (the pilot's estimate)",
+        "assumptions": " (as the assumptions imply)",
+    }
+    effect = figure(plan.effect, 6 if plan.effect_source == "given" else 3)
+    return (
+        f"It has {percent(design.power, 1)} power if the {label} is "
+        f"{effect}{source[plan.effect_source]}, in {test}."
+    )
+
+
+def _by_design(plan: PlanRecord) -> list[tuple[str, Callable[[str, DesignPlan], str | None]]]:
+    goal, sd = plan.goal, outcome_sd(Scenario.of(plan))
+
+    def arm(*names: str) -> Callable[[str, DesignPlan], str | None]:
+        return lambda _, d: next((f"{d.allocation[n]:,}" for n in names if n in d.allocation), None)
+
+    def other(variant: Variant | None) -> str | None:
+        if variant is None:
+            return None
+        if goal.finds_n:
+            return count(variant.n)
+        return figure(variant.std_error) if variant.std_error else None
+
+    def stratum(group: str) -> Callable[[str, DesignPlan], str | None]:
+        return lambda _, d: percent(d.treated_share[group]) if d.treated_share else None
+
+    measure = "Participants" if goal.finds_n else "Standard error"
+    return [
+        ("Participants analysed" if goal.attrition else "Participants", lambda _, d: f"{d.n:,}"),
+        ("  following the rule", arm("rule")),
+        ("  randomized to treatment", arm("treated", "random_treated")),
+        ("  randomized to control", arm("control", "random_control")),
+        ("  share treated, targeted", stratum("targeted")),
+        ("  share treated, untargeted", stratum("untargeted")),
+        ("To enrol", lambda _, d: f"{d.enrol:,}" if goal.attrition else None),
+        ("Cost", lambda _, d: None if d.cost is None else figure(d.cost)),
+        ("Outcome shift", lambda name, d: beside(d.shift, sd) if uses_shift(plan, name) else None),
+        ("Standard error", lambda _, d: figure(d.std_error)),
+        (
+            "Interval half-width",
+            lambda _, d: figure(d.half_width) if goal.half_width or d.power is None else None,
+        ),
+        (
+            "Simulated power" if goal.calibrate else "Power",
+            lambda _, d: percent(d.power, 1) if d.power and not goal.half_width else None,
+        ),
+        (
+            f"Effect detectable at {level(goal.power)} power",
+            lambda _, d: None if d.detectable_effect is None else figure(d.detectable_effect),
+        ),
+        (
+            "Get what the rule recommends",
+            lambda _, d: (
+                None if d.share_following_rule is None else percent(d.share_following_rule)
+            ),
+        ),
+        (
+            "Participants' expected outcome",
+            lambda _, d: None if d.expected_outcome is None else beside(d.expected_outcome, sd),
+        ),
+        (
+            "Participants by the formula alone",
+            lambda _, d: count(d.formula_n) if d.formula_n else None,
+        ),
+        (f"{measure} with equal allocation", lambda _, d: other(d.equal_allocation)),
+        (f"{measure} with no shift", lambda _, d: other(d.no_shift)),
+        (f"{measure} with no adjustment", lambda _, d: other(d.no_adjustment)),
+    ]
+
+
+def designs_table(plan: PlanRecord) -> Table:
+    rows = []
+    for label, cell in _by_design(plan):
+        cells = [cell(name, design) for name, design in plan.designs.items()]
+        if any(cells):
+            rows.append((label, *(c or NONE for c in cells)))
+    return Table(tuple(rows), ("", *plan.designs))
+
+
+def design_key(plan: PlanRecord) -> Bullets:
+    return Bullets(tuple(f"{sentence_case(name)}: {DESIGNS[name]}." for name in plan.designs))
+
+
+def findings(plan: PlanRecord) -> list[str]:
+    """What the adjustment saves, and what the pilot leaves open."""
+    design, goal, found = plan.design, plan.goal, []
+    if goal.finds_n and design.no_adjustment and (plain := design.no_adjustment.n):
+        saved = plain - (design.formula_n or design.n)
+        found.append(
+            f"Adjusting saves {saved:,} participants ({percent(saved / plain)})."
+            if saved > 0
+            else "Adjusting saves nobody: these columns do not predict the outcome. Drop --adjust."
+        )
+    if doubt := design.pilot_uncertainty:
+        reach = "half-width" if goal.half_width else f"{level(goal.power)} power"
+        span = (
+            f"{count(doubt.n_low)} to {doubt.n_high:,}"
+            if doubt.n_high
+            else f"{doubt.n_low or 0:,} or more, with no upper limit"
+        )
+        found.append(
+            f"The pilot is a sample too. Allowing for that, the n needed is {span} (90% "
+            "interval), and the chance "
+            f"that this trial really has its {reach} is {percent(doubt.chance_of_goal)}."
+        )
+    return found
+
+
+def remarks(plan: PlanRecord) -> tuple[str, ...]:
+    design, goal, found = plan.design, plan.goal, findings(plan)
+    if design.pilot_uncertainty and goal.finds_n and not goal.assurance:
+        found[-1] += " For a 90% chance, add --assurance 0.9."
+    if uses_shift(plan):
+        found.append(
+            f"The analysis adds the shift, {shift(plan, design.shift)}, to every outcome. That "
+            "changes "
+            "the noise, not what is estimated, and evaluate --plan does it for you."
+        )
+    if check := plan.simulation:
+        power = (
+            f"{percent(check.power, 1)} power and "
+            if check.power is not None and not goal.half_width
+            else ""
+        )
+        found.append(
+            f"As a check, {check.replicates:,} simulated trials had "
+            f"{power}{percent(check.coverage, 1)} coverage."
+        )
+    return (*found, *plan.notes)
+
+
+def _change(plan: PlanRecord, row: SensitivityRow) -> str:
+    if row.change == "sd":
+        return (
+            f"Standard deviations are {percent(abs(row.value - 1))} "
+            f"{'larger' if row.value > 1 else 'smaller'}"
+        )
+    if row.change == "shift":
+        return f"The shift is wrongly set to {shift(plan, row.value)}"
+    if row.change == "p_f":
+        return f"The share targeted is {percent(row.value, 1)}"
+    return f"The {ESTIMANDS[plan.estimand].label} is {figure(row.value)}"
+
+
+def sensitivity_table(plan: PlanRecord) -> list[Block]:
+    if not plan.sensitivity:
+        return []
+    by_power = plan.design.power is not None and not plan.goal.half_width
+    sized = by_power or plan.goal.half_width is not None
+    rows = []
+    for row in plan.sensitivity:
+        value = row.power if by_power else row.std_error
+        shown = NONE if value is None else percent(value, 1) if by_power else figure(value)
+        rows.append((_change(plan, row), *[count(row.n)] * sized, shown))
+    at_n = f"{'Power' if by_power else 'Standard error'} with {plan.design.n:,}"
+    return [Table(tuple(rows), ("If instead", *["Participants needed"] * sized, at_n))]
+
+
+def summary(plan: PlanRecord) -> list[Block]:
+    estimand = ESTIMANDS[plan.estimand]
+    context = f"The {estimand.label} is {estimand.meaning}."
+    if plan.estimand != "difference":
+        context += f" The rule targets {percent(plan.moments.p_f)} of people."
+    if plan.pilot:
+        context += f" Pilot: {phrases.rows_used(plan.pilot)}."
+    return [
+        Heading(estimand.question),
+        Paragraph(f"{context} {phrases.direction(plan.lower_is_better)}"),
+        Paragraph(decision(plan), "lead"),
+        Paragraph(f"{aim(plan)} {plan.reason}"),
+        designs_table(plan),
+        design_key(plan),
+        *sensitivity_table(plan),
+        *titled("Notes", remarks(plan)),
+    ]

@@ -1,0 +1,330 @@
+"""The pre-registration: what a registry asks about the design and the sample size."""
+
+from __future__ import annotations
+
+from designplanner.core.estimands import DESIGNS, ESTIMANDS, GROUP_NAMES
+from designplanner.core.moments import Moments
+from designplanner.core.plan import EDITED, PlanRecord
+from designplanner.core.words import beside, figure, level, listed, percent, sentence_case
+from designplanner.planning.scenario import Scenario
+from designplanner.planning.sensitivity import outcome_sd
+from designplanner.reporting import phrases, pictures, simulation_summary, what_if
+from designplanner.reporting import plan_summary as summary
+from designplanner.reporting.blocks import (
+    Block,
+    Bullets,
+    Code,
+    Equations,
+    Heading,
+    Paragraph,
+    Table,
+    gap,
+    titled,
+)
+from designplanner.symbolic import stored
+
+CREDIT = (
+    "The estimators follow Li and Imai, \u201cNeyman Meets Causal Machine Learning: Experimental "
+    "Evaluation of Individualized Treatment Rules\u201d, Journal of Causal Inference."
+)
+
+
+def title(plan: PlanRecord) -> str:
+    return f"Pre-registration: {plan.text.get('title', 'a randomized trial of a treatment rule')}"
+
+
+def blocks(plan: PlanRecord) -> list[Block]:
+    explores = plan.effect is not None and Scenario.of(plan).test.distance(plan.effect) > 0
+    return [
+        Paragraph(summary.decision(plan), "lead"),
+        Paragraph(
+            f"In this design, we {DESIGNS[plan.recommended]}. {summary.aim(plan)} {plan.reason}"
+        ),
+        *titled("Warnings", (EDITED,) * plan.edited + plan.warnings),
+        Heading("For the registry's sample-size field"),
+        Paragraph(registry_paragraph(plan), "quote"),
+        Heading("Question and hypothesis"),
+        _question(plan),
+        Heading("Sample size and randomization"),
+        _size(plan),
+        Heading("The designs compared"),
+        summary.design_key(plan),
+        summary.designs_table(plan),
+        *pictures.drawn(plan, "power", "allocation"),
+        *([what_if.panel(plan)] if explores else []),
+        Heading("What the calculation assumes"),
+        *_assumptions(plan),
+        Heading("Analysis"),
+        *_analysis(plan),
+        Heading("Sensitivity"),
+        Paragraph(
+            "Each row changes one thing, while the design, the allocation and the shift stay as "
+            "planned."
+        ),
+        *summary.sensitivity_table(plan),
+        *pictures.drawn(plan, "sensitivity", "pilot-uncertainty"),
+        *titled("Notes", (*summary.findings(plan), *plan.notes)),
+        *(
+            [Heading("Simulation check"), *simulation_summary.checks(plan.simulation)]
+            if plan.simulation
+            else []
+        ),
+        Heading("Reproducing this plan"),
+        Table(
+            (
+                ("Software", plan.software),
+                ("Simulation seed", str(plan.seed)),
+                ("Plan fingerprint", plan.fingerprint),
+            )
+        ),
+        Code(plan.command),
+        Paragraph(CREDIT, "aside"),
+    ]
+
+
+def _source(plan: PlanRecord) -> str:
+    return f"a pilot of {plan.pilot.rows:,} participants" if plan.pilot else "stated assumptions"
+
+
+def _target(plan: PlanRecord, effect: float) -> str:
+    sd = outcome_sd(Scenario.of(plan))
+    exact = plan.effect_source == "given" and effect == plan.effect
+    return (
+        f"{figure(effect, 6 if exact else 3)} ({figure(effect / sd, 2)} standard deviations of "
+        "the outcome under control)"
+    )
+
+
+def registry_paragraph(plan: PlanRecord) -> str:
+    design, estimand, goal = plan.design, ESTIMANDS[plan.estimand], plan.goal
+    parts = [
+        f"We will enrol {design.enrol:,} participants "
+        f"({summary.split(design, design.enrol_allocation)}) and {DESIGNS[plan.recommended]}.",
+        f"The primary estimand is the {estimand.label}, {estimand.meaning}.",
+    ]
+    if goal.attrition:
+        parts.append(f"We allow for {level(goal.attrition)} attrition.")
+    if plan.effect is None or design.power is None or goal.half_width:
+        reach = (
+            f"a {level(1 - plan.alpha)} interval of about {figure(design.half_width)} either "
+            "side of the estimate"
+        )
+    else:
+        test = phrases.test(plan.alpha, plan.alternative, plan.margin)
+        reach = (
+            f"{percent(design.power, 1)} power in {test}, if the {estimand.label} is "
+            f"{_target(plan, plan.effect)}"
+        )
+    parts.append(f"Analysing {design.n:,} participants gives {reach}.")
+    method = "simulation" if goal.calibrate else "the estimator's finite-sample variance"
+    parts.append(f"This rests on {method}, with moments from {_source(plan)}.")
+    if goal.assurance:
+        parts.append(
+            f"The size gives a {level(goal.assurance)} chance of meeting the target despite the "
+            "pilot's sampling error."
+        )
+    if plan.adjustment:
+        parts.append(
+            f"Outcomes will be adjusted for {listed(plan.adjustment)}, with coefficients fixed "
+            "in advance."
+        )
+    if summary.uses_shift(plan):
+        parts.append(
+            f"A constant of {summary.shift(plan, design.shift)}, fixed in advance, will be added "
+            "to every outcome."
+        )
+    return " ".join([*parts, f"Calculated with {plan.software}."])
+
+
+def _hypothesis(plan: PlanRecord) -> str:
+    label = ESTIMANDS[plan.estimand].label
+    if plan.estimand == "pav":
+        return "None is tested. The aim is an interval."
+    if plan.margin:
+        return (
+            f"Null: the {label} is {figure(-plan.margin, 6)} or less. Alternative: it is greater "
+            "(non-inferiority)."
+        )
+    null, other = {"greater": ("0 or less", "above 0"), "less": ("0 or more", "below 0")}.get(
+        plan.alternative, ("0", "not 0")
+    )
+    return f"Null: the {label} is {null}. Alternative: it is {other}."
+
+
+def _question(plan: PlanRecord) -> Table:
+    estimand, columns = ESTIMANDS[plan.estimand], plan.columns
+    kind = "Binary" if plan.assumptions.outcome.binary else "Continuous"
+    column = f", in column \u201c{columns.outcome}\u201d" if columns.outcome else ""
+    outcome = plan.text.get("outcome") or gap("what is measured, in which units, and when")
+    rule = plan.text.get("rule") or gap("how the rule was built, and what it is based on")
+    rows = [
+        ("Outcome", f"{kind}{column}. {phrases.direction(plan.lower_is_better)} {outcome}"),
+        ("Rule", f"{phrases.rule(columns) or ''} {rule}".strip()),
+    ]
+    if plan.estimand == "difference":
+        rows.append(("Second rule", phrases.rule(columns, second=True) or gap("the second rule")))
+    rows += [
+        ("Question", estimand.question),
+        ("Primary estimand", f"The {estimand.label}, {estimand.meaning}."),
+        ("Hypothesis", _hypothesis(plan)),
+    ]
+    return Table(tuple(rows))
+
+
+def _size(plan: PlanRecord) -> Table:
+    design, goal = plan.design, plan.goal
+    rows = [
+        (
+            "Alpha",
+            f"{level(plan.alpha)}, {'two' if plan.alternative == 'two-sided' else 'one'}-sided",
+        )
+    ]
+    if plan.effect is not None and design.power is not None and not goal.half_width:
+        source = {
+            "given": "Chosen by the researcher.",
+            "pilot": "This is the pilot's own estimate.",
+            "assumptions": "This follows from the assumed means.",
+        }
+        rows += [
+            ("Power", f"{percent(design.power, 1)}, against a target of {level(goal.power)}"),
+            ("Target effect", f"{_target(plan, plan.effect)}. {source[plan.effect_source]}"),
+        ]
+    else:
+        rows.append(("Interval half-width", figure(design.half_width)))
+    rows.append(
+        (
+            "Why this target",
+            plan.text.get("justification")
+            or gap("why this target matters, and why it is realistic"),
+        )
+    )
+    if design.detectable_effect is not None:
+        rows.append(
+            (
+                "Smallest detectable effect",
+                f"{_target(plan, design.detectable_effect)}, at {level(goal.power)} power",
+            )
+        )
+    method = "Complete randomization: a random permutation with these arm sizes."
+    if design.treated_share:
+        method = (
+            "Complete randomization within the targeted and within the untargeted, at these shares."
+        )
+    elif len(design.allocation) == 1:
+        method = "None: every participant follows the rule."
+    rows += [
+        ("To analyse", f"{design.n:,}: {summary.split(design, design.allocation)}"),
+        (
+            "Attrition",
+            f"{level(goal.attrition)}, unrelated to the outcome"
+            if goal.attrition
+            else "None is allowed for.",
+        ),
+        ("To enrol", f"{design.enrol:,}: {summary.split(design, design.enrol_allocation)}"),
+        ("Unit of randomization", "The individual participant."),
+        ("Method", method),
+        ("Concealment and blinding", gap("who holds the assignment list, and who is blinded")),
+    ]
+    return Table(tuple(rows))
+
+
+def _moments_table(moments: Moments) -> Table:
+    scale = max(cell.sd or 0 for arm in moments.cells for cell in arm)
+    rows = []
+    for t in (1, 0):
+        share = moments.p_f if t else 1 - moments.p_f if moments.p_g is None else moments.p_g
+        name = GROUP_NAMES[t] if moments.p_g is None else ("second rule only", "first rule only")[t]
+        cells = [
+            percent(cell.rate, 2)
+            if cell.rate
+            else f"{beside(cell.mean or 0, scale)} ({beside(cell.sd or 0, scale)})"
+            for cell in (moments.cells[1][t], moments.cells[0][t])
+        ]
+        if share:
+            rows.append((sentence_case(name), percent(share, 1), *cells))
+    measure = "rate" if moments.binary else "mean (SD)"
+    return Table(tuple(rows), ("", "Share", f"Treated: {measure}", f"Control: {measure}"))
+
+
+def _assumptions(plan: PlanRecord) -> list[Block]:
+    text = f"The moments come from {_source(plan)}"
+    if pilot := plan.pilot:
+        text += (
+            f" ({pilot.name}, SHA-256 {pilot.checksum})" if pilot.checksum else f" ({pilot.name})"
+        )
+    text += "."
+    if plan.effect_source == "given":
+        text += (
+            f" There the {ESTIMANDS[plan.estimand].label} is "
+            f"{beside(plan.implied_effect, plan.design.std_error)}; "
+            "the treated means below have been moved so that it equals the target."
+        )
+    found: list[Block] = [Paragraph(text), _moments_table(plan.unadjusted_moments or plan.moments)]
+    if plan.unadjusted_moments:
+        found += [
+            Paragraph("After adjustment, from out-of-fold residuals:"),
+            _moments_table(plan.moments),
+        ]
+    assumptions = (
+        "No interference: one participant's treatment does not affect another's outcome.",
+        "Random sampling: participants are independent draws from the population that the rule "
+        "will serve.",
+        "Complete randomization, as described above, and everybody takes the treatment assigned.",
+        "The rule is fixed before the trial, and uses only what is known before randomization.",
+    )
+    return [*found, Bullets(assumptions)]
+
+
+def _adjustment_table(plan: PlanRecord) -> list[Block]:
+    if not plan.adjustment:
+        return []
+    rows = []
+    for name, term in plan.adjustment.items():
+        if term.categories is None:
+            rows.append(
+                (name, f"per unit above {figure(term.centre or 0, 5)}", figure(term.slope or 0, 4))
+            )
+        else:
+            rows += [
+                (name, key or "(missing)", figure(value, 4))
+                for key, value in term.categories.items()
+            ]
+    text = (
+        "First, these amounts are subtracted from each outcome, and Y below is what is left. A "
+        "missing "
+        "number or an unseen category subtracts nothing."
+    )
+    return [Paragraph(text), Table(tuple(rows), ("Column", "Value", "Subtracted"), labels=2)]
+
+
+def _analysis(plan: PlanRecord) -> list[Block]:
+    section = stored.section(what_if.formula_key(Scenario.of(plan)))
+    equations, symbols = section.equations, section.symbols
+    if plan.adjustment and plan.estimand == "pav":
+        added = stored.section("adjustment")
+        equations, symbols = (
+            equations + added.equations,
+            tuple(dict.fromkeys(symbols + added.symbols)),
+        )
+    shift = (
+        "No shift is needed, since adding a constant to the outcome does not affect this estimator."
+    )
+    if summary.uses_shift(plan):
+        shift = (
+            f"The shift is fixed at {summary.shift(plan, plan.design.shift)} (in full in "
+            "plan.json), which keeps the estimator exactly unbiased."
+        )
+    extra = ""
+    if plan.second_rule_effect is not None:
+        extra = " The variance below gains Imai and Li's bound for two rules that share a budget."
+    return [
+        *_adjustment_table(plan),
+        Paragraph(
+            f"{shift} The test and the interval use a t distribution with Satterthwaite-type "
+            "degrees of freedom. "
+            "Rows with a missing outcome are left out and counted by arm. Every other estimand "
+            f"is secondary.{extra}"
+        ),
+        Equations(equations, symbols),
+        *(pictures.drawn(plan, "shift") if summary.uses_shift(plan) else []),
+    ]

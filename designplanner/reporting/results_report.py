@@ -1,0 +1,107 @@
+"""The results report."""
+
+from __future__ import annotations
+
+from designplanner.core.estimands import describe
+from designplanner.core.results import EvaluationRecord
+from designplanner.core.words import beside, figure, listed, percent, sentence_case
+from designplanner.reporting import evaluation_summary as summary
+from designplanner.reporting import phrases, pictures
+from designplanner.reporting.blocks import Block, Bullets, Heading, Paragraph, Table, titled
+from designplanner.reporting.preregistration import CREDIT
+
+
+def title(result: EvaluationRecord) -> str:
+    return f"Results: {result.text.get('title', 'a randomized trial of a treatment rule')}"
+
+
+def blocks(result: EvaluationRecord) -> list[Block]:
+    if result.planned is None:
+        status = "No plan was given, so none of these results is registered."
+    elif result.departures:
+        status = "The trial or its analysis departs from the plan, as listed below."
+    else:
+        status = "This is the registered result, analysed as planned."
+    by_score = [
+        *summary.groups_table(result),
+        *summary.curve_table(result),
+        *pictures.drawn(result, "budget-curve"),
+    ]
+    return [
+        Paragraph(summary.finding(result), "lead"),
+        Paragraph(f"{status} {summary.context(result)}"),
+        *titled("Warnings", result.warnings),
+        Heading("Estimates"),
+        summary.estimates_table(result),
+        Paragraph(
+            "All but the first are secondary. Their intervals and p-values make no allowance "
+            "for looking at several.",
+            "aside",
+        ),
+        Bullets(
+            tuple(f"The {describe(n).label} is {describe(n).meaning}." for n in result.estimates)
+        ),
+        *pictures.drawn(result, "forest", "value"),
+        *([Heading("By score (secondary)"), *by_score] if by_score else []),
+        *_against_plan(result),
+        *summary.departures(result),
+        Heading("Participants"),
+        summary.cells_table(result),
+        *_left_out(result),
+        *titled("Notes", summary.remarks(result)),
+        Heading("Data and software"),
+        _provenance(result),
+        Paragraph(CREDIT, "aside"),
+    ]
+
+
+def _against_plan(result: EvaluationRecord) -> list[Block]:
+    if (planned := result.planned) is None:
+        return []
+    rows = [
+        ("Design", planned.design, result.design),
+        ("Participants", f"{planned.n:,}", f"{result.n:,}"),
+    ]
+    rows += [
+        (
+            f"  {phrases.arm(arm)}",
+            *(f"{sizes.get(arm, 0):,}" for sizes in (planned.allocation, result.allocation)),
+        )  # type: ignore[misc]
+        for arm in planned.allocation | result.allocation
+    ]
+    if planned.estimand != "difference":
+        rows.append(("Share targeted", percent(planned.p_f, 1), percent(result.p_f, 1)))
+    if observed := result.estimates.get(planned.estimand):
+        label, scale = sentence_case(describe(planned.estimand).label), planned.std_error
+        if planned.effect is not None:
+            rows.append((label, beside(planned.effect, scale), beside(observed.estimate, scale)))
+        rows.append(("Standard error", figure(planned.std_error), figure(observed.std_error)))
+    return [Heading("Planned and observed"), Table(tuple(rows), ("", "Planned", "Observed"))]
+
+
+def _left_out(result: EvaluationRecord) -> list[Block]:
+    left_out = result.source.left_out
+    if not any(left_out.values()):
+        return [Paragraph("No row was left out for a missing value.")]
+    arms = {"treated": 0, "control": 0} | left_out
+    rows = tuple((sentence_case(arm), f"{size:,}") for arm, size in arms.items())
+    return [Table(rows, ("Arm", "Rows left out for a missing value"))]
+
+
+def _provenance(result: EvaluationRecord) -> Table:
+    columns = result.columns
+    rows = [
+        ("Data", result.source.name),
+        ("Data SHA-256", result.source.checksum),
+        ("Outcome column", columns.outcome),
+        ("Outcome", result.text.get("outcome")),
+        ("Rule", f"{phrases.rule(columns) or ''} {result.text.get('rule', '')}".strip()),
+        (
+            "Second rule",
+            phrases.rule(columns, second=True) if "difference" in result.estimates else None,
+        ),
+        ("Adjusted for", listed(columns.adjust) if columns.adjust else None),
+        ("Plan fingerprint", result.planned and result.planned.fingerprint),
+        ("Software", result.software),
+    ]
+    return Table(tuple((label, str(text)) for label, text in rows if text))

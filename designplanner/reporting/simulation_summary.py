@@ -1,0 +1,43 @@
+"""A simulation beside what the plan promised."""
+
+from __future__ import annotations
+
+from designplanner.core.estimands import ESTIMANDS
+from designplanner.core.results import SimulationRecord
+from designplanner.core.words import beside, percent
+from designplanner.reporting.blocks import Block, Heading, Paragraph, Table
+from designplanner.reporting.phrases import NONE
+
+
+def checks(result: SimulationRecord) -> list[Block]:
+    error, scale = result.monte_carlo_error, result.std_error
+    rates = (
+        ("Power", result.planned_power, result.power, error.power),
+        ("Type I error", result.alpha, result.type_1_error, error.type_1_error),
+        ("Coverage of the interval", 1 - result.alpha, result.coverage, error.coverage),
+    )
+    rows = [
+        (label, percent(planned, 1) if planned else NONE, percent(value, 1), percent(noise or 0, 2))
+        for label, planned, value, noise in rates
+        if value is not None
+    ]
+    sizes = (
+        ("Bias", 0.0, result.bias, error.bias),
+        ("True standard error", result.planned_std_error, result.std_error, error.std_error),
+    )
+    rows += [(label, *(beside(x, scale / 10) for x in values)) for label, *values in sizes]  # type: ignore[misc]
+    return [
+        Paragraph(
+            f"{result.replicates:,} {result.design} trials of {result.n:,} participants, with "
+            f"seed {result.seed}. "
+            f"Population: {result.population}. The true {ESTIMANDS[result.estimand].label} there "
+            "is "
+            f"{beside(result.true_value, scale)}. Trials that could not be analysed: "
+            f"{result.not_analysed:,}."
+        ),
+        Table(tuple(rows), ("", "Planned", "Simulated", "Monte Carlo error")),
+    ]
+
+
+def summary(result: SimulationRecord) -> list[Block]:
+    return [Heading("Does the plan keep its promise?"), *checks(result)]

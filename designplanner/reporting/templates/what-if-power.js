@@ -1,0 +1,102 @@
+// The counterpart of planning.scenario. `shared` and `formulas` are generated from SymPy.
+
+function normalCdf(x) {
+  if (Math.abs(x) > 8) return x > 0 ? 1 : 0;
+  let sum = x;
+  for (let term = x, i = 3; Math.abs(term) > 1e-17 * Math.abs(sum); i += 2) {
+    term *= (x * x) / i;
+    sum += term;
+  }
+  return 0.5 + (sum * Math.exp((-x * x) / 2)) / Math.sqrt(2 * Math.PI);
+}
+
+function normalQuantile(chance) {
+  let low = -8, high = 8;
+  for (let i = 0; i < 60; i++) {
+    const middle = (low + high) / 2;
+    if (normalCdf(middle) < chance) low = middle; else high = middle;
+  }
+  return high;
+}
+
+// The plan's moments with the treated means moved to this effect, or null if no rate allows it.
+function momentsAt(effect) {
+  const values = { ...plan.values };
+  for (const t of [0, 1]) {
+    const move = (effect - plan.effect) * plan.moves[t];
+    values["k1" + t] += move;
+    if (plan.rates) {
+      const before = plan.rates[t], after = before + move;
+      if (!(after > 0 && after < 1)) return null;
+      values["v1" + t] *= (after * (1 - after)) / (before * (1 - before));
+    }
+  }
+  return values;
+}
+
+function sharesAt(design, values) {
+  if (!design.optimal) return design.shares;
+  const own = formulas[design.name], least = design.least;
+  const weights = design.delta === null ? own.best_shares(values)
+    : own.shares_at_shift({ ...values, delta: design.delta });
+  if (design.name === "stratified") return weights.map((a) => Math.min(Math.max(a, least), 1 - least));
+  if (design.rule_arm_idle) weights[2] = weights[0] + weights[1];
+  const sum = (terms) => terms.reduce((a, b) => a + b);
+  const excess = weights.map((w, arm) => design.arms.includes(arm) ? Math.max(w / sum(weights) - least, 0) : 0);
+  const room = (1 - least * design.arms.length) / sum(excess);
+  return excess.map((part, arm) => design.arms.includes(arm) ? least + part * room : 0);
+}
+
+function sizesAt(design, [control, treated, rule], n) {
+  const cap = plan.cap, p = plan.values.p, has = (arm) => design.arms.includes(arm);
+  let nf = Math.round(n * rule);
+  if (cap && has(2) && has(0)) nf = Math.min(nf, Math.floor((cap * n) / p + 1e-9));
+  else if (cap && has(2) && has(1)) nf = Math.max(nf, Math.ceil((n * (1 - cap)) / (1 - p) - 1e-9));
+  let n1 = Math.round(((n - nf) * treated) / (control + treated));
+  if (cap && has(0)) n1 = Math.min(n1, Math.floor(cap * n - nf * p + 1e-9));
+  return { n0: n - nf - n1, n1, nf };
+}
+
+function leastN(design, shares) {
+  const part = ([arm, t]) => {
+    const ofArm = design.name === "stratified" ? [1 - shares[t], shares[t]][arm] : shares[arm];
+    return ofArm * plan.values["qp"[t]];
+  };
+  const parts = design.cells ? design.cells.map(part) : design.arms.map((arm) => shares[arm]);
+  return Math.ceil(plan.fewest / Math.min(...parts.filter((x) => x > 0)) - 1e-9);
+}
+
+function distanceOf(effect) {
+  return plan.both_tails ? Math.abs(effect) : plan.side * (effect - plan.null);
+}
+
+// The design's power as a function of n, and the least n that fills its cells.
+function powerFunction(design, moments, effect, alpha) {
+  const own = formulas[design.name], shares = sharesAt(design, moments);
+  const z = -normalQuantile(alpha * plan.tail);
+  const power = (n) => {
+    const sizes = design.name === "stratified" ? { a0: shares[0], a1: shares[1] } : sizesAt(design, shares, n);
+    const values = { ...moments, ...sizes, n };
+    values.delta = design.delta ?? own.best_shift(values);
+    let variance = own.variance(values);
+    if (plan.second_rule_effect !== null) {
+      const d_g = plan.second_rule_effect, d_f = d_g + (plan.sign * effect) / plan.budget;
+      variance += shared.shared_budget_term({ n, m: n * plan.budget, d_f, d_g });
+    }
+    const df = own.df({ ...values, variance }), critical = shared.t_quantile({ z, df });
+    const beyond = (signal) => normalCdf(shared.power_score({ signal, critical, df }));
+    const signal = distanceOf(effect) / Math.sqrt(variance);
+    return beyond(signal) + (plan.both_tails ? beyond(-signal) : 0);
+  };
+  return { power, least: leastN(design, shares) };
+}
+
+function requiredN({ power, least }, target) {
+  let low = least - 1, high = plan.most;
+  if (!(power(high) >= target)) return null;
+  while (high - low > 1) {
+    const middle = Math.floor((low + high) / 2);
+    if (power(middle) >= target) high = middle; else low = middle;
+  }
+  return high;
+}

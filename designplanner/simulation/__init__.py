@@ -1,0 +1,1 @@
+"""Populations, and batches of simulated trials."""

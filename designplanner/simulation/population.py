@@ -1,0 +1,148 @@
+"""Populations to draw trials from.
+
+A trial sees one outcome for each participant, so under a fixed rule a population is just the
+share targeted and the outcome's distribution in each cell.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.random import Generator
+
+from designplanner.analysis.estimators import Trial
+from designplanner.analysis.method import Method
+from designplanner.analysis.rules import top_share
+from designplanner.core.assumptions import CELLS, Assumptions
+from designplanner.core.cells import Cells
+from designplanner.core.estimands import RULE
+from designplanner.core.record import Array
+from designplanner.simulation import sampling
+from designplanner.simulation.protocol import Protocol
+from designplanner.simulation.sampling import Pool
+
+
+@dataclass(frozen=True)
+class Population:
+    """Cells are binary, resampled from their pool, or else normal."""
+
+    name: str
+    assumed: Assumptions
+    pools: dict[tuple[int, int], Pool] = field(default_factory=dict)
+    noise_sd: float = 0.0
+    # With adjustment: the outcome's slope on its residual, in the order of CELLS.
+    slopes: tuple[float, ...] | None = None
+
+    def value(self, method: Method) -> float:
+        """The estimand, in the outcome's own sign, and for the PAV relative to the origin."""
+        source = self.assumed.outcome if method.estimand == "pav" else self.assumed
+        value = float(method.formulas.mean(**source.values))
+        return value + (source.origin - self.assumed.origin) * (method.estimand == "pav")
+
+    def batch_size(self, protocol: Protocol) -> int:
+        """Large enough to be fast, and small enough to report progress."""
+        return 2**14 if not self.pools else int(np.clip(2**24 // protocol.n, 2**8, 2**13))
+
+    def under_null(self, protocol: Protocol) -> Population | None:
+        """The nearest population in which the null hypothesis holds, if the rates allow one."""
+        estimand, null = protocol.method.estimand, protocol.sign * protocol.test.null
+        moved = self.assumed.raised(estimand, null - self.value(protocol.method))
+        if not moved.feasible:
+            # Start again from a treatment that does nothing.
+            values = self.assumed.values
+            same = {f"{m}1{t}": values[f"{m}0{t}"] for m in "kv" for t in (0, 1)}
+            moved = replace(self.assumed.changed(**same), raw=None).raised(estimand, null)
+        return replace(self, assumed=moved) if moved.feasible else None
+
+    def draw(self, rng: Generator, protocol: Protocol, replicates: int) -> Trial:
+        shares = [self.assumed.share(0), self.assumed.share(1)]
+        if self.assumed.compares_rules:
+            shares.append(max(0.0, 1 - sum(shares)))
+        return self._outcomes(rng, protocol.method, protocol.counts(rng, shares, replicates))
+
+    def redraw(self, rng: Generator, trial: Trial, source: Population) -> Trial:
+        """Trials from this population, given trials from one whose treated means differ."""
+        cells = trial.cells
+        if self.assumed.binary:
+            return self._outcomes(rng, trial.method, cells.count)
+        # Moving a mean changes nothing else about a continuous outcome, so the draws serve again.
+        mean = cells.mean.copy()
+        for arm, t, s in _filled(len(mean)):
+            mean[arm, t] += self.assumed.values[f"k{s}{t}"] - source.assumed.values[f"k{s}{t}"]
+        return Trial(replace(cells, mean=mean), trial.method)
+
+    def _outcomes(self, rng: Generator, method: Method, count: Array) -> Trial:
+        cells = Cells(count, np.zeros_like(count), np.zeros_like(count), self.assumed.origin)
+        for arm, t, s in _filled(len(count)):
+            cells.mean[arm, t], cells.squares[arm, t] = self._cell(rng, s, t, count[arm, t])
+        adds_back = method.estimand == "pav" and self.slopes is not None
+        return Trial(cells, method, raw=self._unadjusted(rng, cells) if adds_back else None)
+
+    def _cell(self, rng: Generator, s: int, t: int, count: Array) -> tuple[Array, Array]:
+        centre, variance = self.assumed.values[f"k{s}{t}"], self.assumed.values[f"v{s}{t}"]
+        if self.assumed.binary:
+            mean, squares = sampling.binary(rng, count, centre)
+        else:
+            pool = self.pools.get((s, t))
+            mean, squares = pool.resample(rng, count) if pool else sampling.normal(rng, count)
+            mean, squares = centre + np.sqrt(variance) * mean, variance * squares
+        if self.noise_sd:
+            return sampling.plus_noise(rng, count, mean, squares, self.noise_sd)
+        return mean, squares
+
+    def _unadjusted(self, rng: Generator, cells: Cells) -> Cells:
+        """The outcome's own summaries: a line in the residual, plus normal noise."""
+        assert self.slopes is not None
+        residual, outcome = self.assumed.values, self.assumed.outcome
+        raw = Cells(cells.count, cells.mean.copy(), cells.squares.copy(), outcome.origin)
+        for arm, t, s in _filled(len(cells.count)):
+            slope, k, v = self.slopes[CELLS.index((s, t))], f"k{s}{t}", f"v{s}{t}"
+            mean = outcome.values[k] + slope * (cells.mean[arm, t] - residual[k])
+            sd = np.sqrt(max(0.0, outcome.values[v] - slope**2 * residual[v]))
+            raw.mean[arm, t], raw.squares[arm, t] = sampling.plus_noise(
+                rng, cells.count[arm, t], mean, slope**2 * cells.squares[arm, t], sd
+            )
+        return raw
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankedPopulation(Population):
+    """People with scores. Each ex-post trial sets its own cut-off to meet the budget."""
+
+    score: Array
+    # Indexed [treatment][person], from the origin, less the mean of the person's cell.
+    deviations: Array
+    targeted: Array
+
+    def batch_size(self, protocol: Protocol) -> int:
+        return max(1, 2**19 // protocol.n)
+
+    def redraw(self, rng: Generator, trial: Trial, source: Population) -> Trial:
+        sizes = tuple(int(size) for size in trial.sizes[:, 0])
+        return self._ranked(rng, trial.method, sizes, len(trial.n))
+
+    def draw(self, rng: Generator, protocol: Protocol, replicates: int) -> Trial:
+        return self._ranked(rng, protocol.method, protocol.sizes, replicates)
+
+    def _ranked(
+        self, rng: Generator, method: Method, sizes: tuple[int, ...], replicates: int
+    ) -> Trial:
+        assert method.budget is not None
+        arm = np.repeat([0, 1], sizes)
+        people = rng.integers(len(self.score), size=(replicates, len(arm)))
+        k = np.array([[self.assumed.values[f"k{s}{t}"] for t in (0, 1)] for s in (0, 1)])
+        f = self.targeted[people]
+        outcome = self.deviations[arm, people] + (1 - f) * k[arm, 0] + f * k[arm, 1]
+        if self.noise_sd:
+            outcome += rng.normal(0, self.noise_sd, outcome.shape)
+        group, levels = top_share(self.score[people], method.budget)
+        shape = (2, 3 if levels else 2, replicates)
+        index = (arm * shape[1] + group) * replicates + np.arange(replicates)[:, None]
+        cells = Cells.of(outcome.ravel(), index.ravel(), shape).measured_from(0.0)
+        return Trial(replace(cells, origin=self.assumed.origin), method, levels)
+
+
+def _filled(arms: int) -> list[tuple[int, int, int]]:
+    """Each (arm, group) whose outcome matters, with its treatment."""
+    return [(arm, t, t if arm == RULE else arm) for arm in range(arms) for t in (0, 1)]

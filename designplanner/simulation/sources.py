@@ -1,0 +1,109 @@
+"""Builds populations from potential outcomes, and holds the paper's outcome model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from designplanner.analysis.rules import Grouping
+from designplanner.core.assumptions import CELLS, Assumptions
+from designplanner.core.record import Array
+from designplanner.simulation.population import Population, RankedPopulation
+from designplanner.simulation.sampling import Pool
+
+PAPER_MODEL = "paper-model"
+
+
+def of_potential_outcomes(
+    name: str,
+    outcomes: Array,
+    rule: Grouping,
+    *,
+    noise_sd: float = 0.0,
+    adjustment: Array | None = None,
+    ranked_by: Array | None = None,
+) -> Population:
+    """`outcomes` is indexed [treatment][person]. `ranked_by` sets each trial's own cut-off."""
+    f = rule.f
+    compares = rule.levels is not None and rule.levels[0] < 0
+    members = (np.maximum(-f, 0) if compares else 1 - f, np.maximum(f, 0))
+    analysed = outcomes if adjustment is None else outcomes - adjustment
+    assumed = _moments(analysed, members, compares)
+    if ranked_by is not None:
+        k = np.array([[assumed.values[f"k{s}{t}"] for t in (0, 1)] for s in (0, 1)])
+        deviations = analysed - assumed.origin - k @ np.stack(members)
+        return RankedPopulation(
+            name, assumed, noise_sd=noise_sd, score=ranked_by, deviations=deviations, targeted=f
+        )
+    if adjustment is None and not noise_sd and np.isin(outcomes, (0, 1)).all():
+        rates = {f"k{s}{t}": assumed.values[f"k{s}{t}"] + assumed.origin for s, t in CELLS}
+        values = assumed.values | {name: np.clip(rate, 0, 1) for name, rate in rates.items()}
+        return Population(name, Assumptions(values, binary=True, compares_rules=compares))
+    pools = {(s, t): Pool.of(analysed[s][members[t] > 0]) for s, t in CELLS}
+    if adjustment is None:
+        return Population(name, assumed, pools, noise_sd)
+    # The noise is in both the outcome and its residual.
+    raw = _moments(outcomes, members, compares)
+    slopes = tuple(
+        slope_on(analysed[s][members[t] > 0], outcomes[s][members[t] > 0], noise_sd)
+        for s, t in CELLS
+    )
+    gained = {
+        f"v{s}{t}": raw.values[f"v{s}{t}"] + (1 - slope**2) * noise_sd**2
+        for (s, t), slope in zip(CELLS, slopes, strict=True)
+    }
+    both = Assumptions(assumed.values, assumed.origin, False, compares, raw.changed(**gained))
+    return Population(name, both, pools, noise_sd, slopes)
+
+
+def slope_on(residual: Array, outcome: Array, noise_sd: float = 0.0) -> float:
+    if len(residual) < 2:
+        return 1.0
+    (variance, covariance), _ = np.cov(residual, outcome, bias=True) + noise_sd**2
+    return float(covariance / variance) if variance > 0 else 0.0
+
+
+def _moments(outcomes: Array, members: tuple[Array, Array], compares: bool) -> Assumptions:
+    origin = float(np.median(outcomes[0]))
+    values = {"q": float(members[0].mean()), "p": float(members[1].mean())}
+    for s, t in CELLS:
+        weights = members[t] / (members[t].sum() or 1.0)
+        mean = float(weights @ (outcomes[s] - origin))
+        values[f"k{s}{t}"] = mean
+        values[f"v{s}{t}"] = float(weights @ (outcomes[s] - origin - mean) ** 2)
+    return Assumptions(values, origin, compares_rules=compares)
+
+
+def paper_model(size: int = 100_000, seed: int = 0) -> dict[str, Array]:
+    """People from the outcome model in the last appendix of Li and Imai.
+
+    The paper does not give the covariates' distribution. Here they are independent and uniform on
+    (-1, 1), which holds every threshold in the model. The outcomes are means, so add noise. The
+    score is each person's true effect, and the rule treats those whom the treatment helps.
+    """
+    names = ("x4", "x17", "x27", "x29", "x30", "x37", "x42", "x54")
+    draws = np.random.default_rng(seed).uniform(-1, 1, (len(names), size))
+    x4, x17, x27, x29, x30, x37, x42, x54 = draws
+    common = (
+        1.60
+        + 0.53 * x29
+        - 3.80 * x29 * (x29 - 0.98) * (x29 + 0.86)
+        - 0.32 * (x17 > 0)
+        + 0.21 * (x42 > 0)
+        - 0.63 * x27
+        + 4.68 * (x27 < -0.61)
+        - 0.39 * (x27 + 0.91) * (x27 < -0.91)
+        + 0.75 * (x30 <= 0)
+        - 1.22 * (x54 <= 0)
+        + 0.11 * x37 * (x4 <= 0)
+    )
+    y1 = common - 1.82 * (x42 <= 0) + 0.58 * x29 - 9.42 * x29 * (x29 - 0.67) * (x29 + 0.34)
+    y0 = (
+        common
+        - 0.71 * (x17 <= 0)
+        + 0.28 * (x30 <= 0)
+        + 0.44 * x27
+        - 4.87 * (x27 < -0.80)
+        - 2.54 * (x54 <= 0)
+    )
+    people = {"y0": y0, "y1": y1, "score": y1 - y0, "rule": (y1 > y0).astype(float)}
+    return people | dict(zip(names, draws, strict=True))
