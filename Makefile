@@ -34,3 +34,14 @@ $(VENV)/.test $(VENV)/.reports: pyproject.toml | $(BIN)/python
 $(VENV)/.lint: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
 	touch $@
+
+REPORTS := study calibration assurance savings crossfitting case
+
+.PHONY: reports benchmark
+reports: $(REPORTS:%=report-%)
+
+report-%: $(VENV)/.reports
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m reports.$*
+
+benchmark: $(VENV)/.reports
+	$(BIN)/python -m benchmarks

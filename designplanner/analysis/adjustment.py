@@ -70,7 +70,7 @@ class Regression:
         """Each row's g, fitted without that row."""
         if len(self.outcome) < 2 * FOLDS:
             raise InputError(f"--adjust needs at least {2 * FOLDS} rows, not {len(self.outcome)}.")
-        order = canonical_order([*self.covariates.values(), self.cell, self.outcome])
+        order = canonical_order([self.outcome, self.cell, *self.covariates.values()])
         return self.across(make_folds(self.cell, order, FOLDS, seed))
 
     def across(self, fold: NDArray[Any]) -> Array:

@@ -37,7 +37,7 @@ def of_trial(plan: PlanRecord, trial: Trial, allocation: dict[str, int]) -> list
     planned, share = plan.moments.p_f, float(trial.shares[1])
     # A sample's share is never exactly the population's; list what chance does not explain.
     if plan.estimand != "difference" and abs(share - planned) > max(
-        1.96 * math.sqrt(planned * (1 - planned) / n), 1 / n
+        3 * math.sqrt(planned * (1 - planned) / n), 1 / n
     ):
         found.append(
             f"The share targeted is {percent(share, 1)}, where the plan has {percent(planned, 1)}. "

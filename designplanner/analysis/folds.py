@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 
 def canonical_order(columns: Iterable[NDArray[Any]]) -> NDArray[np.intp]:
+    """The last column sorts first, and earlier ones break its ties."""
     keys = [column.astype(str) if column.dtype == object else column for column in columns]
     return np.lexsort(keys)
 

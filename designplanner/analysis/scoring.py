@@ -56,7 +56,7 @@ def learn(
 ) -> Scores:
     joblib = require("joblib", extra="learn", purpose="Cross-fitting")
     covariates = {name: rows.covariates[name] for name in features}
-    order = canonical_order([*covariates.values(), rows.treatment, rows.outcome])
+    order = canonical_order([rows.outcome, rows.treatment, *covariates.values()])
     fold = rows.fold
     if fold is None:
         fold = make_folds(rows.treatment, order, folds, learner.seed)

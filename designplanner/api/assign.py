@@ -141,7 +141,7 @@ def _frozen_scores(roster: Table, plan: Plan, pilot: TableSource | None) -> Arra
     rows = read_rows(table, plan.columns)
     learner = Learner.checked(plan.learning.learner, plan.learning.meta_learner, plan.seed)
     training = {name: rows.covariates[name] for name in features}
-    order = canonical_order([*training.values(), rows.treatment, rows.outcome])
+    order = canonical_order([rows.outcome, rows.treatment, *training.values()])
     benefit = direction("ate", plan.lower_is_better) * rows.outcome[order]
     new = read_columns(roster, covariates=features)
     return learner.scores(take(training, order), rows.treatment[order], benefit, new)

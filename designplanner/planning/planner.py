@@ -92,11 +92,20 @@ class Planner:
         return Scenario(
             Method("ex-post", request.estimand, shift, request.budget),  # type: ignore[arg-type]
             request.test,
-            self.assumed,
+            self._aligned(),
             request.sign,
             max_treated_share=goal.max_treated_share,
             second_rule_effect=self.second_rule_effect,
         )
+
+    def _aligned(self) -> Assumptions:
+        """A pilot's adjusted and unadjusted contrasts differ by chance. A population's do not."""
+        assumed, estimand = self.assumed, self.request.estimand
+        if assumed.raw is None or estimand == "pav":
+            return assumed
+        mean = Method("ex-post", estimand).formulas.mean
+        raw = assumed.raw.raised(estimand, mean(**assumed.values) - mean(**assumed.raw.values))
+        return replace(assumed, raw=raw) if raw.feasible else assumed
 
     def _at_target(self, given: Scenario) -> Scenario:
         request, label = self.request, ESTIMANDS[self.request.estimand].label

@@ -176,7 +176,10 @@ class Sizing:
             others["no_shift"] = reallocated(scenario.with_shift(0.0))
         if scenario.assumed.raw:
             unadjusted = replace(scenario, assumed=scenario.assumed.raw).with_shift("auto")
-            others["no_adjustment"] = reallocated(unadjusted)
+            if self.request.estimand != "pav":
+                unadjusted = unadjusted.with_benefit(scenario.benefit)
+            if unadjusted.assumed.feasible:
+                others["no_adjustment"] = reallocated(unadjusted)
         return {name: variant(other, n, self.goal) for name, other in others.items()}
 
 

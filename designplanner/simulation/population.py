@@ -98,7 +98,9 @@ class Population:
         raw = Cells(cells.count, cells.mean.copy(), cells.squares.copy(), outcome.origin)
         for arm, t, s in _filled(len(cells.count)):
             slope, k, v = self.slopes[CELLS.index((s, t))], f"k{s}{t}", f"v{s}{t}"
-            mean = outcome.values[k] + slope * (cells.mean[arm, t] - residual[k])
+            # The adjustment is of baseline values, so its mean is the same in every arm.
+            gap = outcome.values[f"k{t}{t}"] - residual[f"k{t}{t}"]
+            mean = residual[k] + gap + slope * (cells.mean[arm, t] - residual[k])
             sd = np.sqrt(max(0.0, outcome.values[v] - slope**2 * residual[v]))
             raw.mean[arm, t], raw.squares[arm, t] = sampling.plus_noise(
                 rng, cells.count[arm, t], mean, slope**2 * cells.squares[arm, t], sd

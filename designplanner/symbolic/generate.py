@@ -96,7 +96,7 @@ def document_content() -> dict[str, Any]:
             key, formulas = f"{design}/{estimand}", estimator_expressions(design, estimand)
             sections[key] = presentation.estimator_section(design, estimand).model_dump(mode="json")
             javascript[key] = _javascript({name: formulas[name] for name in _ON_THE_PAGE})
-    return {"sections": sections, "javascript": javascript}
+    return {"sympy": sympy.__version__, "sections": sections, "javascript": javascript}
 
 
 if __name__ == "__main__":

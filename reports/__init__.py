@@ -1,0 +1,1 @@
+"""Rebuilds the reports. Run `make reports`, or one with `python -m reports.NAME`."""
