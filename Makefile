@@ -45,3 +45,13 @@ report-%: $(VENV)/.reports
 
 benchmark: $(VENV)/.reports
 	$(BIN)/python -m benchmarks
+
+.PHONY: test-lowest test-install
+test-lowest: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable ".[test]"
+	.venv-lowest/bin/python -m pytest -n 2
+
+test-install:
+	PYTHON=$(PYTHON) bash tests/install.sh

@@ -1,31 +1,21 @@
-"""Time and peak memory of `evaluate` on a large CSV, beside pandas reading the same columns.
-
-python benchmarks/reading.py [--quick]    # --quick leaves out the 100-million-row file
-"""
+"""Time and peak memory of `evaluate` on a large CSV, beside pandas reading the same columns."""
 
 import io
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
+
+import numpy as np
+
+from benchmarks.timing import Row, run
 
 ROWS = 10_000_000
 REPEATS = 3
 _BLOCK_ROWS = 1_000_000
 _BASELINE = "import sys, pandas; pandas.read_csv(sys.argv[1], usecols=['y', 't', 'f'])"
-# A process inherits its parent's peak memory, so a small launcher stands in between.
-_LAUNCHER = """
-import resource, subprocess, sys, time
-start = time.perf_counter()
-subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
 
 
 def write_trial(path: Path, rows: int) -> None:
     """One block of random rows, repeated: what they hold does not affect the cost of reading."""
-    import numpy as np
-
     rng = np.random.default_rng(0)
     treated, rule = rng.integers(2, size=(2, _BLOCK_ROWS))
     outcome = rng.normal(20 + treated * rule, 3)
@@ -38,20 +28,12 @@ def write_trial(path: Path, rows: int) -> None:
             file.write(block.getbuffer())
 
 
-def run(*arguments: str) -> tuple[float, float]:
-    """The seconds and peak megabytes of a new Python process."""
-    command = [sys.executable, "-c", _LAUNCHER, sys.executable, *arguments]
-    seconds, peak = map(float, subprocess.check_output(command).split())
-    return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
-
-
 def evaluate(path: Path) -> tuple[float, float]:
     columns = ["--outcome", "y", "--treatment", "t", "--rule", "f"]
     return run("-m", "designplanner", "evaluate", str(path), *columns, "--json")
 
 
-def measure(*, quick: bool = False) -> list[tuple[str, float, float, str, str]]:
-    """Rows of what, measured, baseline, unit, and the target for measured / baseline."""
+def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "trial.csv"
         write_trial(path, ROWS)
@@ -60,18 +42,10 @@ def measure(*, quick: bool = False) -> list[tuple[str, float, float, str, str]]:
         seconds = min(ours[0] for ours, _ in pairs)
         baseline = min(theirs[0] for _, theirs in pairs)
         memory = max(ours[1] for ours, _ in pairs)
-        rows = [
-            ("evaluate 10 million rows, against pandas.read_csv", seconds, baseline, "s", "<= 1.2"),
-            ("peak memory at 10 million rows, against the limit", memory, 400.0, "MB", "<= 1"),
-        ]
-        if not quick:
-            write_trial(path, 10 * ROWS)
-            what = "peak memory at 100 million rows, against 10 million"
-            rows.append((what, evaluate(path)[1], memory, "MB", "<= 1.1"))
-    return rows
-
-
-if __name__ == "__main__":
-    for what, measured, baseline, unit, target in measure(quick="--quick" in sys.argv):
-        ratio = measured / baseline
-        print(f"{what}: {measured:.2f} / {baseline:.2f} {unit} = {ratio:.2f} (target {target})")
+        write_trial(path, 10 * ROWS)
+        larger = evaluate(path)[1]
+    return [
+        ("evaluate 10 million rows, against pandas.read_csv", seconds, baseline, "s", "<= 1.2"),
+        ("its peak memory, against the limit", memory, 400.0, "MB", "<= 1"),
+        ("its peak memory at 100 million rows, against 10 million", larger, memory, "MB", "<= 1.1"),
+    ]

@@ -32,7 +32,9 @@ def smallest_cell(plan: dp.Plan) -> float:
     outcome = scenario.assumed.outcome
     for arm, t in scenario.method.needed_cells():
         rate = outcome.values[f"k{t if arm == RULE else arm}{t}"]
-        expected.append(scenario.cell_share(arm, t) * (min(rate, 1 - rate) if outcome.binary else 1))
+        expected.append(
+            scenario.cell_share(arm, t) * (min(rate, 1 - rate) if outcome.binary else 1)
+        )
     return plan.design.n * float(min(expected))
 
 
@@ -42,16 +44,26 @@ def performance(plan: dp.Plan, pilot: Any, *, own_shift: bool = False) -> Any:
     if own_shift:
         protocol = replace(protocol, method=replace(protocol.method, shift="auto"))
     population = Population("", plan.assumptions, pools)
-    tally = run(protocol, population, replicates=REPLICATES, seed=SEED, threads=1, with_null=not own_shift)
+    tally = run(
+        protocol, population, replicates=REPLICATES, seed=SEED, threads=1, with_null=not own_shift
+    )
     return tally.performance(tests=True)[0]
 
 
 def coverages(plan: dp.Plan, pilot: Any) -> dict[str, Any]:
     planned = performance(plan, pilot)
-    own = performance(plan, pilot, own_shift=True).coverage if Scenario.of(plan).method.shifts else np.nan
+    own = (
+        performance(plan, pilot, own_shift=True).coverage
+        if Scenario.of(plan).method.shifts
+        else np.nan
+    )
     return {
-        "n": plan.design.n, "smallest_cell": smallest_cell(plan), "power": planned.power,
-        "type_1_error": planned.type_1_error, "coverage": planned.coverage, "own_coverage": own,
+        "n": plan.design.n,
+        "smallest_cell": smallest_cell(plan),
+        "power": planned.power,
+        "type_1_error": planned.type_1_error,
+        "coverage": planned.coverage,
+        "own_coverage": own,
     }
 
 
@@ -60,12 +72,18 @@ def planned(index: int) -> dict[str, Any]:
     rng = np.random.default_rng([1, index])
     while True:
         problem = scenarios.problem(rng, index)
-        size = {0: 60, 1: 20_000}.get(index // 6, round(np.exp(rng.uniform(np.log(60), np.log(20_000)))))
+        size = {0: 60, 1: 20_000}.get(
+            index // 6, round(np.exp(rng.uniform(np.log(60), np.log(20_000))))
+        )
         try:
             effect = dp.plan(**problem.options, n=size).design.detectable_effect
             if effect is None:
                 continue
-            target = {"effect": 0, "margin": abs(effect)} if problem.question == "non-inferiority" else {"effect": effect}
+            target = (
+                {"effect": 0, "margin": abs(effect)}
+                if problem.question == "non-inferiority"
+                else {"effect": effect}
+            )
             plan = dp.plan(**problem.options, **target)
         except dp.InputError:
             continue
@@ -74,9 +92,15 @@ def planned(index: int) -> dict[str, Any]:
     pilot = problem.options.get("pilot")
     calibrated = dp.plan(**problem.options, **target, calibrate=True)
     return {
-        "outcome": problem.outcome, "design": problem.design, "question": problem.question, "p_f": problem.p,
-        "warned": bool(plan.warnings), "promised": plan.design.power, **coverages(plan, pilot),
-        "calibrated_n": calibrated.design.n, "calibrated_power": performance(calibrated, pilot).power,
+        "outcome": problem.outcome,
+        "design": problem.design,
+        "question": problem.question,
+        "p_f": problem.p,
+        "warned": bool(plan.warnings),
+        "promised": plan.design.power,
+        **coverages(plan, pilot),
+        "calibrated_n": calibrated.design.n,
+        "calibrated_power": performance(calibrated, pilot).power,
     }
 
 
@@ -87,7 +111,9 @@ def at_the_edge(index: int) -> dict[str, Any]:
     options: dict[str, Any] = {
         "moments": scenarios.assumed(rng, outcome, float(rng.choice(scenarios.SHARES))),
         "design": str(rng.choice(["ex-post", *scenarios.DESIGNS])),
-        "estimand": str(rng.choice(["pape", "pape", "pav", "ate", "gain-over-none", "gain-over-all"])),
+        "estimand": str(
+            rng.choice(["pape", "pape", "pav", "ate", "gain-over-none", "gain-over-all"])
+        ),
     }
     n = np.ceil(1e6 * 10 / smallest_cell(dp.plan(**options, n=10**6)))
     return {"outcome": outcome, **coverages(dp.plan(**options, n=int(n)), None)}
@@ -106,13 +132,22 @@ def _span(values: pd.Series) -> str:
 
 def _power_rows(frame: pd.DataFrame, by: str) -> list[tuple[object, ...]]:
     return [
-        (name, len(part), part.warned.sum(), _share(part.kept[~part.warned]), _share(part.kept), _share(part.kept_calibrated))
+        (
+            name,
+            len(part),
+            part.warned.sum(),
+            _share(part.kept[~part.warned]),
+            _share(part.kept),
+            _share(part.kept_calibrated),
+        )
         for name, part in frame.groupby(by, sort=True)
     ]
 
 
 def _coverage_table(frame: pd.DataFrame, by: str) -> Block:
-    rows = [(name, _span(part.coverage), _span(part.own_coverage)) for name, part in frame.groupby(by)]
+    rows = [
+        (name, _span(part.coverage), _span(part.own_coverage)) for name, part in frame.groupby(by)
+    ]
     return table((by.capitalize(), "Planned shift", "The trial's own shift"), rows)
 
 
@@ -120,18 +155,42 @@ def _draw(frame: pd.DataFrame, ax: Axes) -> None:
     style.axes(ax, "Participants (log scale)", "Simulated less promised power, points")
     for warned, pen, label in ((False, style.BLUE, "no warning"), (True, style.RED, "plan warned")):
         part = frame[frame.warned == warned]
-        ax.plot(part.n, 100 * (part.power - part.promised), **pen.point | {"markersize": 3.5}, label=label)
+        ax.plot(
+            part.n,
+            100 * (part.power - part.promised),
+            **pen.point | {"markersize": 3.5},
+            label=label,
+        )
     ax.axhspan(-2, 2, color=style.PALE, zorder=0)
     style.log_counts(ax)
     style.legend(ax)
 
 
 def _failures(frame: pd.DataFrame) -> Block:
-    header = ("Outcome", "Design", "Question", "Targeted", "n", "Warned", "Power", "Calibrated", "Coverage", "Own shift")
+    header = (
+        "Outcome",
+        "Design",
+        "Question",
+        "Targeted",
+        "n",
+        "Warned",
+        "Power",
+        "Calibrated",
+        "Coverage",
+        "Own shift",
+    )
     rows = [
         (
-            r.outcome, r.design, r.question, f"{r.p_f:.0%}", f"{r.n:,}", "yes" if r.warned else "no", f"{r.power:.1%}",
-            f"{r.calibrated_power:.1%}", f"{r.coverage:.1%}", "n/a" if pd.isna(r.own_coverage) else f"{r.own_coverage:.1%}",
+            r.outcome,
+            r.design,
+            r.question,
+            f"{r.p_f:.0%}",
+            f"{r.n:,}",
+            "yes" if r.warned else "no",
+            f"{r.power:.1%}",
+            f"{r.calibrated_power:.1%}",
+            f"{r.coverage:.1%}",
+            "n/a" if pd.isna(r.own_coverage) else f"{r.own_coverage:.1%}",
         )
         for r in frame.itertuples()
     ]
@@ -145,37 +204,82 @@ def report(frame: pd.DataFrame, edge: pd.DataFrame) -> list[Block]:
         kept_calibrated=(frame.calibrated_power - 0.8).abs() <= 0.02,
     )
     enough = frame[frame.smallest_cell >= 10]
-    covers = enough.coverage.between(0.94, 0.965) & enough.own_coverage.fillna(0.95).between(0.94, 0.965)
-    header = ("", "Scenarios", "Warned", "Kept, of those with no warning", "Kept, of all", "Kept with --calibrate")
+    covers = enough.coverage.between(0.94, 0.965) & enough.own_coverage.fillna(0.95).between(
+        0.94, 0.965
+    )
+    header = (
+        "",
+        "Scenarios",
+        "Warned",
+        "Kept, of those with no warning",
+        "Kept, of all",
+        "Kept with --calibrate",
+    )
     return [
         Paragraph(
-            f"{len(frame)} random scenarios were each planned for 80% power, and the planned trial was run "
-            f"{REPLICATES:,} times, for a Monte Carlo error of 0.23 points in power and 0.13 in coverage. The share "
-            f"targeted runs from 5% to 95%, and n from {frame.n.min():,} to {frame.n.max():,}. A promise is kept "
+            f"{len(frame)} random scenarios were each planned for 80% power, and the planned "
+            "trial was run "
+            f"{REPLICATES:,} times, for a Monte Carlo error of 0.23 points in power and 0.13 in "
+            "coverage. The share "
+            f"targeted runs from 5% to 95%, and n from {frame.n.min():,} to {frame.n.max():,}. A "
+            "promise is kept "
             "when simulated power is within 2 points of it. Every scenario is in calibration.csv."
         ),
-        Bullets((
-            "Skewed outcomes are lognormal, zero-inflated ones are 60 to 90% zeros, and rare events have rates near 1 to 4%.",
-            "Skewed and zero-inflated outcomes, adjustment, budgets and comparisons are planned from a synthetic pilot of 6,000, "
-            "whose cells are then resampled. The plan's moments are the truth here; the assurance report covers a noisy pilot.",
-            "Plan runs a short simulation of its own and warns when that misses, which is why a plan with no warning seldom "
-            "fails. This report uses another seed.",
-        )),
+        Bullets(
+            (
+                "Skewed outcomes are lognormal, zero-inflated ones are 60 to 90% zeros, and "
+                "rare events have rates near 1 to 4%.",
+                "Skewed and zero-inflated outcomes, adjustment, budgets and comparisons are "
+                "planned from a synthetic pilot of 6,000, "
+                "whose cells are then resampled. The plan's moments are the truth here; the "
+                "assurance report covers a noisy pilot.",
+                "Plan runs a short simulation of its own and warns when that misses, which is "
+                "why a plan with no warning seldom "
+                "fails. This report uses another seed.",
+            )
+        ),
         Heading("Power"),
-        table(header, [row for by in ("all", "outcome", "design", "question") for row in _power_rows(frame, by)]),
-        style.picture("calibration", "Each scenario's miss, without --calibrate. The band is 2 points either side.", partial(_draw, frame)),
+        table(
+            header,
+            [
+                row
+                for by in ("all", "outcome", "design", "question")
+                for row in _power_rows(frame, by)
+            ],
+        ),
+        style.picture(
+            "calibration",
+            "Each scenario's miss, without --calibrate. The band is 2 points either side.",
+            partial(_draw, frame),
+        ),
         Heading("Coverage"),
-        Paragraph(f"How many 95% intervals covered between 94% and 96.5% of the time, and the range, in the {len(enough)} scenarios where every cell expects at least 10 participants or events."),
+        Paragraph(
+            "How many 95% intervals covered between 94% and 96.5% of the time, and the range, "
+            f"in the {len(enough)} scenarios where every cell expects at least 10 participants "
+            "or events."
+        ),
         *(_coverage_table(enough, by) for by in ("outcome", "design", "question")),
-        Paragraph(f"The same for {len(edge)} further trials, over all designs and the five single-rule estimands, whose smallest cell expects just 10."),
+        Paragraph(
+            f"The same for {len(edge)} further trials, over all designs and the five single-rule "
+            "estimands, whose smallest cell expects just 10."
+        ),
         _coverage_table(edge, "outcome"),
         Heading("Failures"),
         Paragraph("Power missed with no warning, or missed with --calibrate:"),
         _failures(frame[(~frame.kept & ~frame.warned) | ~frame.kept_calibrated]),
-        Paragraph("Coverage outside 94% to 96.5%, though every cell expects 10. The interval uses only counts, means and variances, so it cannot see skew within a cell:"),
+        Paragraph(
+            "Coverage outside 94% to 96.5%, though every cell expects 10. Under a budget, the "
+            "published variance takes the effect at the cut-off to be that of the targeted, "
+            "which errs high when the budget is large. And no interval here sees skew within a "
+            "cell:"
+        ),
         _failures(enough[~covers]),
         Paragraph("The ten worst misses of power, among plans that warned:"),
-        _failures(frame.assign(miss=(frame.power - frame.promised).abs())[frame.warned].nlargest(10, "miss")),
+        _failures(
+            frame.assign(miss=(frame.power - frame.promised).abs())[frame.warned].nlargest(
+                10, "miss"
+            )
+        ),
     ]
 
 

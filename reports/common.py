@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+import designplanner as dp
 from designplanner.core.files import write_atomically
 from designplanner.reporting import markdown
 from designplanner.reporting.blocks import Block, Code, Paragraph, Picture, Table
@@ -31,3 +32,11 @@ def cells(p: float, values: list[dict[str, float]]) -> dict[str, object]:
         "targeted": {"treated": values[0], "control": values[1]},
         "untargeted": {"treated": values[2], "control": values[3]},
     }
+
+
+def published_shift(plan: dp.Plan) -> float:
+    """Proposition 1's shift, at an ex-post plan's allocation."""
+    treated, control = (plan.design.allocation[arm] for arm in ("treated", "control"))
+    targeted = plan.moments.targeted.treated.mean_and_variance()[0]
+    untargeted = plan.moments.untargeted.control.mean_and_variance()[0]
+    return -(control * targeted + treated * untargeted) / (treated + control)

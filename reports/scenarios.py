@@ -14,8 +14,16 @@ SHARES = (0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95)
 OUTCOMES = ("normal", "unequal variances", "skewed", "zero-inflated", "binary", "rare binary")
 DESIGNS = ("ex-post", "ex-ante", "stratified")
 QUESTIONS = (
-    "pape", "pape", "pape", "ate", "gain-over-none", "gain-over-all", "non-inferiority",
-    "adjusted pape", "pape under a budget", "difference",
+    "pape",
+    "pape",
+    "pape",
+    "ate",
+    "gain-over-none",
+    "gain-over-all",
+    "non-inferiority",
+    "adjusted pape",
+    "pape under a budget",
+    "difference",
 )
 _PILOT = 6000
 
@@ -33,7 +41,9 @@ class Problem:
 def assumed(rng: Generator, outcome: str, p: float) -> dict[str, object]:
     if "binary" in outcome:
         return cells(p, [{"rate": rate} for rate in _rates(rng, outcome)])
-    return cells(p, [{"mean": m, "sd": sd} for m, sd in zip(*_means_and_sds(rng, outcome), strict=True)])
+    return cells(
+        p, [{"mean": m, "sd": sd} for m, sd in zip(*_means_and_sds(rng, outcome), strict=True)]
+    )
 
 
 def _rates(rng: Generator, outcome: str) -> Any:
@@ -58,12 +68,20 @@ def _pilot(rng: Generator, outcome: str, p: float) -> pd.DataFrame:
     else:
         means, sds = _means_and_sds(rng, outcome)
         y = means[cell] + sds[cell] * latent
-    return pd.DataFrame({"y": y, "treated": treated, "rule": rule, "score": score, "other": other > 0, "x": x})
+    return pd.DataFrame(
+        {"y": y, "treated": treated, "rule": rule, "score": score, "other": other > 0, "x": x}
+    )
 
 
 def problem(rng: Generator, index: int) -> Problem:
-    outcome, question, p = OUTCOMES[index % len(OUTCOMES)], str(rng.choice(QUESTIONS)), float(rng.choice(SHARES))
-    design = "ex-post" if question in ("difference", "pape under a budget") else str(rng.choice(DESIGNS))
+    outcome, question, p = (
+        OUTCOMES[index % len(OUTCOMES)],
+        str(rng.choice(QUESTIONS)),
+        float(rng.choice(SHARES)),
+    )
+    design = (
+        "ex-post" if question in ("difference", "pape under a budget") else str(rng.choice(DESIGNS))
+    )
     options: dict[str, Any] = {
         "non-inferiority": {"estimand": "gain-over-all"},
         "adjusted pape": {"adjust": "x"},
@@ -71,7 +89,12 @@ def problem(rng: Generator, index: int) -> Problem:
         "difference": {"versus_rule": "other"},
     }.get(question, {"estimand": question})
     if outcome in ("skewed", "zero-inflated") or "estimand" not in options:
-        source = {"pilot": _pilot(rng, outcome, p), "outcome": "y", "treatment": "treated", "rule": "rule"}
+        source = {
+            "pilot": _pilot(rng, outcome, p),
+            "outcome": "y",
+            "treatment": "treated",
+            "rule": "rule",
+        }
     else:
         source = {"moments": assumed(rng, outcome, p)}
     return Problem(outcome, design, question, p, source | options | {"design": design})

@@ -19,6 +19,7 @@ from designplanner.core.record import Numbers
 from designplanner.symbolic import generated
 
 _NO_SPREAD = dict.fromkeys(("v00", "v01", "v10", "v11"), 0.0)
+_ROUNDING = 1e-26  # a variance this small beside a squared mean is only rounding error
 
 
 class Estimates(NamedTuple):
@@ -119,9 +120,12 @@ class Trial:
         for thin in self.thin_cells().values():
             enough = enough & ~thin
         # With no spread in any cell used, what is left of the variance is only the shift's.
-        spread = sum(self.cells.squares[cell] * (w != 0) for cell, w in self.weights.items())
-        beyond_rounding = estimates.variance > 1e-26 * estimates.value**2
-        varies = spread > 0 if self.method.by_cells else beyond_rounding
+        varies = (
+            False if self.method.by_cells else estimates.variance > _ROUNDING * estimates.value**2
+        )
+        for cell, weight in self.weights.items() if self.method.by_cells else ():
+            noise = _ROUNDING * self.n * self.cells.mean[cell] ** 2
+            varies = varies | ((self.cells.squares[cell] > noise) & (weight != 0))
         return enough & varies & (estimates.variance > 0) & np.isfinite(estimates.df)
 
     def estimate(self, extra_variance: Numbers = 0.0) -> Estimates:

@@ -43,6 +43,10 @@ def _with_outcome(random: Any, people: DataFrame) -> DataFrame:
     )
 
 
+def _write(path: Path, frame: DataFrame) -> None:
+    write_atomically(path, frame.to_csv(index=False, lineterminator="\n"))
+
+
 def demo(folder: Path) -> Demo:
     # NumPy promises that this generator's stream will never change.
     random = np.random.RandomState(1)
@@ -51,10 +55,9 @@ def demo(folder: Path) -> Demo:
     )
     pilot_path, trial_path = folder / "synthetic-pilot.csv", folder / "synthetic-trial.csv"
     # The demo may replace its own plan, and no other.
-    own = (folder / "plan" / "plan.json").exists() and Plan.load(folder / "plan").text.get(
-        "title"
-    ) == TITLE
-    write_atomically(pilot_path, pilot.to_csv(index=False, lineterminator="\n"))
+    stored = folder / "plan" / "plan.json"
+    own = stored.exists() and Plan.load(stored).text.get("title") == TITLE
+    _write(pilot_path, pilot)
     planned = plan(
         pilot_path,
         outcome="outcome",
@@ -66,9 +69,9 @@ def demo(folder: Path) -> Demo:
         rule_description="The rule targets a baseline score under 47.",
     )
     registration = planned.save(folder / "plan", force=own)
-    listed = assign(planned, _people(random, planned.design.enrol), seed=1).to_frame()
-    write_atomically(
-        trial_path, _with_outcome(random, listed).to_csv(index=False, lineterminator="\n")
-    )
+    roster = _people(random, planned.design.enrol)
+    _write(folder / "synthetic-roster.csv", roster)
+    listed = assign(planned, roster, seed=1).to_frame()
+    _write(trial_path, _with_outcome(random, listed))
     result = evaluate(trial_path, plan=planned, out=folder / "results")
     return Demo(planned, result, (registration, folder / "results" / "report.html"))

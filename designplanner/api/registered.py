@@ -105,16 +105,17 @@ class Settings:
 
     def _planned_columns(self, plan: PlanRecord, given: dict[str, Any]) -> Columns:
         planned, table = plan.columns, self.table
-        # A name that the plan left open is no departure.
+        # A column name that the plan left open is no departure. Another kind of rule is.
+        names_rule = planned.rule or planned.score
+        settled = ("rule", "score", "threshold", "budget") if names_rule else ("budget",)
         fixed = {
-            name: value
-            for name, value in dict(planned).items()
-            if value is not None or name == "budget"
+            k: v
+            for k, v in dict(planned).items()
+            if (v is not None or k in settled) and k != "fold"
         }
-        fixed.pop("fold", None)
-        self.departures += departures.overridden(
-            fixed | {"threshold": planned.threshold or 0.0}, given
-        )
+        if planned.score and planned.budget is None:
+            fixed["threshold"] = planned.threshold or 0.0
+        self.departures += departures.overridden(fixed, given)
         columns = with_rule(planned, given)
         if self.options["summary"]:
             # A summary has its own columns, and its cells were formed by the registered rule.

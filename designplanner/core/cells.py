@@ -35,7 +35,10 @@ class Cells:
         count = np.bincount(cell, minlength=size).astype(float)
         mean = np.bincount(cell, centred, size) / np.maximum(count, 1)
         centred -= mean[cell]
-        squares = np.bincount(cell, centred * centred, size).astype(float)
+        # A second pass takes out the first one's rounding, so that a constant cell has no spread.
+        slip = np.bincount(cell, centred, size) / np.maximum(count, 1)
+        squares = np.maximum(np.bincount(cell, centred * centred, size) - count * slip**2, 0)
+        mean += slip
         return cls(count.reshape(shape), mean.reshape(shape), squares.reshape(shape), origin)
 
     @property

@@ -40,7 +40,8 @@ def _block(block: b.Block) -> str:
         case b.Table():
             return _table(block)
         case b.Code(text):
-            return f"    {plain(text)}"
+            fence = "`" * (3 + text.count("`"))
+            return f"{fence}\n{plain(text)}\n{fence}"
         case b.Equations(equations, symbols):
             shown = "\n\n".join(f"{escape(e.caption)}:\n\n$${e.latex}$$" for e in equations)
             key = "\n".join(f"- ${s.latex}$: {escape(s.caption)}" for s in symbols)

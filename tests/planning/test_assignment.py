@@ -65,7 +65,10 @@ def test_the_seed_is_recorded_and_reproduces_the_list():
 
 
 def test_everybody_has_the_same_chance():
-    plan, names = dp.plan(moments=moments(p=0.5), n=20, allocation="1:3", design="ex-post"), roster(20)
+    plan, names = (
+        dp.plan(moments=moments(p=0.5), n=20, allocation="1:3", design="ex-post"),
+        roster(20),
+    )
     lists = np.array(
         [dp.assign(plan, names, seed=seed).to_frame().treatment for seed in range(400)]
     )

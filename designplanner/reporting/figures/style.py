@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import textwrap
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -59,8 +60,8 @@ def axes(ax: Axes | None, x: str, y: str) -> Axes:
 
         ax = pyplot.subplots(figsize=SIZE, layout="constrained")[1]
     # Labels may hold a user's dollar signs, which are not mathematics.
-    ax.set_xlabel(plain(x), parse_math=False, wrap=True)
-    ax.set_ylabel(plain(y), parse_math=False, wrap=True)
+    ax.set_xlabel(textwrap.fill(plain(x), 56), parse_math=False)
+    ax.set_ylabel(textwrap.fill(plain(y), 36), parse_math=False)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color=PALE, linewidth=0.8)
     ax.set_axisbelow(True)

@@ -1,0 +1,122 @@
+"""The participants that each refinement saves, with real trials as pilots."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from causaldata import black_politicians, nsw_mixtape
+
+import designplanner as dp
+from designplanner.reporting.blocks import Block, Bullets, Paragraph
+from reports.common import OUTSIDE_DATA, publish, published_shift, table
+
+
+def trials() -> Iterator[tuple[str, str, str, dict[str, Any]]]:
+    """Each trial's name, description, adjustment columns and options."""
+    yield (
+        "ACTG 175",
+        "CD4 count at 20 weeks, arm 1 against arm 0, from the R package speff2trial. The rule "
+        "treats a baseline count under 350.",
+        "cd40",
+        {
+            "pilot": OUTSIDE_DATA / "ACTG175.txt",
+            "outcome": "cd420",
+            "treatment": "arms",
+            "treated": 1,
+            "control": 0,
+            "score": "cd40",
+            "threshold": 350,
+            "treat_below": True,
+            "effect": 10,
+        },
+    )
+    yield (
+        "STAR",
+        "Third-grade reading score in Tennessee's class-size trial, from the R package evalITR. "
+        "The rule treats schools where at least half get a free lunch.",
+        "gender,birthyear,GKFRLNCH,GKBUSED,GKWHITE",
+        {
+            "pilot": OUTSIDE_DATA / "star.csv",
+            "outcome": "g3treadss",
+            "treatment": "treatment",
+            "rule": "rule",
+            "effect": 2,
+        },
+    )
+    yield (
+        "NSW",
+        "Earnings in 1978 in the National Supported Work trial (LaLonde; Dehejia and Wahba), "
+        "from causaldata. The rule treats those with a degree.",
+        "educ,black,re74",
+        {
+            "pilot": nsw_mixtape.load_pandas().data,
+            "outcome": "re78",
+            "treatment": "treat",
+            "score": "nodegree",
+            "threshold": 0.5,
+            "treat_below": True,
+            "effect": 300,
+        },
+    )
+    yield (
+        "Broockman",
+        "Whether a legislator answered an e-mail, from causaldata. The treatment is an "
+        "out-of-district sender, and the rule targets Black legislators.",
+        "statessquireindex,leg_senator,leg_democrat,south,medianhhincom",
+        {
+            "pilot": black_politicians.load_pandas().data,
+            "outcome": "responded",
+            "treatment": "treat_out",
+            "rule": "leg_black",
+            "effect": 0.01,
+        },
+    )
+
+
+def sizes(adjust: str, options: dict[str, Any]) -> list[int]:
+    designs, best = dp.plan(**options).designs, dp.plan(**options, design="ex-post")
+    ratio = "{treated}:{control}".format(**best.design.allocation)
+    published = dp.plan(**options, design="ex-post", allocation=ratio, shift=published_shift(best))
+    adjusted = dp.plan(**options, design="stratified", adjust=adjust)
+    return [
+        designs["ex-ante"].n,
+        best.design.no_shift.n,
+        published.design.n,
+        best.design.n,
+        designs["stratified"].n,
+        adjusted.design.n,
+    ]
+
+
+def report() -> list[Block]:
+    rows, notes = [], []
+    for name, description, adjust, options in trials():
+        if hasattr(options["pilot"], "exists") and not options["pilot"].exists():
+            notes.append(f"{name} is left out, because its data were not found.")
+            continue
+        rows.append((name, options["effect"], *(f"{n:,}" for n in sizes(adjust, options))))
+        notes.append(f"{name}: {description} Adjusted for {adjust.replace(',', ', ')}.")
+    header = (
+        "Trial",
+        "PAPE",
+        "Ex-ante",
+        "Ex-post, no shift",
+        "Published shift",
+        "Best shift",
+        "Stratified",
+        "Stratified and adjusted",
+    )
+    return [
+        Paragraph(
+            "The participants needed for 80% power in a two-sided test at 5%, each design at "
+            "its best allocation, with a whole "
+            "real trial serving as the pilot. The published shift is that of the paper's "
+            "Proposition 1. The rules and target "
+            "effects are illustrations, not the trials' own hypotheses."
+        ),
+        table(header, rows),
+        Bullets(tuple(notes)),
+    ]
+
+
+if __name__ == "__main__":
+    publish("savings", "Participants needed in real trials", report())

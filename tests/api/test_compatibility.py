@@ -1,0 +1,96 @@
+"""The two promises: programs keep working, and stored files keep opening.
+
+Add to the fixtures. Never change or remove what is in them.
+"""
+
+import ast
+import inspect
+import json
+
+import pytest
+
+import designplanner as dp
+from designplanner.cli import main
+from tests.helpers import ROOT, TRIAL, refusal
+
+FIXTURES = ROOT / "tests" / "fixtures"
+LAYERS = [
+    "core",
+    "symbolic",
+    "data",
+    "analysis",
+    "simulation",
+    "planning",
+    "reporting",
+    "api",
+    "cli",
+]
+
+
+def public_surface():
+    names = [f"figures.{name}" for name in dp.figures.__all__]
+    for name in dp.__all__:
+        member = getattr(dp, name)
+        names.append(name)
+        if inspect.isfunction(member):
+            names += [f"{name}({parameter})" for parameter in inspect.signature(member).parameters]
+        names += [f"{name}.{field}" for field in getattr(member, "model_fields", ())]
+        methods = ("to_frame", "to_dict", "to_json", "to_latex", "save", "load", "design", "edited")
+        names += [
+            f"{name}.{method}"
+            for method in methods
+            if inspect.isclass(member) and hasattr(member, method)
+        ]
+    for name, command in main.commands.items():
+        names += [
+            f"designplanner {name} {flag}"
+            for each in command.params
+            for flag in each.opts + each.secondary_opts
+        ]
+    return sorted(set(names))
+
+
+def test_the_public_surface_is_the_listed_one():
+    assert public_surface() == (FIXTURES / "public-api.txt").read_text().splitlines()
+
+
+@pytest.mark.parametrize("name", ["plan-v1.json", "plan-v1-full.json"])
+def test_version_1_plans_open_whole(name):
+    def within(old, new):
+        if isinstance(old, dict):
+            return all(within(value, new[key]) for key, value in old.items())
+        return (
+            all(map(within, old, new)) and len(old) == len(new)
+            if isinstance(old, list)
+            else old == new
+        )
+
+    stored, plan = json.loads((FIXTURES / name).read_text()), dp.Plan.load(FIXTURES / name)
+    assert within(stored, plan.to_dict())
+    assert not plan.edited
+    assert (
+        dp.evaluate(TRIAL, plan=plan).estimates[plan.estimand].shift
+        == stored["designs"][plan.recommended]["shift"]
+    )
+    assert dp.simulate(plan).std_error == pytest.approx(plan.design.std_error, rel=0.05)
+
+
+def test_a_version_1_assignment_list_is_evaluated_as_planned():
+    result = dp.evaluate(FIXTURES / "list-v1.csv", plan=FIXTURES / "plan-v1.json")
+    assert result.departures == ()
+
+
+def test_a_newer_plan_gets_a_clear_message(tmp_path):
+    (tmp_path / "plan.json").write_text('{"schema_version": 2, "anything": []}')
+    assert "newer release" in refusal("simulate", tmp_path / "plan.json")
+
+
+def test_a_layer_imports_only_those_before_it():
+    wrong = []
+    for rank, layer in enumerate(LAYERS):
+        for path in (ROOT / "designplanner" / layer).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text())):
+                parts = (node.module or "").split(".") if isinstance(node, ast.ImportFrom) else []
+                if parts[:1] == ["designplanner"] and set(parts[1:2]) & set(LAYERS[rank + 1 :]):
+                    wrong.append((path.name, node.module))
+    assert wrong == []
