@@ -55,3 +55,6 @@ test-lowest: | $(BIN)/python
 
 test-install:
 	PYTHON=$(PYTHON) bash tests/install.sh
+
+docs/power.png: demo
+	cp demo/plan/figures/power.png $@

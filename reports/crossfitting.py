@@ -21,21 +21,25 @@ LEARNERS = {
     "linear": LinearRegression,
     "tree": partial(DecisionTreeRegressor, max_depth=4, min_samples_leaf=10, random_state=0),
 }
-NAMES = [f"x{i}" for i in range(FEATURES)]
 BUDGETS = np.arange(1, 100) / 100
 # Mirrored, so that the features' sample means are exactly 0.
 _HALF = np.random.default_rng(0).normal(size=(5000, FEATURES))
-PEOPLE = np.vstack([_HALF, -_HALF])
+PEOPLE = {"five": np.vstack([_HALF, -_HALF])}
+# Hard cases, in which nothing else predicts the outcome.
+PEOPLE |= {"two": PEOPLE["five"][:, :2], "one": PEOPLE["five"][:, :1]}
+PEOPLE["one, binary"] = np.sign(PEOPLE["one"])
+HARD_SLOPE = 0.2
 
 
 def _means(x: Any, slope: float) -> tuple[Any, Any]:
     """The mean outcome under control, and the effect."""
-    return x[:, 1] + 0.5 * x[:, 0], 0.1 + slope * x[:, 0]
+    base = x[:, 1] + 0.5 * x[:, 0] if x.shape[1] == FEATURES else 0
+    return base, 0.1 + slope * x[:, 0]
 
 
-def _true_values(score: Any, slope: float) -> list[float]:
+def _true_values(people: Any, score: Any, slope: float) -> list[float]:
     """One fitted rule's PAPE, PAV, AUPEC and budget curve in the population."""
-    base, effect = _means(PEOPLE, slope)
+    base, effect = _means(people, slope)
     f, rank = score > 0, stats.rankdata(score) / len(score)
     _, group, size = np.unique(-score, return_inverse=True, return_counts=True)
     gained = np.cumsum(np.bincount(group, effect - effect.mean())) / len(score)
@@ -48,11 +52,12 @@ def _true_values(score: Any, slope: float) -> list[float]:
     ]
 
 
-def trial(learner: str, slope: float, index: int) -> tuple[Any, dict[str, dp.Evaluation]]:
-    rng = np.random.default_rng([4, index])
-    x, treated = PEOPLE[rng.integers(len(PEOPLE), size=N)], rng.permutation(N) % 2
+def trial(features: str, learner: str, slope: float, index: int) -> tuple[Any, dict[str, Any]]:
+    people, rng = PEOPLE[features], np.random.default_rng([4, index])
+    names = [f"x{i}" for i in range(people.shape[1])]
+    x, treated = people[rng.integers(len(people), size=N)], rng.permutation(N) % 2
     base, effect = _means(x, slope)
-    frame = pd.DataFrame(x, columns=NAMES).assign(
+    frame = pd.DataFrame(x, columns=names).assign(
         treated=treated, y=base + treated * effect + rng.normal(size=N)
     )
     fitted: dict[bytes, Any] = {}
@@ -71,15 +76,19 @@ def trial(learner: str, slope: float, index: int) -> tuple[Any, dict[str, dp.Eva
         "outcome": "y",
         "treatment": "treated",
         "learner": fit,
-        "features": NAMES,
+        "features": names,
         "seed": index,
         "jobs": 1,
     }
     results = {
-        "stability": dp.evaluate(frame, **options, curves=index < WITH_CURVES),
+        "stability": dp.evaluate(
+            frame, **options, curves=features == "five" and index < WITH_CURVES
+        ),
         "paper": dp.evaluate(frame, **options, curves=False, fold_variance="paper"),
     }
-    truth = np.mean([_true_values(scorer(PEOPLE), slope) for scorer in fitted.values()], axis=0)
+    truth = np.mean(
+        [_true_values(people, scorer(people), slope) for scorer in fitted.values()], axis=0
+    )
     return truth, {name: result.to_dict() for name, result in results.items()}
 
 
@@ -102,35 +111,33 @@ def _band_coverage(results: list[Any], curve: Any) -> str:
     return f"{np.mean(covered):.1%}"
 
 
+def _run(pool: ProcessPoolExecutor, *case: Any) -> tuple[list[str], list[str]]:
+    """One row of coverages, and one for the curves."""
+    truths, results = zip(
+        *pool.map(partial(trial, *case), range(TRIALS), chunksize=10), strict=True
+    )
+    truth = np.mean(truths, axis=0)
+    by = {name: [each[name] for each in results] for name in ("stability", "paper")}
+    row = [
+        _performance(by[v], name, truth[i]) for i, name in enumerate(("pape", "pav")) for v in by
+    ]
+    if case[0] != "five":
+        return row, []
+    return row, [
+        _performance(by["stability"], "aupec", truth[2]),
+        _band_coverage(by["stability"], truth[3:]),
+    ]
+
+
 def report() -> list[Block]:
     rows, curve_rows = [], []
     with ProcessPoolExecutor() as pool:
         for learner, (level, slope) in product(LEARNERS, HETEROGENEITY.items()):
-            truths, results = zip(
-                *pool.map(partial(trial, learner, slope), range(TRIALS), chunksize=10), strict=True
-            )
-            truth = np.mean(truths, axis=0)
-            by = {name: [each[name] for each in results] for name in ("stability", "paper")}
-            rows.append(
-                (
-                    learner,
-                    level,
-                    *(
-                        _performance(by[v], e, truth[i])
-                        for i, e in enumerate(("pape", "pav"))
-                        for v in by
-                    ),
-                )
-            )
-            curve_rows.append(
-                (
-                    learner,
-                    level,
-                    _performance(by["stability"], "aupec", truth[2]),
-                    _band_coverage(by["stability"], truth[3:]),
-                )
-            )
-            print(rows[-1], curve_rows[-1], flush=True)
+            row, curve_row = _run(pool, "five", learner, slope)
+            rows.append((learner, level, *row))
+            curve_rows.append((learner, level, *curve_row))
+        hard = [(name, *_run(pool, name, "linear", HARD_SLOPE)[0]) for name in list(PEOPLE)[1:]]
+    columns = ("PAPE, default", "PAPE, paper's", "PAV, default", "PAV, paper's")
     return [
         Paragraph(
             f"Each row is {TRIALS:,} trials of {N} participants, with {FEATURES} normal "
@@ -142,14 +149,7 @@ def report() -> list[Block]:
             "over the true standard deviation."
         ),
         table(
-            (
-                "Learner",
-                "Heterogeneity",
-                "PAPE, default",
-                "PAPE, paper's",
-                "PAV, default",
-                "PAV, paper's",
-            ),
+            ("Learner", "Heterogeneity", *columns),
             rows,
             labels=2,
         ),
@@ -161,6 +161,14 @@ def report() -> list[Block]:
         table(
             ("Learner", "Heterogeneity", "AUPEC", "Band covers every budget"), curve_rows, labels=2
         ),
+        Heading("Where it fails"),
+        Paragraph(
+            "With few features and weak heterogeneity, the rule flips on one noisy coefficient "
+            "and the estimate is far from normal. Here the learner is linear, the slope is "
+            f"{HARD_SLOPE}, and nothing else predicts the outcome. Evaluate warns when there is "
+            "a single feature."
+        ),
+        table(("Features", *columns), hard),
     ]
 
 

@@ -121,9 +121,33 @@ class CrossFit:
         f = self._rules
         if f is None:
             return self._combined(folds)
+        if self.variance != "paper" and self.columns.budget is None:
+            unseen = self._unseen_shares(name, f.mean(1))
+            folds = [fold._replace(variance=fold.variance + unseen) for fold in folds]
         if name == "pape":
             f = f - f.mean(1, keepdims=True)
         return self._combined(folds, _instability(f), self._training_term(f))
+
+    def _unseen_shares(self, name: str, shares: Array) -> float:
+        """What a fold's variance lacks when these rules happen to treat nearly all or none.
+
+        Such rules have almost no variance, though other training data would have given rules
+        that do. The spread of the folds' scores suggests the shares that those would treat.
+        """
+        assert self._ranks is not None
+        score, k = self._ranks[1], len(shares)
+        centre = score.mean(0)
+        draws = np.random.default_rng(0).standard_normal((200, k)) * np.sqrt((k - 1) / k)
+        plausible = (centre + draws @ (score - centre) > rules.cut_off(self.columns)).mean(1)
+        weights, noise = Method("ex-post", name).formulas.weights, 0.0
+        for arm in (0, 1):
+            outcome = self.outcome[self.rows.treatment == arm]
+            other, own = (
+                np.mean(e * weights(f=1, e=e)[arm] ** 2 + (1 - e) * weights(f=0, e=e)[arm] ** 2)
+                for e in (plausible, shares)
+            )
+            noise += (other - own) * outcome.var() * k / len(outcome)
+        return max(0.0, noise)
 
     def _training_term(self, f: Array) -> float:
         """Theorem 4's E[Cov(f(X_i), f(X_j)) effect_i effect_j], over pairs of different rows."""
@@ -149,7 +173,7 @@ class CrossFit:
             variance = (1 + instability) * one_fold / k + training
         with np.errstate(divide="ignore", invalid="ignore"):
             noise = np.nansum(variances**2 / np.array([fold.df for fold in folds]), axis=0)
-            df = variances.sum(0) ** 2 / noise
+            df = np.fmin(variances.sum(0) ** 2 / noise, len(self.outcome))
         shift = np.mean([shift for _, shift in self._folds])
         return Estimates(values.mean(0), variance, df, shift)
 

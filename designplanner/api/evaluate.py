@@ -230,6 +230,12 @@ class _Evaluator:
             "algorithm's "
             "average performance over training sets of this size, not that of one fitted rule."
         )
+        if len(settings.columns.features) == 1:
+            analysis.warnings.append(
+                "With a single feature, a learned rule can flip on one noisy coefficient. If "
+                "the effect varies only weakly, the cross-fitted intervals then cover too "
+                "seldom."
+            )
         if learner is None:
             analysis.notes.append(
                 "Given scores must come from models that never saw their fold. They cannot show "

@@ -4,9 +4,12 @@ import itertools
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 import designplanner as dp
+from designplanner.analysis.ranking import Ranking
 from tests.helpers import SCORED, people, within_chance
 
 
@@ -83,3 +86,15 @@ def test_aupec_standard_error_matches_its_spread():
     ]
     ratio = np.mean([each.std_error for each in found]) / np.std([each.estimate for each in found])
     assert ratio == pytest.approx(1, abs=4 / np.sqrt(2 * 400))
+
+
+@given(
+    st.lists(st.floats(-1e50, 1e50) | st.integers(-3, 3).map(lambda k: 1 + k * 2e-16), min_size=1)
+)
+def test_the_fast_sort_sorts(scores):
+    ranking = Ranking(
+        np.array(scores), np.arange(len(scores), dtype=float), np.zeros(len(scores), bool)
+    )
+    rows = (ranking.outcome + ranking.origin).astype(int)
+    assert sorted(rows) == list(range(len(scores)))
+    assert ranking.score.tolist() == [scores[row] for row in rows] == sorted(scores)
