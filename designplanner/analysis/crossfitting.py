@@ -207,7 +207,7 @@ class CrossFit:
             area=area,
             budgets=budgets,
             shown=filled & (budgets.variance > 0) & (curves.smallest_cell(by_budget) >= ENOUGH),
-            covariance=sum(curves.covariance(ranking) for ranking, _ in ranked),  # type: ignore[arg-type]
+            covariance=np.sum([curves.covariance(ranking) for ranking, _ in ranked], axis=0),
             effects=effects,
             effects_usable=bool((effects.variance > 0).all()),
         )

@@ -14,8 +14,6 @@ from designplanner.core.errors import InputError
 from designplanner.core.estimands import AGREED, RULE, TARGETED, UNTARGETED
 from designplanner.core.record import Array, Mask, Numbers
 
-TIED = 2
-
 
 class Grouping(NamedTuple):
     """Each row's group, and the value of f in each group where it is not the usual 0 and 1."""

@@ -69,7 +69,7 @@ def sensitivity(
         raise InputError(
             "A binary outcome's standard deviations follow its rates, so sd_scale does not apply."
         )
-    chosen = planned.designs[name]  # type: ignore[index]
+    chosen = planned.designs[name]
     given = _broadcast({key: options[key] for key in _BOUNDS if options[key] is not None})
     rows = len(next(iter(given.values()))) if given else 1
     fixed = {

@@ -74,7 +74,7 @@ def simulate(
     tally = run(
         protocol, people, replicates=replicates, seed=seed, threads=threads, progress=progress
     )
-    chosen = planned.designs[name]  # type: ignore[index]
+    chosen = planned.designs[name]
     record = diagnostics.record(
         tally,
         protocol,

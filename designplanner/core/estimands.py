@@ -52,7 +52,8 @@ ESTIMANDS: dict[str, Estimand] = {
 AUPEC = Estimand(
     "AUPEC",
     "Does the score beat random order, averaged over all budgets?",
-    "the area under the prescriptive effect curve",
+    "the area under the prescriptive effect curve: the benefit of treating in order of the score "
+    "over treating at random, averaged over all budgets",
 )
 SINGLE_RULE = tuple(name for name in ESTIMANDS if name != "difference")
 

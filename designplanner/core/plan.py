@@ -15,7 +15,7 @@ from pydantic import ConfigDict, Field, model_validator
 from designplanner.core.adjustment import Term
 from designplanner.core.assumptions import Assumptions
 from designplanner.core.columns import Columns, Reading, Source
-from designplanner.core.estimands import Alternative, DesignName, EstimandName, arms_of
+from designplanner.core.estimands import DESIGNS, Alternative, DesignName, EstimandName, arms_of
 from designplanner.core.limits import MAX_MAGNITUDE, MAX_N
 from designplanner.core.moments import Moments
 from designplanner.core.record import Record
@@ -129,7 +129,7 @@ class PlanRecord(Record):
     goal: Goal
     recommended: DesignName
     reason: str
-    designs: dict[DesignName, DesignPlan]
+    designs: dict[str, DesignPlan]
     # What the calculation used: moved to the target effect, and of the residuals if adjusted.
     moments: Moments
     unadjusted_moments: Moments | None = None
@@ -155,6 +155,8 @@ class PlanRecord(Record):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if unknown := set(self.designs) - set(DESIGNS):
+            raise ValueError(f"{min(unknown)} is not a design")
         if self.recommended not in self.designs:
             raise ValueError(f"the recommended design, {self.recommended}, is not under designs")
         if (self.estimand == "difference") != (self.moments.p_g is not None):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from designplanner.analysis.counts import require_rule_that_differs
-from designplanner.analysis.method import Method
+from designplanner.analysis.method import Method, Shift
 from designplanner.core.assumptions import Assumptions
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import ESTIMANDS, arms_of
@@ -88,9 +88,9 @@ class Planner:
             for share, treats in ((0, "nobody"), (1, "everybody")):
                 if self.assumed.values["p"] == share:
                     require_rule_that_differs(request.estimand, treats)
-        shift = "auto" if goal.shift is None else goal.shift
+        shift: Shift = "auto" if goal.shift is None else goal.shift
         return Scenario(
-            Method("ex-post", request.estimand, shift, request.budget),  # type: ignore[arg-type]
+            Method("ex-post", request.estimand, shift, request.budget),
             request.test,
             self._aligned(),
             request.sign,

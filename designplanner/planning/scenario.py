@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from designplanner.analysis.method import Method, Significance
+from designplanner.analysis.method import Method, Shift, Significance
 from designplanner.core.assumptions import Assumptions
 from designplanner.core.estimands import CONTROL, RULE, TREATED, arms_of, direction
 from designplanner.core.plan import STRATA, PlanRecord
@@ -45,15 +45,15 @@ class Scenario:
     ) -> Scenario:
         """A plan's scenario. `registered` holds the shift at the plan's number."""
         name = design or plan.recommended
-        chosen = plan.designs[name]  # type: ignore[index]
-        shift = chosen.shift if registered or plan.goal.shift is not None else "auto"
+        chosen = plan.designs[name]
+        shift: Shift = chosen.shift if registered or plan.goal.shift is not None else "auto"
         if chosen.treated_share and name == "stratified":
             shares = tuple(chosen.treated_share[group] for group in STRATA)
         else:
             by_index = {i: chosen.shares[arm] for arm, i in arms_of(name, plan.estimand).items()}
             shares = tuple(by_index.get(index, 0.0) for index in range(3))
         return cls(
-            Method(name, plan.estimand, shift, plan.columns.budget),  # type: ignore[arg-type]
+            Method(name, plan.estimand, shift, plan.columns.budget),
             Significance(plan.alpha, plan.alternative, plan.margin),
             plan.assumptions,
             direction(plan.estimand, plan.lower_is_better),
@@ -184,7 +184,7 @@ def registered_protocol(plan: PlanRecord, design: str | None = None) -> Protocol
     """The trial exactly as the plan states it."""
     scenario = Scenario.of(plan, design, registered=True)
     name = scenario.method.design
-    chosen = plan.designs[name]  # type: ignore[index]
+    chosen = plan.designs[name]
     protocol = scenario.protocol(chosen.n)
     if scenario.stratified:
         return protocol

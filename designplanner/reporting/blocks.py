@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -29,7 +30,7 @@ class Bullets:
 class Table:
     """Without a header, it is a list of labelled facts."""
 
-    rows: tuple[tuple[str, ...], ...]
+    rows: Sequence[tuple[str, ...]]
     header: tuple[str, ...] = ()
     # How many columns at the left hold words, not numbers.
     labels: int = 1

@@ -130,7 +130,8 @@ def registry_paragraph(plan: PlanRecord) -> str:
         )
     if summary.uses_shift(plan):
         parts.append(
-            f"A constant of {summary.shift(plan, design.shift)}, fixed in advance, will be added "
+            f"A constant of about {summary.shift(plan, design.shift)}, fixed in advance, will be "
+            "added "
             "to every outcome."
         )
     return " ".join([*parts, f"Calculated with {plan.software}."])

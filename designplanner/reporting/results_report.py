@@ -58,7 +58,7 @@ def blocks(result: EvaluationRecord) -> list[Block]:
 def _against_plan(result: EvaluationRecord) -> list[Block]:
     if (planned := result.planned) is None:
         return []
-    rows = [
+    rows: list[tuple[str, ...]] = [
         ("Design", planned.design, result.design),
         ("Participants", f"{planned.n:,}", f"{result.n:,}"),
     ]
@@ -66,7 +66,7 @@ def _against_plan(result: EvaluationRecord) -> list[Block]:
         (
             f"  {phrases.arm(arm)}",
             *(f"{sizes.get(arm, 0):,}" for sizes in (planned.allocation, result.allocation)),
-        )  # type: ignore[misc]
+        )
         for arm in planned.allocation | result.allocation
     ]
     if planned.estimand != "difference":

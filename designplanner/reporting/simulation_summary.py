@@ -16,7 +16,7 @@ def checks(result: SimulationRecord) -> list[Block]:
         ("Type I error", result.alpha, result.type_1_error, error.type_1_error),
         ("Coverage of the interval", 1 - result.alpha, result.coverage, error.coverage),
     )
-    rows = [
+    rows: list[tuple[str, ...]] = [
         (label, percent(planned, 1) if planned else NONE, percent(value, 1), percent(noise or 0, 2))
         for label, planned, value, noise in rates
         if value is not None
@@ -25,7 +25,7 @@ def checks(result: SimulationRecord) -> list[Block]:
         ("Bias", 0.0, result.bias, error.bias),
         ("True standard error", result.planned_std_error, result.std_error, error.std_error),
     )
-    rows += [(label, *(beside(x, scale / 10) for x in values)) for label, *values in sizes]  # type: ignore[misc]
+    rows += [(label, *(beside(x, scale / 10) for x in values)) for label, *values in sizes]
     return [
         Paragraph(
             f"{result.replicates:,} {result.design} trials of {result.n:,} participants, with "

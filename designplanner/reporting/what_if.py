@@ -21,7 +21,7 @@ def formula_key(scenario: Scenario) -> str:
 
 def _design(plan: PlanRecord, scenario: Scenario) -> dict[str, object]:
     method = scenario.method
-    design, pen = plan.designs[method.design], DESIGN_PENS[method.design]  # type: ignore[index]
+    design, pen = plan.designs[method.design], DESIGN_PENS[method.design]
     pinned = method.shifts and not isinstance(method.shift, str)
     return {
         "name": method.design,

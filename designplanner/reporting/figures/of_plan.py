@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import ESTIMANDS, RULE
 from designplanner.core.plan import PlanRecord
+from designplanner.core.record import Numbers
 from designplanner.core.words import figure, level
 from designplanner.planning import price
 from designplanner.planning.scenario import Scenario
@@ -90,6 +91,7 @@ def allocation(plan: PlanRecord, ax: Axes | None = None) -> Axes:
         raise NoFigureError("A single-arm trial has no allocation.")
     share = np.linspace(0.02, 0.98, 193)
     control, treated, rule = scenario.arm_shares
+    lines: list[tuple[str, style.Pen, float, tuple[Numbers, ...]]]
     if scenario.stratified:
         label = "Share treated in one group, with the other as planned"
         lines = [
@@ -101,10 +103,10 @@ def allocation(plan: PlanRecord, ax: Axes | None = None) -> Axes:
         rest = (1 - share) / (1 - rule)
         shares = (control * rest, treated * rest, share) if rule else (1 - share, share, 0.0)
         planned = scenario.shares[RULE] or price.share_treated(scenario)
-        lines = [(plan.recommended, DESIGN_PENS[plan.recommended], planned, shares)]  # type: ignore[list-item]
+        lines = [(plan.recommended, DESIGN_PENS[plan.recommended], planned, shares)]
     ax = style.axes(ax, label, _error_label(plan))
-    for name, pen, planned, shares in lines:  # type: ignore[assignment]
-        errors = replace(scenario, shares=shares).precision(design.n, whole=False).std_error
+    for name, pen, planned, by_arm in lines:
+        errors = replace(scenario, shares=by_arm).precision(design.n, whole=False).std_error
         ax.plot(share, errors + 0 * share, **pen.line, label=name)
         ax.plot(planned, design.std_error, **pen.point, label=f"planned: {planned:.0%}")
     ax.set(xlim=(0, 1), ylim=(0, 2.5 * design.std_error))
