@@ -268,10 +268,8 @@ def report(frame: pd.DataFrame, edge: pd.DataFrame) -> list[Block]:
         Paragraph("Power missed with no warning, or missed with --calibrate:"),
         _failures(frame[(~frame.kept & ~frame.warned) | ~frame.kept_calibrated]),
         Paragraph(
-            "Coverage outside 94% to 96.5%, though every cell expects 10. Under a budget, the "
-            "published variance takes the effect at the cut-off to be that of the targeted, "
-            "which errs high when the budget is large. And no interval here sees skew within a "
-            "cell:"
+            "Coverage outside 94% to 96.5%, though every cell expects 10. The interval uses "
+            "only counts, means and variances, so it cannot see skew within a cell:"
         ),
         _failures(enough[~covers]),
         Paragraph("The ten worst misses of power, among plans that warned:"),

@@ -46,6 +46,7 @@ class CrossFit:
     variance: str = "stability"
     # Each row's covariate adjustment, fitted on the other folds.
     adjustment: Array | None = None
+    cutoff_effect: float = np.nan
 
     @cached_property
     def outcome(self) -> Array:
@@ -113,9 +114,13 @@ class CrossFit:
                 by.cells(y[mask], self.rows.treatment[mask])
                 for y in (self.outcome, self.rows.outcome)
             )
-            method = Method("ex-post", name, shift, self.columns.budget)
+            method = Method("ex-post", name, shift, self.columns.budget, self.variance == "paper")
             result = Trial(
-                cells, method, by.levels, None if self.adjustment is None else raw
+                cells,
+                method,
+                by.levels,
+                None if self.adjustment is None else raw,
+                self.cutoff_effect,
             ).estimate()
             folds.append(result._replace(value=result.value + cells.origin * (name == "pav")))
         f = self._rules
@@ -178,15 +183,17 @@ class CrossFit:
         return Estimates(values.mean(0), variance, df, shift)
 
     def curves(self, groups: int) -> curves.Curves:
-        score, threshold = (
-            rules.priority(self.scores.held_out, self.columns),
-            rules.cut_off(self.columns),
-        )
+        score = rules.priority(self.scores.held_out, self.columns)
+        threshold = curves.area_threshold(score, self.columns, self.analysis)
+        published = self.variance == "paper"
         ranked = [
             (Ranking(score[mask], self.outcome[mask], self.rows.treatment[mask]), shift)
             for mask, shift in self._folds
         ]
-        by_budget = [ranking.by_budget(curves.BUDGETS, shift) for ranking, shift in ranked]
+        by_budget = [
+            ranking.by_budget(curves.BUDGETS, shift, as_published=published)
+            for ranking, shift in ranked
+        ]
         by_group = [ranking.by_group(groups, shift) for ranking, shift in ranked]
         budgets = self._combined(
             [trial.estimate() for trial in by_budget],

@@ -11,7 +11,9 @@ from designplanner.analysis.estimators import Estimates, Trial
 from designplanner.analysis.evaluation import Analysis
 from designplanner.analysis.method import critical_value
 from designplanner.analysis.ranking import Ranking
+from designplanner.analysis.rules import cut_off
 from designplanner.core.assumptions import CELLS
+from designplanner.core.columns import Columns
 from designplanner.core.estimands import ENOUGH, direction
 from designplanner.core.record import Array, Mask
 from designplanner.core.results import CurvePoint, Estimate
@@ -29,7 +31,8 @@ class Curves:
 
 def of_score(ranking: Ranking, analysis: Analysis, threshold: float, groups: int) -> Curves:
     shift = analysis.shift
-    by_budget, by_group = ranking.by_budget(BUDGETS, shift), ranking.by_group(groups, shift)
+    by_budget = ranking.by_budget(BUDGETS, shift, as_published=analysis.as_published)
+    by_group = ranking.by_group(groups, shift)
     budgets, effects = by_budget.estimate(), by_group.estimate()
     area = ranking.aupec(threshold, shift)
     return assemble(
@@ -41,6 +44,24 @@ def of_score(ranking: Ranking, analysis: Analysis, threshold: float, groups: int
         effects=effects._replace(shift=effects.shift - ranking.origin),
         effects_usable=bool(by_group.usable(effects).all()),
     )
+
+
+def area_threshold(score: Array, columns: Columns, analysis: Analysis) -> float:
+    """The AUPEC treats nobody at or below the threshold, on the scale of `rules.priority`."""
+    threshold = cut_off(columns)
+    if score.max() > threshold:
+        if columns.budget and score.min() <= threshold:
+            analysis.notes.append(
+                "The AUPEC treats nobody whose score is past 0, even where a budget would allow it."
+            )
+        return threshold
+    if columns.budget:
+        analysis.notes.append("No score passes the usual threshold of 0, so the AUPEC uses none.")
+        return -np.inf
+    analysis.warnings.append(
+        "No score passes the threshold, so the AUPEC is only minus half the ATE. Check --threshold."
+    )
+    return threshold
 
 
 def smallest_cell(trials: list[Trial]) -> Array:

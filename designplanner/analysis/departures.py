@@ -49,11 +49,11 @@ def of_trial(plan: PlanRecord, trial: Trial, allocation: dict[str, int]) -> list
 def _arms(plan: PlanRecord, allocation: dict[str, int]) -> list[str]:
     design, n = plan.design, sum(allocation.values())
     # At another n, allow for rounding.
-    slack = 0.5 if n == design.n else 1.0
+    planned = sum(design.allocation.values())
+    slack = 0.5 if n == planned else 1.0
     arms = {*allocation, *design.allocation}
     if all(
-        abs(allocation.get(a, 0) - n * design.allocation.get(a, 0) / design.n) <= slack
-        for a in arms
+        abs(allocation.get(a, 0) - n * design.allocation.get(a, 0) / planned) <= slack for a in arms
     ):
         return []
 

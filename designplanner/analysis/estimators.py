@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designplanner.analysis.method import Method
+from designplanner.core.assumptions import interpolated_effect
 from designplanner.core.cells import Cells
 from designplanner.core.estimands import CONTROL, RULE, TREATED
 from designplanner.core.record import Numbers
@@ -38,6 +39,7 @@ class Trial:
 
     `levels` gives f in each group, where it is not the method's usual: tied scores make a
     fractional one. `raw` summarises the outcome itself where `cells` summarises residuals.
+    `cutoff_effect` is the treatment effect at a budget's cut-off, or NaN where that is unknown.
     """
 
     def __init__(
@@ -46,9 +48,10 @@ class Trial:
         method: Method,
         levels: Sequence[Numbers] | None = None,
         raw: Cells | None = None,
+        cutoff_effect: Numbers = np.nan,
     ) -> None:
         self.cells, self.method, self.raw = cells, method, raw
-        self.given_levels = levels
+        self.given_levels, self.cutoff_effect = levels, cutoff_effect
         self.levels = method.levels if levels is None else levels
         self.groups = range(len(self.levels))
         self.sizes = cells.count.sum(1)
@@ -101,6 +104,11 @@ class Trial:
                 cell = self.cell(s, t)
                 values[f"k{s}{t}"], values[f"v{s}{t}"] = cell.mean, cell.variance
             values[f"d{t}"] = values[f"k1{t}"] - values[f"k0{t}"]
+        if self.method.as_published:
+            values["dc"] = values["d1"]
+        elif self.method.budget is not None:
+            unknown = np.isnan(self.cutoff_effect)
+            values["dc"] = np.where(unknown, interpolated_effect(values), self.cutoff_effect)
         return values
 
     @property
@@ -134,6 +142,8 @@ class Trial:
             value = 0.0
             if self.raw is not None and self.method.estimand == "pav":
                 value, extra_variance = self._added_back(self.raw)
+            if self.method.budget is not None:
+                extra_variance = extra_variance + self.formulas.cutoff_term(**self.moments)
             stratified = self.method.design == "stratified"
             result = (self._stratified if stratified else self._fixed_arms)(extra_variance)
             return result._replace(value=result.value + value)

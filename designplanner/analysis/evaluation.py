@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from designplanner.analysis import counts
 from designplanner.analysis.estimators import Trial
@@ -18,7 +18,7 @@ from designplanner.core.estimands import (
     direction,
 )
 from designplanner.core.results import CellRow, Estimate
-from designplanner.core.words import listed, percent
+from designplanner.core.words import figure, listed, percent
 
 
 @dataclass
@@ -38,10 +38,16 @@ class Analysis:
     warnings: list[str] = field(default_factory=list)
 
     def method(self, estimand: str) -> Method:
-        registered = self.registered_shift if estimand == self.primary else None
+        if estimand == self.primary and self.registered_shift is not None:
+            return Method(self.design, estimand, self.registered_shift, self.budget)
         return Method(
-            self.design, estimand, self.shift if registered is None else registered, self.budget
+            self.design, estimand, self.shift, self.budget, estimand == "pape" and self.as_published
         )
+
+    @property
+    def as_published(self) -> bool:
+        """A shift chosen by hand asks for the published PAPE, as evalITR computes it."""
+        return self.design == "ex-post" and self.shift != "auto"
 
     def summarise(
         self, estimand: str, value: float, variance: float, df: float, shift: float
@@ -121,10 +127,21 @@ class Analysis:
                 f"The usual variance estimate of the {describe(name).label} was not positive, so "
                 "its standard error is the exact formula at the trial's own moments."
             )
+        if name == self.primary and self.registered_shift is not None and method.shifts:
+            self._check_registered_shift(sample, method, result.variance)
         origin = trial.cells.origin
         shift = method.shift if isinstance(method.shift, float) else result.shift - origin
         value = result.value + origin * (name == "pav")
         return self.summarise(name, value, result.variance, result.df, shift * method.shifts)
+
+    def _check_registered_shift(self, sample: Sample, method: Method, variance: float) -> None:
+        best = sample.trial(replace(method, shift="auto")).estimate(sample.extra_variance(method))
+        if variance > 2 * best.variance > 0:
+            self.warnings.append(
+                "The plan's shift fits this trial badly: the standard error is "
+                f"{figure((variance / best.variance) ** 0.5, 2)} times what --shift auto gives. "
+                "The result is valid, but check that the outcome has the plan's units."
+            )
 
     def zero(self, name: str, because: str, so: str) -> Estimate:
         note = f"{because}, so the {describe(name).label} {so}."

@@ -66,7 +66,9 @@ class Learner:
 
     def _fit_and_score(self, x: Array, t: Any, y: Array, x_new: Array) -> Any:
         if isinstance(self.model, str):
-            return self._contrast(_named(self.model), x, t, y - y.mean(), x_new)
+            # Trees ignore differences below a fixed size, so the outcome's units must not matter.
+            sd = y.std() or 1.0
+            return sd * self._contrast(_named(self.model), x, t, (y - y.mean()) / sd, x_new)
         if _is_regressor(self.model):
             return self._contrast(self.model, x, t, y, x_new)
         if not hasattr(self.model, "fit"):

@@ -25,6 +25,9 @@ class Method:
     estimand: str
     shift: Shift = "auto"
     budget: Numbers | None = None
+    # Imai and Li's variance under a budget takes the effect at the cut-off to be that of the
+    # targeted. It is kept for comparison with evalITR; otherwise that effect is estimated.
+    as_published: bool = False
 
     @property
     def budgeted(self) -> bool:

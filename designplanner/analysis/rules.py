@@ -45,18 +45,41 @@ def cut_off(columns: Columns) -> float:
     return (columns.threshold or 0.0) * (-1 if columns.treat_below else 1)
 
 
-def top_share(score: NDArray[Any], budget: float) -> Grouping:
-    """Target the highest scores along the last axis. Ties at the cut-off share the places left."""
-    n = score.shape[-1]
+def top_share(score: Array, budget: float) -> Grouping:
+    """Target the highest scores. Those tied at the cut-off share the places left."""
+    n = len(score)
     places = number_treated(n, budget)
     if places == 0:
         raise InputError(f"A budget of {budget:g} treats none of {n} participants. Raise --budget.")
-    last = np.partition(score, n - places, axis=-1)[..., n - places, None]
+    last = np.partition(score, n - places)[n - places]
     above, tied = score > last, score == last
-    level = (places - above.sum(-1)) / tied.sum(-1)
-    split = tied & (level < 1)[..., None]
-    group = (above | tied).astype(np.intp) + split
-    return Grouping(group, (0.0, 1.0, level) if split.any() else None)
+    level = float((places - above.sum()) / tied.sum())
+    if level == 1:
+        return Grouping(above | tied)
+    return Grouping(above + 2 * tied.astype(np.intp), (0.0, 1.0, level))
+
+
+def ranks_near(cut: Numbers, n: int) -> tuple[Numbers, Numbers]:
+    """The first and last rank of a window centred on a cut. Its share of the rows falls with n."""
+    reach = np.clip(np.minimum(cut, n - cut), 1, round(n ** (2 / 3)))
+    return np.clip(cut - reach, 0, n - 1), np.minimum(cut + reach, n) - 1
+
+
+def near_cut_off(score: Array, budget: float) -> Mask:
+    ranks = list(ranks_near(len(score) - number_treated(len(score), budget), len(score)))
+    low, high = np.partition(score, ranks)[ranks]
+    near: Mask = (low <= score) & (score <= high)
+    return near
+
+
+def effect_among(outcome: Array, treatment: Mask, strata: list[Mask]) -> float:
+    """The mean of each stratum's difference in means, or NaN if no stratum has both arms."""
+    effects = [
+        outcome[rows & treatment].mean() - outcome[rows & ~treatment].mean()
+        for rows in strata
+        if (rows & treatment).any() and (rows & ~treatment).any()
+    ]
+    return float(np.mean(effects)) if effects else math.nan
 
 
 def grouping(rule: Mask | None, score: Array | None, columns: Columns) -> Grouping:

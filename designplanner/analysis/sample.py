@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +27,7 @@ class Sample:
     # The same rows grouped by where a second rule differs, and by that rule alone.
     comparison: Sample | None = None
     second: Sample | None = None
+    cutoff_effect: float = math.nan
 
     @classmethod
     def of_summary(cls, cells: Cells, *, ex_ante: bool) -> Sample:
@@ -63,9 +65,19 @@ class Sample:
             )
         return replace(grouped(rule), comparison=grouped(differing), second=grouped(second))
 
+    def under_budget(
+        self, rows: Rows, rule: Grouping, outcome: Array, score: Array, budget: float, design: str
+    ) -> Sample:
+        """The same, with the treatment effect among those whose score is near the cut-off."""
+        near = rules.near_cut_off(score, budget)
+        # The other designs treat the two sides of the cut-off at different rates.
+        strata = [near] if design == "ex-post" else [near & (rule.f == t) for t in (0, 1)]
+        effect = rules.effect_among(outcome - self.cells.origin, rows.treatment, strata)
+        return replace(self, cutoff_effect=effect)
+
     def trial(self, method: Method) -> Trial:
         source = self.comparison if method.estimand == "difference" and self.comparison else self
-        return Trial(source.cells, method, source.levels, source.raw)
+        return Trial(source.cells, method, source.levels, source.raw, self.cutoff_effect)
 
     def outcome(self, design: str) -> Trial:
         """The unadjusted cells, for counting and describing."""

@@ -16,8 +16,8 @@ from designplanner.analysis.learners import Learner
 from designplanner.analysis.rules import Grouping
 from designplanner.api import options as shared
 from designplanner.api.options import Names
-from designplanner.api.registered import with_rule
-from designplanner.api.results import Assignment, PathLike, Plan
+from designplanner.api.registered import overridden_rule, with_rule
+from designplanner.api.results import Assignment, DataFrame, PathLike, Plan
 from designplanner.core import checks
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
@@ -34,12 +34,17 @@ from designplanner.data import (
     write_roster,
 )
 from designplanner.planning.assignment import (
+    OVERRIDE_COLUMN,
     PLAN_COLUMN,
+    SCORE_COLUMN,
     SEED_COLUMN,
     TARGETED_COLUMN,
     Draw,
+    arm_column,
     randomize,
 )
+
+_IDENTIFIERS = ("id", "record_id", "participant_id", "patient_id", "subject_id")
 
 
 def assign(
@@ -69,7 +74,7 @@ def assign(
 
     Raises InputError for a mistake in the data or the options.
     """
-    options = dict(locals())
+    options = shared.checked(assign, locals())
     planned = Plan.load(plan)
     if out is not None:
         refuse_to_replace(Path(out).expanduser(), force=force)
@@ -77,17 +82,29 @@ def assign(
     seed = secrets.randbelow(10**15) if seed is None else checks.seed(seed)
     table = Table(roster, shared.reading(options, planned.reading))
     frame = read_roster(table).copy()
-    columns = with_rule(planned.columns, shared.given_columns(options))
+    given = shared.given_columns(options)
+    columns = with_rule(planned.columns, given)
     shared.check_rule(columns, learns=bool(columns.features), needed=False)
-    warnings = [EDITED] * planned.edited
-    targets = _targets(table, planned, columns, pilot)
-    known = targets is not None
+    warnings = [EDITED] * planned.edited + _repeated_identifiers(frame)
+    new: dict[str, Any] = {}
+    if columns.features:
+        new[SCORE_COLUMN] = _frozen_scores(table, planned, pilot)
+    elif pilot is not None:
+        raise InputError("--pilot is for a plan made with --learner.")
+    targets = _targets(table, planned, columns, new.get(SCORE_COLUMN))
     draw = randomize(planned, targets or Grouping(np.zeros(len(frame), dtype=bool)), seed)
-    if not known:
+    if targets is None:
         warnings.append(
             "The roster has no column for the rule. Add it before you evaluate the trial."
         )
-    for name, values in _new_columns(planned, columns, draw, seed, known=known).items():
+    elif not (columns.rule and columns.rule == planned.columns.rule):
+        new[TARGETED_COLUMN] = draw.targeted.astype(int)
+    if changes := overridden_rule(planned.columns, given):
+        warnings += [
+            f"{change} The list records this, and evaluate will list it." for change in changes
+        ]
+        new[OVERRIDE_COLUMN] = " ".join(f"{name}={value}" for name, value in given.items())
+    for name, values in (new | _assignments(planned, columns, draw, seed)).items():
         _add_column(frame, table, name, values)
     if len(frame) != planned.design.enrol:
         warnings.append(
@@ -111,16 +128,22 @@ def assign(
     return result
 
 
-def _targets(
-    table: Table, plan: Plan, columns: Columns, pilot: TableSource | None
-) -> Grouping | None:
+def _repeated_identifiers(frame: DataFrame) -> list[str]:
+    names = [name for name in frame.columns if str(name).strip().lower() in _IDENTIFIERS]
+    return [
+        f"Column {name!r} has repeats, and every row is randomized as a person of its own. Check "
+        "that nobody is listed twice."
+        for name in names
+        if frame[name].duplicated().to_numpy().any()
+    ]
+
+
+def _targets(table: Table, plan: Plan, columns: Columns, learned: Array | None) -> Grouping | None:
     """Whom the rule targets. An ex-post trial can be randomized without knowing."""
-    if columns.features:
-        return rules.grouping(None, _frozen_scores(table, plan, pilot), columns)
-    if pilot is not None:
-        raise InputError("--pilot is for a plan made with --learner.")
+    if learned is not None:
+        return rules.grouping(None, learned, columns)
     name = columns.score or columns.rule or ("score" if columns.budget else "rule")
-    if plan.recommended == "ex-post" and not table.find(name):
+    if plan.recommended == "ex-post" and columns == plan.columns and not table.find(name):
         return None
     if columns.score or columns.budget:
         return rules.grouping(None, read_columns(table, numbers=[name])[name], columns)
@@ -147,25 +170,15 @@ def _frozen_scores(roster: Table, plan: Plan, pilot: TableSource | None) -> Arra
     return learner.scores(take(training, order), rows.treatment[order], benefit, new)
 
 
-def _new_columns(
-    plan: Plan, columns: Columns, draw: Draw, seed: int, *, known: bool
-) -> dict[str, Any]:
+def _assignments(plan: Plan, columns: Columns, draw: Draw, seed: int) -> dict[str, Any]:
     treatment: Any = draw.treatment.astype(int)
     if columns.treated is not None or columns.control is not None:
         treatment = np.where(
             draw.treatment, columns.treated or "treated", columns.control or "control"
         )
     new: dict[str, Any] = {}
-    if known and not (plan.columns.rule and columns.rule == plan.columns.rule):
-        new[TARGETED_COLUMN] = draw.targeted.astype(int)
     if plan.recommended == "ex-ante":
-        new["arm"] = draw.in_rule_arm.astype(int)
-    if columns.treatment in new:
-        raise InputError(
-            f"The plan's treatment column is called {columns.treatment!r}, a name that the list "
-            "needs "
-            "for something else. Rename it in the pilot, and plan again."
-        )
+        new[arm_column(columns.treatment)] = draw.in_rule_arm.astype(int)
     # The prefix keeps a spreadsheet from reading the fingerprint as a number.
     return new | {
         columns.treatment or "treatment": treatment,

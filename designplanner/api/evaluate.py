@@ -82,7 +82,7 @@ def evaluate(
 
     Raises InputError for a mistake in the data or the options.
     """
-    options = dict(locals())
+    options = shared.checked(evaluate, locals())
     registered = None if plan is None else Plan.load(plan)
     table = Table(trial, shared.reading(options, registered.reading if registered else None))
     result = _Evaluator(Settings(table, registered, options)).run()
@@ -148,6 +148,8 @@ class _Evaluator:
         if scored and analysis.design != "ex-post":
             analysis.notes.append("Curves over budgets need the ex-post design, so there are none.")
             scored = False
+        if options["shift"] is not None and analysis.design != "ex-post":
+            analysis.notes.append(f"--shift has no effect in the {analysis.design} design.")
         if not (columns.features or columns.fold or settings.plan):
             analysis.notes.append(loading.IN_SAMPLE)
         if options["summary"] or not (scored or loading.needs_rows(columns)):
@@ -165,21 +167,21 @@ class _Evaluator:
                 "Scores tie at the budget's cut-off, so they do not show who was targeted when the "
                 f"{analysis.design} trial was randomized. Give that column as --rule."
             )
-        sample = Sample.of_rows(
-            rows, people.rule, second=people.second, adjustment=fitted, ex_ante=ex_ante
-        )
+        sample = people.sample(columns, analysis.design, fitted)
         loaded = Loaded(sample, rows.source, list(rows.warnings))
         if ex_ante and rows.arm is not None:
             loaded.warnings.extend(
                 loading.off_rule(int((rows.arm & (rows.treatment != people.rule.f)).sum()))
             )
         if people.scores:
-            return loaded, self._cross_fitted(people, fitted, groups if scored else None)
+            return loaded, self._cross_fitted(people, sample, fitted, groups if scored else None)
         estimates = analysis.estimates(sample)
         if scored and rows.score is not None:
             outcome = rows.outcome if fitted is None else rows.outcome - fitted
-            ranking = Ranking(rules.priority(rows.score, columns), outcome, rows.treatment)
-            self.curves = score_curves.of_score(ranking, analysis, rules.cut_off(columns), groups)
+            score = rules.priority(rows.score, columns)
+            threshold = score_curves.area_threshold(score, columns, analysis)
+            ranking = Ranking(score, outcome, rows.treatment)
+            self.curves = score_curves.of_score(ranking, analysis, threshold, groups)
         return loaded, estimates
 
     def _adjustment(self, people: Participants) -> Array | None:
@@ -210,12 +212,20 @@ class _Evaluator:
         return regression.out_of_fold(checks.seed(settings.options["seed"]))
 
     def _cross_fitted(
-        self, people: Participants, fitted: Array | None, groups: int | None
+        self, people: Participants, sample: Sample, fitted: Array | None, groups: int | None
     ) -> dict[str, Estimate]:
         settings, analysis, learner = self.settings, self.settings.analysis, people.learner
         assert people.scores is not None
         variance = checks.choice("fold-variance", settings.options["fold_variance"], VARIANCES)
-        fit = CrossFit(people.rows, people.scores, settings.columns, analysis, variance, fitted)
+        fit = CrossFit(
+            people.rows,
+            people.scores,
+            settings.columns,
+            analysis,
+            variance,
+            fitted,
+            sample.cutoff_effect,
+        )
         estimates = fit.estimates()
         if groups:
             self.curves = fit.curves(groups)

@@ -42,6 +42,19 @@ class Participants:
     scores: Scores | None = None
     learner: Learner | None = None
 
+    def sample(self, columns: Columns, design: str, fitted: Array | None) -> Sample:
+        rows, ex_ante = self.rows, design == "ex-ante"
+        sample = Sample.of_rows(
+            rows, self.rule, second=self.second, adjustment=fitted, ex_ante=ex_ante
+        )
+        score = self.scores.held_out if self.scores else rows.score
+        if columns.budget is None or score is None:
+            return sample
+        outcome = rows.outcome if fitted is None else rows.outcome - fitted
+        return sample.under_budget(
+            rows, self.rule, outcome, rules.priority(score, columns), columns.budget, design
+        )
+
     def f(self, estimand: str) -> Array:
         """The rule's choice for each row or, between two rules, the first's less the second's."""
         if estimand == "difference" and self.second:
@@ -72,7 +85,7 @@ def off_rule(count: int) -> list[str]:
     if not count:
         return []
     return [
-        f"In the rule's arm, {count:,} participants did not get what the rule recommends. They are "
+        f"In the rule's arm, {count:,} did not get what the rule recommends. They are "
         "analysed as randomized. If that is a surprise, check --arm and the rule's column."
     ]
 

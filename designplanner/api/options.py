@@ -23,6 +23,23 @@ _TEXT = {
 }
 
 
+def checked(verb: Callable[..., object], arguments: Options) -> dict[str, Any]:
+    """A call's arguments. A flag must be true or false, since bool("no") is true."""
+    for name, parameter in signature(verb).parameters.items():
+        value = arguments[name]
+        if parameter.annotation in ("bool", "bool | None") and not (
+            value is None or (not hasattr(value, "__len__") and value in (0, 1))
+        ):
+            raise InputError(f"{name} must be True or False, not {type(value).__name__}.")
+    return dict(arguments)
+
+
+def check_learning(options: Options, *, learns: bool) -> None:
+    for name in ("folds", "meta_learner"):
+        if options[name] is not None and not learns:
+            raise InputError(f"--{name.replace('_', '-')} goes with --learner.")
+
+
 def _names(value: Names) -> tuple[str, ...]:
     parts = value.split(",") if isinstance(value, str) else [] if value is None else value
     return tuple(dict.fromkeys(name for part in parts if (name := str(part).strip())))
@@ -61,6 +78,11 @@ def check_rule(columns: Columns, *, learns: bool, needed: bool = True) -> None:
     if learns != bool(columns.features):
         raise InputError(
             "--learner and --features go together: the learner predicts from those columns."
+        )
+    if learns and columns.treat_below:
+        raise InputError(
+            "A learner's score is a predicted benefit, so --treat-below would treat the wrong "
+            "people. If a lower outcome is better, use --lower-is-better."
         )
     if columns.threshold is not None and columns.budget is not None:
         raise InputError("--threshold and --budget each set the cut-off. Give only one.")

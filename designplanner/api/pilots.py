@@ -16,7 +16,7 @@ from designplanner.api import loading
 from designplanner.api.loading import Participants
 from designplanner.api.options import Options
 from designplanner.core.adjustment import Term
-from designplanner.core.assumptions import CELLS
+from designplanner.core.assumptions import CELLS, Assumptions, interpolated_effect
 from designplanner.core.columns import Columns, Source
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import direction
@@ -40,7 +40,6 @@ class PilotReader:
     options: Options
     terms: dict[str, Term] | None = None
     slopes: tuple[float, ...] | None = None
-    second_rule_effect: float | None = None
     learning: Learning | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -56,12 +55,10 @@ class PilotReader:
         else:
             people = self._people()
             fitted = self._adjust(people)
-            sample = Sample.of_rows(
-                people.rows, people.rule, second=people.second, adjustment=fitted
-            )
+            sample = people.sample(columns, "ex-post", fitted)
             source = people.rows.source
             self.warnings += people.rows.warnings
-            self._remark_on(people, sample)
+            self._remark_on(people)
         if people is None or people.scores is None:
             self.notes.append(loading.IN_SAMPLE)
         pilot = self._pilot(sample, binary=source.binary)
@@ -98,7 +95,7 @@ class PilotReader:
         self.warnings += adjustment.gaps(covariates)
         return fitted
 
-    def _remark_on(self, people: Participants, sample: Sample) -> None:
+    def _remark_on(self, people: Participants) -> None:
         if people.learner and people.scores:
             self.learning = Learning(
                 learner=people.learner.name,
@@ -116,10 +113,14 @@ class PilotReader:
                 "Scores tie at the budget's cut-off. The plan takes ties to be broken at "
                 "random, which errs towards a larger trial."
             )
-        if people.second and sample.second:
+        if people.second:
             self.warnings += unequal_shares(people.rule.f.mean(), people.second.f.mean())
-            if self.columns.budget and self.request.estimand == "difference":
-                self.second_rule_effect = sample.second.targeted_effect()
+
+    def _under_budget(self, assumed: Assumptions, sample: Sample, budget: float) -> Assumptions:
+        if sample.second:
+            return replace(assumed, shared_budget=(budget, sample.second.targeted_effect()))
+        offset = float(np.nan_to_num(sample.cutoff_effect - interpolated_effect(assumed.values)))
+        return replace(assumed, cutoff_offset=offset)
 
     def _pilot(self, sample: Sample, *, binary: bool) -> Pilot:
         request = self.request
@@ -127,6 +128,10 @@ class PilotReader:
         trial = sample.trial(method)
         pilot, warnings = from_trial(trial, binary=binary)
         self.warnings += warnings
+        if request.budget:
+            pilot = replace(
+                pilot, assumed=self._under_budget(pilot.assumed, sample, request.budget)
+            )
         result = trial.estimate(sample.extra_variance(method))
         if request.estimand == "pav" or not trial.usable(result):
             return pilot

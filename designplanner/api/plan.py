@@ -90,15 +90,18 @@ def plan(
 
     Raises InputError for a mistake in the data or the options.
     """
-    options = dict(locals())
+    options = shared.checked(plan, locals())
     if (pilot is None) == (moments is None):
         raise InputError(
             "Give a pilot file, or assumptions with --moments FILE.toml, but not both."
         )
+    if isinstance(pilot, str | Path) and Path(pilot).suffix.lower() == ".toml":
+        raise InputError(f"{Path(pilot).name} looks like assumptions. Give it as --moments FILE.")
     if out is not None:
         check_plan_folder(Path(out).expanduser(), force=force)
     columns = Columns(**shared.given_columns(options))
     shared.check_rule(columns, learns=learner is not None, needed=pilot is not None and not summary)
+    shared.check_learning(options, learns=learner is not None)
     if moments is None:
         fields = _from_pilot(columns, options)
     else:
@@ -111,7 +114,11 @@ def plan(
         lower_is_better=bool(lower_is_better),
         columns=columns,
         reading=shared.reading(options),
-        command=shared.command_line(plan, options, source and source.name),
+        command=shared.command_line(
+            plan,
+            options,
+            "-" if isinstance(pilot, str) and pilot == "-" else source and source.name,
+        ),
         text=shared.own_words(options),
         **fields,
     )
@@ -153,7 +160,6 @@ def _from_pilot(columns: Columns, options: Options) -> dict[str, Any]:
         pilot.assumed,
         pilot,
         reader.slopes,
-        reader.second_rule_effect,
         reader.notes,
         reader.warnings,
     )

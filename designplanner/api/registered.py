@@ -16,7 +16,13 @@ from designplanner.core.errors import InputError
 from designplanner.core.estimands import DESIGNS, ESTIMANDS
 from designplanner.core.plan import PlanRecord
 from designplanner.data import Table
-from designplanner.planning.assignment import PLAN_COLUMN, TARGETED_COLUMN
+from designplanner.planning.assignment import (
+    OVERRIDE_COLUMN,
+    PLAN_COLUMN,
+    SCORE_COLUMN,
+    TARGETED_COLUMN,
+    arm_column,
+)
 
 _RULE_OPTIONS = ("rule", "score", "threshold", "budget", "treat_below", "features", "fold")
 
@@ -35,6 +41,18 @@ def with_rule(planned: Columns, given: dict[str, Any]) -> Columns:
     return Columns(**kept | {"fold": None} | given)
 
 
+def overridden_rule(planned: Columns, given: dict[str, Any]) -> list[str]:
+    """A plan that names no rule or score leaves it open, apart from any budget."""
+    if planned.rule or planned.score:
+        fixed = {name: getattr(planned, name) for name in _RULE_OPTIONS if name != "fold"}
+        if planned.score and not planned.budget:
+            fixed["threshold"] = planned.threshold or 0.0
+        return departures.overridden(fixed, given)
+    return departures.overridden(
+        {"budget": planned.budget, "rule": None} if planned.budget else {}, given
+    )
+
+
 @dataclass
 class Settings:
     table: Table
@@ -50,9 +68,12 @@ class Settings:
         self.analysis = self._analysis(given)
         self.learner = self.options["learner"]
         self.columns = self._planned_columns(self.plan, given) if self.plan else Columns(**given)
+        learns = self.learner is not None
+        shared.check_rule(self.columns, learns=learns, needed=not self.options["summary"])
+        shared.check_learning(self.options, learns=learns)
         self._find_arm()
-        summary = self.options["summary"]
-        shared.check_rule(self.columns, learns=self.learner is not None, needed=not summary)
+        if self.plan and not {"rule", "score", "features"} & set(given):
+            self._use_listed_groups()
         analysis, two_rules = self.analysis, shared.compares(self.columns)
         analysis.budget = self.columns.budget
         if analysis.primary == "difference" and not two_rules:
@@ -91,6 +112,10 @@ class Settings:
             plan.estimand,
         )
         if chosen.get("estimand") == "pav":
+            if given["margin"] or given["alternative"]:
+                raise InputError(
+                    "The PAV is a mean, not a comparison, so it takes no --margin or --alternative."
+                )
             chosen["margin"] = chosen["alternative"] = None
         return Analysis(
             design=chosen["design"],
@@ -105,17 +130,15 @@ class Settings:
 
     def _planned_columns(self, plan: PlanRecord, given: dict[str, Any]) -> Columns:
         planned, table = plan.columns, self.table
-        # A column name that the plan left open is no departure. Another kind of rule is.
-        names_rule = planned.rule or planned.score
-        settled = ("rule", "score", "threshold", "budget") if names_rule else ("budget",)
+        # A column name that the plan left open is no departure.
+        labels = ("treated", "control") * bool(plan.pilot)
         fixed = {
             k: v
             for k, v in dict(planned).items()
-            if (v is not None or k in settled) and k != "fold"
+            if k not in _RULE_OPTIONS and (v is not None or k in labels)
         }
-        if planned.score and planned.budget is None:
-            fixed["threshold"] = planned.threshold or 0.0
-        self.departures += departures.overridden(fixed, given)
+        self.departures += departures.overridden(fixed, given) + overridden_rule(planned, given)
+        self.departures += self._other_departures(plan)
         columns = with_rule(planned, given)
         if self.options["summary"]:
             # A summary has its own columns, and its cells were formed by the registered rule.
@@ -127,20 +150,57 @@ class Settings:
                 **{**dict(columns), "score": None, "threshold": None, "treat_below": False, **own}
             )
         if not {"rule", "score", "features"} & set(given):
-            columns = self._listed_rule(plan, columns)
+            columns = self._rule_source(plan, columns)
         defaults = {
             "treatment": columns.treatment or "treatment",
             "outcome": columns.outcome or self._outcome(),
         }
+        if defaults["outcome"] is None and table.find("mean") and table.find("sd"):
+            raise InputError(f"{table.name} looks like a table of cells. Add --summary.")
         return columns.model_copy(update=defaults)
 
-    def _listed_rule(self, plan: PlanRecord, columns: Columns) -> Columns:
-        """Use an assignment list's record of who was targeted, where the plan cannot redo it."""
-        scored = columns.score is not None and (not columns.budget or plan.recommended == "ex-post")
-        if columns.rule or scored:
-            return columns
-        listed = self.table.find(TARGETED_COLUMN) if self.table.find(PLAN_COLUMN) else None
-        if listed or not (columns.score or columns.features):
+    def _listed(self, name: str) -> str | None:
+        """A column that `assign` added, if the table is an assignment list."""
+        return self.table.find(name) if self.table.find(PLAN_COLUMN) else None
+
+    def _other_departures(self, plan: PlanRecord) -> list[str]:
+        found = []
+        if self.learner is not None:
+            found.append(
+                "--learner cross-fits a rule on the trial, where the plan has a fixed one."
+            )
+        if self._listed(OVERRIDE_COLUMN):
+            found.append(
+                "The list was made with another rule than the plan's: see its column "
+                f"{OVERRIDE_COLUMN!r}."
+            )
+        listed = self._listed(PLAN_COLUMN) and self.table.first(PLAN_COLUMN)
+        if listed and plan.fingerprint not in listed:
+            found.append(
+                "The trial was randomized under another plan: the list's fingerprint differs."
+            )
+        return found
+
+    def _use_listed_groups(self) -> None:
+        """Attrition moves a budget's cut-off, but not the groups that were randomized."""
+        listed = self._listed(TARGETED_COLUMN)
+        if listed and self.columns.budget and self.analysis.design != "ex-post":
+            self.columns = self.columns.model_copy(update={"rule": listed})
+
+    def _rule_source(self, plan: PlanRecord, columns: Columns) -> Columns:
+        """The plan's own rule or score if the table has it, or else what `assign` recorded."""
+        listed = self._listed(TARGETED_COLUMN)
+        if not self._listed(OVERRIDE_COLUMN):
+            if (own := columns.rule or columns.score) and (self.table.find(own) or not listed):
+                return columns
+            score = self._listed(SCORE_COLUMN) if columns.features else self.table.find("score")
+            if columns.budget and score:
+                return columns.model_copy(update={"score": score, "features": ()})
+        if listed or not columns.features:
+            if columns.budget:
+                self.departures.append(
+                    "Without the plan's score, its budget is analysed as a fixed rule."
+                )
             reset = {name: Columns.model_fields[name].default for name in _RULE_OPTIONS}
             return columns.model_copy(update=reset | {"rule": listed or "rule"})
         if plan.learning and self.learner is None:
@@ -176,9 +236,10 @@ class Settings:
                     f"--arm belongs to the ex-ante design, not the {self.analysis.design} design."
                 )
         elif self.columns.arm is None:
-            if not self.table.find("arm"):
+            name = arm_column(self.columns.treatment)
+            if not self.table.find(name):
                 raise InputError(
                     "An ex-ante trial needs --arm: the column that is 1 in the rule's arm and 0 "
                     "elsewhere."
                 )
-            self.columns = self.columns.model_copy(update={"arm": "arm"})
+            self.columns = self.columns.model_copy(update={"arm": name})

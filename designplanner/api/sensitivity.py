@@ -51,7 +51,8 @@ def sensitivity(
     The arrays broadcast together, and whatever is not given is the plan's. `sd_scale` multiplies
     every standard deviation. `solve_for` defaults to "power" if `n` is given, and else to "n".
     Each scenario gets its own best shift and allocation, unless the plan fixed them. Where there is
-    no answer the result is missing, and the column `problem` says why.
+    no answer the result is missing, and the column `problem` says why. These are the
+    formula's figures, without calibration, assurance or attrition.
     """
     options = dict(locals())
     planned = Plan.load(plan)
@@ -78,6 +79,9 @@ def sensitivity(
         "alpha": planned.alpha,
         "n": chosen.n,
     }
+    if unknown == "n" and planned.goal.half_width and power is None:
+        # The plan's goal is precision, unless a power is asked for.
+        fixed["half_width"] = planned.goal.half_width
     scenario = Scenario.of(planned, name)
     # A single value stays a scalar, which spares the solver a pass over it.
     single = {key: values[0] for key, values in given.items() if not np.ptp(values)}
@@ -93,6 +97,7 @@ def sensitivity(
     ]
     answer, std_error, problem = np.concatenate(parts, axis=1)
     frame = pandas.DataFrame(fixed | given | {unknown: answer, "std_error": std_error})
+    frame = frame.drop(columns="power") if "half_width" in fixed else frame
     frame["n"] = frame["n"].astype("Int64")
     frame["problem"] = pandas.Categorical.from_codes(problem.astype(int), _PROBLEMS)
     return frame
@@ -131,7 +136,7 @@ def _solve(
             scenario = replace(scenario, shares=allocation.best_shares(scenario))
         n, assumed = case["n"], scenario.assumed
         if unknown == "n":
-            answer = n = required_n(scenario, case["power"])
+            answer = n = required_n(scenario, case["power"], case.get("half_width"))
         elif unknown == "power":
             answer = scenario.power(n)
         else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,10 +25,8 @@ from designplanner.data import Table, TableSource, read_columns
 from designplanner.planning import calibration
 from designplanner.planning.scenario import Scenario, registered_protocol
 from designplanner.simulation import diagnostics, sources
-from designplanner.simulation.population import Population, RankedPopulation
+from designplanner.simulation.population import Population
 from designplanner.simulation.run import run
-
-_MOST_RANKED = 10**7  # participants in one trial that is drawn person by person
 
 
 def simulate(
@@ -64,34 +63,35 @@ def simulate(
     replicates = checks.whole("replicates", replicates, at_least=2, at_most=MAX_REPLICATES)
     seed, warnings = checks.seed(seed), [EDITED] * planned.edited
     columns = with_rule(planned.columns, shared.given_columns(options))
+    if population is not None:
+        # A plan from assumptions may name no columns, so a pilot's go by the usual names.
+        usual = {name: getattr(columns, name) or name for name in ("outcome", "treatment")}
+        if not (columns.rule or columns.score or columns.features or columns.budget):
+            usual["rule"] = "rule"
+        columns = columns.model_copy(update=usual)
     people = _population(planned, name, columns, options)
     protocol = registered_protocol(planned.model_copy(update={"columns": columns}), name)
-    if isinstance(people, RankedPopulation) and protocol.n > _MOST_RANKED:
-        raise InputError(
-            f"Trials that rank their own scores are simulated up to n = {_MOST_RANKED:,}."
-        )
     threads = None if jobs is None else checks.whole("jobs", jobs, at_least=1)
     tally = run(
         protocol, people, replicates=replicates, seed=seed, threads=threads, progress=progress
     )
     chosen = planned.designs[name]
+    truth = protocol.sign * people.value(protocol.method)
+    elsewhere = planned.effect is not None and abs(truth - planned.effect) > 0.05 * chosen.std_error
+    if elsewhere and planned.effect is not None:
+        warnings.append(
+            f"The true effect in this population is {beside(truth, chosen.std_error)}, where the "
+            f"plan has {beside(planned.effect, chosen.std_error)}. The power is for the "
+            "population's, so the plan makes no promise about it."
+        )
     record = diagnostics.record(
         tally,
         protocol,
         people,
         seed=seed,
-        planned_power=chosen.power,
+        planned_power=None if elsewhere else chosen.power,
         planned_std_error=chosen.std_error,
     )
-    if (
-        planned.effect is not None
-        and abs(record.true_value - planned.effect) > 0.05 * chosen.std_error
-    ):
-        warnings.append(
-            f"The true effect in this population is {beside(record.true_value, chosen.std_error)}, "
-            f"where the plan has {beside(planned.effect, chosen.std_error)}. The power is for "
-            "the population's."
-        )
     return Simulation(**dict(record) | {"warnings": (*warnings, *record.warnings)})
 
 
@@ -101,11 +101,11 @@ def _population(plan: Plan, design: str, columns: Columns, options: Options) -> 
     if isinstance(source, str) and source == sources.PAPER_MODEL:
         import pyarrow
 
-        table, name = Table(pyarrow.table(sources.paper_model())), "the paper's outcome model"
-        return _potential_outcomes(table, name, plan, design, columns, noise_sd)
-    table = None if source is None else Table(source, shared.reading(options, plan.reading))  # type: ignore[assignment]
+        people, name = Table(pyarrow.table(sources.paper_model())), "the paper's outcome model"
+        return _potential_outcomes(people, name, plan, columns, noise_sd)
+    table = None if source is None else Table(source, shared.reading(options, plan.reading))
     if table and (table.find("y0") or table.find("y1")) and not _is_pilot(table, columns):
-        return _potential_outcomes(table, table.name, plan, design, columns, noise_sd)
+        return _potential_outcomes(table, table.name, plan, columns, noise_sd)
     if noise_sd:
         raise InputError("--noise-sd is for a --population with the columns y0 and y1.")
     if (
@@ -117,11 +117,15 @@ def _population(plan: Plan, design: str, columns: Columns, options: Options) -> 
             "and score."
         )
     if table is None:
+        if columns.model_dump(include={"rule", "score"}) != plan.columns.model_dump(
+            include={"rule", "score"}
+        ):
+            raise InputError("--rule and --score name columns of a --population file.")
         return calibration.from_moments(scenario, plan.outcome_slopes)
     if not _is_pilot(table, columns):
         raise InputError(
             f"{table.name} is neither a population, with the columns y0, y1 and rule, nor a pilot, "
-            "with the outcome and treatment columns that the plan names."
+            f"with the columns {columns.outcome!r} and {columns.treatment!r}."
         )
     pools = pools_like_plan(table, plan, columns)
     return Population(calibration.RESAMPLED, scenario.assumed, pools, slopes=plan.outcome_slopes)
@@ -136,7 +140,7 @@ def _is_pilot(table: Table, columns: Columns) -> bool:
 
 
 def _potential_outcomes(
-    table: Table, name: str, plan: Plan, design: str, columns: Columns, noise_sd: float
+    table: Table, name: str, plan: Plan, columns: Columns, noise_sd: float
 ) -> Population:
     # The plan's own name for the rule or score, or else the standard one.
     rule = table.find(columns.rule) if columns.rule else None
@@ -152,22 +156,31 @@ def _potential_outcomes(
         flags=[each for each in (rule, columns.versus_rule) if each],
         covariates=list(plan.adjustment or ()),
     )
-    targets = rules.grouping(read.get(rule or ""), read.get(score or ""), columns)
+    first = targets = rules.grouping(read.get(rule or ""), read.get(score or ""), columns)
     if plan.estimand == "difference":
         second = rules.grouping(
             read.get(columns.versus_rule or ""), read.get(columns.versus_score or ""), columns
         )
-        targets = rules.compared(targets, second)
+        targets = rules.compared(first, second)
     if np.ptp(targets.f) == 0 and plan.estimand != "ate":
         raise InputError(
             f"The rule gives everybody in {name} the same, so there is nothing to simulate."
         )
-    ranks = score and columns.budget and design == "ex-post" and plan.estimand != "difference"
-    return sources.of_potential_outcomes(
+    population = sources.of_potential_outcomes(
         name + (f", with noise of standard deviation {noise_sd:g}" if noise_sd else ""),
         np.stack([read["y0"], read["y1"]]),
         targets,
         noise_sd=noise_sd,
         adjustment=adjustment.apply(plan.adjustment, read) if plan.adjustment else None,
-        ranked_by=rules.priority(read[score], columns) if ranks and score else None,
     )
+    if not (columns.budget and score):
+        return population
+    assumed, effect = population.assumed, read["y1"] - read["y0"]
+    if plan.estimand == "difference":
+        assumed = replace(
+            assumed, shared_budget=(columns.budget, np.average(effect, weights=second.f))
+        )
+    else:
+        near = rules.near_cut_off(rules.priority(read[score], columns), columns.budget)
+        assumed = replace(assumed, cutoff_offset=effect[near].mean() - assumed.cutoff_effect)
+    return replace(population, assumed=assumed)

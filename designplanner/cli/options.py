@@ -29,6 +29,10 @@ def topic(title: str, *options: Option) -> list[Option]:
     return list(options)
 
 
+def _joined(_: click.Context, __: click.Parameter, lists: tuple[str, ...]) -> str | None:
+    return ",".join(lists) or None
+
+
 def one_of(*names: str) -> str:
     return f"One of {', '.join(names)}."
 
@@ -43,7 +47,13 @@ def columns() -> list[Option]:
         ),
         option("control", "LABEL", "The control arm's label."),
         flag("lower-is-better", "Report a fall in the outcome as a benefit."),
-        option("adjust", "COL,COL", "Baseline columns to adjust for, which saves participants."),
+        option(
+            "adjust",
+            "COL,COL",
+            "Baseline columns to adjust for, which saves participants.",
+            multiple=True,
+            callback=_joined,
+        ),
         flag("summary", "The file is a table of cell counts, means and standard deviations."),
     )
 
@@ -67,7 +77,13 @@ def other_rules() -> list[Option]:
         option(
             "learner", "NAME", "Learn the rule by cross-fitting: lasso, linear, forest or boosting."
         ),
-        option("features", "COL,COL", "The baseline columns that the learner may use."),
+        option(
+            "features",
+            "COL,COL",
+            "The baseline columns that the learner may use.",
+            multiple=True,
+            callback=_joined,
+        ),
         option(
             "meta-learner", "t|s", "A model for each arm (t, the default), or a single one (s)."
         ),
@@ -94,7 +110,11 @@ def goal() -> list[Option]:
     return topic(
         "The goal",
         option(
-            "effect", "X", "The smallest benefit worth detecting, in the outcome's units.", float
+            "effect",
+            "X",
+            "The smallest benefit worth detecting, in the outcome's units. A PAPE is p (1 - p) "
+            "times the gap in treatment effect between the targeted share p and the rest.",
+            float,
         ),
         option("power", "P", "Default 0.8.", float),
         option("n", "N", "Give the power and the detectable effect at this size.", int),

@@ -12,6 +12,12 @@ from designplanner.core.record import Numbers
 CELLS = ((0, 0), (0, 1), (1, 0), (1, 1))  # (treatment, group)
 
 
+def interpolated_effect(values: dict[str, Numbers]) -> Numbers:
+    """The effect at a score's cut-off, if the effect changes evenly with the score's rank."""
+    p = values["p"]
+    return (1 - p) * (values["k11"] - values["k01"]) + p * (values["k10"] - values["k00"])
+
+
 @dataclass(frozen=True)
 class Assumptions:
     """`values` holds p, q, and k and v of each cell. The means k are measured from `origin`."""
@@ -22,6 +28,10 @@ class Assumptions:
     compares_rules: bool = False
     # With covariate adjustment, `values` describes the residuals and `raw` the outcome.
     raw: Assumptions | None = None
+    # Under a budget: how far the effect at the cut-off lies from `interpolated_effect`.
+    cutoff_offset: float = 0.0
+    # For two rules on one budget: that budget, and the effect among those whom the second treats.
+    shared_budget: tuple[float, Numbers] | None = None
 
     @classmethod
     def of(cls, moments: Moments, raw: Moments | None = None) -> Assumptions:
@@ -51,6 +61,10 @@ class Assumptions:
     def outcome(self) -> Assumptions:
         """The moments of the outcome itself, adjusted or not."""
         return self.raw or self
+
+    @property
+    def cutoff_effect(self) -> Numbers:
+        return interpolated_effect(self.values) + self.cutoff_offset
 
     def share(self, group: int) -> Numbers:
         return self.values["qp"[group]]
@@ -87,7 +101,10 @@ class Assumptions:
                 changes[variance] = (
                     self.values[variance] * raw.values[variance] / self.raw.values[variance]
                 )
-        return replace(self.changed(**changes), raw=raw)
+        shared = self.shared_budget
+        if shared:
+            shared = shared[0], shared[1] + self.moves(estimand, by)[0] * self.share(0) / shared[0]
+        return replace(self.changed(**changes), raw=raw, shared_budget=shared)
 
     def moves(self, estimand: str, by: Numbers) -> tuple[Numbers, Numbers]:
         """How far the treated means of the untargeted and the targeted move."""

@@ -4,7 +4,6 @@ import math
 import numbers
 from collections.abc import Collection
 from difflib import get_close_matches
-from typing import cast
 
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_MAGNITUDE
@@ -21,7 +20,7 @@ def number(
 ) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"--{option} must be a number, not {value!r}.")
-    if not abs(cast(float, value)) <= MAX_MAGNITUDE:
+    if not abs(value if isinstance(value, int) else float(value)) <= MAX_MAGNITUDE:
         raise InputError(
             f"--{option} must be a finite number below {MAX_MAGNITUDE:g}, not {value}."
         )
@@ -70,4 +69,4 @@ def word_or_number(option: str, value: object, words: Collection[str]) -> str | 
 
 
 def seed(value: object) -> int:
-    return whole("seed", value, at_least=0, at_most=2**64)
+    return whole("seed", value, at_least=0)

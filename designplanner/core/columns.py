@@ -16,7 +16,7 @@ class Columns(Record):
     rule: str | None = None
     score: str | None = None
     threshold: float | None = None
-    budget: float | None = None
+    budget: float | None = Field(None, gt=0, lt=1)
     treat_below: bool = False
     versus_rule: str | None = None
     versus_score: str | None = None

@@ -51,7 +51,7 @@ ESTIMANDS: dict[str, Estimand] = {
 # Reported with a score, but never planned for.
 AUPEC = Estimand(
     "AUPEC",
-    "Does the score beat random order, averaged over all budgets?",
+    "Does treating by score, up to the threshold, beat random order over all budgets?",
     "the area under the prescriptive effect curve: the benefit of treating in order of the score "
     "over treating at random, averaged over all budgets",
 )

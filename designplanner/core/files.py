@@ -10,8 +10,7 @@ from designplanner.core.errors import InputError
 def refuse_to_replace(path: Path, *, force: bool) -> None:
     if path.exists() and not force:
         raise InputError(
-            f"{path} already exists, and it may be the registered one. "
-            "Choose another --out, or add --force to replace it."
+            f"{path} already exists. Choose another --out, or add --force to replace it."
         )
 
 

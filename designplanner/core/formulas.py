@@ -20,6 +20,8 @@ class Formulas(NamedTuple):
     best_shift: Formula
     # What the variance holds beyond the arms' or cells' own variances.
     remainder: Formula
+    # What to add to the variance when a budget sets the rule.
+    cutoff_term: Formula
     # The degrees of freedom that a trial is expected to have, given its variance.
     df: Formula
     # Best shares up to a constant, at the best shift and at a given one. In the stratified

@@ -63,6 +63,10 @@ class Moments(_Sparse):
             raise ValueError("give a rate in all four cells, or a mean and sd in all four")
         if self.p_g is not None and not 0 < self.p_f + self.p_g <= 1 + 1e-12:
             raise ValueError("p_f + p_g, the share on whom two rules differ, must be in (0, 1]")
+        if self.p_g is not None and max(self.p_f, self.p_g) == 1:
+            raise ValueError(
+                "one rule treats everybody and the other nobody: drop p_g, and plan for the ATE"
+            )
         return self
 
     @property

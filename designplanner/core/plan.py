@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import ConfigDict, Field, model_validator
@@ -63,14 +64,14 @@ class DesignPlan(Record):
     detectable_effect: float | None
     half_width: float
     enrol: int
-    enrol_allocation: dict[str, int]
+    enrol_allocation: dict[str, Annotated[int, Field(ge=1)]]
     cost: float | None = None
     share_treated: float
     share_following_rule: float | None
     expected_outcome: float | None
     # The arms' unrounded shares, in the order of `allocation`, and whether they are the
     # closed-form optimum, which moves with the effect.
-    shares: dict[str, float]
+    shares: dict[str, Annotated[float, Field(gt=0, le=1)]]
     shares_optimal: bool = False
     equal_allocation: Variant | None = None
     no_shift: Variant | None = None
@@ -83,7 +84,7 @@ class DesignPlan(Record):
 class Goal(Record):
     """What the user asked for."""
 
-    solve_for: Literal["power", "half-width", "n", "total-cost"]
+    fixed: Literal["power", "half-width", "n", "total-cost"]
     power: Share
     n: Count | None = None
     half_width: float | None = Field(None, gt=0)
@@ -103,7 +104,7 @@ class Goal(Record):
 
     @property
     def finds_n(self) -> bool:
-        return self.solve_for in ("power", "half-width")
+        return self.fixed in ("power", "half-width")
 
 
 class Learning(Record):
@@ -138,6 +139,8 @@ class PlanRecord(Record):
     adjustment: dict[str, Term] | None = None
     # In each cell, the slope of the outcome on its residual. It lets both be simulated together.
     outcome_slopes: tuple[float, float, float, float] | None = None
+    # Under a budget: the effect at the cut-off, less q d1 + p d0.
+    cutoff_offset: Size | None = None
     # For two rules on one budget: the effect among those whom the second rule treats.
     second_rule_effect: float | None = None
     learning: Learning | None = None
@@ -163,9 +166,16 @@ class PlanRecord(Record):
             raise ValueError("p_g belongs in the moments exactly when two rules are compared")
         if self.estimand == "difference" and set(self.designs) != {"ex-post"}:
             raise ValueError("two rules are compared in the ex-post design only")
+        if self.estimand == "pape" and not 0 < self.moments.p_f < 1:
+            raise ValueError("a PAPE needs a p_f between 0 and 1")
         for name, design in self.designs.items():
             arms = set(arms_of(name, self.estimand))
-            if not arms == set(design.allocation) == set(design.shares):
+            if (
+                not arms
+                == set(design.allocation)
+                == set(design.shares)
+                == set(design.enrol_allocation)
+            ):
                 raise ValueError(f"the {name} arms must be {', '.join(sorted(arms))}")
             if name == "stratified" and set(design.treated_share or ()) != set(STRATA):
                 raise ValueError("the stratified design needs treated_share for both groups")
@@ -178,7 +188,12 @@ class PlanRecord(Record):
 
     @property
     def assumptions(self) -> Assumptions:
-        return Assumptions.of(self.moments, self.unadjusted_moments)
+        budget, second = self.columns.budget, self.second_rule_effect
+        return replace(
+            Assumptions.of(self.moments, self.unadjusted_moments),
+            cutoff_offset=self.cutoff_offset or 0.0,
+            shared_budget=(budget, second) if budget and second is not None else None,
+        )
 
     @property
     def edited(self) -> bool:

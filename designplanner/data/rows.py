@@ -63,7 +63,13 @@ def read_rows(table: Table, columns: Columns) -> Rows:
     source, warnings = attendance.report(arms, binary=_is_binary(values["outcome"]))
     fields = {role: _finished(readers[role], each) for role, each in values.items()}
     fields["treatment"] = treated = labels == arms.treated
-    if "rule" in fields and (fields["rule"] == treated).all() and 0 < treated.sum() < len(treated):
+    # Only where everybody is in the rule's arm can the rule rightly equal the treatment.
+    follows = (
+        "rule" in fields
+        and (fields["rule"] == treated).all()
+        and not np.all(fields.get("arm", False))
+    )
+    if follows and 0 < treated.sum() < len(treated):
         raise rule_is_treatment(readers["rule"], treatment)
     known = _read_covariates(covariates, batch, keep, fields)
     warnings += [note for each in used if isinstance(each, Numbers) for note in each.warnings]

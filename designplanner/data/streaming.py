@@ -69,7 +69,7 @@ class Tally:
         binary = not self.varied[[arms.control, arms.treated]].any()
         source, warnings = self.attendance.report(arms, binary=binary)
         cells = Cells.stack([self.cells[arms.control], self.cells[arms.treated]], axis=1)
-        if ((cells.count.sum(0) > 0) == np.eye(2, dtype=bool)).all():
+        if cells.count[0].any() and ((cells.count.sum(0) > 0) == np.eye(2, dtype=bool)).all():
             raise rule_is_treatment(rule, self.attendance.treatment)
         return Summary(cells, source, (*warnings, *notes))
 

@@ -114,6 +114,16 @@ class Table:
             message += self.store.encoding_hint()
         return InputError(message)
 
+    def first(self, name: str) -> str | None:
+        """The text of a column's first cell. A query engine's rows have no order, so no first."""
+        if self.remote:
+            return None
+        index = self.position(name)
+        for batch in self.store.batches([index]):
+            if len(batch.rows):
+                return str(batch.columns[index][0])
+        return None
+
     def no_rows(self) -> InputError:
         return InputError(f"{self.name} has column names but no rows of data.")
 

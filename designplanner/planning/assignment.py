@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.analysis.rules import Grouping, number_treated
+from designplanner.analysis.rules import Grouping
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import RULE, TREATED, arms_of
 from designplanner.core.plan import PlanRecord
@@ -17,6 +17,12 @@ from designplanner.simulation.protocol import nearest
 
 # Columns of an assignment list that `evaluate` looks for.
 TARGETED_COLUMN, SEED_COLUMN, PLAN_COLUMN = "targeted", "assignment_seed", "plan_fingerprint"
+OVERRIDE_COLUMN, SCORE_COLUMN = "rule_override", "learned_score"
+
+
+def arm_column(treatment: str | None) -> str:
+    """Many trials already call their treatment column "arm"."""
+    return "rule_arm" if (treatment or "").strip().lower() == "arm" else "arm"
 
 
 class Draw(NamedTuple):
@@ -27,7 +33,7 @@ class Draw(NamedTuple):
 
 def randomize(plan: PlanRecord, rule: Grouping, seed: int) -> Draw:
     rng = np.random.default_rng(seed)
-    targeted = _break_ties(rng, rule, plan.columns.budget)
+    targeted = _break_ties(rng, rule)
     n, scenario = len(targeted), Scenario.of(plan)
     arm = np.zeros(n, dtype=np.intp)
     if scenario.stratified:
@@ -36,7 +42,8 @@ def randomize(plan: PlanRecord, rule: Grouping, seed: int) -> Draw:
             treated = int(nearest(len(members) * share))
             arm[rng.permutation(members)[:treated]] = TREATED
         for s, t in scenario.method.needed_cells():
-            _require_enough(int(np.sum((arm == s) & (targeted == t))), n, "a cell")
+            if scenario.assumed.share(t) > 0:
+                _require_enough(int(np.sum((arm == s) & (targeted == t))), n, "a cell")
     else:
         arms = arms_of(plan.recommended, plan.estimand)
         sizes = {name: int(scenario.sizes(n)[index]) for name, index in arms.items()}
@@ -47,14 +54,13 @@ def randomize(plan: PlanRecord, rule: Grouping, seed: int) -> Draw:
     return Draw(targeted, np.where(arm == RULE, targeted, arm == TREATED), arm == RULE)
 
 
-def _break_ties(rng: Generator, rule: Grouping, budget: float | None) -> Mask:
+def _break_ties(rng: Generator, rule: Grouping) -> Mask:
     """Those tied at a budget's cut-off draw lots for the places left."""
     f = rule.f
     targeted: Mask = f == 1
     tied = np.flatnonzero((f > 0) & ~targeted)
-    if len(tied) and budget is not None:
-        places = number_treated(len(f), budget) - int(targeted.sum())
-        targeted[rng.permutation(tied)[:places]] = True
+    if len(tied):
+        targeted[rng.permutation(tied)[: round(f[tied].sum())]] = True
     return targeted
 
 

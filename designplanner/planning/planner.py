@@ -24,6 +24,8 @@ from designplanner.planning.sizing import Sizing
 from designplanner.simulation import diagnostics
 from designplanner.simulation.run import run
 
+_DIRECTION = "Check that --lower-is-better is given if, and only if, a lower outcome is better."
+
 
 @dataclass
 class Planner:
@@ -31,7 +33,6 @@ class Planner:
     assumed: Assumptions
     pilot: Pilot | None = None
     slopes: tuple[float, ...] | None = None
-    second_rule_effect: float | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -58,7 +59,7 @@ class Planner:
         if is_pav:
             outcome = self.assumed.outcome
             implied = float(given.method.formulas.mean(**outcome.values)) + outcome.origin
-        source = "pilot" if self.pilot else "assumptions"
+        source, shared = "pilot" if self.pilot else "assumptions", target.assumed.shared_budget
         return {
             "estimand": request.estimand,
             "alpha": request.test.alpha,
@@ -75,7 +76,8 @@ class Planner:
             "moments": target.assumed.to_moments(),
             "unadjusted_moments": target.assumed.raw and target.assumed.raw.to_moments(),
             "outcome_slopes": self.slopes,
-            "second_rule_effect": self.second_rule_effect,
+            "cutoff_offset": target.assumed.cutoff_offset or None,
+            "second_rule_effect": shared and float(shared[1]),
             "sensitivity": sensitivity.table(scenario, design.n, goal),
             "simulation": simulation,
             "notes": tuple(self.notes),
@@ -95,7 +97,6 @@ class Planner:
             self._aligned(),
             request.sign,
             max_treated_share=goal.max_treated_share,
-            second_rule_effect=self.second_rule_effect,
         )
 
     def _aligned(self) -> Assumptions:
@@ -109,8 +110,9 @@ class Planner:
 
     def _at_target(self, given: Scenario) -> Scenario:
         request, label = self.request, ESTIMANDS[self.request.estimand].label
+        self._check_direction(given, label)
         if request.effect is None:
-            if request.goal.solve_for == "power":
+            if request.goal.fixed == "power":
                 source = "the pilot's" if self.pilot else "the assumed"
                 rounding = 1e-12 * sensitivity.outcome_sd(given)
                 request.require_detectable(float(given.benefit), f"{source} {label}", rounding)
@@ -123,7 +125,8 @@ class Planner:
             raise InputError(
                 f"--effect {figure(request.effect)} is out of reach: it would take the treated "
                 f"rates of the targeted and the untargeted to {listed(map(figure, rates))}, and a "
-                "rate must lie between 0 and 1. Give the effect as a difference in proportions."
+                "rate must lie between 0 and 1. Give the effect as a difference in proportions. "
+                + _DIRECTION
             )
         if request.estimand == "pape" and abs(request.effect) > (bound := self._pape_bound()):
             self.warnings.append(
@@ -132,6 +135,22 @@ class Planner:
                 "units."
             )
         return target
+
+    def _check_direction(self, given: Scenario, label: str) -> None:
+        """Clear evidence of harm, in a plan that looks for benefit, is often a forgotten flag."""
+        request, estimate = self.request, self.pilot and self.pilot.estimate
+        if request.estimand == "pav" or request.test.margin or request.test.alternative == "less":
+            return
+        clear = (
+            estimate.ci_high < 0
+            if estimate
+            else given.benefit < -1e-9 * sensitivity.outcome_sd(given)
+        )
+        if clear and (request.effect is None or request.effect > 0):
+            self.warnings.append(
+                f"By the {'pilot' if self.pilot else 'assumptions'}, the {label} is "
+                f"{figure(given.benefit)}, which is a harm. {_DIRECTION}"
+            )
 
     def _pape_bound(self) -> float:
         """The paper's bound, from the spread of the outcome in the two arms."""
@@ -171,6 +190,12 @@ class Planner:
 
     def _remark_on(self, best: str) -> None:
         estimand = self.request.estimand
+        if self.request.budget and not self.pilot:
+            self.notes.append(
+                "With no pilot, the effect is taken to change evenly with the score's rank."
+            )
+        if self.request.goal.shift is not None and not Method(best, estimand).shifts:
+            self.notes.append(f"--shift has no effect on this estimand in the {best} design.")
         if estimand == "ate" and "ex-ante" in self.request.designs:
             self.notes.append("In the ex-ante design only the random arm informs the ATE.")
         if estimand == "pav" and best == "ex-ante":

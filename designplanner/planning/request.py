@@ -31,7 +31,7 @@ class Request:
 
     def __post_init__(self) -> None:
         if self.estimand == "pav":
-            if self.effect is not None or self.test.margin or self.goal.solve_for == "power":
+            if self.effect is not None or self.test.margin or self.goal.fixed == "power":
                 raise InputError(
                     "The PAV is a mean, not a comparison, so it has no effect, margin or power. "
                     "Plan it with --half-width, the precision that you want, or with --n."
@@ -83,7 +83,7 @@ def checked_goal(options: dict[str, Any]) -> Goal:
     parse_ratio(allocation)
     n = options["n"]
     goal = Goal(
-        solve_for=given[0] if given else "power",
+        fixed=given[0] if given else "power",
         power=checks.number("power", options["power"], above=0, below=1),
         n=None if n is None else checks.whole("n", n, at_least=4, at_most=MAX_N),
         half_width=value("half_width", above=0),
@@ -105,10 +105,10 @@ def _require_compatible(goal: Goal) -> None:
     costs = math.fsum((goal.cost_per_participant or 0, goal.cost_per_treatment or 0))
     if (goal.priced or goal.total_cost) and costs == 0:
         raise InputError("Pricing needs --cost-per-participant or --cost-per-treatment above 0.")
-    if goal.calibrate and goal.solve_for != "power":
+    if goal.calibrate and goal.fixed != "power":
         raise InputError(
-            f"--calibrate finds the n for a power, so it does not go with --{goal.solve_for}. "
+            f"--calibrate finds the n for a power, so it does not go with --{goal.fixed}. "
             "To check such a plan, run simulate on it."
         )
     if goal.assurance and not goal.finds_n:
-        raise InputError(f"--assurance chooses n, so it does not go with --{goal.solve_for}.")
+        raise InputError(f"--assurance chooses n, so it does not go with --{goal.fixed}.")

@@ -14,7 +14,7 @@ from designplanner.core.assumptions import Assumptions
 from designplanner.core.estimands import CONTROL, RULE, TREATED, arms_of, direction
 from designplanner.core.plan import STRATA, PlanRecord
 from designplanner.core.record import Numbers
-from designplanner.simulation.protocol import Protocol, nearest
+from designplanner.simulation.protocol import Protocol, nearest, shared_budget_variance
 from designplanner.symbolic import generated
 
 FEWEST = 2  # in an arm, or expected in a cell: a variance needs two
@@ -37,7 +37,6 @@ class Scenario:
     # By arm: control, treated, rule. If stratified, the share treated in each group.
     shares: tuple[Numbers, ...] = ()
     max_treated_share: float | None = None
-    second_rule_effect: float | None = None
 
     @classmethod
     def of(
@@ -59,7 +58,6 @@ class Scenario:
             direction(plan.estimand, plan.lower_is_better),
             shares,
             plan.goal.max_treated_share,
-            plan.second_rule_effect,
         )
 
     @property
@@ -137,19 +135,18 @@ class Scenario:
             shift = values["delta"] - origin
         else:
             values["delta"], shift = self.method.shift + origin, self.method.shift
-        variance = formulas.variance(**values) + self.extra_variance(n)
+        variance = self._extra_variance(n)
+        if self.method.budget:
+            values["dc"] = self.assumed.cutoff_effect
+            variance = variance + formulas.cutoff_term(**values)
+        variance = variance + formulas.variance(**values)
         return Precision(np.sqrt(variance), formulas.df(**values, variance=variance), shift)
 
-    def extra_variance(self, n: Numbers) -> Numbers:
-        values = self.assumed.values
+    def _extra_variance(self, n: Numbers) -> Numbers:
         if self.method.estimand == "pav" and self.assumed.raw:
             capitals = {name.upper(): value for name, value in self.assumed.raw.values.items()}
-            return generated.adjustment_term(**values, **capitals, n=n)
-        if self.second_rule_effect is not None and self.method.budget:
-            second, budget = self.second_rule_effect, self.method.budget
-            first = second + self.sign * self.benefit / budget
-            return generated.shared_budget_term(n=n, m=n * budget, d_f=first, d_g=second)
-        return 0.0
+            return generated.adjustment_term(**self.assumed.values, **capitals, n=n)
+        return shared_budget_variance(self.assumed, n)
 
     def critical(self, df: Numbers) -> Numbers:
         return generated.t_quantile(z=-special.ndtri(self.test.tail), df=df)
@@ -176,7 +173,6 @@ class Scenario:
             n,
             tuple(int(size) for size in self.sizes(n)[:arms]),
             tuple(map(float, self.shares)) if self.stratified else (),
-            float(self.extra_variance(n)) if self.method.estimand == "difference" else 0.0,
         )
 
 

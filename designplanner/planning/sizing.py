@@ -109,18 +109,11 @@ class Sizing:
                     "Fewer would do by the formula, but a variance needs two in a cell."
                 )
             return int(n)
-        if total := goal.total_cost:
-            guess = math.floor(total * (1 - goal.attrition) / price.cost_each(scenario, goal))
-            too_dear = smallest(
-                lambda k: price.total_cost(scenario, int(k), goal) > total, guess, 1
-            )
-            n = min(too_dear - 1, MAX_N)
-        else:
-            n = goal.n
+        n = goal.n or _affordable(scenario, goal)
         if n < least:
             raise DesignError(
                 f"The {name} design needs at least {least:,.0f} participants to fill its cells, "
-                f"and --{goal.solve_for} gives {figure(n)}."
+                f"and --{goal.fixed} gives {figure(n)}."
             )
         return int(n)
 
@@ -175,12 +168,25 @@ class Sizing:
         if scenario.method.shifts:
             others["no_shift"] = reallocated(scenario.with_shift(0.0))
         if scenario.assumed.raw:
-            unadjusted = replace(scenario, assumed=scenario.assumed.raw).with_shift("auto")
+            unadjusted = replace(scenario, assumed=scenario.assumed.raw)
             if self.request.estimand != "pav":
                 unadjusted = unadjusted.with_benefit(scenario.benefit)
             if unadjusted.assumed.feasible:
                 others["no_adjustment"] = reallocated(unadjusted)
+        if self.goal.total_cost:
+            # Another allocation buys another n.
+            return {
+                k: variant(each, _affordable(each, self.goal), self.goal)
+                for k, each in others.items()
+            }
         return {name: variant(other, n, self.goal) for name, other in others.items()}
+
+
+def _affordable(scenario: Scenario, goal: Goal) -> int:
+    total = goal.total_cost or 0.0
+    guess = math.floor(min(total * (1 - goal.attrition) / price.cost_each(scenario, goal), MAX_N))
+    too_dear = smallest(lambda n: price.total_cost(scenario, int(n), goal) > total, guess, 1)
+    return int(min(too_dear - 1, MAX_N))
 
 
 def variant(scenario: Scenario, n: int, goal: Goal) -> Variant:

@@ -11,12 +11,14 @@ from designplanner.core.plan import PlanRecord
 from designplanner.core.results import EvaluationRecord
 from designplanner.reporting.blocks import Block, Picture
 
+_KINDS = ("html", "md", "tex")
+
 
 def check_plan_folder(folder: Path, *, force: bool) -> None:
     _require_folder(folder)
     refuse_to_replace(folder / "plan.json", force=force)
-    if (folder / "results.json").exists():
-        refuse_to_replace(folder / "report.html", force=force)
+    for kind in _KINDS:
+        refuse_to_replace(folder / f"report.{kind}", force=force)
 
 
 def _require_folder(folder: Path) -> None:
@@ -27,7 +29,11 @@ def _require_folder(folder: Path) -> None:
 def results_page(folder: Path) -> Path:
     """Beside a plan, the pre-registration keeps the name report.html."""
     _require_folder(folder)
-    return folder / ("results.html" if (folder / "plan.json").exists() else "report.html")
+    stem = "results" if (folder / "plan.json").exists() else "report"
+    for path in (folder / f"{stem}.{kind}" for kind in _KINDS):
+        if path.exists() and not (folder / "results.json").exists():
+            raise InputError(f"{path} exists, and evaluate did not write it. Choose another --out.")
+    return folder / f"{stem}.html"
 
 
 def write_plan(plan: PlanRecord, folder: Path, *, force: bool) -> Path:

@@ -18,7 +18,8 @@ def split(design: DesignPlan, allocation: dict[str, int]) -> str:
     if shares := design.treated_share:
         return (
             f"treating {percent(shares['targeted'])} of the targeted and "
-            f"{percent(shares['untargeted'])} of the untargeted (about {phrases.arms(allocation)})"
+            f"{percent(shares['untargeted'])} of the untargeted, or about "
+            f"{phrases.arms(allocation)}"
         )
     return phrases.arms(allocation)
 
@@ -80,6 +81,8 @@ def _by_design(plan: PlanRecord) -> list[tuple[str, Callable[[str, DesignPlan], 
         return lambda _, d: percent(d.treated_share[group]) if d.treated_share else None
 
     measure = "Participants" if goal.finds_n else "Standard error"
+    if goal.calibrate or goal.assurance:
+        measure = "  and"
     return [
         ("Participants analysed" if goal.attrition else "Participants", lambda _, d: f"{d.n:,}"),
         ("  following the rule", arm("rule")),
@@ -132,8 +135,15 @@ def designs_table(plan: PlanRecord) -> Table:
     return Table(tuple(rows), ("", *plan.designs))
 
 
+def procedure(plan: PlanRecord, name: str) -> str:
+    single_arm = len(plan.designs[name].allocation) == 1
+    return "give everybody what the rule recommends" if single_arm else DESIGNS[name]
+
+
 def design_key(plan: PlanRecord) -> Bullets:
-    return Bullets(tuple(f"{sentence_case(name)}: {DESIGNS[name]}." for name in plan.designs))
+    return Bullets(
+        tuple(f"{sentence_case(name)}: {procedure(plan, name)}." for name in plan.designs)
+    )
 
 
 def findings(plan: PlanRecord) -> list[str]:
@@ -216,6 +226,12 @@ def summary(plan: PlanRecord) -> list[Block]:
     context = f"The {estimand.label} is {estimand.meaning}."
     if plan.estimand != "difference":
         context += f" The rule targets {percent(plan.moments.p_f)} of people."
+    if plan.estimand == "pape" and plan.effect:
+        gap = plan.effect / (plan.moments.p_f * (1 - plan.moments.p_f))
+        context += (
+            f" So a PAPE of {figure(plan.effect)} means that the treatment does "
+            f"{figure(abs(gap))} {'more' if gap > 0 else 'less'} good for them than for the rest."
+        )
     if plan.pilot:
         context += f" Pilot: {phrases.rows_used(plan.pilot)}."
     return [

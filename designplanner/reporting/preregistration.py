@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from designplanner.core.estimands import DESIGNS, ESTIMANDS, GROUP_NAMES
+from designplanner.core.columns import Columns
+from designplanner.core.estimands import ESTIMANDS, GROUP_NAMES
 from designplanner.core.moments import Moments
 from designplanner.core.plan import EDITED, PlanRecord
 from designplanner.core.words import beside, figure, level, listed, percent, sentence_case
@@ -38,7 +39,8 @@ def blocks(plan: PlanRecord) -> list[Block]:
     return [
         Paragraph(summary.decision(plan), "lead"),
         Paragraph(
-            f"In this design, we {DESIGNS[plan.recommended]}. {summary.aim(plan)} {plan.reason}"
+            f"In this design, we {summary.procedure(plan, plan.recommended)}. "
+            f"{summary.aim(plan)} {plan.reason}"
         ),
         *titled("Warnings", (EDITED,) * plan.edited + plan.warnings),
         Heading("For the registry's sample-size field"),
@@ -99,7 +101,8 @@ def registry_paragraph(plan: PlanRecord) -> str:
     design, estimand, goal = plan.design, ESTIMANDS[plan.estimand], plan.goal
     parts = [
         f"We will enrol {design.enrol:,} participants "
-        f"({summary.split(design, design.enrol_allocation)}) and {DESIGNS[plan.recommended]}.",
+        f"({summary.split(design, design.enrol_allocation)}) and "
+        f"{summary.procedure(plan, plan.recommended)}.",
         f"The primary estimand is the {estimand.label}, {estimand.meaning}.",
     ]
     if goal.attrition:
@@ -152,6 +155,14 @@ def _hypothesis(plan: PlanRecord) -> str:
     return f"Null: the {label} is {null}. Alternative: it is {other}."
 
 
+def _arms(columns: Columns) -> str:
+    if columns.treatment is None:
+        return ""
+    labels = {"treated": columns.treated, "control": columns.control}
+    known = [f"\u201c{label}\u201d is {arm}" for arm, label in labels.items() if label]
+    return f"Column \u201c{columns.treatment}\u201d{f', where {listed(known)}' if known else ''}."
+
+
 def _question(plan: PlanRecord) -> Table:
     estimand, columns = ESTIMANDS[plan.estimand], plan.columns
     kind = "Binary" if plan.assumptions.outcome.binary else "Continuous"
@@ -160,8 +171,14 @@ def _question(plan: PlanRecord) -> Table:
     rule = plan.text.get("rule") or gap("how the rule was built, and what it is based on")
     rows = [
         ("Outcome", f"{kind}{column}. {phrases.direction(plan.lower_is_better)} {outcome}"),
+        ("Treatment", f"{_arms(columns)} {gap('what each arm receives')}".strip()),
         ("Rule", f"{phrases.rule(columns) or ''} {rule}".strip()),
     ]
+    if learning := plan.learning:
+        kind = f"{learning.meta_learner.upper()}-learner"
+        rows.append(
+            ("Learner", f"{learning.learner} ({kind}), fitted on the pilot and then frozen.")
+        )
     if plan.estimand == "difference":
         rows.append(("Second rule", phrases.rule(columns, second=True) or gap("the second rule")))
     rows += [

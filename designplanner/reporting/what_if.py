@@ -66,6 +66,7 @@ def panel(plan: PlanRecord) -> WhatIf:
         "cap": goal.max_treated_share,
         "budget": plan.columns.budget,
         "second_rule_effect": plan.second_rule_effect,
+        "cutoff_offset": assumed.cutoff_offset,
         "fewest": FEWEST,
         "most": MAX_N,
         "designs": [_design(plan, scenario) for scenario in scenarios.values()],

@@ -13,7 +13,6 @@ from numpy.random import Generator
 
 from designplanner.analysis.estimators import Trial
 from designplanner.analysis.method import Method
-from designplanner.analysis.rules import top_share
 from designplanner.core.assumptions import CELLS, Assumptions
 from designplanner.core.cells import Cells
 from designplanner.core.estimands import RULE
@@ -64,7 +63,7 @@ class Population:
     def redraw(self, rng: Generator, trial: Trial, source: Population) -> Trial:
         """Trials from this population, given trials from one whose treated means differ."""
         cells = trial.cells
-        if self.assumed.binary:
+        if self.assumed.binary or trial.method.budget:
             return self._outcomes(rng, trial.method, cells.count)
         # Moving a mean changes nothing else about a continuous outcome, so the draws serve again.
         mean = cells.mean.copy()
@@ -77,7 +76,28 @@ class Population:
         for arm, t, s in _filled(len(count)):
             cells.mean[arm, t], cells.squares[arm, t] = self._cell(rng, s, t, count[arm, t])
         adds_back = method.estimand == "pav" and self.slopes is not None
-        return Trial(cells, method, raw=self._unadjusted(rng, cells) if adds_back else None)
+        raw = self._unadjusted(rng, cells) if adds_back else None
+        if not method.budget or self.assumed.compares_rules:
+            return Trial(cells, method, raw=raw)
+        self._move_cut_off(rng, cells, raw)
+        return Trial(cells, method, None, raw, self.assumed.cutoff_effect)
+
+    def _move_cut_off(self, rng: Generator, cells: Cells, raw: Cells | None) -> None:
+        """A sample's cut-off is not quite the population's, which moves the cells' means.
+
+        When more than the budget pass the population's cut-off, the excess are people at the margin
+        who go untargeted. This holds to leading order.
+        """
+        values, (q, p) = self.assumed.values, map(self.assumed.share, (0, 1))
+        excess = rng.normal(0, np.sqrt(p * q / cells.count.sum((0, 1))))
+        control = q * values["k01"] + p * values["k00"]
+        for arm, t, s in _filled(len(cells.count)):
+            beyond = values[f"k{s}{t}"] - control - s * self.assumed.cutoff_effect
+            move = excess * beyond / (p if t else -q)
+            cells.mean[arm, t] += move
+            if raw is not None:
+                gaps = [self.assumed.outcome.values[k] - values[k] for k in ("k00", "k11")]
+                raw.mean[arm, t] += move + excess * (gaps[1] - gaps[0])
 
     def _cell(self, rng: Generator, s: int, t: int, count: Array) -> tuple[Array, Array]:
         centre, variance = self.assumed.values[f"k{s}{t}"], self.assumed.values[f"v{s}{t}"]
@@ -106,43 +126,6 @@ class Population:
                 rng, cells.count[arm, t], mean, slope**2 * cells.squares[arm, t], sd
             )
         return raw
-
-
-@dataclass(frozen=True, kw_only=True)
-class RankedPopulation(Population):
-    """People with scores. Each ex-post trial sets its own cut-off to meet the budget."""
-
-    score: Array
-    # Indexed [treatment][person], from the origin, less the mean of the person's cell.
-    deviations: Array
-    targeted: Array
-
-    def batch_size(self, protocol: Protocol) -> int:
-        return max(1, 2**19 // protocol.n)
-
-    def redraw(self, rng: Generator, trial: Trial, source: Population) -> Trial:
-        sizes = tuple(int(size) for size in trial.sizes[:, 0])
-        return self._ranked(rng, trial.method, sizes, len(trial.n))
-
-    def draw(self, rng: Generator, protocol: Protocol, replicates: int) -> Trial:
-        return self._ranked(rng, protocol.method, protocol.sizes, replicates)
-
-    def _ranked(
-        self, rng: Generator, method: Method, sizes: tuple[int, ...], replicates: int
-    ) -> Trial:
-        assert method.budget is not None
-        arm = np.repeat([0, 1], sizes)
-        people = rng.integers(len(self.score), size=(replicates, len(arm)))
-        k = np.array([[self.assumed.values[f"k{s}{t}"] for t in (0, 1)] for s in (0, 1)])
-        f = self.targeted[people]
-        outcome = self.deviations[arm, people] + (1 - f) * k[arm, 0] + f * k[arm, 1]
-        if self.noise_sd:
-            outcome += rng.normal(0, self.noise_sd, outcome.shape)
-        group, levels = top_share(self.score[people], method.budget)
-        shape = (2, 3 if levels else 2, replicates)
-        index = (arm * shape[1] + group) * replicates + np.arange(replicates)[:, None]
-        cells = Cells.of(outcome.ravel(), index.ravel(), shape).measured_from(0.0)
-        return Trial(replace(cells, origin=self.assumed.origin), method, levels)
 
 
 def _filled(arms: int) -> list[tuple[int, int, int]]:

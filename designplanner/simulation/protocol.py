@@ -9,12 +9,23 @@ from numpy.random import Generator
 
 from designplanner.analysis.method import Method, Significance
 from designplanner.analysis.rules import number_treated
+from designplanner.core.assumptions import Assumptions
 from designplanner.core.record import Array, Numbers
+from designplanner.symbolic import generated
 
 
 def nearest(value: Numbers) -> Numbers:
     """Round halves up, as JavaScript does, so that a web page gives the same arm sizes."""
     return np.floor(value + 0.5)
+
+
+def shared_budget_variance(assumed: Assumptions, n: Numbers) -> Numbers:
+    """What the analysis adds to the variance for two rules on one budget."""
+    if assumed.shared_budget is None:
+        return 0.0
+    budget, second = assumed.shared_budget
+    first = second + generated.FORMULAS["ex-post", "difference"].mean(**assumed.values) / budget
+    return generated.shared_budget_term(n=n, m=n * budget, d_f=first, d_g=second)
 
 
 @dataclass(frozen=True)
@@ -27,8 +38,6 @@ class Protocol:
     sizes: tuple[int, ...]
     # In the stratified design: among the untargeted and the targeted.
     treated_share: tuple[float, ...] = ()
-    # For two rules on one budget, the analysis adds this to the variance.
-    extra_variance: float = 0.0
 
     def counts(self, rng: Generator, shares: list[float], replicates: int) -> Array:
         """Random cell counts, (arm, group, trial), given the groups' population shares."""

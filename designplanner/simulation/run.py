@@ -18,7 +18,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.record import Array, Progress
 from designplanner.core.results import Performance
 from designplanner.simulation.population import Population
-from designplanner.simulation.protocol import Protocol
+from designplanner.simulation.protocol import Protocol, shared_budget_variance
 
 _Totals: TypeAlias = dict[str, float]
 _MOST_THREADS = 8  # each holds one batch in memory
@@ -88,14 +88,13 @@ def run(
     tests = with_null and protocol.method.estimand != "pav"
     null = population.under_null(protocol) if tests else None
     size = population.batch_size(protocol)
-    truth = population.value(protocol.method)
 
     def batch(index: int) -> _Totals:
         rng = np.random.default_rng([seed, index])
         trial = population.draw(rng, protocol, min(size, replicates - index * size))
-        totals = _totals(trial, protocol, truth)
+        totals = _totals(trial, protocol, population)
         if null is not None:
-            value, error, df = _analyse(null.redraw(rng, trial, population), protocol)
+            value, error, df = _analyse(null.redraw(rng, trial, population), null, protocol.n)
             totals["null_analysed"] = len(value)
             totals["null_rejected"] = _rejections(
                 protocol, value, error * critical_value(protocol.test.tail, df)
@@ -118,9 +117,9 @@ def _in_order(work: Callable[[int], _Totals], count: int, threads: int | None) -
             yield from pool.map(work, range(start, min(start + 32 * workers, count)))
 
 
-def _analyse(trial: Trial, protocol: Protocol) -> tuple[Array, Array, Array]:
+def _analyse(trial: Trial, population: Population, n: int) -> tuple[Array, Array, Array]:
     """The estimate, standard error and degrees of freedom of each trial that can be analysed."""
-    result = trial.estimate(protocol.extra_variance)
+    result = trial.estimate(shared_budget_variance(population.assumed, n))
     usable = trial.usable(result)
     keep = slice(None) if usable.all() else usable
     return result.value[keep], np.sqrt(result.variance[keep]), result.df[keep]
@@ -130,12 +129,12 @@ def _rejections(protocol: Protocol, value: Array, reach: Array) -> int:
     return int(np.count_nonzero(protocol.test.distance(protocol.sign * value) > reach))
 
 
-def _totals(trial: Trial, protocol: Protocol, truth: float) -> _Totals:
+def _totals(trial: Trial, protocol: Protocol, population: Population) -> _Totals:
     test = protocol.test
-    value, std_error, df = _analyse(trial, protocol)
+    value, std_error, df = _analyse(trial, population, protocol.n)
     half_width = std_error * critical_value(test.alpha / 2, df)
     reach = half_width if test.tail != test.alpha else std_error * critical_value(test.tail, df)
-    error = protocol.sign * (value - truth)
+    error = protocol.sign * (value - population.value(protocol.method))
     square = error * error
     return {
         "analysed": len(value),

@@ -7,7 +7,7 @@ import numpy as np
 from designplanner.analysis.rules import Grouping
 from designplanner.core.assumptions import CELLS, Assumptions
 from designplanner.core.record import Array
-from designplanner.simulation.population import Population, RankedPopulation
+from designplanner.simulation.population import Population
 from designplanner.simulation.sampling import Pool
 
 PAPER_MODEL = "paper-model"
@@ -20,20 +20,13 @@ def of_potential_outcomes(
     *,
     noise_sd: float = 0.0,
     adjustment: Array | None = None,
-    ranked_by: Array | None = None,
 ) -> Population:
-    """`outcomes` is indexed [treatment][person]. `ranked_by` sets each trial's own cut-off."""
+    """`outcomes` is indexed [treatment][person]."""
     f = rule.f
     compares = rule.levels is not None and rule.levels[0] < 0
     members = (np.maximum(-f, 0) if compares else 1 - f, np.maximum(f, 0))
     analysed = outcomes if adjustment is None else outcomes - adjustment
     assumed = _moments(analysed, members, compares)
-    if ranked_by is not None:
-        k = np.array([[assumed.values[f"k{s}{t}"] for t in (0, 1)] for s in (0, 1)])
-        deviations = analysed - assumed.origin - k @ np.stack(members)
-        return RankedPopulation(
-            name, assumed, noise_sd=noise_sd, score=ranked_by, deviations=deviations, targeted=f
-        )
     if adjustment is None and not noise_sd and np.isin(outcomes, (0, 1)).all():
         rates = {f"k{s}{t}": assumed.values[f"k{s}{t}"] + assumed.origin for s, t in CELLS}
         values = assumed.values | {name: np.clip(rate, 0, 1) for name, rate in rates.items()}

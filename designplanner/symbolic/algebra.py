@@ -5,7 +5,18 @@ from collections.abc import Iterable, Mapping
 import sympy
 
 from designplanner.symbolic.engine import Expr
-from designplanner.symbolic.notation import ate, effects, k, p, pape, raw_k, raw_v, shift, v
+from designplanner.symbolic.notation import (
+    ate,
+    cutoff_effect,
+    effects,
+    k,
+    p,
+    pape,
+    raw_k,
+    raw_v,
+    shift,
+    v,
+)
 
 MEANS = [symbol for row in k for symbol in row]
 VARIANCES = [symbol for row in v for symbol in row]
@@ -14,6 +25,7 @@ _MOMENTS = [
     *VARIANCES,
     *(symbol for row in (*raw_k, *raw_v) for symbol in row),
     *effects,
+    cutoff_effect,
     shift,
     pape,
     ate,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sympy
 
 from designplanner.symbolic import power
-from designplanner.symbolic.derivation import adjustment_term, derive
+from designplanner.symbolic.derivation import adjustment_term, cutoff_term, derive
 from designplanner.symbolic.engine import Expr
 from designplanner.symbolic.estimators import ESTIMATORS, Estimator
 from designplanner.symbolic.notation import f, n, p, q, sizes, treated_share, v
@@ -35,6 +35,9 @@ def estimator_expressions(design: str, estimand: str) -> dict[str, Expr]:
     estimator = ESTIMATORS[design][estimand]
     derived = _stratified(estimand) if design == "stratified" else _fixed_arms(design, estimand)
     fields = {"weights": estimator.weights, "scale": estimator.scale, "offset": estimator.offset}
+    # These designs fix the rule before attrition, which erodes any saving, so none is claimed.
+    fixed_first = design in ("ex-ante", "stratified") and estimand in ESTIMATORS["budget"]
+    fields["cutoff_term"] = sympy.Max(0, cutoff_term(estimand)) if fixed_first else 0
     return {name: sympy.sympify(value) for name, value in (fields | derived).items()}
 
 

@@ -81,6 +81,16 @@ def _expected_spread(estimator: Estimator, arm: int) -> Expr:
     return algebra.collected(everyone.mean(second - first**2 / n) / (n - 1))
 
 
+def cutoff_term(estimand: str) -> Expr:
+    """What a budget adds to a fixed rule's variance, to leading order.
+
+    It comes from the estimator's covariance with the share targeted. That share is a baseline
+    quantity, so the covariance is the same for an unbiased estimator in any design.
+    """
+    gap = derive("budget", estimand).remainder - derive("ex-post", estimand).remainder
+    return algebra.leading(n * gap.subs(algebra.DEFINITIONS), n) / n
+
+
 @cache
 def adjustment_term() -> Expr:
     """What the PAV's variance gains when the mean of the adjustment g is added back."""

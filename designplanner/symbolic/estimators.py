@@ -9,7 +9,7 @@ import sympy
 
 from designplanner.core.estimands import RULE
 from designplanner.symbolic.engine import Expr, Sample, Total
-from designplanner.symbolic.notation import e, f, k, n, p, q, shift, sizes, v
+from designplanner.symbolic.notation import cutoff_effect, e, f, k, n, p, q, shift, sizes, v
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,8 @@ class Estimator:
         )
         if not self.budget:
             return value
-        # Moving the cut-off swaps marginal units in or out. As in Imai and Li's budget variance,
-        # their effect is taken to be that of the targeted.
-        return value - (k[1][1] - k[0][1]) * (share - p)
+        # Moving the cut-off swaps marginal units in or out. This holds to leading order.
+        return value - cutoff_effect * (share - p)
 
 
 def cell_moment(arm: Any, group: int, power: int) -> Expr:

@@ -24,7 +24,7 @@ import numpy
 from designplanner.core.formulas import Formulas
 from designplanner.core.record import Numbers
 '''
-_ON_THE_PAGE = ("variance", "best_shift", "df", "best_shares", "shares_at_shift")
+_ON_THE_PAGE = ("variance", "best_shift", "df", "cutoff_term", "best_shares", "shares_at_shift")
 
 
 class _Printer(NumPyPrinter):  # type: ignore[misc]

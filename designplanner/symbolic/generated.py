@@ -774,6 +774,52 @@ def _ex_ante_pape_weights(*, e: Numbers, **_: Numbers) -> Numbers:
     return e - 1, -e, 1
 
 
+def _ex_ante_pape_cutoff_term(
+    *,
+    dc: Numbers,
+    k00: Numbers,
+    k01: Numbers,
+    k10: Numbers,
+    k11: Numbers,
+    n: Numbers,
+    p: Numbers,
+    **_: Numbers,
+) -> Numbers:
+    t0 = p - 1
+    t1 = 2 * dc
+    t2 = p * t1
+    t3 = t0 * t1
+    t4 = 3 * p
+    t5 = p * (t4 - 2)
+    t6 = t0 * (t4 - 1)
+    t7 = 6 * p**2 - 2 * t4 + 2
+    t8 = k00 * t7
+    t9 = k10 * t7
+    return numpy.maximum(
+        0,
+        p
+        * t0
+        * (
+            -(dc**2)
+            + k00**2 * t6
+            - 2 * k00 * k10 * t6
+            - k00 * t2
+            + k01**2 * t5
+            - 2 * k01 * k11 * t5
+            + k01 * t3
+            - k01 * t8
+            + k01 * t9
+            + k10**2 * t6
+            + k10 * t2
+            + k11**2 * t5
+            - k11 * t3
+            + k11 * t8
+            - k11 * t9
+        )
+        / n,
+    )
+
+
 def _ex_ante_pape_variance(
     *,
     k00: Numbers,
@@ -924,6 +970,12 @@ def _ex_ante_pav_weights(**_: Numbers) -> Numbers:
     return 0, 0, 1
 
 
+def _ex_ante_pav_cutoff_term(
+    *, dc: Numbers, k00: Numbers, k11: Numbers, n: Numbers, p: Numbers, **_: Numbers
+) -> Numbers:
+    return numpy.maximum(0, -dc * p * (p - 1) * (dc + 2 * k00 - 2 * k11) / n)
+
+
 def _ex_ante_pav_variance(
     *, k00: Numbers, k11: Numbers, nf: Numbers, p: Numbers, v00: Numbers, v11: Numbers, **_: Numbers
 ) -> Numbers:
@@ -961,6 +1013,12 @@ def _ex_ante_pav_best_shares(
 
 def _ex_ante_gain_over_none_weights(**_: Numbers) -> Numbers:
     return -1, 0, 1
+
+
+def _ex_ante_gain_over_none_cutoff_term(
+    *, dc: Numbers, k01: Numbers, k11: Numbers, n: Numbers, p: Numbers, **_: Numbers
+) -> Numbers:
+    return numpy.maximum(0, -dc * p * (p - 1) * (dc + 2 * k01 - 2 * k11) / n)
 
 
 def _ex_ante_gain_over_none_variance(
@@ -1034,6 +1092,12 @@ def _ex_ante_gain_over_none_best_shares(
 
 def _ex_ante_gain_over_all_weights(**_: Numbers) -> Numbers:
     return 0, -1, 1
+
+
+def _ex_ante_gain_over_all_cutoff_term(
+    *, dc: Numbers, k00: Numbers, k10: Numbers, n: Numbers, p: Numbers, **_: Numbers
+) -> Numbers:
+    return numpy.maximum(0, -dc * p * (p - 1) * (dc + 2 * k00 - 2 * k10) / n)
 
 
 def _ex_ante_gain_over_all_variance(
@@ -1110,6 +1174,7 @@ def _ex_ante_gain_over_all_best_shares(
 
 def _budget_pape_variance(
     *,
+    dc: Numbers,
     delta: Numbers,
     k00: Numbers,
     k01: Numbers,
@@ -1127,13 +1192,13 @@ def _budget_pape_variance(
 ) -> Numbers:
     t0 = p - 1
     t1 = 1 / (n)
-    t2 = k01 - k11
     return (
         p
         * t0
         * (
-            2 * p * t1 * t2 * (k00 - k10)
-            - t1 * t2**2 * (2 * p - 1)
+            -(dc**2) * t1
+            - 2 * dc * p * t1 * (k00 - k10)
+            + 2 * dc * t0 * t1 * (k01 - k11)
             - (p * v10 - t0 * v11 + (delta + k10 * p - k11 * t0) ** 2) / n1
             - (p * v00 - t0 * v01 + (delta + k00 * p - k01 * t0) ** 2) / n0
         )
@@ -1156,10 +1221,10 @@ def _budget_pape_best_shift(
 
 
 def _budget_pape_remainder(
-    *, d0: Numbers, d1: Numbers, n: Numbers, p: Numbers, **_: Numbers
+    *, d0: Numbers, d1: Numbers, dc: Numbers, n: Numbers, p: Numbers, **_: Numbers
 ) -> Numbers:
-    t0 = 2 * p
-    return d1 * p * (p - 1) * (d0 * t0 - d1 * (t0 - 1)) / n
+    t0 = p - 1
+    return dc * p * t0 * (2 * d0 * p - 2 * d1 * t0 - dc) / n
 
 
 def _budget_pape_df(
@@ -1206,9 +1271,9 @@ def _budget_pape_df(
 
 def _budget_pav_variance(
     *,
+    dc: Numbers,
     delta: Numbers,
     k00: Numbers,
-    k01: Numbers,
     k11: Numbers,
     n: Numbers,
     n0: Numbers,
@@ -1218,28 +1283,28 @@ def _budget_pav_variance(
     v11: Numbers,
     **_: Numbers,
 ) -> Numbers:
-    t0 = p - 1
-    t1 = p * t0 / n
-    t2 = 2 * k00 * t1
+    t0 = 1 / (n)
+    t1 = p - 1
+    t2 = p * t1
+    t3 = t0 * t2
     return (
-        -(k01**2) * t1
-        + k01 * t2
-        + k11**2 * t1
-        - k11 * t2
-        + p * (-t0 * (delta + k11) ** 2 + v11) / n1
-        - t0 * (p * (delta + k00) ** 2 + v00) / n0
+        -(dc**2) * t3
+        - 2 * dc * k00 * t3
+        + 2 * dc * k11 * p * t0 * t1
+        + p * (-t1 * (delta + k11) ** 2 + v11) / n1
+        - (t1 * v00 + t2 * (delta + k00) ** 2) / n0
     )
 
 
 def _budget_pav_remainder(
-    *, k00: Numbers, k01: Numbers, k11: Numbers, n: Numbers, p: Numbers, **_: Numbers
+    *, dc: Numbers, k00: Numbers, k11: Numbers, n: Numbers, p: Numbers, **_: Numbers
 ) -> Numbers:
-    t0 = 2 * k00
-    return p * (p - 1) * (-(k01**2) + k01 * t0 + k11**2 - k11 * t0) / n
+    return dc * p * (p - 1) * (-dc - 2 * k00 + 2 * k11) / n
 
 
 def _budget_gain_over_none_variance(
     *,
+    dc: Numbers,
     delta: Numbers,
     k01: Numbers,
     k11: Numbers,
@@ -1252,26 +1317,27 @@ def _budget_gain_over_none_variance(
     **_: Numbers,
 ) -> Numbers:
     t0 = p - 1
+    t1 = t0 / n
     return p * (
-        (-t0 * (delta + k11) ** 2 + v11) / n1
+        -(dc**2) * t1
+        - 2 * dc * t1 * (k01 - k11)
+        + (-t0 * (delta + k11) ** 2 + v11) / n1
         + (-t0 * (delta + k01) ** 2 + v01) / n0
-        + t0 * (k01 - k11) ** 2 / n
     )
 
 
 def _budget_gain_over_none_remainder(
-    *, d1: Numbers, n: Numbers, p: Numbers, **_: Numbers
+    *, d1: Numbers, dc: Numbers, n: Numbers, p: Numbers, **_: Numbers
 ) -> Numbers:
-    return d1**2 * p * (p - 1) / n
+    return dc * p * (2 * d1 - dc) * (p - 1) / n
 
 
 def _budget_gain_over_all_variance(
     *,
+    dc: Numbers,
     delta: Numbers,
     k00: Numbers,
-    k01: Numbers,
     k10: Numbers,
-    k11: Numbers,
     n: Numbers,
     n0: Numbers,
     n1: Numbers,
@@ -1280,23 +1346,22 @@ def _budget_gain_over_all_variance(
     v10: Numbers,
     **_: Numbers,
 ) -> Numbers:
-    t0 = k01 - k11
-    t1 = 1 / (n)
-    t2 = p - 1
-    t3 = p * t2
-    t4 = -t2
+    t0 = p - 1
+    t1 = p * t0
+    t2 = t1 / n
+    t3 = -t0
     return (
-        2 * p * t0 * t1 * t2 * (k00 - k10)
-        - t0**2 * t1 * t3
-        - (t3 * (delta + k10) ** 2 - t4 * v10) / n1
-        - (t3 * (delta + k00) ** 2 - t4 * v00) / n0
+        -(dc**2) * t2
+        - 2 * dc * t2 * (k00 - k10)
+        - (t1 * (delta + k10) ** 2 - t3 * v10) / n1
+        - (t1 * (delta + k00) ** 2 - t3 * v00) / n0
     )
 
 
 def _budget_gain_over_all_remainder(
-    *, d0: Numbers, d1: Numbers, n: Numbers, p: Numbers, **_: Numbers
+    *, d0: Numbers, dc: Numbers, n: Numbers, p: Numbers, **_: Numbers
 ) -> Numbers:
-    return d1 * p * (2 * d0 - d1) * (p - 1) / n
+    return dc * p * (2 * d0 - dc) * (p - 1) / n
 
 
 def _stratified_pape_variance(
@@ -1634,6 +1699,7 @@ FORMULAS = {
         weights=_ex_post_pape_weights,
         scale=_ex_post_pape_scale,
         offset=_ex_post_pape_offset,
+        cutoff_term=_ex_post_pape_offset,
         mean=_ex_post_pape_mean,
         variance=_ex_post_pape_variance,
         best_shift=_ex_post_pape_best_shift,
@@ -1646,6 +1712,7 @@ FORMULAS = {
         weights=_ex_post_pav_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pav_offset,
+        cutoff_term=_ex_post_pape_offset,
         mean=_ex_post_pav_mean,
         variance=_ex_post_pav_variance,
         best_shift=_ex_post_pav_best_shift,
@@ -1658,6 +1725,7 @@ FORMULAS = {
         weights=_ex_post_ate_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pape_offset,
+        cutoff_term=_ex_post_pape_offset,
         mean=_ex_post_ate_mean,
         variance=_ex_post_ate_variance,
         best_shift=_ex_post_pape_offset,
@@ -1670,6 +1738,7 @@ FORMULAS = {
         weights=_ex_post_gain_over_none_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pape_offset,
+        cutoff_term=_ex_post_pape_offset,
         mean=_ex_post_gain_over_none_mean,
         variance=_ex_post_gain_over_none_variance,
         best_shift=_ex_post_gain_over_none_best_shift,
@@ -1682,6 +1751,7 @@ FORMULAS = {
         weights=_ex_post_gain_over_all_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pape_offset,
+        cutoff_term=_ex_post_pape_offset,
         mean=_ex_post_gain_over_all_mean,
         variance=_ex_post_gain_over_all_variance,
         best_shift=_ex_post_gain_over_all_best_shift,
@@ -1694,6 +1764,7 @@ FORMULAS = {
         weights=_ex_post_gain_over_none_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pape_offset,
+        cutoff_term=_ex_post_pape_offset,
         mean=_ex_post_difference_mean,
         variance=_ex_post_difference_variance,
         best_shift=_ex_post_difference_best_shift,
@@ -1706,6 +1777,7 @@ FORMULAS = {
         weights=_ex_ante_pape_weights,
         scale=_ex_post_pape_scale,
         offset=_ex_post_pape_offset,
+        cutoff_term=_ex_ante_pape_cutoff_term,
         mean=_ex_post_pape_mean,
         variance=_ex_ante_pape_variance,
         best_shift=_ex_post_pape_offset,
@@ -1718,6 +1790,7 @@ FORMULAS = {
         weights=_ex_ante_pav_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pav_offset,
+        cutoff_term=_ex_ante_pav_cutoff_term,
         mean=_ex_post_pav_mean,
         variance=_ex_ante_pav_variance,
         best_shift=_ex_post_pape_offset,
@@ -1730,6 +1803,7 @@ FORMULAS = {
         weights=_ex_post_ate_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pape_offset,
+        cutoff_term=_ex_post_pape_offset,
         mean=_ex_post_ate_mean,
         variance=_ex_post_ate_variance,
         best_shift=_ex_post_pape_offset,
@@ -1742,6 +1816,7 @@ FORMULAS = {
         weights=_ex_ante_gain_over_none_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pape_offset,
+        cutoff_term=_ex_ante_gain_over_none_cutoff_term,
         mean=_ex_post_gain_over_none_mean,
         variance=_ex_ante_gain_over_none_variance,
         best_shift=_ex_post_pape_offset,
@@ -1754,6 +1829,7 @@ FORMULAS = {
         weights=_ex_ante_gain_over_all_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pape_offset,
+        cutoff_term=_ex_ante_gain_over_all_cutoff_term,
         mean=_ex_post_gain_over_all_mean,
         variance=_ex_ante_gain_over_all_variance,
         best_shift=_ex_post_pape_offset,
@@ -1766,6 +1842,7 @@ FORMULAS = {
         weights=_ex_post_pape_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pape_offset,
+        cutoff_term=_ex_post_pape_offset,
         mean=_ex_post_pape_mean,
         variance=_budget_pape_variance,
         best_shift=_budget_pape_best_shift,
@@ -1778,6 +1855,7 @@ FORMULAS = {
         weights=_ex_post_pav_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pav_offset,
+        cutoff_term=_ex_post_pape_offset,
         mean=_ex_post_pav_mean,
         variance=_budget_pav_variance,
         best_shift=_ex_post_pav_best_shift,
@@ -1790,6 +1868,7 @@ FORMULAS = {
         weights=_ex_post_gain_over_none_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pape_offset,
+        cutoff_term=_ex_post_pape_offset,
         mean=_ex_post_gain_over_none_mean,
         variance=_budget_gain_over_none_variance,
         best_shift=_ex_post_gain_over_none_best_shift,
@@ -1802,6 +1881,7 @@ FORMULAS = {
         weights=_ex_post_gain_over_all_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pape_offset,
+        cutoff_term=_ex_post_pape_offset,
         mean=_ex_post_gain_over_all_mean,
         variance=_budget_gain_over_all_variance,
         best_shift=_ex_post_gain_over_all_best_shift,
@@ -1814,6 +1894,7 @@ FORMULAS = {
         weights=_ex_post_pape_weights,
         scale=_ex_post_pape_scale,
         offset=_ex_post_pape_offset,
+        cutoff_term=_ex_ante_pape_cutoff_term,
         mean=_ex_post_pape_mean,
         variance=_stratified_pape_variance,
         best_shift=_ex_post_pape_offset,
@@ -1826,6 +1907,7 @@ FORMULAS = {
         weights=_ex_post_pav_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pav_offset,
+        cutoff_term=_ex_ante_pav_cutoff_term,
         mean=_ex_post_pav_mean,
         variance=_stratified_pav_variance,
         best_shift=_ex_post_pape_offset,
@@ -1838,6 +1920,7 @@ FORMULAS = {
         weights=_ex_post_ate_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pape_offset,
+        cutoff_term=_ex_post_pape_offset,
         mean=_ex_post_ate_mean,
         variance=_stratified_ate_variance,
         best_shift=_ex_post_pape_offset,
@@ -1850,6 +1933,7 @@ FORMULAS = {
         weights=_ex_post_gain_over_none_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pape_offset,
+        cutoff_term=_ex_ante_gain_over_none_cutoff_term,
         mean=_ex_post_gain_over_none_mean,
         variance=_stratified_gain_over_none_variance,
         best_shift=_ex_post_pape_offset,
@@ -1862,6 +1946,7 @@ FORMULAS = {
         weights=_ex_post_gain_over_all_weights,
         scale=_ex_post_pav_scale,
         offset=_ex_post_pape_offset,
+        cutoff_term=_ex_ante_gain_over_all_cutoff_term,
         mean=_ex_post_gain_over_all_mean,
         variance=_stratified_gain_over_all_variance,
         best_shift=_ex_post_pape_offset,

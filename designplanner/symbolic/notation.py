@@ -50,6 +50,7 @@ effects = (
     _symbol("d0", "treatment effect among the untargeted, k10 - k00"),
     _symbol("d1", "treatment effect among the targeted, k11 - k01"),
 )
+cutoff_effect = _symbol("dc", "treatment effect among those whose score is at the cut-off")
 pape = _symbol("PAPE", "the rule's benefit over random targeting, p q (d1 - d0)")
 ate = _symbol("ATE", "the average treatment effect, p d1 + q d0")
 own_share = _symbol("r", "((n - 2) p + 1) / n, which is p apart from a term of order 1/n")

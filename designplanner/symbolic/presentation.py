@@ -37,10 +37,6 @@ _TWO_RULES = {
 }
 
 
-def _variance_line(value: Expr) -> Line:
-    return Line("Its exact variance", sympy.Symbol("variance"), value)
-
-
 def _opening(definition: Expr, mean: Expr) -> list[Line]:
     tidy = algebra.in_effects(mean)
     tidy = tidy if tidy.has(*algebra.MEANS) else sympy.factor(tidy)
@@ -61,11 +57,9 @@ def fixed_arm_lines(design: str, estimand: str) -> list[Line]:
     )
     remainder = _REMAINDER * int(derivation.remainder != 0)
     lines = _opening(estimator.scale * means - estimator.offset * int(shifts), derivation.mean)
-    lines.append(
-        _variance_line(
-            estimator.scale**2 * (sum(_SPREAD[a] / s.sizes[a] for a in arms) + remainder)
-        )
-    )
+    variance = estimator.scale**2 * (sum(_SPREAD[a] / s.sizes[a] for a in arms) + remainder)
+    caption = "Its variance, to leading order" if estimator.budget else "Its exact variance"
+    lines.append(Line(caption, sympy.Symbol("variance"), variance))
     lines += [
         Line(f"The spread among {_ARMS[arm][1]}", _SPREAD[arm], readable(derivation.spread[arm]))
         for arm in arms

@@ -52,7 +52,11 @@ class _Latex(_PositiveFirst, LatexPrinter):  # type: ignore[misc]
             return r"\delta_{\mathrm{best}}"
         if name.isalpha() and len(name) > 2 and name != "delta":
             return rf"\,\mathrm{{{name}}}"
-        return "_".join(name) if name in ("nf", "Sf") else str(super()._print_Symbol(symbol, style))
+        return (
+            "_".join(name)
+            if name in ("nf", "Sf", "dc")
+            else str(super()._print_Symbol(symbol, style))
+        )
 
 
 def _unsigned(expression: Expr) -> Expr:

@@ -184,3 +184,15 @@ def test_planning_for_a_memoriser_is_not_flattered():
 def test_bad_learners_are_refused(frame, options, message):
     with pytest.raises(dp.InputError, match=message):
         dp.evaluate(frame, **LEARN | options)
+
+
+def test_named_learners_ignore_the_outcomes_units(frame):
+    usual, tiny = (
+        dp.evaluate(
+            frame.assign(y=frame.y * unit), **LEARN, learner="boosting", folds=2, curves=False
+        )
+        for unit in (1, 2.0**-40)
+    )
+    assert tiny.estimates["pape"].estimate * 2**40 == pytest.approx(
+        usual.estimates["pape"].estimate
+    )

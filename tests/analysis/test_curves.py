@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -98,3 +99,31 @@ def test_the_fast_sort_sorts(scores):
     rows = (ranking.outcome + ranking.origin).astype(int)
     assert sorted(rows) == list(range(len(scores)))
     assert ranking.score.tolist() == [scores[row] for row in rows] == sorted(scores)
+
+
+@pytest.mark.parametrize(
+    ("design", "budget"), [("ex-post", 0.2), ("ex-post", 0.8), ("stratified", 0.2)]
+)
+def test_budget_errors_allow_for_the_effect_at_the_cut_off(design, budget):
+    rng, trials, found = np.random.default_rng(7), 500, []
+    for _ in range(trials):
+        score, treated = rng.normal(size=600), rng.permutation(600) % 2
+        y = treated * 3 * np.tanh(score) * (1 + (score > 1.2)) + 0.5 * rng.normal(size=600)
+        frame = pd.DataFrame({"score": score, "treated": treated, "y": y})
+        found.append(
+            dp.evaluate(frame, **SCORED, budget=budget, design=design, curves=False).estimates
+        )
+    for name in ("pape", "gain-over-none", "gain-over-all", "pav"):
+        values, errors = np.array([(each[name].estimate, each[name].std_error) for each in found]).T
+        ratio, noise = errors.mean() / values.std(), 4 / np.sqrt(2 * trials)
+        assert ratio > 1 - noise
+        assert ratio < 1 + noise or design == "stratified"  # which claims no saving
+
+
+def test_under_a_budget_the_aupec_needs_no_score_above_zero():
+    frame = people(np.random.default_rng(8), 400)
+    high, low = (
+        dp.evaluate(frame.assign(score=frame.score + c), **SCORED, budget=0.3) for c in (50, -50)
+    )
+    assert low.estimates["aupec"] == high.estimates["aupec"]
+    assert "minus half the ATE" in str(dp.evaluate(frame, **SCORED, threshold=50).warnings)

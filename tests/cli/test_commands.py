@@ -209,6 +209,7 @@ def test_derive_prints_formulas_and_explains_their_symbols():
         ("--effect -2 --margin 1", "no better than"),
         ("--total-cost 100", "--cost-per-participant"),
         ("--attrition 1", "below 1"),
+        ("--folds 3", "goes with --learner"),
         ("--budget 0.3", "applies to a score"),
         ("--score score", "only one"),
         ("--moments other.toml", "not both"),
@@ -226,3 +227,39 @@ def test_other_mistakes(plan_file):
     assert "--arm" in refusal("evaluate", TRIAL, *FLAGS, "--design", "ex-ante")
     assert "--rule" in refusal("evaluate", TRIAL, *FLAGS[:4])
     assert "no file" in refusal("evaluate", "absent.csv", *FLAGS)
+
+
+@pytest.mark.parametrize(
+    ("path", "value"),
+    [
+        ("columns.budget", 3),
+        ("moments.p_f", 1),
+        ("designs.ex-post.enrol_allocation", {"drug": 5}),
+        ("recommended", "ex-ante"),
+    ],
+)
+def test_a_broken_plan_gets_one_message(plan_file, tmp_path, path, value):
+    content = inner = json.loads(plan_file.read_text())
+    *parents, key = path.split(".")
+    for parent in parents:
+        inner = inner[parent]
+    inner[key] = value
+    (tmp_path / "plan.json").write_text(json.dumps(content))
+    assert "In plan.json" in refusal("simulate", tmp_path)
+
+
+def test_a_repeated_adjust_adds_columns():
+    assert list(run_json(*PLAN, "--adjust", "x1", "--adjust", "x2")["adjustment"]) == ["x1", "x2"]
+
+
+def test_a_users_own_report_is_not_replaced(tmp_path):
+    (tmp_path / "report.md").write_text("mine")
+    assert "already exists" in refusal(*PLAN, "--out", tmp_path)
+    assert "did not write it" in refusal("evaluate", TRIAL, *FLAGS, "--out", tmp_path)
+
+
+def test_a_shift_in_the_wrong_units_is_flagged(plan_file):
+    frame = reference_trial()
+    assert "fits this trial badly" in str(
+        dp.evaluate(frame.assign(y=10 * frame.y), plan=plan_file).warnings
+    )

@@ -130,3 +130,47 @@ def test_nothing_is_overwritten(tmp_path):
     )
     assert run(*command, "--force").exit_code == 0
     assert (tmp_path / "list.csv").read_bytes() != first
+
+
+def test_a_single_arm_trial_gives_the_pav():
+    plan = dp.plan(moments=moments(), estimand="pav", half_width=0.3)
+    trial = run_trial(dp.assign(plan, roster(plan.design.n), seed=0).to_frame(), "treatment")
+    assert dp.evaluate(trial, plan=plan).estimates["pav"].estimate == pytest.approx(trial.y.mean())
+
+
+def test_a_budget_survives_a_plan_that_names_no_score():
+    plan = dp.plan(
+        moments=moments(), budget=0.3, estimand="gain-over-none", effect=0.3, design="ex-post"
+    )
+    trial = run_trial(dp.assign(plan, roster(plan.design.n), seed=0).to_frame(), "treatment")
+    result = dp.evaluate(trial, plan=plan)
+    assert result.estimates == dp.evaluate(trial, plan=plan, score="score").estimates
+    assert (result.columns.budget, result.departures) == (0.3, ())
+
+
+def test_a_list_made_with_another_rule_or_plan_is_a_departure(pilot):
+    plan = dp.plan(pilot, **COLUMNS, effect=0.4, design="stratified")
+    listed = dp.assign(plan, roster(plan.design.n), score="x", seed=0)
+    assert "--score is x" in listed.warnings[0]
+    trial = run_trial(listed.to_frame())
+    result = dp.evaluate(trial, plan=plan)
+    assert result.p_f == (trial.x > 0).mean()
+    assert "another rule" in result.departures[0]
+    other = dp.plan(pilot, **COLUMNS, effect=0.41, design="stratified")
+    assert "another plan" in str(dp.evaluate(trial, plan=other).departures)
+
+
+def test_a_treatment_column_called_arm(pilot):
+    plan = dp.plan(
+        pilot.rename(columns={"treated": "arm"}),
+        **COLUMNS | {"treatment": "arm"},
+        effect=0.5,
+        design="ex-ante",
+    )
+    trial = run_trial(dp.assign(plan, roster(plan.design.n), seed=0).to_frame(), "arm")
+    assert dp.evaluate(trial, plan=plan).allocation == plan.design.allocation
+
+
+def test_a_person_listed_twice_is_flagged():
+    twice = pd.concat([roster(50), roster(2)])
+    assert "listed twice" in dp.assign(dp.plan(moments=moments(), n=52), twice).warnings[0]

@@ -212,3 +212,24 @@ def test_star():
     )
     assert plan.designs["ex-ante"].n / plan.designs["ex-post"].n == pytest.approx(4.4, abs=0.1)
     assert (plan.recommended, plan.warnings) == ("ex-post", ())
+
+
+def test_a_forgotten_direction_is_flagged():
+    assert (
+        "--lower-is-better"
+        in dp.plan(moments=moments(), effect=0.5, lower_is_better=True).warnings[0]
+    )
+    assert (
+        "--lower-is-better"
+        in dp.plan(TRIAL, **COLUMNS, effect=0.5, lower_is_better=True).warnings[0]
+    )
+    with pytest.raises(dp.InputError, match="True or False"):
+        dp.plan(moments=moments(), lower_is_better="no")
+
+
+def test_a_pinned_shift_stays_pinned_without_the_adjustment():
+    options = COLUMNS | {"effect": 0.5, "shift": 0, "design": "ex-post"}
+    assert (
+        dp.plan(TRIAL, **options, adjust="x1").design.no_adjustment.n
+        == dp.plan(TRIAL, **options).design.n
+    )

@@ -66,3 +66,9 @@ def test_what_participants_get():
     assert (ante.share_following_rule, ante.expected_outcome) == pytest.approx(
         (0.75, np.mean([under_rule, at_random]))
     )
+
+
+def test_at_a_total_cost_equal_allocation_is_compared_at_that_cost():
+    options = BASE | COSTS | {"total_cost": 50_000, "design": "ex-post"}
+    equal = dp.plan(**options, allocation="equal").design
+    assert dp.plan(**options).design.equal_allocation.std_error == equal.std_error

@@ -79,3 +79,8 @@ def test_the_plans_table_prices_a_wrong_shift():
             moments=moments(), effect=0.3, design="ex-post", allocation="equal", shift=row.value
         ).design.n
     )
+
+
+def test_a_half_width_plan_keeps_its_goal():
+    plan = dp.plan(moments=moments(), half_width=0.05)
+    assert dp.sensitivity(plan, sd_scale=[1, 2]).n[0] == plan.design.n

@@ -47,6 +47,8 @@ def test_plans_keep_their_promise(design, estimand, assumed, effect):
         | {"estimand": "gain-over-all", "effect": 0, "margin": 0.3, "lower_is_better": True},
         COLUMNS | {"effect": 0.15, "adjust": "x"},
         SCORED | {"effect": 0.3, "versus_score": "x"},
+        SCORED
+        | {"half_width": 0.05, "budget": 0.2, "estimand": "gain-over-none", "design": "ex-post"},
         SCORED | {"effect": 0.2, "budget": 0.3, "design": "ex-post"},
     ],
 )
@@ -63,6 +65,9 @@ def test_other_plans_keep_their_promise(options):
     + [
         SCORED | {"budget": 0.3, "design": "ex-post"},
         COLUMNS | {"estimand": "pav", "adjust": "x", "design": "ex-post"},
+        SCORED | {"budget": 0.3, "estimand": "pav", "adjust": "x", "design": "ex-post"},
+        SCORED | {"budget": 0.8, "estimand": "gain-over-none", "design": "stratified"},
+        SCORED | {"budget": 0.3, "versus_score": "x"},
     ],
 )
 def test_agrees_with_assigning_and_evaluating_real_rows(options):

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from designplanner.core.estimands import describe, direction
 from designplanner.core.results import EvaluationRecord
-from designplanner.core.words import beside, level, sentence_case
+from designplanner.core.words import level, sentence_case
 from designplanner.reporting.figures import style
 from designplanner.reporting.figures.of_plan import NoFigureError
 from designplanner.reporting.figures.style import BLUE, GREY, INK, RED
@@ -77,7 +77,7 @@ def value(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
         [share, share],
         [at_random, pav.estimate],
         **RED.line,
-        label=f"PAPE: {beside(pape.estimate, pape.std_error)}",
+        label=f"PAPE: {style.tick(float(f'{pape.estimate:.3g}'))}",
     )
     ax.margins(x=0.03, y=0.15)
     style.as_percent(ax.xaxis)

@@ -67,12 +67,18 @@ def axes(ax: Axes | None, x: str, y: str) -> Axes:
     ax.set_axisbelow(True)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
-        axis.set_major_formatter(_tick)
+        axis.set_major_formatter(tick)
     return ax
 
 
-def _tick(value: float, _: Any) -> str:
-    return figure(float(f"{value:.13g}") if abs(value) > 1e-14 else 0.0, 13)
+def tick(value: float, _: Any = None) -> str:
+    """In full up to ten million, and beyond that too if the digits are needed."""
+    value = float(f"{value:.13g}") if abs(value) > 1e-15 else 0.0
+    return (
+        f"{value:.4g}"
+        if abs(value) >= 1e7 and float(f"{value:.4g}") == value
+        else figure(value, 13)
+    )
 
 
 def as_percent(axis: Any) -> None:
@@ -85,7 +91,7 @@ def log_counts(ax: Axes) -> None:
     steps = (1, 2, 5) if high / low < 150 else (1,)
     narrow = high / low < 6
     ax.xaxis.set_major_locator(ticker.MaxNLocator(5) if narrow else ticker.LogLocator(subs=steps))
-    ax.xaxis.set_major_formatter(_tick)
+    ax.xaxis.set_major_formatter(tick)
     ax.xaxis.set_minor_locator(ticker.NullLocator())
 
 

@@ -78,9 +78,12 @@ function powerFunction(design, moments, effect, alpha) {
     const sizes = design.name === "stratified" ? { a0: shares[0], a1: shares[1] } : sizesAt(design, shares, n);
     const values = { ...moments, ...sizes, n };
     values.delta = design.delta ?? own.best_shift(values);
-    let variance = own.variance(values);
+    const { p, q, k00, k01, k10, k11 } = values;
+    values.dc = (1 - p) * (k11 - k01) + p * (k10 - k00) + plan.cutoff_offset;
+    let variance = own.variance(values) + (plan.budget ? own.cutoff_term(values) : 0);
     if (plan.second_rule_effect !== null) {
-      const d_g = plan.second_rule_effect, d_f = d_g + (plan.sign * effect) / plan.budget;
+      const d_g = plan.second_rule_effect + ((effect - plan.effect) * plan.moves[0] * q) / plan.budget;
+      const d_f = d_g + (plan.sign * effect) / plan.budget;
       variance += shared.shared_budget_term({ n, m: n * plan.budget, d_f, d_g });
     }
     const df = own.df({ ...values, variance }), critical = shared.t_quantile({ z, df });
