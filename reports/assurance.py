@@ -73,12 +73,10 @@ def report() -> list[Block]:
     return [
         Paragraph(
             f"In each of {SEQUENCES} sequences, a pilot of {PILOT} is drawn from a population in "
-            "which the rule targets 35%. An ex-post "
-            "trial is planned from it for 80% power at the true PAPE, with and without "
-            "--assurance 0.9, and each planned "
-            "trial is run 10,000 times in the true population. The first three columns are "
-            "without assurance. "
-            "A share near 90% has a Monte Carlo error of 1.3 points."
+            "which the rule targets 35%. An ex-post trial is planned from it for 80% power at "
+            "the true PAPE, with and without --assurance 0.9, and each planned trial is run "
+            "10,000 times in the true population. The first three columns are without "
+            "assurance. A share near 90% has a Monte Carlo error of 1.3 points."
         ),
         table(header, rows),
         Paragraph(

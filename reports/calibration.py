@@ -218,12 +218,10 @@ def report(frame: pd.DataFrame, edge: pd.DataFrame) -> list[Block]:
     return [
         Paragraph(
             f"{len(frame)} random scenarios were each planned for 80% power, and the planned "
-            "trial was run "
-            f"{REPLICATES:,} times, for a Monte Carlo error of 0.23 points in power and 0.13 in "
-            "coverage. The share "
-            f"targeted runs from 5% to 95%, and n from {frame.n.min():,} to {frame.n.max():,}. A "
-            "promise is kept "
-            "when simulated power is within 2 points of it. Every scenario is in calibration.csv."
+            f"trial was run {REPLICATES:,} times, for a Monte Carlo error of 0.23 points in "
+            "power and 0.13 in coverage. The share targeted runs from 5% to 95%, and n from "
+            f"{frame.n.min():,} to {frame.n.max():,}. A promise is kept when simulated power is "
+            "within 2 points of it. Every scenario is in calibration.csv."
         ),
         Bullets(
             (
@@ -234,8 +232,7 @@ def report(frame: pd.DataFrame, edge: pd.DataFrame) -> list[Block]:
                 "whose cells are then resampled. The plan's moments are the truth here; the "
                 "assurance report covers a noisy pilot.",
                 "Plan runs a short simulation of its own and warns when that misses, which is "
-                "why a plan with no warning seldom "
-                "fails. This report uses another seed.",
+                "why a plan with no warning seldom fails. This report uses another seed.",
             )
         ),
         Heading("Power"),

@@ -41,10 +41,10 @@ def report() -> list[Block]:
     return [
         Paragraph(
             f"Broockman (2013, American Journal of Political Science) e-mailed {len(data):,} "
-            "state legislators from inside or outside their "
-            f"districts. The data come from the causaldata package. A random {PILOT:,} serve as "
-            "the pilot, and the rest as the trial. "
-            "The design is pinned to ex-post with equal arms, since the e-mails were sent long ago."
+            "state legislators from inside or outside their districts. The data come from the "
+            f"causaldata package. A random {PILOT:,} serve as the pilot, and the rest as the "
+            "trial. The design is pinned to ex-post with equal arms, since the e-mails were "
+            "sent long ago."
         ),
         Bullets(
             (

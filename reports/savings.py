@@ -108,10 +108,9 @@ def report() -> list[Block]:
     return [
         Paragraph(
             "The participants needed for 80% power in a two-sided test at 5%, each design at "
-            "its best allocation, with a whole "
-            "real trial serving as the pilot. The published shift is that of the paper's "
-            "Proposition 1. The rules and target "
-            "effects are illustrations, not the trials' own hypotheses."
+            "its best allocation, with a whole real trial serving as the pilot. The published "
+            "shift is that of the paper's Proposition 1. The rules and target effects are "
+            "illustrations, not the trials' own hypotheses."
         ),
         table(header, rows),
         Bullets(tuple(notes)),

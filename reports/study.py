@@ -133,9 +133,9 @@ def report() -> list[Block]:
     return [
         Paragraph(
             "This repeats the numerical study in Li and Imai's \u201cNeyman Meets Causal "
-            f"Machine Learning\u201d. {source} "
-            f"Arms are equal (2:1:1 ex-ante), and each point is {REPLICATES:,} simulated trials. "
-            "The paper's values are approximate, as it gives them only in figures."
+            f"Machine Learning\u201d. {source} Arms are equal (2:1:1 ex-ante), and each point is "
+            f"{REPLICATES:,} simulated trials. The paper's values are approximate, as it gives "
+            "them only in figures."
         ),
         _comparison(pav, designs),
         style.picture(
@@ -151,9 +151,8 @@ def report() -> list[Block]:
         Heading("The PAPE's best shift"),
         Paragraph(
             f"Proposition 1 gives the PAPE the PAV's shift, here {study.published:.2f}. The "
-            "exact minimiser is "
-            f"{study.best:.2f}, and the simulation agrees. At n = 100 the published shift has "
-            f"{cost:.0%} more variance."
+            f"exact minimiser is {study.best:.2f}, and the simulation agrees. At n = 100 the "
+            f"published shift has {cost:.0%} more variance."
         ),
         style.picture(
             "study-pape",
@@ -163,11 +162,9 @@ def report() -> list[Block]:
         Heading("The outcome model in the paper's appendix"),
         Paragraph(
             "That model is not the one behind the paper's figures, and the paper does not give "
-            "its covariates. The built-in "
-            "population, paper-model, has 100,000 people whose eight covariates are independent "
-            "and uniform on (-1, 1). "
-            "Its rule treats those whom the treatment helps. With N(0, 1) noise, the best shift "
-            "and n = 100:"
+            "its covariates. The built-in population, paper-model, has 100,000 people whose "
+            "eight covariates are independent and uniform on (-1, 1). Its rule treats those "
+            "whom the treatment helps. With N(0, 1) noise, the best shift and n = 100:"
         ),
         table(("Standard error of the PAPE", "Formula", "Simulated"), rows),
     ]

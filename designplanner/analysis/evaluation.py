@@ -115,8 +115,8 @@ class Analysis:
             who = "nobody is" if trial.least_in_cell == 1 else "fewer than 2 participants are"
             return (
                 f"{who} {counts.cell_name(method, *thin[0])}, so that cell is empty. Check the "
-                "rule "
-                "and treatment columns: the treatment must have been randomized in both groups."
+                "rule and treatment columns: the treatment must have been randomized in both "
+                "groups."
             )
         result = trial.estimate(sample.extra_variance(method))
         if not trial.usable(result):
@@ -154,9 +154,8 @@ def unequal_shares(first: float, second: float) -> list[str]:
         return []
     return [
         f"The rules treat different shares, {percent(first)} and {percent(second)}. Compare them "
-        "by "
-        "the difference in PAV, not by their PAPEs: each PAPE has its own random rule as baseline, "
-        "so the rule with the larger PAPE can have the worse outcomes."
+        "by the difference in PAV, not by their PAPEs: each PAPE has its own random rule as "
+        "baseline, so the rule with the larger PAPE can have the worse outcomes."
     ]
 
 

@@ -196,6 +196,5 @@ def _add_column(frame: Any, table: Table, name: str, values: Any) -> None:
     ):
         raise InputError(
             f"{table.name} already has a column {existing!r}, which assign would have to "
-            "overwrite. "
-            "If these people are not yet randomized, rename or remove that column."
+            "overwrite. If these people are not yet randomized, rename or remove that column."
         )

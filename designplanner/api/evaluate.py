@@ -237,8 +237,8 @@ class _Evaluator:
         )
         analysis.notes.append(
             f"Cross-fitted over {people.scores.folds} folds. The estimand is the learning "
-            "algorithm's "
-            "average performance over training sets of this size, not that of one fitted rule."
+            "algorithm's average performance over training sets of this size, not that of one "
+            "fitted rule."
         )
         if len(settings.columns.features) == 1:
             analysis.warnings.append(
@@ -249,8 +249,8 @@ class _Evaluator:
         if learner is None:
             analysis.notes.append(
                 "Given scores must come from models that never saw their fold. They cannot show "
-                "how "
-                "stable the rule is, so the variance has no training term and assumes the worst."
+                "how stable the rule is, so the variance has no training term and assumes the "
+                "worst."
             )
         return estimates
 

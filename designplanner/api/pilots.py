@@ -104,9 +104,8 @@ class PilotReader:
             )
             self.notes.append(
                 "The moments come from out-of-fold assignments, since a rule scored on the data "
-                "that "
-                "trained it looks better than it is. The plan is for a rule that is fitted on the "
-                "pilot and then frozen, which assign --pilot does."
+                "that trained it looks better than it is. The plan is for a rule that is fitted "
+                "on the pilot and then frozen, which assign --pilot does."
             )
         if people.rule.levels:
             self.notes.append(

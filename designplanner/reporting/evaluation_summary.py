@@ -159,8 +159,7 @@ def remarks(result: EvaluationRecord) -> tuple[str, ...]:
         scale = max((cell.sd or 0 for cell in result.cells), default=0)
         found.append(
             f"For the {describe(result.primary).label}, {beside(estimate.shift, scale)} was "
-            "added to every outcome. "
-            "This shift changes the noise, not what is estimated."
+            "added to every outcome. This shift changes the noise, not what is estimated."
         )
     return (*found, *result.notes)
 
@@ -168,8 +167,8 @@ def remarks(result: EvaluationRecord) -> tuple[str, ...]:
 def context(result: EvaluationRecord) -> str:
     return (
         f"{sentence_case(result.design)} design, {phrases.rows_used(result.source)}: "
-        f"{phrases.arms(result.allocation)}. "
-        f"The rule targets {percent(result.p_f)}. {phrases.direction(result.lower_is_better)}"
+        f"{phrases.arms(result.allocation)}. The rule targets {percent(result.p_f)}. "
+        f"{phrases.direction(result.lower_is_better)}"
     )
 
 

@@ -165,8 +165,8 @@ def findings(plan: PlanRecord) -> list[str]:
         )
         found.append(
             f"The pilot is a sample too. Allowing for that, the n needed is {span} (90% "
-            "interval), and the chance "
-            f"that this trial really has its {reach} is {percent(doubt.chance_of_goal)}."
+            f"interval), and the chance that this trial really has its {reach} is "
+            f"{percent(doubt.chance_of_goal)}."
         )
     return found
 
@@ -178,8 +178,7 @@ def remarks(plan: PlanRecord) -> tuple[str, ...]:
     if uses_shift(plan):
         found.append(
             f"The analysis adds the shift, {shift(plan, design.shift)}, to every outcome. That "
-            "changes "
-            "the noise, not what is estimated, and evaluate --plan does it for you."
+            "changes the noise, not what is estimated, and evaluate --plan does it for you."
         )
     if check := plan.simulation:
         power = (
@@ -217,8 +216,9 @@ def sensitivity_table(plan: PlanRecord) -> list[Block]:
         value = row.power if by_power else row.std_error
         shown = NONE if value is None else percent(value, 1) if by_power else figure(value)
         rows.append((_change(plan, row), *[count(row.n)] * sized, shown))
+    needed = "Needed, by the formula" if plan.design.formula_n else "Participants needed"
     at_n = f"{'Power' if by_power else 'Standard error'} with {plan.design.n:,}"
-    return [Table(tuple(rows), ("If instead", *["Participants needed"] * sized, at_n))]
+    return [Table(tuple(rows), ("If instead", *[needed] * sized, at_n))]
 
 
 def summary(plan: PlanRecord) -> list[Block]:

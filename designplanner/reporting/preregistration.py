@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 from designplanner.core.columns import Columns
-from designplanner.core.estimands import ESTIMANDS, GROUP_NAMES
-from designplanner.core.moments import Moments
+from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.plan import EDITED, PlanRecord
-from designplanner.core.words import beside, figure, level, listed, percent, sentence_case
+from designplanner.core.words import figure, level, listed, percent
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import outcome_sd
-from designplanner.reporting import phrases, pictures, simulation_summary, what_if
+from designplanner.reporting import methods_section, phrases, pictures, simulation_summary, what_if
 from designplanner.reporting import plan_summary as summary
 from designplanner.reporting.blocks import (
     Block,
-    Bullets,
     Code,
-    Equations,
     Heading,
     Paragraph,
     Table,
     gap,
     titled,
 )
-from designplanner.symbolic import stored
 
 CREDIT = (
     "The estimators follow Li and Imai, \u201cNeyman Meets Causal Machine Learning: Experimental "
@@ -55,9 +51,9 @@ def blocks(plan: PlanRecord) -> list[Block]:
         *pictures.drawn(plan, "power", "allocation"),
         *([what_if.panel(plan)] if explores else []),
         Heading("What the calculation assumes"),
-        *_assumptions(plan),
+        *methods_section.assumptions(plan),
         Heading("Analysis"),
-        *_analysis(plan),
+        *methods_section.analysis(plan),
         Heading("Sensitivity"),
         Paragraph(
             "Each row changes one thing, while the design, the allocation and the shift stay as "
@@ -82,10 +78,6 @@ def blocks(plan: PlanRecord) -> list[Block]:
         Code(plan.command),
         Paragraph(CREDIT, "aside"),
     ]
-
-
-def _source(plan: PlanRecord) -> str:
-    return f"a pilot of {plan.pilot.rows:,} participants" if plan.pilot else "stated assumptions"
 
 
 def _target(plan: PlanRecord, effect: float) -> str:
@@ -120,7 +112,7 @@ def registry_paragraph(plan: PlanRecord) -> str:
         )
     parts.append(f"Analysing {design.n:,} participants gives {reach}.")
     method = "simulation" if goal.calibrate else "the estimator's finite-sample variance"
-    parts.append(f"This rests on {method}, with moments from {_source(plan)}.")
+    parts.append(f"This rests on {method}, with moments from {methods_section.source(plan)}.")
     if goal.assurance:
         parts.append(
             f"The size gives a {level(goal.assurance)} chance of meeting the target despite the "
@@ -134,8 +126,7 @@ def registry_paragraph(plan: PlanRecord) -> str:
     if summary.uses_shift(plan):
         parts.append(
             f"A constant of about {summary.shift(plan, design.shift)}, fixed in advance, will be "
-            "added "
-            "to every outcome."
+            "added to every outcome."
         )
     return " ".join([*parts, f"Calculated with {plan.software}."])
 
@@ -244,105 +235,3 @@ def _size(plan: PlanRecord) -> Table:
         ("Concealment and blinding", gap("who holds the assignment list, and who is blinded")),
     ]
     return Table(tuple(rows))
-
-
-def _moments_table(moments: Moments) -> Table:
-    scale = max(cell.sd or 0 for arm in moments.cells for cell in arm)
-    rows = []
-    for t in (1, 0):
-        share = moments.p_f if t else 1 - moments.p_f if moments.p_g is None else moments.p_g
-        name = GROUP_NAMES[t] if moments.p_g is None else ("second rule only", "first rule only")[t]
-        cells = [
-            percent(cell.rate, 2)
-            if cell.rate
-            else f"{beside(cell.mean or 0, scale)} ({beside(cell.sd or 0, scale)})"
-            for cell in (moments.cells[1][t], moments.cells[0][t])
-        ]
-        if share:
-            rows.append((sentence_case(name), percent(share, 1), *cells))
-    measure = "rate" if moments.binary else "mean (SD)"
-    return Table(tuple(rows), ("", "Share", f"Treated: {measure}", f"Control: {measure}"))
-
-
-def _assumptions(plan: PlanRecord) -> list[Block]:
-    text = f"The moments come from {_source(plan)}"
-    if pilot := plan.pilot:
-        text += (
-            f" ({pilot.name}, SHA-256 {pilot.checksum})" if pilot.checksum else f" ({pilot.name})"
-        )
-    text += "."
-    if plan.effect_source == "given":
-        text += (
-            f" There the {ESTIMANDS[plan.estimand].label} is "
-            f"{beside(plan.implied_effect, plan.design.std_error)}; "
-            "the treated means below have been moved so that it equals the target."
-        )
-    found: list[Block] = [Paragraph(text), _moments_table(plan.unadjusted_moments or plan.moments)]
-    if plan.unadjusted_moments:
-        found += [
-            Paragraph("After adjustment, from out-of-fold residuals:"),
-            _moments_table(plan.moments),
-        ]
-    assumptions = (
-        "No interference: one participant's treatment does not affect another's outcome.",
-        "Random sampling: participants are independent draws from the population that the rule "
-        "will serve.",
-        "Complete randomization, as described above, and everybody takes the treatment assigned.",
-        "The rule is fixed before the trial, and uses only what is known before randomization.",
-    )
-    return [*found, Bullets(assumptions)]
-
-
-def _adjustment_table(plan: PlanRecord) -> list[Block]:
-    if not plan.adjustment:
-        return []
-    rows = []
-    for name, term in plan.adjustment.items():
-        if term.categories is None:
-            rows.append(
-                (name, f"per unit above {figure(term.centre or 0, 5)}", figure(term.slope or 0, 4))
-            )
-        else:
-            rows += [
-                (name, key or "(missing)", figure(value, 4))
-                for key, value in term.categories.items()
-            ]
-    text = (
-        "First, these amounts are subtracted from each outcome, and Y below is what is left. A "
-        "missing "
-        "number or an unseen category subtracts nothing."
-    )
-    return [Paragraph(text), Table(tuple(rows), ("Column", "Value", "Subtracted"), labels=2)]
-
-
-def _analysis(plan: PlanRecord) -> list[Block]:
-    section = stored.section(what_if.formula_key(Scenario.of(plan)))
-    equations, symbols = section.equations, section.symbols
-    if plan.adjustment and plan.estimand == "pav":
-        added = stored.section("adjustment")
-        equations, symbols = (
-            equations + added.equations,
-            tuple(dict.fromkeys(symbols + added.symbols)),
-        )
-    shift = (
-        "No shift is needed, since adding a constant to the outcome does not affect this estimator."
-    )
-    if summary.uses_shift(plan):
-        shift = (
-            f"The shift is fixed at {summary.shift(plan, plan.design.shift)} (in full in "
-            "plan.json), which keeps the estimator exactly unbiased."
-        )
-    extra = ""
-    if plan.second_rule_effect is not None:
-        extra = " The variance below gains Imai and Li's bound for two rules that share a budget."
-    return [
-        *_adjustment_table(plan),
-        Paragraph(
-            f"{shift} The test and the interval use a t distribution with Satterthwaite-type "
-            "degrees of freedom. "
-            "Rows with a missing outcome are left out and counted by arm. Every other estimand "
-            f"is secondary.{extra}"
-        ),
-        Equations(equations, symbols),
-        *(pictures.drawn(plan, "shift") if summary.uses_shift(plan) else []),
-    ]

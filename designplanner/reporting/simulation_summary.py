@@ -29,11 +29,9 @@ def checks(result: SimulationRecord) -> list[Block]:
     return [
         Paragraph(
             f"{result.replicates:,} {result.design} trials of {result.n:,} participants, with "
-            f"seed {result.seed}. "
-            f"Population: {result.population}. The true {ESTIMANDS[result.estimand].label} there "
-            "is "
-            f"{beside(result.true_value, scale)}. Trials that could not be analysed: "
-            f"{result.not_analysed:,}."
+            f"seed {result.seed}. Population: {result.population}. The true "
+            f"{ESTIMANDS[result.estimand].label} there is {beside(result.true_value, scale)}. "
+            f"Trials that could not be analysed: {result.not_analysed:,}."
         ),
         Table(tuple(rows), ("", "Planned", "Simulated", "Monte Carlo error")),
     ]

@@ -1,6 +1,7 @@
 """Targeted simplification. Collecting by moment is fast and readable; `simplify` is neither."""
 
 from collections.abc import Iterable, Mapping
+from functools import cache
 
 import sympy
 
@@ -83,6 +84,7 @@ def _if_shorter(expression: Expr, change: Mapping[Expr, Expr]) -> Expr:
     return collected(expression) if rewritten.has(*MEANS) else rewritten
 
 
+@cache
 def leading(expression: Expr, size: Expr) -> Expr:
     """The limit of a rational function as `size` grows."""
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import sympy
 
 from designplanner.symbolic import power
@@ -30,6 +32,7 @@ def shared_budget_term() -> Expr:
     return m / (n**2 * (n - 1)) * bracket
 
 
+@cache
 def estimator_expressions(design: str, estimand: str) -> dict[str, Expr]:
     """The fields of `core.formulas.Formulas`."""
     estimator = ESTIMATORS[design][estimand]

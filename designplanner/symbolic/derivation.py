@@ -33,19 +33,20 @@ class Derivation:
 
     def best_share(self, arm: int, *, at_best_shift: bool) -> Expr:
         """An arm's best size in a large trial, up to a factor common to all arms."""
-        spread = algebra.leading(self.spread[arm], n)
-        if at_best_shift:
-            # The arms' own best shifts differ, but the cost of their compromise is the same
-            # at every allocation, so it plays no part here.
-            spread = spread.subs(shift, algebra.parabola(spread)[1])
-        return _lagrange_share(algebra.sum_of_squares(spread))
+        return _best_share(self.spread[arm], at_best_shift)
 
 
-def _lagrange_share(spread: Expr) -> Expr:
-    """At the minimum, one more participant lowers the variance equally in every arm."""
+@cache
+def _best_share(spread: Expr, at_best_shift: bool) -> Expr:
+    spread = algebra.leading(spread, n)
+    if at_best_shift:
+        # The arms' own best shifts differ, but the cost of their compromise is the same at every
+        # allocation, so it plays no part here.
+        spread = spread.subs(shift, algebra.parabola(spread)[1])
+    # At the minimum, one more participant lowers the variance equally in every arm.
     size, numerator = sympy.symbols("size numerator", positive=True)
     (best,) = sympy.solve(sympy.diff(numerator / size, size) + 1, size)
-    return best.subs(numerator, spread)
+    return best.subs(numerator, algebra.sum_of_squares(spread))
 
 
 @cache
@@ -81,6 +82,7 @@ def _expected_spread(estimator: Estimator, arm: int) -> Expr:
     return algebra.collected(everyone.mean(second - first**2 / n) / (n - 1))
 
 
+@cache
 def cutoff_term(estimand: str) -> Expr:
     """What a budget adds to a fixed rule's variance, to leading order.
 

@@ -6,6 +6,7 @@ Run `make formulas` after changing an estimator. A test fails while the generate
 from __future__ import annotations
 
 import json
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +46,7 @@ class _Printer(NumPyPrinter):  # type: ignore[misc]
         return f"numpy.{name}({self._print(first)}, {self._print(expression.func(*rest))})"
 
 
+@cache
 def _steps(expression: Expr) -> Any:
     parts = list(expression) if isinstance(expression, sympy.Tuple) else [expression]
     return sympy.cse(parts, symbols=sympy.numbered_symbols("t"), optimizations="basic")

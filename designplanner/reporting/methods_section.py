@@ -1,0 +1,125 @@
+"""The pre-registration's account of what is assumed, and of how the trial will be analysed."""
+
+from __future__ import annotations
+
+from designplanner.core.estimands import ESTIMANDS, GROUP_NAMES
+from designplanner.core.moments import Moments
+from designplanner.core.plan import PlanRecord
+from designplanner.core.words import beside, figure, percent, sentence_case
+from designplanner.planning.scenario import Scenario
+from designplanner.reporting import pictures, what_if
+from designplanner.reporting import plan_summary as summary
+from designplanner.reporting.blocks import (
+    Block,
+    Bullets,
+    Equations,
+    Paragraph,
+    Table,
+)
+from designplanner.symbolic import stored
+
+
+def source(plan: PlanRecord) -> str:
+    return f"a pilot of {plan.pilot.rows:,} participants" if plan.pilot else "stated assumptions"
+
+
+def _moments_table(moments: Moments) -> Table:
+    scale = max(cell.sd or 0 for arm in moments.cells for cell in arm)
+    rows = []
+    for t in (1, 0):
+        share = moments.p_f if t else 1 - moments.p_f if moments.p_g is None else moments.p_g
+        name = GROUP_NAMES[t] if moments.p_g is None else ("second rule only", "first rule only")[t]
+        cells = [
+            percent(cell.rate, 2)
+            if cell.rate
+            else f"{beside(cell.mean or 0, scale)} ({beside(cell.sd or 0, scale)})"
+            for cell in (moments.cells[1][t], moments.cells[0][t])
+        ]
+        if share:
+            rows.append((sentence_case(name), percent(share, 1), *cells))
+    measure = "rate" if moments.binary else "mean (SD)"
+    return Table(tuple(rows), ("", "Share", f"Treated: {measure}", f"Control: {measure}"))
+
+
+def assumptions(plan: PlanRecord) -> list[Block]:
+    text = f"The moments come from {source(plan)}"
+    if pilot := plan.pilot:
+        text += (
+            f" ({pilot.name}, SHA-256 {pilot.checksum})" if pilot.checksum else f" ({pilot.name})"
+        )
+    text += "."
+    if plan.effect_source == "given":
+        text += (
+            f" There the {ESTIMANDS[plan.estimand].label} is "
+            f"{beside(plan.implied_effect, plan.design.std_error)}; "
+            "the treated means below have been moved so that it equals the target."
+        )
+    found: list[Block] = [Paragraph(text), _moments_table(plan.unadjusted_moments or plan.moments)]
+    if plan.unadjusted_moments:
+        found += [
+            Paragraph("After adjustment, from out-of-fold residuals:"),
+            _moments_table(plan.moments),
+        ]
+    conditions = (
+        "No interference: one participant's treatment does not affect another's outcome.",
+        "Random sampling: participants are independent draws from the population that the rule "
+        "will serve.",
+        "Complete randomization, as described above, and everybody takes the treatment assigned.",
+        "The rule is fixed before the trial, and uses only what is known before randomization.",
+    )
+    return [*found, Bullets(conditions)]
+
+
+def _adjustment_table(plan: PlanRecord) -> list[Block]:
+    if not plan.adjustment:
+        return []
+    rows = []
+    for name, term in plan.adjustment.items():
+        if term.categories is None:
+            rows.append(
+                (name, f"per unit above {figure(term.centre or 0, 5)}", figure(term.slope or 0, 4))
+            )
+        else:
+            rows += [
+                (name, key or "(missing)", figure(value, 4))
+                for key, value in term.categories.items()
+            ]
+    text = (
+        "First, these amounts are subtracted from each outcome, and Y below is what is left. A "
+        "missing number or an unseen category subtracts nothing."
+    )
+    return [Paragraph(text), Table(tuple(rows), ("Column", "Value", "Subtracted"), labels=2)]
+
+
+def analysis(plan: PlanRecord) -> list[Block]:
+    section = stored.section(what_if.formula_key(Scenario.of(plan)))
+    equations, symbols = section.equations, section.symbols
+    if plan.adjustment and plan.estimand == "pav":
+        added = stored.section("adjustment")
+        equations, symbols = (
+            equations + added.equations,
+            tuple(dict.fromkeys(symbols + added.symbols)),
+        )
+    shift = (
+        "No shift is needed, since adding a constant to the outcome does not affect this estimator."
+    )
+    if summary.uses_shift(plan):
+        shift = (
+            f"The shift is fixed at {summary.shift(plan, plan.design.shift)} (in full in "
+            "plan.json), which keeps the estimator exactly unbiased."
+        )
+    extra = ""
+    if plan.columns.budget and plan.recommended != "ex-post":
+        extra = " The variance below gains a term for the budget's cut-off, where that is positive."
+    if plan.second_rule_effect is not None:
+        extra = " The variance below gains Imai and Li's bound for two rules that share a budget."
+    return [
+        *_adjustment_table(plan),
+        Paragraph(
+            f"{shift} The test and the interval use a t distribution with Satterthwaite-type "
+            "degrees of freedom. Rows with a missing outcome are left out and counted by arm. "
+            f"Every other estimand is secondary.{extra}"
+        ),
+        Equations(equations, symbols),
+        *(pictures.drawn(plan, "shift") if summary.uses_shift(plan) else []),
+    ]
