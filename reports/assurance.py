@@ -10,7 +10,7 @@ import designplanner as dp
 from designplanner.reporting.blocks import Block, Paragraph
 from reports.common import publish, table
 
-POPULATIONS = ("normal", "unequal variances", "binary", "skewed")
+POPULATIONS = ("normal", "unequal variances", "binary", "rarer binary", "skewed")
 SEQUENCES, PILOT, PEOPLE = 500, 200, 20_000
 COLUMNS = {"outcome": "y", "treatment": "treated", "rule": "rule"}
 
@@ -24,6 +24,7 @@ def population(name: str) -> pd.DataFrame:
         "normal": (noise[0] + rule, noise[1] + rule + effect),
         "unequal variances": (noise[0], noise[1] * np.where(rule, 2, 0.7) + 1.5 * effect),
         "binary": (noise[0] > 0.3, noise[1] + effect > 0.3),
+        "rarer binary": (noise[0] > 1, noise[1] + effect > 1),
         "skewed": (np.exp(0.6 * noise[0]), np.exp(0.6 * noise[1]) + effect),
     }[name]
     return pd.DataFrame({"y0": y0, "y1": y1, "rule": rule}, dtype=float)
@@ -80,8 +81,9 @@ def report() -> list[Block]:
         ),
         table(header, rows),
         Paragraph(
-            "The skewed outcome is lognormal, with a skewness of 2.3. A small pilot often "
-            "misses such a tail, and assurance cannot allow for what the pilot never saw."
+            "Under control, the binary outcomes have rates of 38% and 16%. The skewed outcome "
+            "is lognormal, with a skewness of 2.3. A small pilot often misses such a tail, so "
+            "heavier tails will do worse."
         ),
     ]
 

@@ -31,8 +31,15 @@ class Pilot:
     def kurtosis(self, s: int, t: int) -> float:
         if self.assumed.binary:
             return float(1 / self.assumed.values[f"v{s}{t}"] - 3)
-        # A small sample understates heavy tails, so light ones get no credit.
-        return max(3.0, self.pools[s, t].kurtosis) if self.pools else 3.0
+        if not self.pools:
+            return 3.0
+        # A cell that missed its tail looks light-tailed, so it borrows from the others. Its own
+        # figure counts only where it is beyond what chance gives a normal sample.
+        pools = [pool for pool in self.pools.values() if len(pool.values) > 1]
+        shared = np.average([p.kurtosis for p in pools], weights=[len(p.values) for p in pools])
+        own = self.pools[s, t].kurtosis
+        clear = own > 3 + 2 * np.sqrt(24 / len(self.pools[s, t].values))
+        return float(max(3.0, shared, own * clear))
 
     def tempered(self, assumed: Assumptions) -> Assumptions | None:
         """These moments with chance extremes of spread pulled in, or None if there are none."""

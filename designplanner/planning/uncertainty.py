@@ -55,11 +55,23 @@ def plausible_n(
     if effect is not None:
         truth = truth.with_benefit(effect)
     needed = required_n(truth, goal.power, goal.half_width)
+    if scenario.assumed.binary:
+        needed = needed * _rate_correction(scenario, pilot, n)
     if effect is None and goal.half_width is None and scenario.test.both_tails:
         # Detecting the opposite of the effect planned for is no success.
         needed = np.where(truth.benefit * scenario.benefit > 0, needed, np.inf)
     # Rates at which the target effect is impossible are ruled out by assuming that effect.
     return np.sort(needed[truth.assumed.feasible])
+
+
+def _rate_correction(scenario: Scenario, pilot: Pilot, n: int) -> float:
+    """rate * (1 - rate) is concave, so the pilot and the draws each shrink it by about 1 / count."""
+    values, grown = scenario.assumed.values, {}
+    for s, t in CELLS:
+        count = max(pilot.count[s, t], 2)
+        grown[f"v{s}{t}"] = values[f"v{s}{t}"] * (count + 1) / (count - 1)
+    unbiased = replace(scenario, assumed=scenario.assumed.changed(**grown))
+    return float(unbiased.precision(n).std_error / scenario.precision(n).std_error) ** 2
 
 
 def quantile(needed: Array, chance: float) -> float:

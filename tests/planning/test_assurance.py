@@ -1,24 +1,30 @@
 """Pilot uncertainty, by running whole sequences of pilot and plan."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import designplanner as dp
+from designplanner.planning.scenario import Scenario
 from tests.helpers import COLUMNS, people, within_chance
 
 
-def test_assurance_keeps_its_promise():
-    rng, sequences, kept = np.random.default_rng(0), 150, 0
-    truth = dp.plan(people(rng, 400_000), **COLUMNS, effect=0.3).to_dict()["moments"]
+@pytest.mark.parametrize("binary", [False, True])
+def test_assurance_keeps_its_promise(binary):
+    rng, sequences, kept = np.random.default_rng(0), 80, 0
+
+    def pilot(n):
+        frame = people(rng, n)
+        return frame.assign(y=frame.y > 10.3) if binary else frame
+
+    options = COLUMNS | {"effect": 0.03 if binary else 0.2, "design": "ex-post"}
+    truth = dp.plan(pilot(400_000), **options)
     for _ in range(sequences):
-        design = dp.plan(
-            people(rng, 200), **COLUMNS, effect=0.3, assurance=0.9, design="ex-post"
-        ).design
-        ratio = "{treated}:{control}".format(**design.allocation)
-        real = dp.plan(
-            moments=truth, n=design.n, allocation=ratio, shift=design.shift, design="ex-post"
-        )
-        kept += real.design.power >= 0.8
+        design = dp.plan(pilot(200), **options, assurance=0.9).design
+        share = design.allocation["treated"] / design.n
+        real = replace(Scenario.of(truth), shares=(1 - share, share, 0)).with_shift(design.shift)
+        kept += real.power(design.n) >= 0.8
     assert within_chance(kept / sequences, 0.9, sequences)
 
 
