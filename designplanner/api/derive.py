@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from designplanner.api.results import Derivation
 from designplanner.core import checks
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import DESIGNS, ESTIMANDS
+from designplanner.core.record import Progress
 from designplanner.symbolic import presentation
 from designplanner.symbolic.estimators import ESTIMATORS
 
 
 def derive(
-    *, design: str = "all", estimand: str = "pape", budget: bool = False, adjust: bool = False
+    *,
+    design: str = "all",
+    estimand: str = "pape",
+    budget: bool = False,
+    adjust: bool = False,
+    progress: Progress | None = None,
 ) -> Derivation:
     """Derive an estimator's exact mean and variance, its best shift and its best allocation.
 
@@ -30,9 +38,14 @@ def derive(
         raise InputError(
             f"There is no such form of {estimand}. Try --design ex-post, without --budget."
         )
-    sections = [presentation.estimator_section(*each) for each in wanted]
+    steps = [partial(presentation.estimator_section, *each) for each in wanted]
     if {("ex-post", "pape"), ("ex-ante", "pape")} <= set(wanted):
-        sections.append(presentation.comparison_section())
+        steps.append(partial(presentation.comparison_section))
     if adjust:
-        sections.append(presentation.adjustment_section())
+        steps.append(partial(presentation.adjustment_section))
+    sections = []
+    for done, step in enumerate(steps):
+        if progress:
+            progress(done, len(steps))
+        sections.append(step())
     return Derivation(sections=tuple(sections))

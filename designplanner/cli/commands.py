@@ -204,7 +204,8 @@ def evaluate(json: bool = False, **given: Any) -> None:
 )
 def derive(form: str = "text", json: bool = False, **given: Any) -> None:
     """Derive the exact means and variances with SymPy, and print them."""
-    result = dp.derive(**given)
+    with progress("Deriving") as report:
+        result = dp.derive(**given, progress=report)
     if form == "latex" and not json:
         click.echo(result.to_latex(), nl=False)
     else:

@@ -33,6 +33,7 @@ class Variant(Record):
     n: int | None
     std_error: float | None
     power: float | None
+    cost: float | None = None  # at that n
 
 
 class SensitivityRow(Variant):

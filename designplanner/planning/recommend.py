@@ -38,6 +38,8 @@ def recommend(designs: dict[str, DesignPlan], goal: Goal, estimand: str) -> tupl
             return f"{name} would save only {percent(1 - ratio)}, too little for its extra steps"
         if ratio < 1.005:
             return f"{name} would save nothing"
+        if ratio < 1.5 and measure == "the cost":
+            return f"{name} costs {percent(ratio - 1)} more"
         if ratio < 1.5:
             return f"{name} {verb} {percent(ratio - 1)} more {measure.removeprefix('the ')}"
         return f"{name} {verb} {figure(ratio, 2)} times {measure}"

@@ -193,9 +193,10 @@ def variant(scenario: Scenario, n: int, goal: Goal) -> Variant:
     tests = scenario.method.estimand != "pav"
     sized = tests or goal.half_width is not None
     needed = required_n(scenario, goal.power, goal.half_width) if sized else math.inf
-    fits = n >= scenario.least_n
+    fits, priced = n >= scenario.least_n, goal.priced and goal.finds_n and needed < math.inf
     return Variant(
         n=whole_or_none(needed),
+        cost=price.total_cost(scenario, int(needed), goal) if priced else None,
         std_error=float(scenario.precision(n).std_error) if fits else None,
         power=float(scenario.power(n)) if fits and tests else None,
     )

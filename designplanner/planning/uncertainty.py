@@ -65,7 +65,7 @@ def plausible_n(
 
 
 def _rate_correction(scenario: Scenario, pilot: Pilot, n: int) -> float:
-    """rate * (1 - rate) is concave, so the pilot and the draws each shrink it by about 1 / count."""
+    """rate * (1 - rate) is concave, so the pilot and the draws each shrink it by 1 / count."""
     values, grown = scenario.assumed.values, {}
     for s, t in CELLS:
         count = max(pilot.count[s, t], 2)

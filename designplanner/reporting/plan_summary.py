@@ -77,6 +77,9 @@ def _by_design(plan: PlanRecord) -> list[tuple[str, Callable[[str, DesignPlan], 
             return count(variant.n)
         return figure(variant.std_error) if variant.std_error else None
 
+    def cost_of(variant: Variant | None) -> str | None:
+        return figure(variant.cost) if variant and variant.cost else None
+
     def stratum(group: str) -> Callable[[str, DesignPlan], str | None]:
         return lambda _, d: percent(d.treated_share[group]) if d.treated_share else None
 
@@ -121,6 +124,7 @@ def _by_design(plan: PlanRecord) -> list[tuple[str, Callable[[str, DesignPlan], 
             lambda _, d: count(d.formula_n) if d.formula_n else None,
         ),
         (f"{measure} with equal allocation", lambda _, d: other(d.equal_allocation)),
+        ("    which would cost", lambda _, d: cost_of(d.equal_allocation)),
         (f"{measure} with no shift", lambda _, d: other(d.no_shift)),
         (f"{measure} with no adjustment", lambda _, d: other(d.no_adjustment)),
     ]

@@ -21,6 +21,10 @@ def test_the_cheapest_allocation_beats_every_other():
     ]
     assert best.cost == pytest.approx(min(grid), rel=0.005)
     assert best.cost <= min(grid) * 1.001
+    assert (
+        best.equal_allocation.cost
+        == dp.plan(**BASE, **COSTS, design="ex-post", allocation="equal").design.cost
+    )
 
 
 def test_every_design_is_cheaper_than_at_its_unpriced_allocation():
