@@ -30,7 +30,7 @@ def population(name: str) -> pd.DataFrame:
     return pd.DataFrame({"y0": y0, "y1": y1, "rule": rule}, dtype=float)
 
 
-def sequence(name: str, index: int) -> tuple[float, ...]:
+def sequence(name: str, index: int) -> tuple[float, ...] | None:
     """Each plan is for the population's true PAPE, and its power is found by running its trial."""
     people, rng = population(name), np.random.default_rng([3, index])
     effect = np.cov(people.rule, people.y1 - people.y0, bias=True)[0, 1]
@@ -38,10 +38,11 @@ def sequence(name: str, index: int) -> tuple[float, ...]:
     pilot = pd.DataFrame(
         {"y": np.where(treated, drawn.y1, drawn.y0), "treated": treated, "rule": drawn.rule}
     )
-    plain, assured = (
-        dp.plan(pilot, **COLUMNS, effect=effect, assurance=a, design="ex-post", jobs=1)
-        for a in (None, 0.9)
-    )
+    options = COLUMNS | {"effect": effect, "design": "ex-post", "jobs": 1}
+    try:
+        plain, assured = (dp.plan(pilot, **options, assurance=a) for a in (None, 0.9))
+    except dp.InputError:
+        return None  # this pilot's rates put the true effect out of reach
     powers = [
         dp.simulate(plan, population=people, seed=index, jobs=1).power for plan in (plain, assured)
     ]
@@ -52,9 +53,8 @@ def report() -> list[Block]:
     rows = []
     with ProcessPoolExecutor() as pool:
         for name in POPULATIONS:
-            stated, plain, assured, growth = np.array(
-                list(pool.map(partial(sequence, name), range(SEQUENCES), chunksize=10))
-            ).T
+            results = list(pool.map(partial(sequence, name), range(SEQUENCES), chunksize=10))
+            stated, plain, assured, growth = np.array([each for each in results if each]).T
             shares = (
                 stated.mean(),
                 np.mean(plain >= 0.8),
@@ -62,7 +62,7 @@ def report() -> list[Block]:
                 np.mean(assured >= 0.8),
                 growth.mean() - 1,
             )
-            rows.append((name, *(f"{share:.1%}" for share in shares)))
+            rows.append((name, *(f"{share:.1%}" for share in shares), results.count(None)))
     header = (
         "Outcome",
         "Stated chance",
@@ -70,6 +70,7 @@ def report() -> list[Block]:
         "One in ten had less than",
         "Had the power, with assurance",
         "More participants",
+        "Pilots that plan refused",
     )
     return [
         Paragraph(

@@ -158,13 +158,7 @@ def sensitivity(plan: PlanRecord, ax: Axes | None = None) -> Axes:
         colors=[(0, 0.45, 0.7, a) for a in np.linspace(0.02, 0.45, len(levels) + 1)],
     )
     contours = ax.contour(x, y, needed, levels, colors=INK, linewidths=0.7)
-    # Labels go along a diagonal, where none is cut off by the frame.
-    path = [(i, i * (len(effects) - 1) // (len(others) - 1)) for i in range(len(others))]
-    path = [(len(others) - 1 - i, j) for i, j in path[2:-2]]
-    along = np.array([needed.filled(np.inf)[cell] for cell in path])
-    inside = [n for n in levels if along.min() < n < along.max()]
-    spots = [path[int(np.argmin(abs(along - n)))] for n in inside]
-    if spots:
+    if spots := _label_spots(needed, levels):
         ax.clabel(
             contours, fmt=lambda n: figure(n), fontsize=9.5, manual=[(x[c], y[c]) for c in spots]
         )
@@ -175,6 +169,18 @@ def sensitivity(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     style.as_percent(ax.yaxis)
     style.legend(ax)
     return ax
+
+
+def _label_spots(needed: Numbers, levels: Numbers) -> list[tuple[int, int]]:
+    """Where the contours cross whichever diagonal meets more of them, clear of the frame."""
+    rows, columns = needed.shape
+    rising = [(i, i * (columns - 1) // (rows - 1)) for i in range(3, rows - 3)]
+    choices = []
+    for path in (rising, [(rows - 1 - i, j) for i, j in rising]):
+        along = np.array([needed.filled(np.inf)[cell] for cell in path])
+        crossed = [n for n in levels if along.min() < n < along.max()]
+        choices.append([path[int(np.argmin(abs(along - n)))] for n in crossed])
+    return max(choices, key=len)
 
 
 def pilot_uncertainty(plan: PlanRecord, ax: Axes | None = None) -> Axes:
