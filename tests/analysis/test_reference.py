@@ -22,7 +22,9 @@ def ours(row):
     return result.groups[int(details[0][0]) - 1] if name == "gate" else result.estimates[name]
 
 
-@pytest.mark.parametrize("row", ROWS.itertuples(), ids=lambda row: f"{row.metric} {row.shift}")
+@pytest.mark.parametrize(
+    "row", list(ROWS.itertuples()), ids=lambda row: f"{row.metric} {row.shift}"
+)
 def test_evalitr(row):
     estimate = ours(row)
     assert estimate.estimate == pytest.approx(row.estimate, abs=1e-9)

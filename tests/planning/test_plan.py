@@ -65,8 +65,10 @@ def test_large_trials_match_the_leading_order_formulas():
 
 @pytest.mark.parametrize(
     ("design", "estimand"),
-    itertools.product(
-        ["ex-post", "ex-ante", "stratified"], ["pape", "ate", "gain-over-none", "gain-over-all"]
+    list(
+        itertools.product(
+            ["ex-post", "ex-ante", "stratified"], ["pape", "ate", "gain-over-none", "gain-over-all"]
+        )
     ),
 )
 def test_n_is_the_smallest_with_the_power(design, estimand):
