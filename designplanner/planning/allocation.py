@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -114,14 +115,17 @@ def cheapest(scenario: Scenario, goal: Goal) -> Scenario:
         best, found = scenario, True
     else:
         bounds = [(0.5, 0.5) if i == idle else (least, 1 - least) for i in free]
-        fit = optimize.minimize(
-            objective,
-            start,
-            method="SLSQP",
-            bounds=bounds,
-            constraints=constraints,
-            options={"ftol": 1e-11, "maxiter": 500},
-        )
+        with warnings.catch_warnings():
+            # Older SciPy reports a step that rounds just past a bound, and clips it.
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            fit = optimize.minimize(
+                objective,
+                start,
+                method="SLSQP",
+                bounds=bounds,
+                constraints=constraints,
+                options={"ftol": 1e-11, "maxiter": 500},
+            )
         best, found = at(fit.x), fit.success
     if not within_cap(best):
         raise over_cap(scenario)
