@@ -54,8 +54,10 @@ class ExPost(Design):
         error = math.sqrt(overall * (1 - overall) * (1 / sizes[0] + 1 / sizes[1]))
         if abs(shares[1] - shares[0]) < _PLAINLY * error:
             return []
+        places = 0 if abs(shares[1] - shares[0]) > 0.02 else 2
+        untargeted, targeted = (percent(share, places) for share in shares)
         return [
-            f"{percent(shares[1])} of the targeted were treated, against {percent(shares[0])} of "
+            f"{targeted} of the targeted were treated, against {untargeted} of "
             "the untargeted. This was not complete randomization of individuals, so these results "
             "may be wrong. Say how the trial was randomized: --cluster COL if by whole groups, "
             "--strata COL if within sites or blocks, or --probability COL if by known chances. "
