@@ -230,7 +230,8 @@ def report(frame: pd.DataFrame, edge: pd.DataFrame) -> list[Block]:
                 "whose cells are then resampled. The plan's moments are the truth here; the "
                 "assurance report covers a noisy pilot.",
                 "Plan runs a short simulation of its own and warns when that misses, which is "
-                "why a plan with no warning seldom fails. This report uses another seed.",
+                "why a plan with no warning seldom fails. Only that warning, and one of too few "
+                "in a cell, count here. This report uses another seed.",
             )
         ),
         Heading("Power"),

@@ -17,8 +17,9 @@ def table(header: Iterable[str], rows: Iterable[Iterable[object]], labels: int =
 
 
 def warns(plan: dp.Plan) -> bool:
-    """That the target effect looks odd is no excuse for missing the power."""
-    return any("may be implausible" not in warning for warning in plan.warnings)
+    """Only a warning about the power or the intervals excuses a miss."""
+    doubts = ("simulated trials", "expects too few")
+    return any(doubt in warning.lower() for doubt in doubts for warning in plan.warnings)
 
 
 def publish(name: str, title: str, blocks: list[Block]) -> None:
