@@ -136,6 +136,9 @@ class Learner:
         seed = self.seed % 2**32
         if hasattr(model, "get_params") and hasattr(model, "set_params"):
             params = model.get_params().items()
+            for splitter in (each for _, each in params if hasattr(each, "get_n_splits")):
+                if getattr(splitter, "random_state", 0) is None:
+                    splitter.random_state = seed
             model.set_params(
                 **{k: seed for k, v in params if k.endswith("random_state") and v is None}
             )

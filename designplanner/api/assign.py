@@ -34,6 +34,7 @@ from designplanner.api.results import Assignment, DataFrame, PathLike, Plan
 from designplanner.api.scheduling import Levels, Scheduling, make_schedule
 from designplanner.api.settings import checked_reading, reading_under
 from designplanner.core import checks
+from designplanner.core.adjustment import measured
 from designplanner.core.arms import NOT_RANDOMIZED
 from designplanner.core.columns import Columns, Reading
 from designplanner.core.errors import InputError
@@ -51,9 +52,10 @@ from designplanner.data import (
     read_rows,
     write_roster,
 )
+from designplanner.data.flags import Rule
 from designplanner.designs.combinations import Feature
 from designplanner.estimators.layout import Layout
-from designplanner.planning import departures
+from designplanner.planning import check_codes, departures
 from designplanner.planning.assignment import (
     CHANCE_COLUMN,
     CHECK_COLUMN,
@@ -66,7 +68,6 @@ from designplanner.planning.assignment import (
     STRATUM_COLUMN,
     TARGETED_COLUMN,
     Draw,
-    check_codes,
     randomize,
 )
 from designplanner.planning.record import EDITED
@@ -176,6 +177,7 @@ def assign(
         *columns.features,
         *covariates,
     )
+    _keep_codes(table, planned, columns)
     frame = read_roster(table, filter(None, analysed)).copy()
     table = arrays.on(table)
     frame = frame.assign(**arrays.columns)
@@ -211,7 +213,8 @@ def assign(
         new[OVERRIDE_COLUMN] = " ".join(
             f"{name}={value}" for name, value in overrides(given).items() if name in RULE_FIELDS
         )
-    for name, values in (new | _assignments(planned, columns, draw, seed, placement)).items():
+    new |= _assignments(planned, columns, draw, seed, placement, knows_rule=targets is not None)
+    for name, values in new.items():
         _add_column(frame, table, name, values)
     if out is not None:
         warnings += write_roster(frame, Path(out).expanduser())
@@ -231,6 +234,16 @@ def assign(
     )
     result._list = frame
     return result
+
+
+def _keep_codes(table: Table, plan: Plan, columns: Columns) -> None:
+    """A list has no value labels, so a column that is analysed by its codes must keep them."""
+    table.measure(
+        [columns.score, columns.versus_score, columns.outcome, *measured(plan.adjustment)]
+    )
+    for name in (columns.rule, columns.versus_rule):
+        if name and table.find(name) and Rule(table, name, columns.targeted).goes_by_codes:
+            table.go_by_codes(name)
 
 
 def _with_clusters(table: Table, plan: Plan, columns: Columns) -> Columns:
@@ -330,7 +343,13 @@ def _frozen_scores(roster: Table, plan: Plan, pilot: TableSource | None) -> Arra
 
 
 def _assignments(
-    plan: Plan, columns: Columns, draw: Draw, seed: int, placement: Placement | None
+    plan: Plan,
+    columns: Columns,
+    draw: Draw,
+    seed: int,
+    placement: Placement | None,
+    *,
+    knows_rule: bool,
 ) -> dict[str, Any]:
     treatment: Any = draw.treatment.astype(int)
     if columns.treated is not None or columns.control is not None:
@@ -356,7 +375,9 @@ def _assignments(
         columns.treatment or "treatment": treatment,
         **({CHANCE_COLUMN: chances} if design.randomizes_by_rule else {}),
         ROW_COLUMN: row,
-        CHECK_COLUMN: check_codes([fingerprint], 0 * row, row, draw.treatment),
+        CHECK_COLUMN: check_codes.written(
+            fingerprint, row, draw.arm, draw.targeted if knows_rule else None
+        ),
         SEED_COLUMN: seed,
         PLAN_COLUMN: fingerprint,
     }

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from designplanner import designs
 from designplanner.analysis.counts import unequal_shares
+from designplanner.analysis.noticing import is_identifier
 from designplanner.analysis.sample import Sample
 from designplanner.api import loading
 from designplanner.api.pilots import PilotReader
@@ -18,7 +19,9 @@ from designplanner.core.errors import InputError
 from designplanner.core.words import figure
 from designplanner.data import Table
 from designplanner.data.events import ignored_censoring
-from designplanner.data.rows import count_values
+from designplanner.data.people import refuse_total_row
+from designplanner.data.roles import needed
+from designplanner.data.rows import count_repeats, count_values
 from designplanner.data.views import UNTREATED_COLUMN, untreated
 from designplanner.designs.combinations import Baseline, Feature, asked
 from designplanner.designs.units import Clusters
@@ -27,6 +30,8 @@ from designplanner.estimators.trial import Trial
 from designplanner.outcomes import Outcome, outcome_of
 from designplanner.planning import correlations
 from designplanner.planning.pilot import Pilot, assumptions_of
+
+_USUAL_TREATMENTS = ("treatment", "treated", "treat", "trt", "arm", "arms", "rx")
 
 
 def as_controls(table: Table, columns: Columns) -> tuple[Table, Columns]:
@@ -37,8 +42,32 @@ def as_controls(table: Table, columns: Columns) -> tuple[Table, Columns]:
             f"Column {name!r} of {table.name} holds more than one arm, and --baseline is for data "
             "in which nobody was treated. Leave out --baseline, or keep only the controls."
         )
+    refuse_total_row(table, needed(columns.outcome, "outcome"))
+    table.warnings += _repeated_people(table, columns)
     changes = {"treatment": UNTREATED_COLUMN, "treated": None, "control": None}
     return untreated(table), columns.model_copy(update=changes)
+
+
+def _repeated_people(table: Table, columns: Columns) -> list[str]:
+    found = () if table.remote else filter(is_identifier, table.names)
+    names = [] if columns.cluster else [columns.id] if columns.id else list(found)
+    return [
+        f"Column {name!r} is an identifier, and {repeats:,} rows repeat an earlier one. Each row "
+        "is counted as a person, so keep one for each."
+        for name in names
+        if table.names.count(name) < 2 and (repeats := count_repeats(table, name))
+    ]
+
+
+def _unnamed_arms(table: Table, columns: Columns) -> list[str]:
+    """A warning, where the data seem to come from a trial after all."""
+    names = () if columns.treatment else map(table.find, _USUAL_TREATMENTS)
+    return [
+        f"Column {name!r} of {table.name} looks like a treatment, and --baseline takes everybody "
+        "as untreated. If some were treated, leave out --baseline or keep only the controls."
+        for name in filter(None, names)
+        if name != columns.rule and count_values(table, name) > 1
+    ]
 
 
 def without_arms(warnings: Iterable[str]) -> list[str]:
@@ -68,7 +97,7 @@ class BaselineReader(PilotReader):
             rows, designs.default(), people.rule, second=people.second, adjustment=fitted
         )
         self.people = people
-        self.warnings += ignored_censoring(self.table, stated)
+        self.warnings += ignored_censoring(self.table, stated) + _unnamed_arms(self.table, stated)
         pilot = self._mirrored(
             sample.trial(request.estimand), outcome_of(binary=rows.source.binary)
         )

@@ -13,6 +13,7 @@ from designplanner.api.baselines import as_controls, without_arms
 from designplanner.api.columns import RULE_FIELDS, check_rule, names_a_rule, over_plan, without
 from designplanner.api.screening import screening
 from designplanner.api.settings import Fitting
+from designplanner.core.adjustment import measured
 from designplanner.core.arms import CONTROL, ENOUGH
 from designplanner.core.columns import Columns, Source
 from designplanner.core.errors import InputError
@@ -38,6 +39,7 @@ class Blinded(NamedTuple):
 
 def read_blinded(table: Table, plan: PlanRecord, method: Method, given: Columns) -> Blinded:
     columns, estimand = _columns(table, plan, given), method.estimand
+    table.measure(measured(plan.adjustment))
     of_arms = (columns.treatment or "treatment", *method.design.list_columns(np.zeros(1), columns))
     for name in filter(None, map(table.find, of_arms[: method.design.arm_count - 1])):
         raise InputError(

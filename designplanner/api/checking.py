@@ -6,6 +6,7 @@ from designplanner.analysis import noticing, rules
 from designplanner.analysis.noticing import Evidence
 from designplanner.api.lists import Listing
 from designplanner.api.loading import Loaded
+from designplanner.core.arms import CELLS
 from designplanner.core.cells import Cells
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
@@ -13,7 +14,7 @@ from designplanner.core.indexing import number
 from designplanner.core.placement import Placement
 from designplanner.data import Table, count_repeats, read_rows, read_summary
 from designplanner.data.head import MOST_COLUMNS, MOST_ROWS, Head, Other
-from designplanner.data.summary import summary_columns
+from designplanner.data.summary import names_a_figure, summary_columns
 from designplanner.designs.base import Design
 
 _MOST_IN_SUMMARY = 20  # columns
@@ -100,13 +101,16 @@ def _in_summary(table: Table, columns: Columns, design: Design) -> list[str]:
     if columns.placing or design.randomizes_by_rule:
         return []
     used = {table.find(name) for name in summary_columns(table, columns).values()}
-    for name in [name for name in table.names if name not in used][:_MOST_IN_SUMMARY]:
+    others = [name for name in table.names if name not in used and not names_a_figure(name)]
+    for name in others[:_MOST_IN_SUMMARY]:
         try:
             sets = read_summary(table, columns.model_copy(update={"strata": (name,)})).sets
         except InputError:
             continue  # a column that cannot be read as labels
         assert sets is not None
         assert sets.placement.stratum is not None
+        if len(sets.rule) <= len(CELLS):
+            continue  # a row for each cell, so nothing groups people within one
         evidence = Evidence(sets.cells, sets.treatment, sets.rule, Placement())
         if found := evidence.warnings([Other(name, sets.placement.stratum)]):
             return found

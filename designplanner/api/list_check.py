@@ -7,64 +7,95 @@ import numpy as np
 from designplanner import designs
 from designplanner.analysis.rules import Grouping
 from designplanner.api.lists import Listing
+from designplanner.core.arms import RULE
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
+from designplanner.core.indexing import Codes
 from designplanner.core.limits import MAX_N
 from designplanner.core.words import counted, listed
 from designplanner.data import read_columns
-from designplanner.data.assigned import Assigned, read_assigned
-from designplanner.planning import assignment
+from designplanner.data.assigned import Assigned, read_arm, read_assigned, read_rule
+from designplanner.planning import assignment, check_codes
 from designplanner.planning.assignment import (
     CHECK_COLUMN,
     PLAN_COLUMN,
     ROW_COLUMN,
     SEED_COLUMN,
+    SLOT_COLUMN,
     TARGETED_COLUMN,
 )
 
 _SHOWN = 5
+_UNCHECKED = "The list's assignments could not be checked against the draw."
 # A list in another order differs from its draw in about half of its rows.
 _AT_MOST_EDITED = 0.15
 
 
 def check(listing: Listing, columns: Columns) -> tuple[list[str], list[str]]:
     """Departures from the draw, and notes on what could not be checked."""
-    if not listing.is_list or listing.is_schedule:
+    numbering = SLOT_COLUMN if listing.is_schedule else ROW_COLUMN
+    row, code = listing.column(numbering), listing.column(CHECK_COLUMN)
+    if listing.table.find(CHECK_COLUMN) and not listing.is_list:
+        return [], [f"{_UNCHECKED} The column {PLAN_COLUMN} is gone."]
+    if not listing.is_list:
         return [], []
-    row, code = listing.column(ROW_COLUMN), listing.column(CHECK_COLUMN)
     try:
         if row and code:
             read = read_assigned(listing.table, columns, (row, code), PLAN_COLUMN)
-            return _by_codes(read), []
+            return _by_codes(listing, columns, read, numbering), []
+        if listing.is_schedule:
+            return [], [f"{_UNCHECKED} The column {CHECK_COLUMN} is gone."]
         return _by_seed(listing, columns)
     except InputError as error:
-        return [], [
-            f"The list's assignments could not be checked against the draw. {error.message}"
-        ]
+        return [], [f"{_UNCHECKED} {error.message}"]
 
 
-def _by_codes(read: Assigned) -> list[str]:
+def _by_codes(listing: Listing, columns: Columns, read: Assigned, numbering: str) -> list[str]:
     given, code = read.numbers
     known = read.treatment >= 0
     coded = known & (abs(given) <= MAX_N) & np.isfinite(code)
     row = np.where(coded, given, 0).astype(np.intp)
-    expected = assignment.check_codes(read.texts, read.text, row, read.treatment == 1)
-    found = []
-    if len(wrong := np.sort(row[coded & (expected != code)])):
-        which = [f"{number}" for number in wrong[:_SHOWN]] + (
-            ["more"] if wrong[_SHOWN:].size else []
-        )
-        found.append(
-            f"In {counted(len(wrong), 'row')} the treatment is not the one that assign drew: "
-            f"{ROW_COLUMN} {listed(which)}. Analyse people as they were randomized, whatever they "
-            "were given."
-        )
+    drawn = check_codes.read(read.texts, read.text, row, np.where(coded, code, 0))
+    in_rule_arm, has_group = drawn.arm == RULE, drawn.group != check_codes.UNKNOWN_GROUP
+    treatment = np.where(in_rule_arm, np.where(has_group, drawn.group, read.treatment), drawn.arm)
+    edits = {
+        "treatment is not the one that assign drew": ~drawn.valid | (treatment != read.treatment)
+    }
+    if columns.arm:
+        arm = read_arm(listing.table, columns.arm)
+        edits["arm is not the one that assign drew"] = drawn.valid & (arm == ~in_rule_arm)
+    if (group := _planned_groups(listing)) is not None:
+        changed = drawn.valid & has_group & (group == 1 - drawn.group)
+        edits["rule's value is not the one that assign saw"] = changed
+    found = [
+        f"In {_rows(row[coded & wrong], what, numbering)}. Analyse people as they were randomized, "
+        "whatever happened afterwards."
+        for what, wrong in edits.items()
+        if (coded & wrong).any()
+    ]
     if added := int(np.sum(known & ~coded)):
         found.append(f"The list has {counted(added, 'row')} that assign did not write.")
     numbered = row[coded] * len(read.texts) + read.text[coded]
-    if repeats := len(numbered) - len(np.unique(numbered)):
+    # Every stratum of a schedule numbers its own slots.
+    if not listing.is_schedule and (repeats := len(numbered) - len(np.unique(numbered))):
         found.append(f"The list has {counted(repeats, 'row')} whose {ROW_COLUMN} is repeated.")
     return found
+
+
+def _rows(rows: Codes, what: str, numbering: str) -> str:
+    which = [f"{number}" for number in np.sort(rows)[:_SHOWN]] + ["more"] * (len(rows) > _SHOWN)
+    return f"{counted(len(rows), 'row')} the {what}: {numbering} {listed(which)}"
+
+
+def _planned_groups(listing: Listing) -> Codes | None:
+    """From the column in which assign found or wrote the plan's rule."""
+    planned = listing.plans_rule()
+    if planned is None or planned.columns.rule is None:
+        return None
+    try:
+        return read_rule(listing.table, planned.columns.rule, planned.columns.targeted)
+    except InputError:
+        return None  # it is coded otherwise than the plan says
 
 
 def _by_seed(listing: Listing, columns: Columns) -> tuple[list[str], list[str]]:

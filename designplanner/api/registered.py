@@ -25,6 +25,7 @@ from designplanner.api.lists import Listing, SetChances, is_same_rule
 from designplanner.api.screening import Screening, screening
 from designplanner.api.settings import Fitting, Question
 from designplanner.core import defaults
+from designplanner.core.adjustment import measured
 from designplanner.core.columns import RANDOMIZED_COLUMN, Columns
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import ESTIMANDS
@@ -91,6 +92,7 @@ class Settled:
     def __post_init__(self) -> None:
         given = self.given
         self.listing = Listing(self.table, self.plan)
+        self.table.measure(measured(self.plan.adjustment if self.plan else None))
         self.analysis, self.fitting = self._analysis(), given.fitting
         self.columns = self._planned_columns(self.plan) if self.plan else given.columns
         self.columns = self.listing.with_places(self.columns, given.columns)

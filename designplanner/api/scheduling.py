@@ -23,9 +23,10 @@ from designplanner.data import write_roster
 from designplanner.data.keys import same_label
 from designplanner.data.words import fold, missing_keys
 from designplanner.designs.combinations import Feature
-from designplanner.planning import schedule
+from designplanner.planning import check_codes, schedule
 from designplanner.planning.assignment import (
     CHANCE_COLUMN,
+    CHECK_COLUMN,
     PLAN_COLUMN,
     SLOT_COLUMN,
     STRATUM_COLUMN,
@@ -154,7 +155,7 @@ def _require_schedulable(
         raise InputError(
             f"The plan randomizes within {lacking[0]!r}. Name its levels: --levels {lacking[0]}=A,B"
         )
-    own = [SLOT_COLUMN, STRATUM_COLUMN, PLAN_COLUMN, CHANCE_COLUMN, *_SECRET_COLUMNS]
+    own = [SLOT_COLUMN, STRATUM_COLUMN, PLAN_COLUMN, CHANCE_COLUMN, CHECK_COLUMN, *_SECRET_COLUMNS]
     own += [
         plan.columns.treatment or "treatment",
         *method.design.list_columns(np.zeros(1), plan.columns),
@@ -248,7 +249,9 @@ def _public(plan: Plan, scenario: Scenario, options: Scheduling, drawn: _Drawn) 
     if _rule_column(plan) in frame and design.randomizes_by_rule:
         frame[_rule_column(plan)] = frame[_rule_column(plan)].astype(int)
         new[CHANCE_COLUMN] = drawn.chance
-    for name, values in (new | {PLAN_COLUMN: f"sha256:{plan.fingerprint}"}).items():
+    fingerprint = f"sha256:{plan.fingerprint}"
+    new[CHECK_COLUMN] = check_codes.written(fingerprint, drawn.slot, drawn.arm, None)
+    for name, values in (new | {PLAN_COLUMN: fingerprint}).items():
         frame[name] = values
     return frame
 

@@ -120,6 +120,8 @@ def simulate(
         table = Table(population, reading_under(planned.reading, reading))
     elif reading != Reading():
         warnings.append("The options for reading a file were not used: no file was read.")
+    if table is None and (given.rule or given.targeted or given.score):
+        warnings.append("--rule, --targeted and --score were not used: no file was read.")
     people = _population(planned, name, columns, table, noise_sd, paper=paper)
     if shape is not None or delay is not None:
         people = _reshaped(Scenario.of(planned, name), people, planned, shape, delay)

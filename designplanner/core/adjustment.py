@@ -19,3 +19,8 @@ class Term(Record):
     def fitted(self) -> bool:
         """A plan from a stated R-squared only names its columns."""
         return self.slope is not None or self.categories is not None
+
+
+def measured(terms: dict[str, Term] | None) -> list[str]:
+    """The columns that count as numbers."""
+    return [name for name, term in (terms or {}).items() if term.slope is not None]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from designplanner.core.arms import CONTROL, TREATED
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_CATEGORIES
@@ -14,9 +15,20 @@ from designplanner.data.numerals import is_number
 from designplanner.data.store import Batch
 from designplanner.data.table import Table
 from designplanner.data.values import Column
-from designplanner.data.words import ARM_PAIRS, key, listing, quoted, split_numbered, truth
+from designplanner.data.words import (
+    ARM_PAIRS,
+    denies,
+    is_bare_code,
+    key,
+    listing,
+    may_be_a_code_of,
+    quoted,
+    split_numbered,
+    truth,
+)
 
 UNKNOWN = 0  # the number of a missing label
+_OPTIONS = {TREATED: "--treated", CONTROL: "--control"}
 SLOTS = MAX_CATEGORIES + 2  # the last is never filled, and stands for an arm with no rows
 
 
@@ -67,13 +79,16 @@ class Treatment(Labels):
     def __init__(self, table: Table, name: str, columns: Columns) -> None:
         super().__init__(table, name, keep=(columns.treated, columns.control))
         self.columns = columns
+        # About how --treated and --control were understood.
+        self.doubts: list[str] = []
 
     def arms(self, counts: Any) -> Arms:
         """Decided after the last row, so that a third label cannot go unseen."""
         if not self.numbers:
             raise InputError(f"Every value in column {self.name} of {self.table.name} is missing.")
-        treated = self._match("--treated", self.columns.treated, counts)
-        control = self._match("--control", self.columns.control, counts)
+        self.doubts = []
+        treated = self._match(TREATED, self.columns.treated, counts)
+        control = self._match(CONTROL, self.columns.control, counts)
         if treated and control:
             if treated == control:
                 label = quoted(self.spellings[treated])
@@ -95,29 +110,52 @@ class Treatment(Labels):
                 return Arms(sides.get(0, SLOTS - 1), sides.get(1, SLOTS - 1))
         return None
 
-    def _match(self, option: str, given: str | None, counts: Any) -> int | None:
+    def _match(self, arm: int, given: str | None, counts: Any) -> int | None:
         if given is None:
             return None
-        wanted = key(given)
+        option, wanted = _OPTIONS[arm], key(given)
         if wanted in self.numbers:
             return self.numbers[wanted]
-        matches = [n for label, n in self.numbers.items() if wanted in self._aliases(label)]
-        usual, side = self._usual(), truth(wanted, ARM_PAIRS)
-        if not matches and usual and side is not None:
-            matches = [n for n in [(usual.control, usual.treated)[side]] if n in self.spellings]
-        if len(matches) == 1:
-            return matches[0]
-        problem = "could mean more than one" if matches else "is not one"
-        nearest = "Give the whole label." if matches else "Give one as it is spelt here."
-        raise self._ask(counts, f"{option} {quoted(given)} {problem} of them. {nearest}")
+        ways = [self._by_half(wanted), self._by_code(wanted), self._by_meaning(wanted, arm)]
+        if self.description.numbered and not ways[0]:
+            # A factor numbers its levels from 1, where its owner thinks of 0 and 1.
+            level = [label for label in ways[1] if not (arm == TREATED and denies(label))]
+            matches = ways[2] or level
+        else:
+            matches = list({*ways[0], *ways[1]}) or ways[2]
+        if len(matches) != 1:
+            problem = "could mean more than one" if matches else "is not one"
+            nearest = "Give the whole label." if matches else "Give one as it is spelt here."
+            raise self._ask(counts, f"{option} {quoted(given)} {problem} of them. {nearest}")
+        (label,) = matches
+        number = self.numbers[label]
+        against_its_label = denies(label) if arm == TREATED else truth(label, ARM_PAIRS) == 1
+        if matches == ways[1] != ways[2] and (self.description.numbered or against_its_label):
+            self.doubts.append(
+                f"{option} {given} was taken as the code of {quoted(self.spellings[number])} in "
+                f"column {self.name}. To be sure, give the label."
+            )
+        elif matches != ways[1] and is_bare_code(label) and may_be_a_code_of(wanted, label):
+            self.doubts.append(self.guessed_code(option, given, label))
+        return number
 
-    def _aliases(self, label: str) -> set[str]:
-        """The label's code, and the halves of a label such as "1_drug"."""
-        labels = self.description.labels
-        aliases = set(split_numbered(label)) if labels else set()
-        if not is_number(label):
-            aliases |= {key(code) for code, text in labels.items() if key(text) == label}
-        return aliases
+    def _by_half(self, wanted: str) -> list[str]:
+        """Labels such as "1_drug"."""
+        labelled = self.numbers if self.description.labels else ()
+        return [label for label in labelled if wanted in split_numbered(label)]
+
+    def _by_code(self, wanted: str) -> list[str]:
+        coded = (key(text) for code, text in self.description.labels.items() if key(code) == wanted)
+        return [label for label in coded if label in self.numbers and not is_number(label)]
+
+    def _by_meaning(self, wanted: str, arm: int) -> list[str]:
+        """Another spelling of yes or no. A 0 named as the treated says nothing about any word."""
+        side = truth(wanted, ARM_PAIRS)
+        if side is None or not self._usual():
+            return []
+        alike = [label for label in self.numbers if truth(label, ARM_PAIRS) == side]
+        unusual = side != arm and is_bare_code(wanted)
+        return [label for label in alike if not (unusual and may_be_a_code_of(wanted, label))]
 
     def described(self, numbers: list[int], counts: Any) -> str:
         ordered = sorted(numbers, key=self.spellings.__getitem__)

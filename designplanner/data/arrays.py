@@ -4,6 +4,7 @@ Arrow's own `array` and `to_numpy` import pandas, which costs more than reading 
 the helpers here go through buffers.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any, TypeAlias
@@ -20,6 +21,9 @@ from designplanner.data.words import number_text
 # A missing number is NaN and missing text is "". Text has the type large_string.
 Raw: TypeAlias = Any
 Codes: TypeAlias = NDArray[Any]
+
+_EXACT = 2**53  # doubles hold every whole number below this
+_NOT_TEXT = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 
 
 def is_text(raw: Raw) -> bool:
@@ -74,8 +78,17 @@ def distinct(raw: Raw) -> tuple[list[str], Codes]:
     encoded = pc.dictionary_encode(pa.Array.from_buffers(pa.float64(), len(raw), [None, numbers]))
     values = view(encoded.dictionary, np.float64)
     if raw.dtype in (np.float16, np.float32):
-        values = values.astype(raw.dtype).astype(str).astype(float)  # 0.1, not 0.10000000149
+        values = widened(values.astype(raw.dtype))
     return list(map(number_text, values.tolist())), view(encoded.indices, np.int32)
+
+
+def widened(values: NDArray[Any]) -> NDArray[Any]:
+    """Single precision as it was typed: 0.1, not 0.10000000149. Whole numbers stay exact."""
+    if values.dtype not in (np.float16, np.float32):
+        return values
+    exact = values.astype(float)
+    is_whole = (exact == np.round(exact)) & (np.abs(exact) < _EXACT)
+    return np.where(is_whole, exact, values.astype(str).astype(float))
 
 
 def _bits(values: NDArray[Any]) -> tuple[list[str], Codes] | None:
@@ -90,7 +103,14 @@ def _bits(values: NDArray[Any]) -> tuple[list[str], Codes] | None:
 def joined(parts: Sequence[Raw]) -> Raw:
     if len(parts) == 1:
         return parts[0]
-    return pa.concat_arrays(parts) if is_text(parts[0]) else np.concatenate(parts)
+    if not any(map(is_text, parts)):
+        return np.concatenate(parts)
+    # The parts of one table may differ in type, as when one of them holds only nulls.
+    return pa.concat_arrays([p if is_text(p) else from_objects(_present(p)) for p in parts])
+
+
+def _present(numbers: NDArray[Any]) -> list[Any]:
+    return [None if each != each else each for each in widened(numbers).tolist()]
 
 
 def from_arrow(column: Any) -> Raw:
@@ -101,6 +121,8 @@ def from_arrow(column: Any) -> Raw:
     if isinstance(column, pa.ChunkedArray):
         column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     kind = column.type
+    if pa.types.is_integer(kind) and column.null_count and _has_long_values(column):
+        return column.cast(pa.large_string()).fill_null("")  # floats would merge identifiers
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind):
         if column.null_count and not pa.types.is_floating(kind):
             column = column.cast(pa.float64(), safe=False)
@@ -108,6 +130,15 @@ def from_arrow(column: Any) -> Raw:
     if pa.types.is_string(kind) or pa.types.is_large_string(kind):
         return column.cast(pa.large_string()).fill_null("")
     return from_objects(python_values(column))
+
+
+def _has_long_values(column: Any) -> bool:
+    return any(abs(end or 0) >= _EXACT for end in pc.min_max(column).as_py().values())
+
+
+def holds_text(data: bytes) -> bool:
+    """Unlike a UUID, whose bytes are better shown in hexadecimal."""
+    return _NOT_TEXT.search(data) is None
 
 
 def python_values(column: Any) -> list[Any]:
@@ -145,5 +176,5 @@ def _object_text(cell: Any) -> str:
     if isinstance(cell, float | Decimal):
         return markless(cell)
     if isinstance(cell, bytes):
-        return western(cell)
+        return western(cell) if holds_text(cell) else cell.hex()
     return "" if cell is None else str(cell)

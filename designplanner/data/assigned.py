@@ -12,6 +12,7 @@ from designplanner.core.indexing import Codes
 from designplanner.core.record import Array
 from designplanner.data.arms import SLOTS, Treatment
 from designplanner.data.arrays import distinct
+from designplanner.data.flags import Flags, Rule, RuleArm
 from designplanner.data.roles import needed
 from designplanner.data.table import Table
 from designplanner.data.values import Numbers
@@ -28,9 +29,23 @@ class Assigned(NamedTuple):
 def read_assigned(table: Table, columns: Columns, numbers: Sequence[str], text: str) -> Assigned:
     treatment = Treatment(table, needed(columns.treatment, "treatment"), columns)
     readers, place = [Numbers(table, name) for name in numbers], table.position(text)
-    batch = table.gather([treatment.index, place, *(each.index for each in readers)])
+    batch = table.gather([treatment.index, place, *(each.index for each in readers)], ordered=True)
     labels = treatment.read(batch)
     arms = treatment.arms(np.bincount(labels, minlength=SLOTS))
     assigned = np.select([labels == arms.treated, labels == arms.control], [1, 0], -1)
     texts, index = distinct(batch.columns[place])
     return Assigned(assigned, [each.read(batch) for each in readers], texts, index.astype(np.intp))
+
+
+def read_arm(table: Table, name: str) -> Codes:
+    return _every_row(RuleArm(table, name))
+
+
+def read_rule(table: Table, name: str, targeted: str | None) -> Codes:
+    return _every_row(Rule(table, name, targeted))
+
+
+def _every_row(column: Flags) -> Codes:
+    """1, 0, or -1 for missing."""
+    answers: Codes = column.read(column.table.gather([column.index], ordered=True))
+    return answers

@@ -22,10 +22,13 @@ class Covariate(Numbers):
     def values(self, batch: Batch, keep: Any = None) -> tuple[NDArray[Any], Array]:
         """The kept rows, and the same as numbers, with a code in place of each category."""
         raw = self.raw(batch)
-        if not is_text(raw) and self.description.covers(raw):
-            raw = self.description.decode(raw)
+        stored = batch.columns[self.index]
+        labelled = not is_text(stored) and self.description.covers(stored)
+        if labelled:
+            raw = self.description.decode(stored)
         rows = slice(None) if keep is None else keep
-        if self.description.categorical or (is_text(raw) and not self._is_numeric(raw)):
+        in_words = is_text(raw) and not (self._is_yes_no if labelled else self._is_numeric)(raw)
+        if self.description.categorical or in_words:
             texts, index = distinct(raw)
             return self._categories(texts, index[rows])
         numbers = self.read(batch)[rows]
@@ -40,7 +43,10 @@ class Covariate(Numbers):
         present = [i for i, each in enumerate(texts) if key(each) not in self.missing]
         if 2 * sum(counts[i] for i in present if is_number(texts[i])) > counts[present].sum():
             return True
-        labels = [key(texts[i]) for i in present]
+        return self._is_yes_no(text)
+
+    def _is_yes_no(self, text: Any) -> bool:
+        labels = set(map(key, distinct(text)[0])) - self.missing
         # A lone letter is an answer only beside its opposite: T and N may be tumour stages.
         return any(
             all(truth(label, pairs) is not None for label in labels)

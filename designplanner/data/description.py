@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from designplanner.data.arrays import Raw, distinct, from_objects, is_text, text_array
+from designplanner.data.arrays import Raw, distinct, from_objects, is_text, text_array, widened
 from designplanner.data.display import Clock, Display, whole
 from designplanner.data.numerals import is_number
 from designplanner.data.words import fold, key, listing, number_text, quoted, truth
@@ -32,6 +32,8 @@ class Description:
     display: Display | None = None
     # The name of labels that it has, but that are kept outside the file.
     labels_elsewhere: str | None = None
+    # A plan reads it by its codes, whatever their labels.
+    by_codes: bool = False
 
     @property
     def hides_values(self) -> bool:
@@ -43,7 +45,8 @@ class Description:
 
     def covers(self, raw: Raw) -> bool:
         """Whether every value has a label."""
-        return bool(self.labels) and set(distinct(raw)[0]) <= {*self.labels, "nan", ""}
+        labelled = bool(self.labels) and not self.by_codes
+        return labelled and set(distinct(raw)[0]) <= {*self.labels, "nan", ""}
 
     def decode(self, raw: Raw) -> Raw:
         """The values as text: each code's label or date, where it has one."""
@@ -81,13 +84,13 @@ class Description:
     def cells(self, raw: Raw) -> list[Any]:
         """The values as their owner saw them. None is an empty cell."""
         # A list has no value labels, and bare codes would lose their meaning there.
-        if self.labels and (self.hides_values or self.covers(self.without_missing(raw))):
+        hidden = self.hides_values and not self.by_codes
+        if self.labels and (hidden or self.covers(self.without_missing(raw))):
             raw = raw if isinstance(self.display, Clock) else self.decode(raw)
         if is_text(raw):
             return list(raw.to_pylist())
-        values = raw.astype(str).astype(float) if raw.dtype == np.float32 else raw
         show = self.display or whole
-        return [None if value != value else show(value) for value in values.tolist()]
+        return [None if value != value else show(value) for value in widened(raw).tolist()]
 
     def caution(self, raw: Raw, name: str) -> list[str]:
         """A warning, for a column that is read by its codes though it has labels."""

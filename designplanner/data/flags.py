@@ -11,7 +11,18 @@ from designplanner.data.arrays import distinct
 from designplanner.data.store import Batch
 from designplanner.data.table import Table
 from designplanner.data.values import Column
-from designplanner.data.words import ARM_PAIRS, YES_NO, key, listing, quoted, split_numbered, truth
+from designplanner.data.words import (
+    ARM_PAIRS,
+    YES_NO,
+    denies,
+    is_bare_code,
+    key,
+    listing,
+    may_be_a_code_of,
+    quoted,
+    split_numbered,
+    truth,
+)
 
 _RULE_PAIRS = (
     *ARM_PAIRS,
@@ -20,11 +31,7 @@ _RULE_PAIRS = (
 )
 # "Treated" would be a treatment, so it is not a value of the column that marks the rule's arm.
 _RULE_ARM_PAIRS = (*YES_NO, ("random", "rule"))
-# In a label, these suggest that its code means no, or yes.
-_DENIES = re.compile(
-    r"\b(no|not|non|nein|never|without|withh[eo]ld|exclu|skip|untreat|untarget|ineligible|control"
-    r"|placebo|usual|random|false|hold ?out)|n't"
-)
+# In a label, these suggest that its code means yes.
 _AFFIRMS = re.compile(
     r"\b(yes|oui|ja|s[ií]\b|true|treat|target|give|offer|send|eligible|select|rule)"
 )
@@ -67,7 +74,7 @@ class Flags(Column):
             self.warnings = described.caution(np.empty(0), self.name)
             return
         no, yes = (key(described.labels.get(code, "")) for code in ("0", "1"))
-        if _DENIES.search(yes) or (_AFFIRMS.search(no) and not _DENIES.search(no)):
+        if denies(yes) or (_AFFIRMS.search(no) and not denies(no)):
             raise InputError(
                 f"Column {self.name} of {self.table.name} has value labels ({shown}), so 1 may not "
                 f"mean yes. {self.remedy}"
@@ -114,7 +121,26 @@ class Rule(Flags):
                 f"{listing([quoted(label) for label in sorted(self._seen)])}. It needs the one "
                 f"value that {self.option} names, {quoted(self.targeted)}, and one other."
             )
+        self.warnings = self._doubts()
         return [int(self._seen.get(key(text), -1)) for text in texts]
+
+    def _doubts(self) -> list[str]:
+        wanted = key(self.targeted or "")
+        taken = next((label for label, chosen in self._seen.items() if chosen), wanted)
+        if self.second and wanted == taken == "0":
+            return [f"{self.option} 0 holds for column {self.name} too, so its 0 means targeted."]
+        if is_bare_code(taken) and not self.description.labels and may_be_a_code_of(wanted, taken):
+            return [self.guessed_code(self.option, self.targeted or "", taken)]
+        return []
+
+    @property
+    def goes_by_codes(self) -> bool:
+        """Whether its labels, without their codes, could not be read in the same way."""
+        if self.targeted is None:
+            return not self.decoded
+        labels, wanted = self.description.labels, key(self.targeted)
+        named = wanted in map(key, labels.values())
+        return wanted in labels and not (named or self.description.numbered)
 
     def _is_targeted(self, text: str) -> bool:
         label, wanted = key(text), key(self.targeted or "")
@@ -124,4 +150,6 @@ class Rule(Flags):
         by_code = not self.description.numbered and (wanted, label) in pairs and self.decoded
         by_label = (label, wanted) in pairs and not self.decoded
         both_answers = truth(wanted) is not None and truth(wanted) == truth(label) and not pairs
+        # Only 1 is a safe guess at a word, since nobody need name the value that means no.
+        both_answers &= wanted != "0" or not may_be_a_code_of(wanted, label)
         return wanted in (label, *split_numbered(label)) or by_code or by_label or both_answers

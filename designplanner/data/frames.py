@@ -29,6 +29,7 @@ class PandasFrame(_InMemory):
     def __init__(self, frame: Any, name: str) -> None:
         super().__init__(name, [str(column) for column in frame.columns])
         self.frame = frame
+        self.index_names = tuple(str(each) for each in frame.index.names if each is not None)
         self.descriptions = {
             index: CATEGORIES for index, kind in enumerate(frame.dtypes) if kind.name == "category"
         }
@@ -61,8 +62,19 @@ class ArrowFrame(_InMemory):
         """A stored pandas index is a column like any other, often the identifier."""
         import pandas
 
-        frame = pandas.DataFrame(dict(enumerate(map(_series, self.table.columns))))
-        return frame.set_axis(list(self.names), axis="columns")
+        table = with_counted_index(self.table)
+        frame = pandas.DataFrame(dict(enumerate(map(_series, table.columns))))
+        return frame.set_axis(table.column_names, axis="columns")
+
+
+def with_counted_index(table: Any) -> Any:
+    """Of an index that counts in even steps, pandas stores only the ends."""
+    for index in (table.schema.pandas_metadata or {}).get("index_columns", []):
+        if isinstance(index, dict) and index.get("name") not in (None, *table.column_names):
+            values = range(index["start"], index["stop"], index["step"])
+            if len(values) == table.num_rows:
+                table = table.add_column(0, str(index["name"]), pa.array(values))
+    return table
 
 
 def _series(column: Any) -> Any:
@@ -87,7 +99,7 @@ def arrow_descriptions(schema: Any, names: Sequence[str]) -> dict[int, Descripti
     return {index: CATEGORIES for index, name in enumerate(names) if name in categories}
 
 
-def _from_polars(frame: Any) -> Any:
+def from_polars(frame: Any) -> Any:
     """Arrow has no 128-bit integers or Python objects, so those become text."""
     polars = sys.modules["polars"]
     texts = [
@@ -111,7 +123,7 @@ def open_frame(source: Any) -> Store:
     if is_instance(source, "polars", "LazyFrame"):
         source = source.collect()
     if is_instance(source, "polars", "DataFrame"):
-        return ArrowFrame(_from_polars(source), name)
+        return ArrowFrame(from_polars(source), name)
     if isinstance(source, pa.Table | pa.RecordBatch | pa.RecordBatchReader):
         return ArrowFrame(pa.table(source), name)
     raise InputError(

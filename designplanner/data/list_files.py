@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import os
 import re
 import warnings
@@ -15,11 +16,11 @@ import pyarrow as pa
 from designplanner.core.errors import InputError, reason, require
 from designplanner.core.files import write_atomically
 from designplanner.core.words import counted, listed
+from designplanner.data.arrays import holds_text, widened
 from designplanner.data.decoding import western
 from designplanner.data.display import whole
-from designplanner.data.numerals import is_number, votes
-from designplanner.data.roster import DataFrame
-from designplanner.data.store import frame_of
+from designplanner.data.numerals import is_ambiguous, is_number, votes
+from designplanner.data.store import DataFrame, frame_of
 from designplanner.data.words import quoted
 
 # Identifiers and telephone numbers that start like a formula, but can call nothing.
@@ -59,16 +60,18 @@ def write_roster(frame: DataFrame, path: str | os.PathLike[str]) -> tuple[str, .
 def _cells(series: Any) -> list[Any]:
     """Plain Python values, with None for an empty cell."""
     if series.dtype.kind == "f" and series.dtype.itemsize < 8:
-        series = series.astype(str).where(series.notna()).astype(float)  # 0.1, not 0.10000000149
+        stored = series.to_numpy(f"f{series.dtype.itemsize}", na_value=math.nan)
+        series = type(series)(widened(stored))
     if series.dtype.kind == "M" and series.dt.tz is None:
         known = series.dropna()
         if (known.dt.normalize() == known).all() and known.dt.year.between(1, 9999).all():
             series = series.dt.date
     # Through objects, so that whole numbers beside a missing one do not become floats.
-    return [
-        None if absent else western(cell) if isinstance(cell, bytes) else cell
-        for cell, absent in zip(series.astype(object), series.isna(), strict=True)
-    ]
+    pairs = zip(series.astype(object), series.isna(), strict=True)
+    cells = [None if absent else cell for cell, absent in pairs]
+    stored_as_bytes = [cell for cell in cells if isinstance(cell, bytes)]
+    show = western if holds_text(b"".join(stored_as_bytes)) else bytes.hex
+    return [show(cell) if isinstance(cell, bytes) else cell for cell in cells]
 
 
 def _texts(cells: list[Any], mark: str = ".") -> list[str]:
@@ -83,9 +86,8 @@ def _texts(cells: list[Any], mark: str = ".") -> list[str]:
 
 
 def _delimited(frame: DataFrame, path: Path) -> Written:
-    mark = frame.attrs.get("decimal") or _decimal_mark(frame)
     # Between commas, the roster's "1,234" would read back as a number in the thousands.
-    european = mark == "," or frame.attrs.get("delimiter") == ";"
+    mark, european = _decimal_mark(frame), _is_european(frame)
     delimiter = "\t" if path.suffix.lower() == ".tsv" else ";" if european else ","
     columns = [[str(name), *_texts(_cells(series), mark)] for name, series in frame.items()]
     formulas = [cell for column in columns for cell in column if _is_formula(cell)]
@@ -105,7 +107,13 @@ def _delimited(frame: DataFrame, path: Path) -> Written:
     return text if text.isascii() else "\ufeff" + text, changes
 
 
+def _is_european(frame: DataFrame) -> bool:
+    return _decimal_mark(frame) == "," or frame.attrs.get("delimiter") == ";"
+
+
 def _decimal_mark(frame: DataFrame) -> str:
+    if given := frame.attrs.get("decimal"):
+        return str(given)
     cells = frame.head(1000).to_numpy(object).ravel()
     return "," if set(votes(cell for cell in cells if isinstance(cell, str))) == {","} else "."
 
@@ -154,7 +162,21 @@ def _number(cell: Any) -> Any:
     return cell
 
 
-def _typed(series: Any) -> list[Any]:
+def _typed_columns(frame: DataFrame) -> list[list[Any]]:
+    european = _is_european(frame)
+    return [_typed(series, european=european) for _, series in frame.items()]
+
+
+def _spelling_matters(texts: set[str], *, european: bool) -> bool:
+    """Zeros at the end may be part of a code such as 250.10, or of 1.250 euros."""
+    if european and any(map(is_ambiguous, texts)):
+        return True
+    decimals = [text.partition(".")[2] for text in texts]
+    as_floats = all(each == "0" or (each and not each.endswith("0")) for each in decimals)
+    return any(each.endswith("0") for each in decimals) and not as_floats
+
+
+def _typed(series: Any, *, european: bool) -> list[Any]:
     """For formats with few types. What they would round or reject becomes text."""
     cells = [None if isinstance(cell, str) and not cell else cell for cell in _cells(series)]
     numbers = [_number(cell) for cell in cells]
@@ -162,7 +184,9 @@ def _typed(series: Any) -> list[Any]:
     # Identifiers such as 1.1 and 1.10 would become one.
     distinct = len(set(map(str, known))) == len({str(cell) for cell in cells if cell is not None})
     if distinct and all(isinstance(x, int | float) and abs(x) < _EXACT for x in known):
-        return numbers
+        texts = {cell for cell in cells if isinstance(cell, str)}
+        if not _spelling_matters(texts, european=european):
+            return numbers
     if all(
         isinstance(x, date) and 1900 < x.year < 2262 and not getattr(x, "tzinfo", 0) for x in known
     ):
@@ -176,7 +200,9 @@ def _xlsx(frame: DataFrame, path: Path) -> Written:
 
     if len(frame) >= _SHEET_ROWS or frame.shape[1] > _SHEET_COLUMNS:
         raise ValueError("a sheet cannot hold so many rows or columns")
-    columns = [[str(name), *_typed(series)] for name, series in frame.items()]
+    columns = [
+        [str(name), *cells] for name, cells in zip(frame, _typed_columns(frame), strict=True)
+    ]
     for text in (cell for column in columns for cell in column if isinstance(cell, str)):
         if len(text) > _SHEET_TEXT or ILLEGAL_CHARACTERS_RE.search(text):
             raise ValueError(f"a sheet cannot hold the text {quoted(text)}")
@@ -206,7 +232,7 @@ def _stata(frame: DataFrame, path: Path) -> Written:
         ]
 
     names, changes = _renamed(frame, legal)
-    table, dates = frame_of(names, [_typed(series) for _, series in frame.items()]), {}
+    table, dates = frame_of(names, _typed_columns(frame)), {}
     for name, series in table.items():
         kinds = set(map(type, series.dropna().tolist()))
         if kinds and all(issubclass(kind, date) for kind in kinds):

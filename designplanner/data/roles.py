@@ -126,7 +126,7 @@ class Attendance:
         if others:
             skipped = self.treatment.described(others, counts)
             warnings.append(f"Skipped the other arms in column {self.treatment.name}: {skipped}.")
-        return source, warnings
+        return source, warnings + self.treatment.doubts
 
 
 def _count(labels: Any, mask: Any, weights: Any) -> Any:

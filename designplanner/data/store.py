@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_COLUMNS
 from designplanner.data.arrays import Raw, joined
 from designplanner.data.description import Description
+
+DataFrame: TypeAlias = Any  # of pandas, which is slow to import
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Store(ABC):
         self.presumed_marks = {".": "."}
         # The first rows of a file whose header was detected, by row number.
         self.head: dict[int, list[str]] = {}
+        self.index_names: tuple[str, ...] = ()
 
     @abstractmethod
     def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:

@@ -197,7 +197,8 @@ class _Trial:
             keyed["answer"] = self.outcome  # yes and no: each becomes a group of its own
         indices = {role: column.index for role, column in keyed.items() if column}
         keys |= {role: store.column(index) for role, index in indices.items()}
-        found, origin = store.groups(keys, outcome, score, many=bool(self.placer.columns))
+        found, origin, few = store.groups(keys, outcome, score, many=bool(self.placer.columns))
+        self.leak.add(few["score"], few["outcome"], np.isnan(few["score"]))
         for column, largest in zip(self.numbers, (found["outcome"], found["score"]), strict=False):
             if (wrong := largest > MAX_MAGNITUDE).any():
                 raise column.too_large(Batch({column.index: largest}, None), wrong)

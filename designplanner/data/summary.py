@@ -20,7 +20,7 @@ from designplanner.data.store import Batch
 from designplanner.data.streaming import Summary, Tally, flat
 from designplanner.data.table import Table
 from designplanner.data.values import Column, Numbers
-from designplanner.data.words import listing, quoted, suggestion
+from designplanner.data.words import fold, listing, quoted, suggestion
 
 _SPELLINGS = {
     "treatment": ("treatment", "treated"),
@@ -63,7 +63,30 @@ def read_summary(table: Table, columns: Columns) -> Summary:
         column.require(batch, used & missing)
     tally = Tally(treatment, placer)
     tally.add_groups(flat(labels, in_arm, targeted), places, groups, varied, used)
-    return tally.summary(rule, treatment.warnings + rule.warnings)
+    return tally.summary(
+        rule, treatment.warnings + rule.warnings + _against_rates(table, names, groups)
+    )
+
+
+def names_a_figure(name: str) -> bool:
+    figures = {spelling for role in _FIGURES for spelling in _SPELLINGS[role]}
+    return fold(name) in {*figures, "percent", "percentage", "pct", "%", "se"}
+
+
+def _against_rates(table: Table, names: dict[str, str], groups: Cells) -> list[str]:
+    """A table that gives both can show a slip in copying."""
+    name = next(filter(None, map(table.find, _SPELLINGS["rate"])), None)
+    if "events" not in names or name is None:
+        return []
+    column = Numbers(table, name)
+    try:
+        rates = column.read(table.gather([column.index]))
+    except InputError:
+        return []  # it is not used, so it may hold anything
+    slips = ((abs(rates / scale - groups.mean) > 0.0051)[groups.count > 0] for scale in (1, 100))
+    if not all(each.any() for each in slips):
+        return []
+    return [f"Column {quoted(name)} is not always the events over n. The events were used."]
 
 
 def summary_columns(table: Table, columns: Columns) -> dict[str, str]:

@@ -6,7 +6,8 @@ import shutil
 import sys
 import tempfile
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
@@ -15,6 +16,7 @@ import numpy as np
 from designplanner.core.columns import Reading
 from designplanner.core.errors import InputError, reason
 from designplanner.data.arrays import joined
+from designplanner.data.description import PLAIN
 from designplanner.data.formats import open_file
 from designplanner.data.formats.parquet import files_in
 from designplanner.data.frames import is_instance, open_frame
@@ -122,7 +124,9 @@ class Table:
         message = f"{self.name} has no column {quoted(name)}.{suggestion(name, self.names)}"
         message += f" Its columns are {listing([quoted(each) for each in self.names])}."
         rows = [number for number, row in self.store.head.items() if fold(name) in map(fold, row)]
-        if rows:
+        if fold(name) in map(fold, self.store.index_names):
+            message += " That is the frame's index: make it a column with reset_index()."
+        elif rows:
             message += f" If the names are in row {rows[0]}, give --header-row {rows[0]}."
         elif self.store.delimiter and len(self.names) == 1:
             message += " If there should be more, give --delimiter or --header-row."
@@ -139,6 +143,18 @@ class Table:
             if len(batch.rows):
                 return str(batch.columns[index][0])
         return None
+
+    def go_by_codes(self, name: str) -> None:
+        """From now on this column is its codes, in an analysis and in a list alike."""
+        index, described = self.position(name), self.store.descriptions
+        if index in described:
+            described[index] = replace(described[index], by_codes=True)
+
+    def measure(self, names: Iterable[str | None]) -> None:
+        """These columns are numbers, where it has them, though every value may have a label."""
+        for name in (name for name in names if name and self.find(name)):
+            if not self.store.descriptions.get(self.position(name), PLAIN).hides_values:
+                self.go_by_codes(name)
 
     def no_rows(self) -> InputError:
         return InputError(f"{self.name} has column names but no rows of data.")

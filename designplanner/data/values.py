@@ -52,6 +52,7 @@ class Column:
             by_label = [label_number(a) for a, b in pairs if b in self.missing]
             self.missing |= set(by_code)
             if not self.decoded:
+                self.missing |= {a for a, b in pairs if b in self.missing}
                 self.missing_numbers += [code for code in by_label if code is not None]
 
     def raw(self, batch: Batch) -> Raw:
@@ -66,6 +67,12 @@ class Column:
         hint = "" if value.isascii() else self.table.store.encoding_hint()
         return InputError(
             f"{row} of {self.table.name} has {quoted(value)} in column {self.name}, {problem}{hint}"
+        )
+
+    def guessed_code(self, option: str, named: str, code: str) -> str:
+        return (
+            f"Column {self.name} has no {quoted(named)}, which {option} names, so its {code} was "
+            "taken for that. Check that it is coded so."
         )
 
     def require(self, batch: Batch, absent: Any) -> None:

@@ -80,8 +80,8 @@ class Warehouse(Store):
 
     def groups(
         self, keys: dict[str, Any], outcome: Any, score: Any, *, many: bool
-    ) -> tuple[Any, float]:
-        """One GROUP BY, and the origin from which its means are measured.
+    ) -> tuple[Any, float, Any]:
+        """One GROUP BY, the origin from which its means are measured, and a few rows.
 
         `many` expects a few groups in each stratum or cluster.
         """
@@ -95,8 +95,8 @@ class Warehouse(Store):
         )
         usable = rows.outcome.abs() <= MAX_MAGNITUDE
         with _engine():
-            probe = rows.filter(usable).select("outcome").limit(101).to_pyarrow()
-            sample = sorted(probe.column(0).to_pylist())
+            probe = rows.filter(usable).select("score", "outcome").limit(101).to_pyarrow()
+            sample = sorted(probe.column("outcome").to_pylist())
             origin = float(sample[len(sample) // 2]) if sample else 0.0
             # Out-of-range values are reported from their maximum; here they would overflow.
             rows = rows.mutate(
@@ -116,4 +116,5 @@ class Warehouse(Store):
                 "The Ibis table splits into thousands of groups, where a few were expected. Check "
                 "the treatment, rule and arm columns, and cast the outcome to a number."
             )
-        return {name: from_arrow(found.column(name)) for name in found.column_names}, origin
+        groups, few = ({n: from_arrow(t.column(n)) for n in t.column_names} for t in (found, probe))
+        return groups, origin, few

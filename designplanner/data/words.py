@@ -19,6 +19,10 @@ YES_NO = (*PLAIN_ANSWERS, *LETTERS, ("unchecked", "checked"))
 ARM_PAIRS = (*YES_NO, ("control", "treated"), ("control", "treatment"))
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+_DENIES = re.compile(
+    r"\b(no|not|non|nein|never|without|withh[eo]ld|exclu|skip|untreat|untarget|ineligible|control"
+    r"|placebo|usual|random|false|hold ?out)|n't"
+)
 _NUMBERED = re.compile(r"(\d+)\s*[_.:=)\- ]\s*([^\W\d].*)")
 
 
@@ -54,6 +58,21 @@ def truth(label: str, pairs: Sequence[tuple[str, str]] = YES_NO) -> int | None:
     return next((pair.index(word) for pair in pairs if word in pair), None)
 
 
+def is_bare_code(label: str) -> bool:
+    return label in PLAIN_ANSWERS[0]
+
+
+def may_be_a_code_of(named: str, label: str) -> bool:
+    """Whether one is 0 or 1 and the other a word. A file can give either code to any word."""
+    word = label if is_bare_code(named) else named
+    return is_bare_code(named) != is_bare_code(label) and word not in PLAIN_ANSWERS[1]
+
+
+def denies(label: str) -> bool:
+    """Whether a label suggests no, or no treatment."""
+    return _DENIES.search(label) is not None
+
+
 def answer_or_number(label: str) -> float | None:
     number = label_number(label)
     return truth(label) if number is None else number
@@ -78,5 +97,6 @@ def listing(items: Sequence[str], most: int = 12) -> str:
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence offering the nearest choice, with a space before it, or nothing."""
     folded = {fold(choice): choice for choice in choices}
-    nearest = difflib.get_close_matches(fold(word), folded, n=1)
+    longer = [choice for choice in folded if choice.startswith(f"{fold(word)}_")]
+    nearest = longer or difflib.get_close_matches(fold(word), folded, n=1)
     return f" Did you mean {quoted(folded[nearest[0]])}?" if nearest else ""

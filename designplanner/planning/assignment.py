@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 
 from designplanner.analysis.rules import Grouping
 from designplanner.core.arms import NOT_RANDOMIZED, RULE, TREATED
-from designplanner.core.indexing import Codes, Index
+from designplanner.core.indexing import Index
 from designplanner.core.placement import Placement
 from designplanner.core.record import Mask
 from designplanner.designs.allocations import Roster
@@ -28,9 +27,6 @@ CHANCE_COLUMN, SLOT_COLUMN = "treatment_chance", "slot"
 ROW_COLUMN, CHECK_COLUMN = "assignment_row", "assignment_check"
 
 
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
-
-
 class Draw(NamedTuple):
     targeted: Mask
     arm: NDArray[Any]
@@ -40,19 +36,6 @@ class Draw(NamedTuple):
     @property
     def treatment(self) -> Mask:
         return np.where(self.arm == RULE, self.targeted, self.arm == TREATED)
-
-
-def check_codes(plans: list[str], plan: Codes, row: Codes, treatment: Mask) -> Codes:
-    """Four digits that tie each row to its treatment. `plan` indexes the fingerprints in `plans`.
-
-    They leave out the seed, since spreadsheets round it. Stored lists rely on this exact rule.
-    """
-    keys = [zlib.crc32(text.strip().encode()) for text in plans]
-    mixed = (np.take(keys, plan).astype(np.uint64) + row.astype(np.uint64)) * _MIXER
-    for_row = ((mixed ^ (mixed >> np.uint64(29))) * _MIXER >> np.uint64(32)).astype(np.intp)
-    # Moving by 1 to 8,999 means that the other treatment always has another code.
-    codes: Codes = 1000 + (for_row + treatment * (1 + for_row // 9000 % 8999)) % 9000
-    return codes
 
 
 def randomize(plan: PlanRecord, rule: Grouping, seed: int, placement: Placement | None) -> Draw:

@@ -59,3 +59,13 @@ def test_an_unset_random_state_is_seeded_and_an_idle_option_is_named(events):
     assert first.estimates == second.estimates
     assert learner.random_state is None
     assert "not used" in warning_with(first, "--meta-learner")
+
+
+def test_a_learners_own_splitter_is_seeded():
+    from sklearn.linear_model import LassoCV
+    from sklearn.model_selection import KFold
+
+    data, model = people(np.random.default_rng(1), 200), LassoCV(cv=KFold(3, shuffle=True))
+    first, second = (dp.evaluate(data, **OPTIONS, learner=model, budget=0.3) for _ in range(2))
+    assert first.estimates == second.estimates
+    assert model.cv.random_state is None

@@ -130,3 +130,11 @@ def test_a_rule_that_beats_chance_but_not_treating_everybody_is_told_so():
     result = dp.evaluate(people(np.random.default_rng(6), 2000, ate=3), **COLUMNS)
     assert result.estimates["pape"].p_value < 0.001
     assert warning_with(result, "treating everybody is clearly better still")
+
+
+def test_a_score_that_copies_the_outcome_is_refused_in_an_engine_too():
+    import ibis
+
+    data = people(np.random.default_rng(1), 300)
+    with refuses("is a copy of the outcome"):
+        dp.evaluate(ibis.memtable(data.assign(score=data.y)), **SCORED, threshold=10, curves=False)

@@ -7,9 +7,10 @@ import pyreadstat
 import pytest
 import rdata
 
+import designplanner as dp
 from designplanner.core.columns import Columns, Reading
 from designplanner.data import Table, read_cells, read_columns, read_roster, read_rows
-from tests.helpers import refuses
+from tests.helpers import OF_CASES, refuses
 
 COLUMNS = Columns(outcome="y", treatment="t", rule="f", arm="arm")
 WRITERS = {
@@ -150,3 +151,21 @@ def test_r_columns_labelled_by_haven(tmp_path):
     column.info.object = True
     rdata.unparser.unparse_file(tmp_path / "a.rds", data)
     assert read_columns(Table(tmp_path / "a.rds"), numbers=["y"])["y"].tolist() == [1, 0, 0]
+
+
+def test_long_identifiers_beside_a_null_stay_apart(trial, tmp_path):
+    site = pd.array(10**17 + np.arange(len(trial)) // 20, "Int64")
+    site[0] = None
+    trial.assign(site=site).to_parquet(tmp_path / "trial.parquet")
+    result = dp.evaluate(tmp_path / "trial.parquet", **OF_CASES, rule="f", strata="site")
+    assert result.randomization.strata == 30
+
+
+def test_a_part_of_a_folder_may_hold_only_nulls(trial, tmp_path):
+    trial[:300].assign(s=None).to_parquet(tmp_path / "a.parquet")
+    trial[300:].to_parquet(tmp_path / "b.parquet")
+    parts, whole = (
+        dp.evaluate(data, **OF_CASES, rule="f", adjust="s").estimates["pape"].estimate
+        for data in (tmp_path, trial.assign(s=trial.s.where(trial.index >= 300)))
+    )
+    assert parts == pytest.approx(whole)

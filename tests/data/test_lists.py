@@ -7,12 +7,13 @@ import stat
 import numpy as np
 import openpyxl
 import pandas as pd
+import polars as pl
 import pyreadstat
 import pytest
 import xlwt
 
 import designplanner as dp
-from tests.helpers import CASES, moments, refusal, warning_with
+from tests.helpers import CASES, moments, refusal, refuses, warning_with
 
 
 @pytest.fixture(scope="module")
@@ -194,3 +195,74 @@ def test_a_name_that_is_too_long_is_a_plain_error(plan, tmp_path):
         ("assign", tmp_path / "plan.json", trial, "--out", long),
     ):
         assert "too long" in refusal(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "cells"),
+    [(";", ["1.250", "980", "12.500", "1.999"]), (",", ["250.00", "401.9", "428.0", "311"])],
+)
+@pytest.mark.parametrize("name", ["list.xlsx", "list.dta"])
+def test_text_that_a_number_would_change_stays_text(plan, tmp_path, delimiter, cells, name):
+    rows = (f"P{i}{delimiter}{cell}\n" for i, cell in enumerate(cells * 3))
+    (tmp_path / "roster.csv").write_text(f"id{delimiter}code\n{''.join(rows)}")
+    dp.assign(plan, tmp_path / "roster.csv", out=tmp_path / name)
+    if name.endswith("dta"):
+        found = pd.read_stata(tmp_path / name).code.tolist()
+    else:
+        found = [cell.value for cell in openpyxl.load_workbook(tmp_path / name).active["B"][1:]]
+    assert found == cells * 3
+
+
+@pytest.mark.parametrize("kind", ["parquet", "feather"])
+def test_an_index_that_counts_is_kept(listed, tmp_path, kind):
+    frame = pd.DataFrame({"rule": [0, 1] * 5}, pd.RangeIndex(1001, 1011, name="id"))
+    getattr(frame, f"to_{kind}")(tmp_path / f"roster.{kind}")
+    assert listed(tmp_path / f"roster.{kind}").id.tolist() == [str(i) for i in range(1001, 1011)]
+
+
+def test_identifiers_in_odd_types_are_kept(listed, tmp_path):
+    single = np.float32(123456792) + 64 * np.arange(10, dtype=np.float32)
+    found = listed(pd.DataFrame({"id": single, "key": [bytes([i, 200]) for i in range(10)]}))
+    assert (float(found.id[0]), found.key[9]) == (123456792, "09c8")
+    wide = pl.DataFrame({"id": pl.Series(range(12345, 12355), dtype=pl.Int128)})
+    for name, write in (("roster.parquet", wide.write_parquet), ("roster.feather", wide.write_ipc)):
+        write(tmp_path / name)
+        assert listed(tmp_path / name).id[0] == "12345"
+
+
+def test_formulas_without_results_are_reported(plan, tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("id", "twice"), *((i, f"=2*A{i}") for i in range(2, 12))]:
+        book.active.append(row)
+    book.save(tmp_path / "roster.xlsx")
+    assert warning_with(dp.assign(plan, tmp_path / "roster.xlsx"), "10 formulas with no stored")
+
+
+NAMED = [
+    f"{first} {last},{30 + len(first + last)},York"
+    for first in ("Ann", "Bo", "Cyril", "Di")
+    for last in ("Lee", "Wu", "Okoye")
+]
+NUMBERED = [f"{i},{30 + i},{10 * i}" for i in range(1, 13)]
+
+
+@pytest.mark.parametrize("last", [",438,780", "Total sample,438,780", "Average age,36.5,65"])
+def test_a_row_of_sums_is_refused(plan, tmp_path, last):
+    (tmp_path / "roster.csv").write_text("\n".join(["id,age,spend", *NUMBERED, last]))
+    with refuses("Row 14 .* does not look like a participant"):
+        dp.assign(plan, tmp_path / "roster.csv")
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (["name,age,site", *NAMED, "End of report,,"], "row 14, 'End of report'"),
+        (["name,age,site", *NAMED[:6], "Ward B,,", *NAMED[6:]], "row 8, 'Ward B'"),
+        (["name,age,site", *NAMED[:6], "York total,195,", *NAMED[6:]], "row 8, 'York total"),
+        (["Clinic roster", "id", *(f"P{i}" for i in range(12))], "row 2, 'id'"),
+        ([f"{line.split(',')[0]},York" for line in NAMED], "'York' is both the name"),
+    ],
+)
+def test_a_row_that_may_not_be_a_person_is_named(plan, tmp_path, lines, words):
+    (tmp_path / "roster.csv").write_text("\n".join(lines))
+    assert warning_with(dp.assign(plan, tmp_path / "roster.csv"), words)

@@ -60,3 +60,27 @@ def test_a_list_without_check_codes_is_drawn_again_from_its_seed():
     assert any("can be checked only" in note for note in shuffled.notes)
     trial.loc[0, "treated"] = 1 - trial.treated[0]
     assert "In 1 row the treatment" in dp.evaluate(trial, plan=plan).departures[0]
+
+
+@pytest.mark.parametrize(
+    ("design", "column", "words"),
+    [("ex-ante", "arm", "the arm is not"), ("stratified", "rule", "the rule's value is not")],
+)
+def test_an_arm_or_a_rule_typed_over_is_found(design, column, words):
+    plan = planned(design=design)
+    trial = conducted(np.random.default_rng(5), plan)
+    follows = trial.index[(trial.treated == trial.rule) & (trial.get("arm", 0) == 0)][:3]
+    trial.loc[follows, column] = 1 - trial.loc[follows, column]
+    assert any(f"In 3 rows {words}" in each for each in dp.evaluate(trial, plan=plan).departures)
+
+
+def test_a_schedule_is_checked_too():
+    plan = planned(design="ex-post", allocation="equal")
+    trial = dp.assign(plan, schedule=True, seed=1).to_frame()[:500]
+    trial = trial.join(people(np.random.default_rng(6), 500)[["y", "rule"]])
+    assert dp.evaluate(trial, plan=plan).departures == ()
+    unchecked = dp.evaluate(trial.drop(columns="assignment_check"), plan=plan)
+    assert any("could not be checked" in note for note in unchecked.notes)
+    trial.loc[6, "treated"] = 1 - trial.treated[6]
+    (found,) = dp.evaluate(trial, plan=plan).departures
+    assert "assign drew: slot 7." in found

@@ -36,8 +36,8 @@ class Fields(Store):
 
     def roster(self, analysed: Collection[int]) -> Any:
         columns = []
-        for index, (_, values, description) in enumerate(self.fields):
-            raw = values()
+        for index, each in enumerate(self.fields):
+            raw, description = each.values(), self.descriptions[index]
             if index in analysed:
                 raw = description.without_missing(raw)
                 if not isinstance(description.display, Clock):

@@ -4,6 +4,8 @@ import os
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -13,7 +15,12 @@ import pyarrow as pa
 from designplanner.core.columns import Reading
 from designplanner.core.errors import InputError, reason
 from designplanner.data.arrays import from_arrow
-from designplanner.data.frames import ArrowFrame, arrow_descriptions
+from designplanner.data.frames import (
+    ArrowFrame,
+    arrow_descriptions,
+    from_polars,
+    with_counted_index,
+)
 from designplanner.data.store import Batch, Store
 
 _BATCH_ROWS = 2**16
@@ -21,12 +28,35 @@ _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
 def load(path: Path, name: str, reading: Reading) -> Store:
-    return Parquet(path, name)
+    store = Parquet(path, name)
+    if store.has_foreign_types and path.is_file():
+        table = _by_polars("read_parquet", path)
+        if table is not None:
+            return ArrowFrame(table, name)
+    if store.has_foreign_types:
+        store.notes.append(
+            f"{name} has a type that Arrow lacks, so its columns were read as they are stored. "
+            "Categories that look like numbers count as numbers, and 128-bit integers are bytes."
+        )
+    return store
 
 
 def load_feather(path: Path, name: str, reading: Reading) -> Store:
-    with pa.OSFile(str(path)) as file:
-        return ArrowFrame(pa.ipc.open_file(file).read_all(), name)
+    try:
+        with pa.OSFile(str(path)) as file:
+            return ArrowFrame(pa.ipc.open_file(file).read_all(), name)
+    except pa.ArrowNotImplementedError:
+        if (table := _by_polars("read_ipc", path)) is None:
+            raise
+        return ArrowFrame(table, name)
+
+
+def _by_polars(reader: str, path: Path) -> Any:
+    """Polars writes types that Arrow lacks. None, where it is not installed."""
+    if find_spec("polars") is None:
+        return None
+    with path.open("rb") as file:
+        return from_polars(getattr(import_module("polars"), reader)(file))
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -66,6 +96,7 @@ def _parts(folder: Path, name: str) -> dict[Path, dict[str, str | None]]:
 class Parquet(Store):
     def __init__(self, path: Path, name: str) -> None:
         self.name, self.parts = name, _parts(path, name) if path.is_dir() else {path: {}}
+        self.has_foreign_types = False
         layouts = {}
         for part, values in self.parts.items():
             with self._open(part) as file:
@@ -89,6 +120,7 @@ class Parquet(Store):
             try:
                 file = opened()
             except pa.ArrowNotImplementedError:
+                self.has_foreign_types = True
                 file = opened(metadata=pyarrow.parquet.read_metadata(_plain_footer(part)))
             with file:
                 yield file
@@ -110,9 +142,10 @@ class Parquet(Store):
         tables = []
         for part, values in self.parts.items():
             with self._open(part) as file:
-                rows = file.read()
+                rows = with_counted_index(file.read())
             if values:
-                rows = pa.table({name: _column(rows, name, values) for name in self.names})
+                names = dict.fromkeys([*rows.column_names, *self.names])
+                rows = pa.table({name: _column(rows, name, values) for name in names})
             tables.append(rows)
         try:
             whole = (

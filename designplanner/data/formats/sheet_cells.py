@@ -23,6 +23,8 @@ Grid: TypeAlias = dict[int, list[Any]]  # by row number
 Shown: TypeAlias = dict[tuple[int, int], Any]
 
 _SMALL, _MOSTLY_EMPTY = 5_000_000, 20  # an area, and its ratio to the cells that are filled
+# A result that is empty text is a result.
+_UNCALCULATED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _OFFICE, _TABLE = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{x}:1.0}}" for x in ("office", "table")
 )
@@ -48,13 +50,22 @@ class Workbook:
     def shown(self, title: str) -> Shown:
         return {}
 
+    def uncalculated(self) -> int:
+        """How many formulas have no stored result."""
+        return 0
+
 
 class _Xlsx(Workbook):
     @cached_property
     def _sparse(self) -> bool:
+        return any(_is_sparse(*_extent(xml)) for xml in self._sheets())
+
+    def _sheets(self) -> Iterator[bytes]:
         with zipfile.ZipFile(self.path) as archive:
-            sheets = [each for each in archive.namelist() if "/worksheets/" in each]
-            return any(_is_sparse(*_extent(archive.read(each))) for each in sheets)
+            yield from (archive.read(x) for x in archive.namelist() if "/worksheets/" in x)
+
+    def uncalculated(self) -> int:
+        return sum(len(_UNCALCULATED.findall(xml)) for xml in self._sheets() if b"</f>" in xml)
 
     def _rows(self, title: str) -> Iterator[tuple[int, Any]]:
         openpyxl = require("openpyxl", extra="formats", purpose="Reading a workbook")

@@ -12,6 +12,7 @@ import numpy as np
 
 from designplanner.core.columns import Reading
 from designplanner.core.errors import InputError, reason, require
+from designplanner.core.words import counted
 from designplanner.data.arrays import from_objects
 from designplanner.data.display import hours, whole
 from designplanner.data.formats import sheet_cells
@@ -43,7 +44,13 @@ def load(path: Path, name: str, reading: Reading) -> Store:
         visible = [s.name for s in sheets if s.visible == calamine.SheetVisibleEnum.Visible]
         titles = list(filter(grid, visible)) or list(filter(grid, titles))
     title = choose(titles, name, reading.sheet, "sheet")
-    return Sheet(grid(title), name, reading.header_row, partial(kind.shown, title))
+    sheet = Sheet(grid(title), name, reading.header_row, partial(kind.shown, title))
+    if count := kind.uncalculated():
+        sheet.notes.append(
+            f"{name} has {counted(count, 'formula')} with no stored result, read as empty. If you "
+            "need them, open it in a spreadsheet program and save it."
+        )
+    return sheet
 
 
 def _texts(row: list[Any]) -> list[str]:

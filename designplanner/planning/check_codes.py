@@ -1,0 +1,48 @@
+"""Four digits that tie each row of a list to its arm and its group.
+
+They leave out the seed, since spreadsheets round it. Stored lists rely on this exact rule.
+"""
+
+import zlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from designplanner.core.arms import NOT_RANDOMIZED
+from designplanner.core.indexing import Codes
+from designplanner.core.record import Mask
+
+UNKNOWN_GROUP = 2  # the rule was not yet known
+_ARMS, _GROUPS = 4, 3  # those who were only screened count as an arm
+_LOWEST, _CODES = 1000, 9000
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Drawn(NamedTuple):
+    valid: Mask  # whether the code is one that this row could have
+    arm: Codes
+    group: Codes
+
+
+def written(fingerprint: str, row: Codes, arm: Any, targeted: Mask | None) -> Codes:
+    start, step = _of_rows([fingerprint], 0 * row, row)
+    group = UNKNOWN_GROUP if targeted is None else targeted.astype(np.intp)
+    state = (arm.astype(np.intp) - NOT_RANDOMIZED) * _GROUPS + group
+    codes: Codes = _LOWEST + (start + state * step) % _CODES
+    return codes
+
+
+def read(fingerprints: list[str], plan: Codes, row: Codes, code: Any) -> Drawn:
+    """`plan` indexes the fingerprints."""
+    start, step = _of_rows(fingerprints, plan, row)
+    state, rest = np.divmod((code - _LOWEST - start) % _CODES, step)
+    arm, group = np.divmod(state.astype(np.intp), _GROUPS)
+    return Drawn((rest == 0) & (arm < _ARMS), arm + NOT_RANDOMIZED, group)
+
+
+def _of_rows(fingerprints: list[str], plan: Codes, row: Codes) -> tuple[Codes, Codes]:
+    """Each row's first code, and a step so short that no two of its codes are the same."""
+    keys = [zlib.crc32(text.strip().encode()) for text in fingerprints]
+    mixed = (np.take(keys, plan).astype(np.uint64) + row.astype(np.uint64)) * _MIXER
+    start = ((mixed ^ (mixed >> np.uint64(29))) * _MIXER >> np.uint64(32)).astype(np.intp)
+    return start, 1 + start // _CODES % (_CODES // (_ARMS * _GROUPS))
