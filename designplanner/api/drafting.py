@@ -41,7 +41,7 @@ from designplanner.designs.combinations import (
 from designplanner.designs.units import units_of
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.outcomes.time_to_event import measure_of
-from designplanner.planning import follow_up
+from designplanner.planning import cluster_options, follow_up
 from designplanner.planning.cluster_options import ClusterOptions, require_room_for_gap
 from designplanner.planning.follow_up import FollowUpOptions
 from designplanner.planning.look_options import evenly
@@ -64,6 +64,11 @@ class Inputs:
     baseline: bool
 
     def __post_init__(self) -> None:
+        if self.pilot is not None and self.stated.given:
+            raise InputError(
+                "The file gives the share targeted and the outcome without treatment, so leave out "
+                "--share-targeted, --control-rate, --sd and the like, or else the file."
+            )
         if (self.pilot is not None) + (self.moments is not None) + self.stated.given != 1:
             raise InputError(
                 "Give a pilot file, or assumptions with --moments FILE.toml, but not both. With "
@@ -216,7 +221,8 @@ def draft(settings: PlanSettings, verb: Callable[..., Plan]) -> Plan:
         moments = read_assumptions(given)
         _check_against(moments, settings)
         request = settings.request(two_rules=moments.p_g is not None)
-        planner = Planner(request, _assumed(moments, settings))
+        guessed = bool(inputs.stated.sd and not inputs.stated.control_mean)
+        planner = Planner(request, _assumed(moments, settings), means_unstated=guessed)
         if settings.reading.model_dump(exclude={"missing"}, exclude_none=True):
             planner.warnings.append(
                 "The options for reading a file were not used: there is no pilot."
@@ -314,6 +320,9 @@ def _with_units(planner: Planner, settings: PlanSettings, reader: PilotReader | 
     request, columns, stated = planner.request, settings.columns, settings.cluster_options
     from_pilot = reader.clustering if reader else None
     clustering = stated.over(from_pilot, request.goal, named=columns.cluster is not None)
+    if clustering is not None and clustering.icc and settings.r_squared:
+        clustering = cluster_options.after_adjustment(clustering, planner.assumed)
+        planner.notes.append(cluster_options.WITHIN_CLUSTERS)
     strata = reader.stratification if reader else Stratification() if columns.strata else None
     if clustering is not None and from_pilot is None and strata is not None:
         strata = Stratification()  # the pilot's sizes count people, and these would count clusters

@@ -86,7 +86,7 @@ class Evaluator:
             estimates=estimates,
             allocation=allocation,
             p_f=float(trial.share_targeted),
-            screened=settings.screening.screened if settings.screening else None,
+            screened=seen.screened if (seen := settings.screening) and seen.counted else None,
             pool_arms=analysis.design.by_arms is not analysis.design,
             cells=describe_cells(trial, analysis.outcome),
             subgroups=groups.effects() if groups else {},

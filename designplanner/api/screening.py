@@ -19,6 +19,7 @@ class Screening(NamedTuple):
     randomized: Mask  # by row of the whole table
     screened: int
     warnings: list[str]
+    counted: bool  # or else `screened` is only what the plan's share implies
 
 
 def screening(
@@ -40,7 +41,8 @@ def screening(
     screened = stated or len(keep)
     if screened < len(keep):
         raise InputError(f"--screened is {screened:,}, but {table.name} has {len(keep):,} rows.")
-    if stated is None and keep.all():
+    counted = stated is not None or not keep.all()
+    if not counted:
         remedy = "Keep a row for everybody screened, or give their number as --screened."
         if plan is None:
             raise InputError(f"{table.name} does not show what share are {name}. {remedy}")
@@ -49,4 +51,4 @@ def screening(
             f"{table.name} holds only the {name}, so their share is taken from the plan. The size "
             f"of the gain rests on that. {remedy}"
         )
-    return Screening(some_rows(table, keep), keep, screened, warnings)
+    return Screening(some_rows(table, keep), keep, screened, warnings, counted)

@@ -53,8 +53,10 @@ class PilotUncertainty(Record):
     n_quantiles: tuple[int | None, ...] = ()
 
 
-class Clustering(Record):
+class Clustering(GrowingRecord):
     """What is assumed about the clusters."""
+
+    later_fields = ("unadjusted_icc",)
 
     size: float = Field(ge=1, le=MAX_N)  # the mean number analysed in one
     cv: float = Field(0.0, ge=0)  # the standard deviation of the sizes, over their mean
@@ -65,6 +67,8 @@ class Clustering(Record):
     gap_sd: float = Field(0.0, ge=0, le=MAX_MAGNITUDE)
     # The correlation, across clusters, of the share targeted with the outcome within a cell.
     level_corr: float = Field(0.0, ge=-1, le=1)
+    # With a stated R-squared, `icc` is that of what the adjustment leaves.
+    unadjusted_icc: float | None = Field(None, ge=0, lt=1)
 
     @property
     def effective_size(self) -> float:
@@ -104,6 +108,7 @@ class DesignPlan(GrowingRecord):
         "clusters",
         "design_effect",
         "pooled",
+        "unpooled",
         "screened",
         "inflation",
         "expected_n",
@@ -140,6 +145,7 @@ class DesignPlan(GrowingRecord):
     # The variance, over that of as many individuals who are completely randomized.
     design_effect: float | None = None
     pooled: Variant | None = None  # the same ex-ante trial, analysed by cells
+    unpooled: Variant | None = None  # where the plan pools them: analysed by arms
     screened: int | None = None  # to find those enrolled, where only one group is randomized
     # With looks: n over that of a trial without them, and the mean number analysed at the end.
     inflation: float | None = None

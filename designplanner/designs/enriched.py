@@ -33,7 +33,7 @@ class Enriched(Design):
         Feature.CLUSTERS: _AS_AN_ATE,
         Feature.PLANNED_STRATA: "Plan without them. The trial may still be randomized in strata.",
         Feature.REDRAWING: _AS_AN_ATE,
-        Feature.SUMMARY: "It does not count those screened.",
+        Feature.SUMMARY: "A trial's table does not count those screened. A pilot's is accepted.",
     }
     # It answers one question only, so it is the plan only when named.
     must_save = math.inf

@@ -5,11 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from designplanner.core import checks
+from designplanner.core.arms import CELLS
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_N
 from designplanner.core.plan import Clustering, Goal
 from designplanner.core.words import figure
 from designplanner.outcomes.assumptions import Assumptions
+
+_MOST_ALIKE = 0.99
+WITHIN_CLUSTERS = (
+    "--r-squared is taken to explain differences within clusters only. If the columns also explain "
+    "some of those between clusters, give --icc for just the part that they leave."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,6 +79,16 @@ class ClusterOptions:
             "That is the most hopeful case, and the table shows what others need. Give --rule-icc, "
             "and --gap-sd too if the rule may suit some clusters better than others."
         ]
+
+
+def after_adjustment(clustering: Clustering, assumed: Assumptions) -> Clustering:
+    """An R-squared does not say where columns help, so none is counted on between clusters."""
+    left, whole = (
+        sum(each.share(t) * each.variance(s, t) for s, t in CELLS)
+        for each in (assumed, assumed.unadjusted)
+    )
+    icc = max(clustering.icc, min(float(clustering.icc * whole / left), _MOST_ALIKE))
+    return clustering.model_copy(update={"icc": icc, "unadjusted_icc": clustering.icc})
 
 
 def require_room_for_gap(clustering: Clustering, assumed: Assumptions) -> None:

@@ -39,6 +39,10 @@ class Pilot:
     def name(self) -> str:
         return PILOT if self.was_treated else BASELINE
 
+    def seen(self, s: int, t: int) -> float:
+        """How many people a cell's moments rest on. Baseline data serve both arms at once."""
+        return max(self.count[s, t] + (0 if self.was_treated else self.count[1 - s, t]), 2)
+
     def kurtosis(self, s: int, t: int) -> float:
         variance, pools = self.assumed.variance(s, t), list(self.pools.values())
         return self.assumed.outcome.kurtosis(variance, self.pools.get((s, t)), pools)

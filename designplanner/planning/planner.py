@@ -86,6 +86,7 @@ class Planner:
     units: Units = INDIVIDUALS
     # If the trial will fit its own adjustment. `assumed` is then what the best one would leave.
     fit_cost: FitCost | None = None
+    means_unstated: bool = False
 
     def calculate(self) -> Calculation:
         request, goal = self.request, self.request.goal
@@ -107,6 +108,8 @@ class Planner:
         self.notes += sizing.notes
         self.warnings += sizing.warnings + calibration.small_cells(scenario, design.n)
         self.warnings += follow_up.few_at_risk(scenario, design.n)
+        if self.means_unstated:
+            self.warnings += sensitivity.unstated_gap(scenario, design.n)
         self.warnings += frozen.drift(scenario, design.n)
         self.warnings += frozen.harmful_adjustment(design, refit=goal.refit)
         self.warnings += request.test.wrong_way(lower_is_better=request.lower_is_better)

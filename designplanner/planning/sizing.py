@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from designplanner.core.limits import MAX_N
 from designplanner.core.plan import DesignPlan, Goal, Variant
 from designplanner.core.record import Array
 from designplanner.core.words import figure, level, sentence_case
+from designplanner.designs.base import Design
 from designplanner.designs.units import INDIVIDUALS
 from designplanner.planning import allocation, calibration, follow_up, looks, price, uncertainty
 from designplanner.planning.allocation import DesignError
@@ -229,6 +231,14 @@ class Sizing:
             )
         return int(n)
 
+    def _analysed_as(self, scenario: Scenario, design: Design) -> Scenario:
+        """Only under --min-following does each analysis have an allocation of its own."""
+        other = scenario.with_design(design)
+        if self.goal.min_following and design is not scenario.method.design:
+            with suppress(DesignError):
+                return Sizing(self.request, self.pilot).allocate(other)
+        return other
+
     def _variants(self, scenario: Scenario, n: int) -> dict[str, Variant]:
         def reallocated(changed: Scenario) -> Scenario:
             return Sizing(self.request, self.pilot).allocate(changed)
@@ -237,11 +247,15 @@ class Sizing:
         others = {"equal_allocation": allocation.pinned(uncapped, "equal") or scenario}
         if scenario.method.shifts and not scenario.refit:
             others["no_shift"] = reallocated(scenario.with_shift(0.0))
-        pooled = scenario.method.design.pooled
-        if pooled and pooled.supports(*scenario.units.features):
-            others["pooled"] = scenario.with_design(pooled)
+        design = scenario.method.design
+        if design.pooled and design.pooled.supports(*scenario.units.features):
+            others["pooled"] = self._analysed_as(scenario, design.pooled)
+            if design.by_arms is not design:
+                others["unpooled"] = self._analysed_as(scenario, design.by_arms)
         if scenario.assumed.raw:
-            unadjusted = replace(scenario, assumed=scenario.assumed.raw)
+            unadjusted = replace(
+                scenario, assumed=scenario.assumed.raw, units=scenario.units.unadjusted
+            )
             if self.request.estimand.tested:
                 unadjusted = unadjusted.with_benefit(scenario.benefit)
             if unadjusted.assumed.feasible:

@@ -33,10 +33,13 @@ def plausible_moments(pilot: Pilot, rng: Generator, *, share_known: bool) -> Ass
         )
         values["q"], values["p"], _ = weights.T / weights.sum(1)
     for s, t in CELLS:
-        size = max(pilot.count[s, t], 2)
+        if s and not pilot.was_treated:
+            # Baseline data estimate no effect, so the treated stay like the controls.
+            values[f"k1{t}"], values[f"v1{t}"] = values[f"k0{t}"], values[f"v0{t}"]
+            continue
         moments = assumed.mean(s, t), assumed.variance(s, t)
         values[f"k{s}{t}"], values[f"v{s}{t}"] = assumed.outcome.plausible(
-            rng, DRAWS, size, moments, pilot.kurtosis(s, t), (s, t)
+            rng, DRAWS, pilot.seen(s, t), moments, pilot.kurtosis(s, t), (s, t)
         )
     return assumed.changed(**values)
 
@@ -70,7 +73,7 @@ def _shortfall(scenario: Scenario, pilot: Pilot, n: int) -> float:
     """The factor by which the estimator's variance falls short in the plausible populations."""
     assumed, grown = scenario.assumed, {}
     for s, t in CELLS:
-        factor = assumed.outcome.plausible_shortfall(max(pilot.count[s, t], 2))
+        factor = assumed.outcome.plausible_shortfall(pilot.seen(s, t))
         grown[f"v{s}{t}"] = assumed.variance(s, t) * factor
     unbiased = replace(scenario, assumed=scenario.assumed.changed(**grown))
     return float(unbiased.precision(n).std_error / scenario.precision(n).std_error) ** 2

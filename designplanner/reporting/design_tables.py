@@ -11,7 +11,7 @@ from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import outcome_sd
 from designplanner.reporting.blocks import Bullets, Table
 from designplanner.reporting.phrases import NONE, count
-from designplanner.reporting.plan_summary import procedure, uses_shift
+from designplanner.reporting.plan_summary import procedure, seeks_detectable, uses_shift
 
 
 def _by_design(plan: PlanRecord) -> list[tuple[str, Callable[[str, DesignPlan], str | None]]]:
@@ -103,6 +103,7 @@ def _by_design(plan: PlanRecord) -> list[tuple[str, Callable[[str, DesignPlan], 
             lambda _, d: count(d.formula_n) if d.formula_n else None,
         ),
         (f"{measure} with --pool-arms", lambda _, d: None if goal.pool_arms else other(d.pooled)),
+        (f"{measure} without --pool-arms", lambda _, d: other(d.unpooled)),
         (f"{measure} with equal allocation", lambda _, d: other(d.equal_allocation)),
         ("    which would cost", lambda _, d: cost_of(d.equal_allocation)),
         (f"{measure} with no shift", lambda _, d: other(d.no_shift)),
@@ -119,24 +120,47 @@ def in_full(plan: PlanRecord) -> Table:
     return Table(tuple(rows), ("", *plan.designs))
 
 
+def _other_analysis(plan: PlanRecord, design: DesignPlan, following: str) -> list[tuple[str, ...]]:
+    """An ex-ante trial's row with its arms pooled or, if the plan pools them, without."""
+    goal = plan.goal
+    other = design.unpooled if goal.pool_arms else design.pooled
+    if other is None or (goal.finds_n and not other.n):
+        return []
+    label = f"  with{'out' * goal.pool_arms} --pool-arms"
+    following = NONE if goal.min_following else following
+    if not goal.finds_n:
+        reach = percent(other.power, 1) if other.power and not seeks_detectable(plan) else NONE
+        return [(label, f"{design.enrol:,}", NONE, NONE, reach, following)] if reach else []
+    # What --assurance or --calibrate would make of it is not known, so it is scaled alike.
+    scale = design.enrol / (design.formula_n or design.n)
+    size = f"{'about ' * (scale != 1)}{round(scale * (other.n or 0)):,}"
+    cost = figure(other.cost) if other.cost and not design.formula_n else NONE
+    return [(label, size, NONE, cost, NONE, following)]
+
+
+def has_choice(plan: PlanRecord) -> bool:
+    return len(plan.designs) > 1 or plan.design.pooled is not None
+
+
 def in_brief(plan: PlanRecord) -> Table:
-    """A row for each design, and one for pooled arms."""
+    """A row for each design, and one for an ex-ante trial's other analysis."""
     goal, rows = plan.goal, list[tuple[str, ...]]()
     for name, design in plan.designs.items():
         follows = design.share_following_rule
         following = NONE if follows is None else percent(follows)
         reach = percent(design.power, 1) if design.power else figure(design.half_width)
+        if seeks_detectable(plan):
+            reach = figure(design.detectable_effect) if design.detectable_effect else NONE
         cells = (
             f"{design.enrol:,}",
             f"{design.screened:,}" if design.screened else NONE,
             NONE if design.cost is None else figure(design.cost),
             NONE if goal.finds_n else reach,
         )
-        rows.append((name, *cells, following))
-        as_formula = not (goal.pool_arms or goal.attrition or design.formula_n)
-        if design.pooled and design.pooled.n and goal.finds_n and as_formula:
-            rows.append(("  with --pool-arms", f"{design.pooled.n:,}", *[NONE] * 3, following))
+        rows.append((f"{name}, pooled" if design.unpooled else name, *cells, following))
+        rows += _other_analysis(plan, design, following)
     reached = "Power" if plan.design.power else "Half-width"
+    reached = "Detects" if seeks_detectable(plan) else reached
     header = ("Design", "Participants", "To screen", "Cost", reached, "Get what the rule says")
     used = [i for i in range(len(header)) if any(row[i] for row in rows)]
     shown_header, *shown = (tuple(row[i] for i in used) for row in (header, *rows))

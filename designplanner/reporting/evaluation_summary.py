@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from designplanner import designs
 from designplanner.core.estimands import REPORTED
 from designplanner.core.results import Estimate, EvaluationRecord
 from designplanner.core.words import beside, figure, level, percent, sentence_case
+from designplanner.designs.combinations import Feature
 from designplanner.outcomes import outcome_of
 from designplanner.reporting import findings_summary, looks_summary, phrases, survival_summary
 from designplanner.reporting.blocks import Block, Bullets, Heading, Paragraph, Table, titled
@@ -185,9 +187,15 @@ def remarks(result: EvaluationRecord) -> tuple[str, ...]:
     return (*found, *result.notes)
 
 
+def share_was_seen(result: EvaluationRecord) -> bool:
+    return bool(result.screened) or designs.named(result.design).supports(Feature.BOTH_GROUPS)
+
+
 def context(result: EvaluationRecord) -> str:
     pooled = " with its arms pooled" if result.pool_arms else ""
     screened = f" of {result.screened:,} screened" if result.screened else ""
+    if not share_was_seen(result):
+        screened = ", by the plan"
     return (
         f"{sentence_case(result.design)} design{pooled}, {phrases.rows_used(result.source)}: "
         f"{phrases.arms(result.allocation)}. The rule targets {percent(result.p_f)}{screened}. "

@@ -72,10 +72,11 @@ def _adjustment_table(plan: PlanRecord) -> list[Block]:
     if plan.goal.refit:
         return [
             Paragraph(
-                f"First, what {listed(plan.adjustment)} predict is subtracted from each outcome, "
-                "and Y below is what is left. The regression is cross-fitted in the trial, over "
-                "ten folds, so that no participant's adjustment has seen their outcome. Its "
-                "coefficients are shrunk, so that columns which predict nothing cost little."
+                f"First, the prediction from {listed(plan.adjustment)} is subtracted from each "
+                "outcome, and Y below is what is left. The regression is cross-fitted in the "
+                "trial, over ten folds, so that no participant's adjustment has seen their "
+                "outcome. Its coefficients are shrunk, so that columns which predict nothing cost "
+                "little."
             )
         ]
     rows = []

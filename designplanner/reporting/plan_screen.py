@@ -42,7 +42,7 @@ def brief(plan: PlanRecord) -> list[Block]:
         (1, [Paragraph(f"These are baseline data. {phrases.SAME_SPREAD}")] * plan.baseline),
         (2, [_effects(plan)]),
         (4, [summary.cells_table(plan)]),
-        (5, [design_tables.in_brief(plan)] * (len(plan.designs) > 1)),
+        (5, [design_tables.in_brief(plan)] * design_tables.has_choice(plan)),
         (3, survival_summary.trade(plan)),
         (6, units_summary.trade(plan)),
     ]

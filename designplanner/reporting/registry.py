@@ -116,8 +116,10 @@ def _assumptions(plan: PlanRecord) -> list[str]:
     if plan.cutoff_offset:
         effect = beside(float(plan.assumptions.cutoff_effect), scale)
         found.append(f"At the score's cut-off, treatment moves the outcome by {effect}.")
-    if plan.baseline:
+    if plan.baseline and own.outcome.free_spread:
         found.append("Variances under treatment are assumed equal to those in the baseline data.")
+    if not plan.pilot and own.mean(0, 0) + own.origin == own.mean(0, 1) + own.origin == 0:
+        found.append("These means are measured from one that the groups share without treatment.")
     if course := plan.survival:
         by_horizon = listed(
             f"{percent(hazards.chance_by(course.curves[t], plan.columns.horizon or 0))} of those "
@@ -145,6 +147,11 @@ def _result(plan: PlanRecord) -> list[str]:
         reach = (
             f"a {level(1 - plan.alpha)} interval of about {figure(design.half_width, 4)} either "
             "side of the estimate"
+        )
+    elif summary.seeks_detectable(plan):
+        reach = (
+            f"{level(goal.power)} power in {phrases.test(plan)}, if the {label} is "
+            f"{target(plan, design.detectable_effect or 0)}"
         )
     else:
         reach = (

@@ -97,7 +97,7 @@ def _against_plan(result: EvaluationRecord) -> list[Block]:
         )
         for arm in planned.allocation | result.allocation
     ]
-    if ESTIMANDS[planned.estimand].groups.rules == 1:
+    if ESTIMANDS[planned.estimand].groups.rules == 1 and summary.share_was_seen(result):
         rows.append(("Share targeted", percent(planned.p_f, 1), percent(result.p_f, 1)))
     if observed := result.estimates.get(planned.estimand):
         label, scale = sentence_case(REPORTED[planned.estimand].label), planned.std_error

@@ -14,6 +14,7 @@ from tests.helpers import (
     moments,
     people,
     refuses,
+    run,
     run_json,
     shared,
     warning_with,
@@ -140,3 +141,90 @@ def test_a_plan_under_a_budget_says_what_it_takes_the_cut_off_to_be():
     assert any("If it jumps" in note for note in budgeted.notes)
     assert not any("If it jumps" in note for note in fixed.notes)
     assert any("evenly" in note for note in dp.plan(moments=moments(), budget=0.3).notes)
+
+
+def untreated(seed=0, n=800):
+    frame = people(np.random.default_rng(seed), n)
+    return pd.DataFrame({"id": [f"P{i}" for i in range(n)], "y": frame.y0, "score": frame.score})
+
+
+OF_BASELINE = {"baseline": True, "outcome": "y", "score": "score", "effect_targeted": 1.0}
+
+
+def test_baseline_data_leave_no_doubt_about_an_effect():
+    data, rng = untreated(), np.random.default_rng(1)
+    plan = dp.plan(data, **OF_BASELINE, design="ex-post")
+    assert (
+        plan.designs == dp.plan(data, **OF_BASELINE, effect_untargeted=0, design="ex-post").designs
+    )
+
+    def needed(sample):
+        groups = sample.groupby(sample.score > 0).y
+        return 4 * 2.8016**2 * (groups.var() * len(sample) / groups.size()).sum()
+
+    bootstrap = [needed(data.sample(frac=1, replace=True, random_state=rng)) for _ in range(400)]
+    doubt = plan.design.pilot_uncertainty
+    assert [doubt.n_low, doubt.n_high] == pytest.approx(np.quantile(bootstrap, [0.05, 0.95]), 0.04)
+
+
+@pytest.mark.parametrize("name", ["Total", ""])
+def test_a_total_is_not_a_person(name):
+    data = untreated()
+    total = pd.DataFrame({"id": [name], "y": [data.y.sum()], "score": [data.score.sum()]})
+    with_total, plan = pd.concat([data, total]), dp.plan(data, **OF_BASELINE)
+    with refuses("Row 801 .* looks like a total"):
+        dp.plan(with_total, **OF_BASELINE)
+    with refuses("Row 801 .* looks like a total"):
+        dp.reestimate(plan, with_total)
+
+
+def test_baseline_data_with_repeats_or_arms_warn():
+    data = untreated()
+    assert warning_with(dp.plan(pd.concat([data, data]), **OF_BASELINE), "800 rows repeat")
+    trial = data.assign(treatment=np.arange(800) % 2)
+    assert warning_with(dp.plan(trial, **OF_BASELINE), "looks like a treatment")
+
+
+def test_a_stated_r_squared_does_not_shrink_the_differences_between_clusters():
+    stated = {"share_targeted": 0.5, "sd": 1, "effect_targeted": 0.3, "effect_untargeted": 0.3}
+    stated |= {"estimand": "ate", "design": "ex-post", "cluster_size": 30, "icc": 0.2}
+    plan = dp.plan(**stated, r_squared=0.5, adjust="x")
+    # A cluster's mean keeps the 0.2 between clusters, and 0.3 of the 0.8 within them.
+    clusters = sum(plan.design.clusters.values())
+    assert plan.design.std_error**2 == pytest.approx(4 * (0.2 + 0.3 / 30) / clusters, rel=0.02)
+    assert plan.design.no_adjustment.n == dp.plan(**stated).design.n
+
+
+def test_unstated_means_warn_where_their_gap_counts():
+    stated = {"share_targeted": 0.25, "sd": 10, "effect_targeted": 4}
+    plan, apart = (dp.plan(**stated, holdout=0.2, control_mean=m) for m in (None, (60, 50)))
+    more = apart.design.n / plan.design.n - 1
+    assert warning_with(plan, f"needs up to {more:.0%} more")
+    assert apart.warnings == dp.plan(**stated).warnings == ()
+
+
+def test_a_fixed_sample_with_no_effect_gives_what_it_can_detect():
+    plan = dp.plan(**STATED, n=1000)
+    least = plan.design.detectable_effect
+    assert f"detects with 80% power is {least:.3g}" in " ".join(str(plan).split())
+    assert dp.plan(**STATED, n=1000, effect=least).design.power == pytest.approx(0.8, abs=1e-3)
+
+
+def test_a_tables_other_figures_are_checked_and_are_not_clusters():
+    table = pd.DataFrame({"treatment": [0, 0, 1, 1], "rule": [0, 1] * 2, "n": [140, 60] * 2})
+    table["events"] = [28, 21, 27, 12]
+    options = {"summary": True, "lower_is_better": True, **EFFECTS}
+    rate = table.events / table.n
+    assert dp.plan(table.assign(share=100 * rate, rate=rate.round(2)), **options).warnings == ()
+    assert warning_with(dp.plan(table.assign(rate=0.5), **options), "not always the events")
+
+
+@pytest.mark.parametrize("options", [{}, {"min_following": 0.6}])
+def test_each_analysis_of_ex_ante_shows_the_others_size(options):
+    by_arms, pooled = (
+        dp.plan(**STATED, **EFFECTS, **options, design="ex-ante", pool_arms=pool)
+        for pool in (False, True)
+    )
+    assert by_arms.design.pooled.n == pytest.approx(pooled.design.n, rel=0.002)
+    assert pooled.design.unpooled.n == pytest.approx(by_arms.design.n, rel=0.002)
+    assert "with --pool-arms" in run("plan", *shlex.split(by_arms.command)[2:]).stdout

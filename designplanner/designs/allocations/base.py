@@ -133,9 +133,11 @@ class Allocation(ABC):
 
 
 def small_ratios(arms: int) -> list[tuple[int, ...]]:
-    """By their totals. With two arms they are up to 3:2, and then so many to one."""
+    """By their totals. With two arms they are up to 5:2, and then so many to one."""
     ratios = (each for each in product(range(1, 10), repeat=arms) if math.gcd(*each) == 1)
-    small = (each for each in ratios if sum(each) <= (5 if arms == 2 and min(each) > 1 else 10))
+    small = (each for each in ratios if sum(each) <= 10)
+    if arms == 2:
+        small = (each for each in small if min(each) == 1 or (min(each) == 2 and max(each) <= 5))
     return sorted(small, key=sum)
 
 

@@ -50,6 +50,11 @@ class Units(Choice):
         """The design effect of the share targeted."""
         return 1.0
 
+    @property
+    def unadjusted(self) -> Units:
+        """The same, for a trial that does not adjust."""
+        return self
+
     def among(self, n: Numbers) -> Numbers:
         """The whole units that n participants fill."""
         return n

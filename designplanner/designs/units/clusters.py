@@ -49,6 +49,11 @@ class Clusters(Units):
     def changed(self, **values: float) -> Clusters:
         return replace(self, clusters=self.clusters.model_copy(update=values))
 
+    @property
+    def unadjusted(self) -> Clusters:
+        icc = self.clusters.unadjusted_icc
+        return self if icc is None else self.changed(icc=icc)
+
     def variance_and_df(self, formula: Formula) -> tuple[Numbers, Numbers]:
         formula = strata.by_cells(formula)
         values, method, clusters = formula.values, formula.method, self.clusters
@@ -191,6 +196,11 @@ class Clusters(Units):
             "the rule. The gap between the targeted and the untargeted has a standard deviation of "
             f"{figure(clusters.gap_sd)} across clusters."
         )
+        if clusters.unadjusted_icc is not None:
+            text += (
+                " The adjustment is taken to explain no difference between clusters, so it has "
+                f"raised the outcome's correlation from {figure(clusters.unadjusted_icc)}."
+            )
         if clusters.level_corr:
             text += (
                 " A cluster's level and its share targeted have a correlation of "
