@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designplanner.analysis.hazard_ratio import hazard_ratio
+from designplanner.analysis.rules import Grouping
 from designplanner.core.arms import ARM_NAMES, ENOUGH
 from designplanner.core.errors import InputError
 from designplanner.core.follow_up import CellCurve, Observed
@@ -19,6 +20,7 @@ from designplanner.core.words import counted, listed
 from designplanner.outcomes.kaplan_meier import KaplanMeier, Measure
 
 _POINTS = 241  # of a curve that is shown
+_PLAINLY = 3.3  # standard errors
 
 
 @dataclass(frozen=True)
@@ -98,20 +100,52 @@ class Censored:
             )
         return found
 
+    def related_to_risk(self, cell: NDArray[Any], sets: Codes, what: str) -> list[str]:
+        """A score test of whether people are censored sooner where the others' risk is higher."""
+        early = self.time < self.measure.horizon
+        censored = self._residuals(cell, early & ~self.event)
+        events = self._residuals(cell, early & self.event)
+        others = (np.bincount(sets, events)[sets] - events) / np.bincount(sets)[sets]
+        terms = censored * (others - others.mean())
+        if terms.sum() ** 2 <= _PLAINLY**2 * (terms @ terms):
+            return []
+        return [
+            f"Follow-up is {'shorter' if terms.sum() > 0 else 'longer'} in the {what} whose risk "
+            "is higher. The curves pool them, so these results are biased, the means most of all. "
+            f"Choose a horizon to which all the {what} were followed."
+        ]
+
+    def _residuals(self, cell: NDArray[Any], happened: Mask) -> Array:
+        """Whether it happened, less what the cell's hazard gives over the person's time at risk."""
+        order, time, _ = self._sorted
+        found, cell, flags = happened.astype(float), cell.take(order), happened.take(order)
+        for code in np.unique(cell):
+            places = np.flatnonzero(cell == code)
+            curve = KaplanMeier(time.take(places), flags.take(places))
+            at_risk, counts = curve.tally(None)
+            lengths = np.diff(curve.starts, append=len(places))
+            found[order.take(places)] -= np.repeat(np.cumsum(counts / at_risk), lengths)
+        return found
+
     def observed(
-        self, treatment: Mask, targeted: Mask, weight: Array | None, alpha: float | None
+        self, treatment: Mask, rule: Grouping, weight: Array | None, alpha: float | None
     ) -> Observed:
-        """Hazard ratios get intervals at this `alpha`, if it is given."""
-        times = np.linspace(0, self.measure.horizon, _POINTS)
-        treated, in_group = self._in_order(treatment), self._in_order(targeted)
-        weight = None if weight is None else self._in_order(weight)
+        """Hazard ratios get intervals at this `alpha`, if it is given.
+
+        Those tied at a budget's cut-off count in both groups, each for its share of them.
+        """
+        times, treated = np.linspace(0, self.measure.horizon, _POINTS), self._in_order(treatment)
+        shares = [self._in_order(rule.members(t)) for t in (0, 1)]
+        tied = bool((shares[0] * shares[1]).any())
         curves, ratios = [], {}
         for t in (1, 0):
-            places = np.flatnonzero(in_group == t)
-            group, arm = self._among(places, weight), treated.take(places)
+            places, share = np.flatnonzero(shares[t] > 0), shares[t] if tied else None
+            own = share if weight is None else self._in_order(weight) * shares[t]
+            group, arm = self._among(places, own), treated.take(places)
             for s in (s for s in (1, 0) if (arm == s).any()):
-                curve = self._among(places[arm == s], weight)
-                events, censored = self.counts(curve)
+                curve = self._among(places[arm == s], own)
+                each = None if share is None else share.take(places[arm == s])
+                events, censored, at_risk = self._counted(curve, each, times)
                 curves.append(
                     CellCurve(
                         arm=ARM_NAMES[s],
@@ -119,11 +153,22 @@ class Censored:
                         events=events,
                         censored=censored,
                         survival=curve.at(times).round(6).tolist(),
-                        at_risk=curve.at_risk(times).tolist(),
+                        at_risk=at_risk,
                     )
                 )
-            if len(places) and (ratio := hazard_ratio(group, arm, alpha)):
+            if len(places) and (ratio := hazard_ratio(group, arm, None if tied else alpha)):
                 ratios[ONE_RULE.names[t]] = ratio
         return Observed(
             events=int(self.event.sum()), times=times.tolist(), curves=curves, hazard_ratios=ratios
         )
+
+    def _counted(
+        self, curve: KaplanMeier, share: Array | None, times: Array
+    ) -> tuple[int, int, list[int]]:
+        """The events, the censored and those at risk, where each person counts for this share."""
+        if share is None:
+            return *self.counts(curve), curve.at_risk(times).tolist()
+        horizon, left = self.measure.horizon, np.append(0, np.cumsum(share[::-1]))
+        events = float(share @ (curve.event & (curve.time <= horizon)))
+        censored = float(share @ (~curve.event & (curve.time < horizon)))
+        return round(events), round(censored), [round(x) for x in left[curve.at_risk(times)]]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from designplanner.analysis.baseline_table import baseline_rows
 from designplanner.analysis.sample import Sample
-from designplanner.analysis.tipping import tipping_point
+from designplanner.analysis.tipping import Tipping
 from designplanner.api import loading
 from designplanner.api.columns import EVENT_FIELDS, without
 from designplanner.api.lists import SetChances
@@ -17,7 +17,6 @@ from designplanner.core.estimands import Estimand
 from designplanner.core.findings import BaselineRow, Flow, TippingPoint
 from designplanner.core.record import Array
 from designplanner.core.results import Estimate
-from designplanner.data import read_rows
 from designplanner.data.roles import refuse_roles_as_covariates
 from designplanner.data.views import GAPS_COLUMN, with_gaps
 from designplanner.designs.base import Design
@@ -58,7 +57,7 @@ class Describing:
             return None
         plain = without(columns, "adjust", *ignored, *EVENT_FIELDS)
         plain = plain.model_copy(update={"outcome": GAPS_COLUMN})
-        table = with_gaps(settings.table, columns.outcome)
+        table = with_gaps(settings.table, columns)
         try:
             if not (set_chances or loading.needs_rows(plain)):
                 return loading.load_cells(table, plain, design=design, summary=False)
@@ -99,7 +98,7 @@ class Describing:
             return None
         observed, weighted = (_weighted(each.sample, estimand) for each in (self.loaded, placed))
         gaps = self._everybody.sample.trial(estimand)
-        return tipping_point(analysis, estimate, observed.unadjusted, gaps, weighted)
+        return Tipping(analysis, estimand, observed, gaps, weighted).point(estimate)
 
     def baseline(self, names: tuple[str, ...]) -> tuple[BaselineRow, ...]:
         """Of the columns named, and of those that the analysis uses."""
@@ -113,7 +112,8 @@ class Describing:
         if names:
             refuse_roles_as_covariates(settings.table, columns, {"describe": names})
             described = tuple(dict.fromkeys((*names, *columns.adjust)))
-            rows = read_rows(settings.table, columns.model_copy(update={"adjust": described}))
+            wider = columns.model_copy(update={"adjust": described})
+            rows, _ = loading.placed_rows(settings.table, wider, design, settings.set_chances)
             settings.analysis.warnings += rows.warnings
         elif self.people is None:
             return ()

@@ -228,5 +228,5 @@ def _observed(people: Participants, sample: Sample, alpha: float) -> Observed | 
     layout = None if sample.parts is None else sample.parts.layout
     weight = layout.weight if layout and layout.chances_differ else None
     return people.censored.observed(
-        people.rows.treatment, people.rule.mostly_targeted, weight, None if layout else alpha
+        people.rows.treatment, people.rule, weight, None if layout else alpha
     )

@@ -169,7 +169,7 @@ def load_cells(table: Table, columns: Columns, *, design: Design, summary: bool)
     return Loaded(sample, source, warnings + dropped.warnings(source.rows), dropped)
 
 
-def _placed_rows(
+def placed_rows(
     table: Table, columns: Columns, design: Design, set_chances: SetChances | None
 ) -> tuple[Rows, Dropped]:
     rows = read_rows(table, columns, set_chances.columns if set_chances else None)
@@ -215,7 +215,7 @@ def load_rows(
     set_chances: SetChances | None = None,
 ) -> Participants:
     model = fitting.model()
-    rows, dropped = _placed_rows(table, columns, design, set_chances)
+    rows, dropped = placed_rows(table, columns, design, set_chances)
     require_varying_score(columns.score, rows.score, columns)
     require_varying_score(columns.versus_score, rows.versus_score, columns)
     fixed = []
@@ -266,4 +266,7 @@ def _uncensored(
 
     censored = Censored(rows.outcome, rows.event, measure_of(columns))
     outcome, warnings = censored.pseudo_observations(cell, name)
+    if (placed := rows.placement) is not None:
+        for what, sets in (("strata", placed.stratum), ("clusters", placed.cluster)):
+            warnings += [] if sets is None else censored.related_to_risk(cell, sets, what)
     return replace(rows, outcome=outcome, warnings=(*rows.warnings, *warnings)), censored

@@ -37,6 +37,7 @@ class TippingPoint(Record):
     """How far the missing outcomes must lie from the observed ones to change the conclusion."""
 
     shown: bool  # the conclusion as it stands
+    harm: bool = False  # whether the finding that would come or go is a harm
     difference: float | None  # None where no possible outcomes would change it
     cells: tuple[MissingCell, ...]
 

@@ -21,7 +21,7 @@ _PAIRS = (
     ),
 )
 _TIMES = r"times?|days?|weeks?|months?|years?|hours?|duration|tenure|tte|os|pfs|dfs|aval|\w+time"
-_MEANS_NO_EVENT = r"censor\w*|cnsr|alive|living|surviv(ed|or)|active|retained|free"
+_MEANS_NO_EVENT = r"\w*censor\w*|cnsr|(is)?alive|living|surviv(ed|or)|active|retained|\w*free"
 _STATUSES = rf"{_MEANS_NO_EVENT}|cens|\w*status|fustat|events?|died|dead|death|relapsed?|churn(ed)?"
 
 
@@ -51,7 +51,7 @@ class Events(Rule):
 
     def read(self, batch: Batch) -> Any:
         found = super().read(batch)
-        if self.targeted is None and _has_word(self.name, _MEANS_NO_EVENT):
+        if self.targeted is None and _has_word(self.name, f"{_MEANS_NO_EVENT}|not?|lost"):
             raise InputError(
                 f"By its name, column {self.name} may mark those who did not have the event. "
                 "Name the value that means the event with --event-label."
@@ -62,6 +62,18 @@ class Events(Rule):
                 "rows have. If 1 means censored, give --event-label 0."
             )
         return found
+
+
+def censored_secondaries(table: Table, columns: Columns) -> list[str]:
+    """Secondary outcomes are averaged as they stand."""
+    has_status = columns.event or any(_has_word(name, _STATUSES) for name in table.names)
+    return [
+        f"The secondary outcome {quoted(name)} looks like a time or its status, and was averaged "
+        "as it stands. If some are censored that is wrong: evaluate it alone, with --event."
+        for name in columns.secondary
+        if (has_status and _has_word(name, _TIMES))
+        or (columns.event and table.find(name) == table.find(columns.event))
+    ]
 
 
 def ignored_censoring(table: Table, columns: Columns) -> list[str]:

@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.record import Array, Mask
 from designplanner.data.arrays import is_text
+from designplanner.data.events import Events
+from designplanner.data.roles import needed
 from designplanner.data.store import Batch, Store
 from designplanner.data.table import Table
 from designplanner.data.values import Numbers
@@ -50,20 +53,24 @@ class _SomeRows(_View):
 
 
 class _Widened(_View):
-    """`added` makes a batch's new column from one of the old ones, given the rows before it."""
+    """`added` makes a batch's new column from the old `sources`, given the rows before it."""
 
     def __init__(
-        self, whole: Store, name: str, added: Callable[[Batch, int], Array], source: int = 0
+        self,
+        whole: Store,
+        name: str,
+        added: Callable[[Batch, int], Array],
+        sources: Sequence[int] = (0,),
     ) -> None:
         super().__init__(whole, (*whole.names, name))
-        self.added, self.source = added, source
+        self.added, self.sources = added, sources
 
     def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
         new, start = len(self.whole.names), 0
         if new not in wanted:
             yield from self.whole.batches(wanted)
             return
-        for batch in self.whole.batches(sorted({*wanted, self.source} - {new})):
+        for batch in self.whole.batches(sorted({*wanted, *self.sources} - {new})):
             yield Batch(batch.columns | {new: self.added(batch, start)}, batch.rows)
             start += len(batch.rows)
 
@@ -78,14 +85,18 @@ def untreated(table: Table) -> Table:
     return zeros.on(table)
 
 
-def with_gaps(table: Table, name: str) -> Table:
-    """With one more column, `GAPS_COLUMN`, which is 1 where this one is missing."""
-    column = Numbers(table, name)
+def with_gaps(table: Table, columns: Columns) -> Table:
+    """With one more column, `GAPS_COLUMN`: 1 where the outcome, or a time's status, is missing."""
+    outcome = Numbers(table, needed(columns.outcome, "outcome"))
+    statuses = [Events(table, columns.event, columns.event_label)] if columns.event else []
 
     def gaps(batch: Batch, _: int) -> Array:
-        return np.isnan(column.read(batch)).astype(float)
+        lacking = [np.isnan(outcome.read(batch)), *(each.read(batch) < 0 for each in statuses)]
+        found: Array = np.max(lacking, axis=0).astype(float)
+        return found
 
-    return _Widened(table.store, GAPS_COLUMN, gaps, column.index).on(table)
+    sources = [each.index for each in (outcome, *statuses)]
+    return _Widened(table.store, GAPS_COLUMN, gaps, sources).on(table)
 
 
 def with_values(table: Table, name: str, values: Array) -> Table:

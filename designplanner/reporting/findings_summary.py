@@ -76,10 +76,16 @@ def tipping_point(result: EvaluationRecord) -> str:
     by = f"{figure(point.difference)} ({figure(point.difference / sd, 2)} SD)"
     if result.source.binary:
         by = f"{figure(100 * point.difference, 2)} percentage points, or as far as a rate can"
-    harm = result.estimates[result.primary].estimate < 0 and result.alternative != "greater"
-    change = "undo this finding" if point.shown else f"show {'a harm' if harm else 'a benefit'}"
+    change = (
+        "undo this finding" if point.shown else f"show {'a harm' if point.harm else 'a benefit'}"
+    )
     if result.margin and not point.shown:
         change = "show non-inferiority"
+    if point.difference == 0:
+        return (
+            f"To {change}, it is enough that the missing outcomes are like the observed ones in "
+            "their cells: the loss has changed who is in each arm."
+        )
     return (
         f"To {change}, the missing outcomes "
         f"would have to differ from the observed ones by {by}, in every cell, and each in the "

@@ -85,8 +85,8 @@ def events(result: EvaluationRecord) -> str:
     by_horizon, censored = (sum(getattr(c, n) for c in seen.curves) for n in ("events", "censored"))
     return (
         f" By column {result.columns.event!r}{f' (value {label})' if label else ''}, "
-        f"{seen.events:,} had the event, {by_horizon:,} of them by the horizon, and {censored:,} "
-        "were censored before it."
+        f"{seen.events:,} had the event, {min(by_horizon, seen.events):,} of them by the horizon, "
+        f"and {censored:,} were censored before it."
     )
 
 

@@ -154,3 +154,12 @@ def test_the_tipping_point_weights_the_missing_as_the_estimate_would():
     moved = data.assign(y=data.y + towards * result.tipping_point.difference)
     before, after = (dp.evaluate(x, **columns).estimates["pape"].estimate for x in (data, moved))
     assert before - after == pytest.approx(result.estimates["pape"].ci_low, rel=0.03)
+
+
+def test_the_baseline_table_leaves_out_a_stratum_that_was_dropped():
+    trial = people(np.random.default_rng(1), 300)[["y", "treated", "rule", "x"]]
+    trial["site"] = np.where((trial.treated == 1) & (trial.x > 1), 2, trial.index % 2)
+    (row,) = dp.evaluate(trial, **COLUMNS, strata="site", describe="x").baseline
+    assert row.by_arm["treated"][0] == pytest.approx(
+        trial.query("treated == 1 and site < 2").x.mean()
+    )

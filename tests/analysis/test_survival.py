@@ -131,3 +131,46 @@ def test_mistakes_are_refused_or_warned_of(trial):
     assert warning_with(dp.evaluate(trial, **TIMED | {"event": None}), "looks like a time")
     shorter = dp.evaluate(trial, **TIMED, horizon=24, lower_is_better=True).estimates["pape"]
     assert shorter.estimate == -dp.evaluate(trial, **TIMED, horizon=24).estimates["pape"].estimate
+
+
+def at_two_sites(rng, n, ends):
+    site, treated = np.arange(n) % 2, np.arange(n) // 2 % 2
+    time, end = rng.exponential(np.where(site, 7, 30)), rng.uniform(0, np.take(ends, site))
+    frame = {"y": np.minimum(time, end), "died": time <= end, "score": rng.integers(3, size=n)}
+    return pd.DataFrame(frame | {"site": site, "treated": treated, "rule": frame["score"] > 1})
+
+
+BY_A_YEAR = {"outcome": "y", "treatment": "treated", "event": "died", "horizon": 12}
+
+
+@pytest.mark.parametrize(("ends", "warnings"), [((40, 40), 0), ((60, 20), 20)])
+def test_follow_up_that_goes_with_a_sites_risk_warns(ends, warnings):
+    rng = np.random.default_rng(0)
+    results = (
+        dp.evaluate(at_two_sites(rng, 1600, ends), **BY_A_YEAR, rule="rule", strata="site")
+        for _ in range(20)
+    )
+    assert sum("Follow-up is shorter" in " ".join(r.warnings) for r in results) == warnings
+
+
+def test_curves_share_out_those_tied_at_a_budget():
+    trial = at_two_sites(np.random.default_rng(1), 2000, (40, 40))
+    trial["score"] = trial.site
+    result = dp.evaluate(trial, **BY_A_YEAR, score="score", budget=0.2, measure="survival")
+    drawn = [line.get_ydata()[-1] for line in dp.figures.survival_by_policy(result).lines]
+    reported = [result.mean_if[each].estimate for each in ("rule", "everybody", "nobody")]
+    assert drawn == pytest.approx(reported, abs=0.01)
+    assert [curve.at_risk[0] for curve in result.survival.curves] == [200, 200, 800, 800]
+
+
+def test_a_secondary_time_and_a_turned_status_do_not_pass():
+    trial = at_two_sites(np.random.default_rng(2), 400, (40, 40))
+    result = dp.evaluate(
+        trial.assign(pfs_days=trial.y / 2), **BY_A_YEAR, rule="rule", secondary="pfs_days"
+    )
+    assert warning_with(result, "'pfs_days' looks like a time")
+    for name in ("iscensored", "no_event", "not_dead"):
+        with refuses("may mark those who did not have the event"):
+            dp.evaluate(
+                trial.assign(**{name: ~trial.died}), **BY_A_YEAR | {"event": name}, rule="rule"
+            )
