@@ -10,6 +10,7 @@ from scipy import special
 
 from designplanner.analysis.paths import Paths, crossings, probit, solve
 from designplanner.core.defaults import SPENDINGS
+from designplanner.core.looks import Look
 from designplanner.core.record import Array, Numbers
 
 
@@ -39,12 +40,17 @@ class Boundaries:
     power: float
     with_futility: bool
     both_tails: bool  # then -efficacy is a boundary too, for harm
+    # The first looks, if they came before the size was changed. They keep what they spent, and
+    # the trial is known to have passed their futility boundaries.
+    past: tuple[Look, ...] = ()
 
     def sizes(self, n: int) -> list[int]:
         return [math.ceil(fraction * n - 1e-9) for fraction in self.fractions]
 
     def spent(self, fraction: float) -> float:
-        return spent_by(self.spending, self.tail, fraction)
+        done = zip(self.past, self.fractions, strict=False)
+        before = [look.alpha_spent for look, at in done if at <= fraction]
+        return max([spent_by(self.spending, self.tail, fraction), *before])
 
     @cached_property
     def efficacy(self) -> tuple[float, ...]:
@@ -60,11 +66,11 @@ class Boundaries:
                 paths = paths.between(times[k - 1], bounds[-1], efficacy[k - 1], time)
             power += paths.above(time, efficacy[k])
             bound, spent = -math.inf, spent_by(self.spending, 1 - self.power, time)
-            if self.with_futility and time < 1:
+            if self.with_futility and time < 1 and k >= len(self.past):
                 lowest = min(drift * math.sqrt(time) + float(probit(spent - before)), efficacy[k])
                 bound = solve(partial(paths.below, time), spent - before, lowest, efficacy[k])
+                before = spent
             bounds.append(bound)
-            before = spent
         return tuple(bounds), power
 
     @property

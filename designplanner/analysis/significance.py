@@ -53,7 +53,13 @@ class Significance:
         if not goal.looks:
             return self
         looks = boundaries(
-            goal.looks, goal.spending, self.tail, goal.power, goal.futility, self.both_tails
+            goal.looks,
+            goal.spending,
+            self.tail,
+            goal.power,
+            goal.futility,
+            self.both_tails,
+            goal.past_looks,
         )
         return replace(self, looks=looks)
 

@@ -55,7 +55,9 @@ class Stage:
 
     @cached_property
     def _futility(self) -> tuple[float, ...]:
-        return self.looks.futility_at(self._times, self._efficacy, self.looks.drift)[0]
+        bounds = self.looks.futility_at(self._times, self._efficacy, self.looks.drift)[0]
+        past = [-math.inf if x.futility_z is None else x.futility_z for x in self.looks.past]
+        return (*past, *bounds[len(past) :])[: len(bounds)]
 
     @property
     def _z(self) -> float:
@@ -65,7 +67,7 @@ class Stage:
         plain, z = self.plain, self._z
         efficacy = float(moved_to_t(self._efficacy[-1], plain.df))
         futility = None
-        if self.looks.with_futility and not self.is_last:
+        if math.isfinite(self._futility[-1]) and not self.is_last:
             futility = float(moved_to_t(self._futility[-1], plain.df))
         harm, futile = (
             self.looks.both_tails and z <= -efficacy,

@@ -10,7 +10,12 @@ from designplanner.analysis import adjustment
 from designplanner.analysis.sample import Sample
 from designplanner.api import loading
 from designplanner.api.baselines import as_controls, without_arms
-from designplanner.api.columns import RULE_FIELDS, check_rule, names_a_rule, over_plan, without
+from designplanner.api.columns import (
+    check_rule,
+    names_a_rule,
+    over_plan,
+    with_usual_rule,
+)
 from designplanner.api.screening import screening
 from designplanner.api.settings import Fitting
 from designplanner.core.adjustment import measured
@@ -107,8 +112,8 @@ def _columns(table: Table, plan: PlanRecord, given: Columns) -> Columns:
             own = {"score": table.find(SCORE_COLUMN) or "score", "features": ()}
             columns = columns.model_copy(update=own)
         else:
-            rule = table.find(TARGETED_COLUMN) or "rule"
-            columns = without(columns, *RULE_FIELDS).model_copy(update={"rule": rule})
+            listed = None if given.targeted else table.find(TARGETED_COLUMN)
+            columns = with_usual_rule(columns, listed)
     if plan.assumptions.groups.rules > 1 and not columns.compares:
         columns = columns.model_copy(update={"versus_rule": "versus_rule"})
     check_rule(columns, learns=False)

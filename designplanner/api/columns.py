@@ -124,6 +124,12 @@ def without(columns: Columns, *fields: str) -> Columns:
     return Columns(**columns.model_dump(exclude=set(fields)))
 
 
+def with_usual_rule(columns: Columns, listed: str | None) -> Columns:
+    """Where no rule is named: the groups that `assign` wrote, or else the column called rule."""
+    own = {"rule": listed} if listed else {"rule": "rule", "targeted": columns.targeted}
+    return without(columns, *RULE_FIELDS).model_copy(update=own)
+
+
 def over_plan(planned: Columns, given: Columns) -> Columns:
     """The plan's columns, overridden. A rule of another kind replaces the plan's altogether."""
     dropped = [*_OF_PILOT]

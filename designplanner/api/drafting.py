@@ -268,6 +268,7 @@ def draft(settings: PlanSettings, verb: Callable[..., Plan]) -> Plan:
         baseline=inputs.baseline,
         group_effects=found.group_effects,
         effect_by_group=request.group_effects is not None,
+        effect_relative=settings.group_effects.relative,
         looks=found.looks,
         survival=found.course,
         randomization=reader.randomization if reader else None,

@@ -23,7 +23,8 @@ from designplanner.core.findings import NetBenefit
 from designplanner.core.looks import Interim
 from designplanner.core.results import CurvePoint, Estimate, Planned
 from designplanner.core.version import SCHEMA_VERSION
-from designplanner.data.events import ignored_censoring
+from designplanner.data.events import censored_secondaries, ignored_censoring
+from designplanner.designs.combinations import Feature, Looks, asked
 from designplanner.planning import departures
 from designplanner.planning.record import EDITED
 
@@ -59,11 +60,12 @@ class Evaluator:
         if plan and plan.pilot and source.checksum and source.checksum == plan.pilot.checksum:
             analysis.warnings.append("These data are the plan's own pilot, not a new trial.")
         analysis.warnings += ignored_censoring(table, settings.columns)
+        analysis.warnings += censored_secondaries(table, settings.columns)
         self._check_randomization(loaded)
         self._check_conduct(loaded, allocation)
         describing = Describing(settings, loaded, found.people)
         running = self.interim is not None and not self.interim.stops
-        tipping = None if running else describing.tipping_point(next(iter(estimates.values())))
+        tipping = None if running else describing.tipping_point(self._deciding(estimates))
         baseline = describing.baseline(settings.given.describe)
         analysis.warnings[:0] = loaded.warnings
         secondary = secondary_outcomes(settings, _primary_estimate)
@@ -120,6 +122,14 @@ class Evaluator:
             warnings=tuple(dict.fromkeys(table.warnings + analysis.warnings)),
         )
 
+    def _deciding(self, estimates: dict[str, Estimate]) -> Estimate:
+        """The estimate and the interval on which the conclusion rests."""
+        primary, look = next(iter(estimates.values())), self.interim
+        if look is None:
+            return primary
+        limits = {"ci_low": look.repeated_low, "ci_high": look.repeated_high, "bound": None}
+        return primary.model_copy(update={"estimate": look.estimate, **limits})
+
     def _net_benefit(self, qini: tuple[CurvePoint, ...]) -> NetBenefit | None:
         if (prices := self.settings.given.prices) is None:
             return None
@@ -140,6 +150,7 @@ class Evaluator:
                 "A look tests the plan's own question and rule, since the boundaries allow for no "
                 f"other. {(changed or settings.departures)[0]}"
             )
+        Looks().require(*asked({Feature.CLUSTERS: settings.columns.cluster}))
         looking = looking.reached(n)
         self.interim, primary, notes = looking.take(estimates[plan.estimand], n)
         settings.analysis.notes += notes
@@ -180,6 +191,14 @@ class Evaluator:
             interim is not None and interim.look < interim.planned_looks and interim.fraction < 1
         )
         settings.departures += altered + conduct.departures(plan, early=early)
+        if change := plan.amendment:
+            told = analysis.notes if change.registered else settings.departures
+            told.append(
+                f"The size went from {change.original_n:,} to {plan.design.n:,} after a blinded "
+                f"check of {change.rows:,} participants, which was "
+                f"{'' if change.registered else 'not '}registered. The original plan's fingerprint "
+                f"is {change.original}."
+            )
         if interim is None:
             n = int(loaded.sample.described.n)
             analysis.warnings += without_a_look(plan, n, conduct.randomized)
@@ -198,6 +217,7 @@ class Evaluator:
             p_f=plan.moments.p_f,
             effect=plan.effect,
             std_error=plan.design.std_error,
+            amendment=plan.amendment,
         )
 
 

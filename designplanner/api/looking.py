@@ -17,6 +17,7 @@ from designplanner.core.words import percent
 from designplanner.data import explain, read_json
 from designplanner.planning.record import PlanRecord
 from designplanner.planning.scenario import Scenario
+from designplanner.planning.target import aimed_at
 
 Previous: TypeAlias = EvaluationRecord | str | os.PathLike[str] | Mapping[str, Any] | None
 FINAL = "final"
@@ -101,21 +102,32 @@ class Looking:
         """The look, the primary estimate to report, and notes."""
         plan, test = self.plan, Scenario.of(self.plan).test
         assert test.looks is not None
-        assert plan.effect is not None
+        effect = aimed_at(plan)
+        assert effect is not None
         if plain.note:
             raise InputError(f"{plain.note} There is nothing to test at this look.")
+        if self.is_last and self.earlier and n == self.earlier[-1].n:
+            raise InputError(
+                f"The look before had these {n:,} participants too. To end the trial with them, "
+                f"give --look {FINAL} in place of that look, with the same --previous as it had."
+            )
         if self.earlier and n <= self.earlier[-1].n:
             raise InputError(
                 f"These looks are out of order: the one before had {self.earlier[-1].n:,} "
                 f"participants, and this has {n:,}. A look needs everybody so far, and more than "
                 "the last."
             )
+        if len(self.earlier) < len(plan.goal.past_looks) and not self.is_last:
+            raise InputError(
+                f"Look {len(self.earlier) + 1} was due before the size was checked, so it belongs "
+                f"to the original plan. The next here is look {len(plan.goal.past_looks) + 1}."
+            )
         overran = n >= plan.design.n and not self.is_last
         stage = Stage(
             test,
             test.looks,
             plan.design.n,
-            plan.effect,
+            effect,
             self.earlier,
             n,
             plain,
@@ -146,7 +158,9 @@ def _interim_of(previous: Previous, plan: PlanRecord) -> Interim:
     interim = previous.interim
     if interim.stops and interim.decision != "futility":
         raise InputError(
-            f"The trial ended at look {interim.look} ({interim.decision}), so no look follows it."
+            f"The trial ended at look {interim.look} ({interim.decision}), so no look follows it. "
+            "To add those who were still being followed, evaluate that same look again with "
+            "everybody, and report both."
         )
     sizes = [each.n for each in interim.history]
     if len(sizes) != interim.look or sizes != sorted(set(sizes)):

@@ -16,21 +16,21 @@ from designplanner.api.settings import checked_reading, reading_under
 from designplanner.core import checks
 from designplanner.core.errors import InputError
 from designplanner.core.looks import Amendment
-from designplanner.core.plan import Goal
+from designplanner.core.plan import DesignPlan, Goal
 from designplanner.core.version import LATEST_PLAN_SCHEMA
-from designplanner.core.words import percent
+from designplanner.core.words import figure, percent
 from designplanner.data import Table, TableSource
 from designplanner.designs.combinations import Censoring, Feature, Reestimating
 from designplanner.designs.units import units_of
 from designplanner.planning import calibration, looks, sensitivity
 from designplanner.planning.blinded import updated
-from designplanner.planning.look_options import size_limit, size_limits
+from designplanner.planning.look_options import resized, size_limit, size_limits
 from designplanner.planning.record import EDITED
 from designplanner.planning.request import Request
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sizing import Sizing
 from designplanner.planning.solve import required_n, whole_or_none
-from designplanner.planning.target import group_effects
+from designplanner.planning.target import aimed_at, group_effects, seeks_detectable
 from designplanner.reporting.folder import check_plan_folder
 
 _ON_TIME = 0.1  # as a fraction of the planned n
@@ -129,17 +129,38 @@ def _require_another_folder(folder: Path, original: Plan, *, force: bool) -> Non
 
 def _amended(plan: Plan, goal: Goal, scenario: Scenario, data: Blinded, command: str) -> Plan:
     old, (least, most) = plan.design, size_limits(goal, plan.design.n)
-    by_group = plan.effect_by_group or plan.effect_source != "given"
-    scenario = updated(scenario, data.trial, data.shares, by_group=by_group)
-    scenario = replace(scenario, units=units_of(None, data.strata))
+    by_group, effect = plan.effect_by_group or plan.effect_source != "given", aimed_at(plan)
     power = goal.power if goal.finds_n else old.power or goal.power
+    if seeks_detectable(plan):
+        scenario, by_group, power = scenario.with_benefit(effect), False, goal.power
+    scenario = updated(
+        scenario,
+        data.trial,
+        data.shares,
+        by_group=by_group,
+        relative=plan.effect_relative and by_group,
+    )
+    scenario = replace(scenario, units=units_of(None, data.strata))
     half_width = goal.half_width or (old.half_width if old.power is None else None)
-    needed = float(required_n(scenario, power, half_width))
-    if goal.calibrate and old.formula_n and not goal.assurance and math.isfinite(needed):
-        needed = math.ceil(needed * old.n / old.formula_n)
-    if not (math.isfinite(needed) or goal.reestimate or goal.max_n):
-        raise InputError("No size restores the power: with these shares, the effect is gone.")
-    n = int(max(min(max(needed, least), most), data.source.rows, scenario.least_n))
+    power_without = None if half_width else float(scenario.power(old.n))
+    past = tuple(look for look in plan.looks[:-1] if look.n <= data.source.rows)
+
+    def with_size(n: int) -> tuple[Goal, Scenario]:
+        if not past:
+            return goal, scenario
+        changed = resized(goal, past, data.source.rows, n)
+        return changed, replace(scenario, test=scenario.test.with_looks(changed))
+
+    n = old.n
+    # Where the past looks stand in the new trial depends on its size, and the size a little on it.
+    for _ in range(3 if past else 1):
+        needed = float(required_n(with_size(n)[1], power, half_width))
+        if goal.calibrate and old.formula_n and not goal.assurance and math.isfinite(needed):
+            needed = math.ceil(needed * old.n / old.formula_n)
+        if not (math.isfinite(needed) or goal.reestimate or goal.max_n):
+            raise InputError("No size restores the power: with these shares, the effect is gone.")
+        n = int(max(min(max(needed, least), most), data.source.rows, scenario.least_n))
+    goal, scenario = with_size(n)
     sized = {"fixed": "half-width" if half_width else "power", "half_width": half_width}
     unused = dict.fromkeys(("n", "enrol", "total_cost", "assurance")) | {"calibrate": False}
     frozen = {"shift": old.shift} if scenario.method.shifts and not goal.refit else {}
@@ -160,7 +181,7 @@ def _amended(plan: Plan, goal: Goal, scenario: Scenario, data: Blinded, command:
         original=plan.fingerprint,
         original_n=old.n,
         needed=whole_or_none(needed),
-        power_without=None if half_width else float(scenario.power(old.n)),
+        power_without=power_without,
         registered=goal.reestimate is not None,
         data=data.source.name,
         rows=data.source.rows,
@@ -171,7 +192,8 @@ def _amended(plan: Plan, goal: Goal, scenario: Scenario, data: Blinded, command:
         "schema_version": LATEST_PLAN_SCHEMA,
         "software": SOFTWARE,
         "goal": goal,
-        "effect": float(scenario.benefit) if by_group and plan.effect is not None else plan.effect,
+        "effect": float(scenario.benefit) if by_group and effect is not None else effect,
+        "effect_source": "given" if seeks_detectable(plan) else plan.effect_source,
         "reason": "The design, the allocation and the analysis stay as first planned.",
         "designs": {plan.recommended: design},
         "moments": assumed.to_moments(),
@@ -183,18 +205,31 @@ def _amended(plan: Plan, goal: Goal, scenario: Scenario, data: Blinded, command:
         "sensitivity": sensitivity.table(scenario, n, goal, optimal=False),
         "level_sensitivity": sensitivity.level_table(scenario, n, goal),
         "simulation": None,
-        "notes": (),
+        "notes": (_past_looks(len(past)),) if past else (),
         "warnings": (
             *data.warnings,
-            *_warnings(plan, amendment, n),
+            *_warnings(plan, amendment, design),
             *calibration.small_cells(scenario, n),
         ),
     }
     return plan.model_copy(update=changes).signed()
 
 
-def _warnings(plan: Plan, amendment: Amendment, n: int) -> list[str]:
-    found = [EDITED] if plan.edited else []
+def _past_looks(count: int) -> str:
+    which = "Look 1 was" if count == 1 else f"Looks 1 to {count} were"
+    return (
+        f"{which} due before this check, so the next is look {count + 1}, with the last one's "
+        "results as --previous. The power takes it that the trial did not stop there for futility."
+    )
+
+
+def _warnings(plan: Plan, amendment: Amendment, design: DesignPlan) -> list[str]:
+    found, n = [EDITED] if plan.edited else [], design.n
+    if plan.goal.total_cost and design.cost and design.cost > plan.goal.total_cost:
+        found.append(
+            f"The new size costs {figure(design.cost)}, where the plan's --total-cost is "
+            f"{figure(plan.goal.total_cost)}."
+        )
     due, reached = plan.goal.reestimate, amendment.rows / amendment.original_n
     if due is None:
         found.append(

@@ -19,6 +19,7 @@ from designplanner.api.columns import (
     names_a_rule,
     over_plan,
     rule_departures,
+    with_usual_rule,
     without,
 )
 from designplanner.api.lists import Listing, SetChances, is_same_rule
@@ -323,7 +324,7 @@ class Settled:
                 self.departures.append(
                     "Without the plan's score, its budget is analysed as a fixed rule."
                 )
-            return without(columns, *RULE_FIELDS).model_copy(update={"rule": listed or "rule"})
+            return with_usual_rule(columns, None if self.given.columns.targeted else listed)
         if plan.learning and not self.fitting.learns:
             self.fitting, self.other_rule = self.fitting.like(plan.learning), True
             self.departures.append(

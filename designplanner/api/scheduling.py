@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import count, product
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -21,6 +21,7 @@ from designplanner.core.limits import MAX_SLOTS
 from designplanner.core.words import counted, listed
 from designplanner.data import write_roster
 from designplanner.data.keys import same_label
+from designplanner.data.numerals import label_number
 from designplanner.data.words import fold, missing_keys
 from designplanner.designs.combinations import Feature
 from designplanner.planning import check_codes, schedule
@@ -112,7 +113,7 @@ def make_schedule(
         seed=seed,
     )
     if options.redcap:
-        public = _for_redcap(drawn)
+        public = _for_redcap(plan, drawn)
     warnings = _warnings(plan, options, sizes)
     if out is not None:
         # The key first, so that no schedule is ever without one.
@@ -256,9 +257,22 @@ def _public(plan: Plan, scenario: Scenario, options: Scheduling, drawn: _Drawn) 
     return frame
 
 
-def _for_redcap(drawn: _Drawn) -> DataFrame:
+def _redcap_codes(plan: Plan) -> list[int]:
+    """By arm. A number that the plan gives to an arm must mean that arm in the trial's data."""
+    named = (label_number(each or "") for each in (plan.columns.control, plan.columns.treated))
+    fixed = [int(each) if each is not None and each.is_integer() else None for each in named]
+    codes: list[int] = []
+    for arm, code in enumerate([*fixed, None]):
+        free = (each for each in count(arm) if each not in (*fixed, *codes))
+        codes.append(next(free) if code is None else code)
+    return codes
+
+
+def _for_redcap(plan: Plan, drawn: _Drawn) -> DataFrame:
     """REDCap reads each stratum's rows from the top, and fills in the number itself."""
-    codes = pandas.DataFrame({_REDCAP_NUMBER: "", _REDCAP_GROUP: drawn.arm})
+    codes = pandas.DataFrame(
+        {_REDCAP_NUMBER: "", _REDCAP_GROUP: np.take(_redcap_codes(plan), drawn.arm)}
+    )
     return pandas.concat([codes, drawn.strata], axis="columns")
 
 
@@ -288,11 +302,12 @@ def _notes(plan: Plan, scenario: Scenario, options: Scheduling, drawn: _Drawn) -
     ]
     by_rule = RULE in scenario.method.arms.values()
     if options.redcap:
+        arms = ("control", "treated", "the arm that follows the rule")[: 2 + by_rule]
+        coding = listed(f"{c} for {arm}" for c, arm in zip(_redcap_codes(plan), arms, strict=False))
         found.append(
-            f"In REDCap, code the randomization field 0 for control, 1 for treated"
-            f"{' and 2 for the arm that follows the rule' * by_rule}. If your project's template "
-            f"has that field's own name in place of {_REDCAP_GROUP}, rename the column. Make "
-            "another schedule, with another seed, for testing."
+            f"In REDCap, code the randomization field {coding}. If your project's template has "
+            f"that field's own name in place of {_REDCAP_GROUP}, rename the column. Make another "
+            "schedule, with another seed, for testing."
         )
     elif by_rule:
         found.append(f"Where the treatment is {BY_RULE!r}, record the one that the rule gives.")

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from designplanner.core.defaults import SIMPLE, SPENDINGS
 from designplanner.core.limits import MAX_MAGNITUDE, MAX_N
+from designplanner.core.looks import Look
 from designplanner.core.record import GrowingRecord, Record
 
 Share: TypeAlias = Annotated[float, Field(gt=0, lt=1)]
@@ -182,6 +183,7 @@ class Goal(GrowingRecord):
         "reestimate",
         "min_n",
         "max_n",
+        "past_looks",
     )
 
     fixed: Literal["power", "half-width", "n", "total-cost", "clusters", "enrol"]
@@ -213,6 +215,8 @@ class Goal(GrowingRecord):
     reestimate: Share | None = None
     min_n: Count | None = None
     max_n: Count | None = None
+    # In an amended plan: the looks that were due before the check, as they were first planned.
+    past_looks: tuple[Look, ...] = ()
 
     @property
     def uses_later_fields(self) -> bool:

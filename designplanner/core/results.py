@@ -14,7 +14,7 @@ from designplanner.core.findings import (
     TippingPoint,
 )
 from designplanner.core.follow_up import Observed
-from designplanner.core.looks import Interim
+from designplanner.core.looks import Amendment, Interim
 from designplanner.core.record import GrowingRecord, Record
 
 
@@ -59,8 +59,10 @@ class CurvePoint(Record):
     band_high: float
 
 
-class Planned(Record):
+class Planned(GrowingRecord):
     """What the plan promised, to set beside what happened."""
+
+    later_fields = ("amendment",)
 
     fingerprint: str
     design: str
@@ -70,6 +72,7 @@ class Planned(Record):
     p_f: float
     effect: float | None
     std_error: float
+    amendment: Amendment | None = None
 
 
 class CrossFitting(Record):

@@ -18,10 +18,13 @@ from designplanner.planning.scenario import Scenario
 _MOST_EXPLAINED = 0.5  # of a group's variance, by an effect that is only assumed
 
 
-def updated(scenario: Scenario, blinded: Trial, shares: list[float], *, by_group: bool) -> Scenario:
+def updated(
+    scenario: Scenario, blinded: Trial, shares: list[float], *, by_group: bool, relative: bool
+) -> Scenario:
     """Everybody in `blinded` stands in the control arm. `shares` are the groups'.
 
-    The groups' effects stay as they were if `by_group`, and otherwise the estimand does.
+    The groups' effects stay as they were if `by_group`, and otherwise the estimand does. They are
+    fractions of the control level if `relative`.
     """
     shared = _with_shares(scenario.assumed, shares)
     target = replace(scenario, assumed=shared)
@@ -31,9 +34,13 @@ def updated(scenario: Scenario, blinded: Trial, shares: list[float], *, by_group
     treated = [
         chance(scenario.shares, TREATED, t) + t * chance(scenario.shares, RULE, t) for t in (0, 1)
     ]
-    assumed = _unmixed(target.assumed, blinded, treated)
+    scales = [1.0, 1.0]
+    if relative:
+        scales = [_level_ratio(shared.unadjusted, blinded.unadjusted, treated, t) for t in (0, 1)]
+    assumed = _unmixed(target.assumed, blinded, treated, scales)
     if target.assumed.raw is not None:
-        assumed = replace(assumed, raw=_unmixed(target.assumed.raw, blinded.unadjusted, treated))
+        raw = _unmixed(target.assumed.raw, blinded.unadjusted, treated, scales)
+        assumed = replace(assumed, raw=raw)
     if not (assumed.feasible and assumed.unadjusted.feasible):
         raise InputError(
             "The rates in these data leave no room for the plan's effect: it would take a rate "
@@ -47,10 +54,20 @@ def _with_shares(assumed: Assumptions, shares: list[float]) -> Assumptions:
     return replace(assumed.changed(q=shares[0], p=shares[1]), raw=raw)
 
 
-def _unmixed(assumed: Assumptions, blinded: Trial, treated: list[Numbers]) -> Assumptions:
+def _level_ratio(assumed: Assumptions, blinded: Trial, treated: list[Numbers], t: int) -> float:
+    """A group's mean over both arms, as a multiple of the plan's."""
+    planned = assumed.mean(0, t) + assumed.origin + treated[t] * assumed.effect(t)
+    cell = blinded.cell(CONTROL, t)
+    return float(abs((cell.mean + cell.origin) / planned)) if cell.count and planned else 1.0
+
+
+def _unmixed(
+    assumed: Assumptions, blinded: Trial, treated: list[Numbers], scales: list[float]
+) -> Assumptions:
+    """`scales` multiply the groups' effects."""
     values = {}
     for t in (t for t in (0, 1) if blinded.shares[t]):
-        cell, share, effect = blinded.cell(CONTROL, t), treated[t], assumed.effect(t)
+        cell, share, effect = blinded.cell(CONTROL, t), treated[t], scales[t] * assumed.effect(t)
         control = cell.mean + (cell.origin - assumed.origin) - share * effect
         between = np.minimum(share * (1 - share) * effect**2, _MOST_EXPLAINED * cell.variance)
         planned = share * assumed.variance(1, t) + (1 - share) * assumed.variance(0, t)

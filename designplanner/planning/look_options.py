@@ -8,6 +8,7 @@ from designplanner.core import checks
 from designplanner.core.defaults import SPENDINGS
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_LOOKS, MAX_N
+from designplanner.core.looks import Look
 from designplanner.core.plan import Goal
 
 # Their number, or their fractions of the largest n.
@@ -65,6 +66,18 @@ def over_time(
     if not goal.reestimate and (goal.min_n or goal.max_n):
         raise InputError("--min-n and --max-n limit a new size, so they go with --reestimate.")
     return goal
+
+
+def resized(goal: Goal, past: tuple[Look, ...], rows: int, n: int) -> Goal:
+    """For a trial of n that has `rows` so far. The later looks move with its size."""
+    fractions = [look.n / n for look in past]
+    for planned in goal.looks[len(past) :]:
+        # Even in a smaller trial, no look can come before the check.
+        fractions.append(max(planned, rows / n))
+    for k in range(len(fractions)):
+        earliest = (fractions[k - 1] if k else 0) + _CLOSEST
+        fractions[k] = min(max(fractions[k], earliest), 1 - _CLOSEST * (len(fractions) - 1 - k))
+    return goal.model_copy(update={"looks": tuple(fractions), "past_looks": past})
 
 
 def size_limit(option: str, value: int | None) -> int | None:

@@ -44,4 +44,7 @@ def table(scenario: Scenario, n: int) -> tuple[Look, ...]:
                 stop_if_null=null[k],
             )
         )
+    for k, look in enumerate(looks.past):
+        as_it_was = look.model_dump(include={"n", "efficacy_effect"})
+        rows[k] = rows[k].model_copy(update=as_it_was)
     return tuple(rows)

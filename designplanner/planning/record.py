@@ -55,6 +55,7 @@ class PlanRecord(GrowingRecord):
         "baseline",
         "group_effects",
         "effect_by_group",
+        "effect_relative",
         "looks",
         "amendment",
         "survival",
@@ -96,6 +97,7 @@ class PlanRecord(GrowingRecord):
     baseline: bool = False  # whether that is baseline data, in which nobody was treated
     group_effects: GroupEffects | None = None
     effect_by_group: bool = False  # whether those were stated, so that `effect` follows from them
+    effect_relative: bool = False  # and whether as fractions of the control level
     looks: tuple[Look, ...] = ()
     amendment: Amendment | None = None
     survival: Course | None = None
@@ -126,6 +128,8 @@ class PlanRecord(GrowingRecord):
             raise ValueError(f"{goal.spending} is not a spending function")
         if fractions != goal.looks or fractions != fractions_of(fractions or None):
             raise ValueError("the looks must be those of the goal, and end at 1")
+        if goal.past_looks and len(goal.past_looks) >= len(fractions):
+            raise ValueError("the last look cannot be past")
         if self.moments.has_curves or (self.survival is None) != (self.columns.horizon is None):
             raise ValueError("a time to an event needs means in its moments, curves and a horizon")
         if unknown := set(self.designs) - set(designs.NAMES):

@@ -45,7 +45,8 @@ def blocks_for(shares: dict[int, float], sizes: Sequence[int]) -> list[Codes]:
     if ratio is None:
         raise InputError(
             f"The plan's arms, {' : '.join(percent(s, 1) for s in shares.values())}, fit no small "
-            "block. Plan again with --allocation simple, which costs few participants."
+            "block. Plan again with --allocation simple, which costs few participants, or give "
+            "larger --block-sizes that hold them, such as 20,40 for a 5% holdout."
         )
     unit = sum(ratio.values())
     usual = [unit * k for k in {2: (2, 3, 4), 3: (2, 3), 4: (1, 2, 3)}.get(unit, (1, 2))]

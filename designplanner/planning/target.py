@@ -11,6 +11,7 @@ from designplanner.core.plan import GroupEffects
 from designplanner.core.words import beside, figure, level, listed
 from designplanner.designs.method import Method
 from designplanner.planning.pilot import Pilot
+from designplanner.planning.record import PlanRecord
 from designplanner.planning.request import Request
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import outcome_sd
@@ -27,6 +28,17 @@ def group_effects(scenario: Scenario, *, lower_is_better: bool) -> GroupEffects:
     own, sign = scenario.assumed.unadjusted, benefit_sign(lower_is_better)
     untargeted, targeted = (float(sign * own.effect(t)) + 0.0 for t in (0, 1))
     return GroupEffects(targeted=targeted, untargeted=untargeted, gap=targeted - untargeted)
+
+
+def seeks_detectable(plan: PlanRecord) -> bool:
+    """A fixed size with no effect to speak of asks what it could detect."""
+    design = plan.design
+    nothing = abs(plan.effect or 0) < 1e-6 * design.std_error and not plan.margin
+    return nothing and not plan.goal.finds_n and design.detectable_effect is not None
+
+
+def aimed_at(plan: PlanRecord) -> float | None:
+    return plan.design.detectable_effect if seeks_detectable(plan) else plan.effect
 
 
 @dataclass
@@ -115,9 +127,9 @@ class Target:
                     self.notes.append(f"The effect among the {name} is taken to be {effect}.")
 
     def _check_effect(self, target: Scenario, effect: float) -> None:
-        advice = (
-            f"--effect is the {self._label}, averaged over everybody, as a proportion. {_BY_GROUP}"
-        )
+        is_chance = self.given.assumed.unadjusted.outcome.limits(contrast=False)[1] == 1
+        units = "as a proportion" if is_chance else "in the outcome's units"
+        advice = f"--effect is the {self._label}, averaged over everybody, {units}. {_BY_GROUP}"
         self._require_possible(target, f"--effect {figure(effect)}", advice)
         values = self.given.assumed.unadjusted.values
         arm_variances = Method(designs.default(), ATE).formulas.variance(**values, n0=1, n1=1)

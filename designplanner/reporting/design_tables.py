@@ -9,9 +9,10 @@ from designplanner.core.words import beside, figure, level, percent, sentence_ca
 from designplanner.planning.record import PlanRecord
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import outcome_sd
+from designplanner.planning.target import seeks_detectable
 from designplanner.reporting.blocks import Bullets, Table
 from designplanner.reporting.phrases import NONE, count
-from designplanner.reporting.plan_summary import procedure, seeks_detectable, uses_shift
+from designplanner.reporting.plan_summary import procedure, uses_shift
 
 
 def _by_design(plan: PlanRecord) -> list[tuple[str, Callable[[str, DesignPlan], str | None]]]:

@@ -20,6 +20,8 @@ from designplanner.symbolic import stored
 
 
 def source(plan: PlanRecord) -> str:
+    if plan.amendment:
+        return f"the first plan's effect and blinded data on {plan.amendment.rows:,} participants"
     if plan.pilot and plan.baseline:
         return f"baseline data on {plan.pilot.rows:,} people"
     return f"a pilot of {plan.pilot.rows:,} participants" if plan.pilot else "stated assumptions"
@@ -27,14 +29,14 @@ def source(plan: PlanRecord) -> str:
 
 def assumptions(plan: PlanRecord) -> list[Block]:
     text = f"The moments come from {source(plan)}"
-    if pilot := plan.pilot:
+    if (pilot := plan.pilot) and not plan.amendment:
         text += (
             f" ({pilot.name}, SHA-256 {pilot.checksum})" if pilot.checksum else f" ({pilot.name})"
         )
     text += "."
     if plan.baseline:
         text += f" {phrases.SAME_SPREAD}"
-    elif plan.effect_source == "given" and plan.implied_effect:
+    elif plan.effect_source == "given" and plan.implied_effect and not plan.amendment:
         text += (
             f" There the {ESTIMANDS[plan.estimand].label} is "
             f"{beside(plan.implied_effect, plan.design.std_error)}; "

@@ -54,13 +54,6 @@ def uses_shift(plan: PlanRecord, name: str | None = None) -> bool:
     return Scenario.of(plan, name).method.shifts and not plan.goal.refit
 
 
-def seeks_detectable(plan: PlanRecord) -> bool:
-    """A fixed size with no effect to speak of asks what it could detect."""
-    design = plan.design
-    nothing = abs(plan.effect or 0) < 1e-6 * design.std_error and not plan.margin
-    return nothing and not plan.goal.finds_n and design.detectable_effect is not None
-
-
 def aim(plan: PlanRecord) -> str:
     """What the recommended trial achieves."""
     design, label = plan.design, ESTIMANDS[plan.estimand].label
@@ -70,7 +63,7 @@ def aim(plan: PlanRecord) -> str:
             f"{figure(design.half_width)} either side."
         )
     test = phrases.test(plan)
-    if seeks_detectable(plan):
+    if target.seeks_detectable(plan):
         return (
             f"The smallest {label} that it detects with {level(plan.goal.power)} power is "
             f"{figure(design.detectable_effect or 0)}, in {test}."
@@ -107,7 +100,7 @@ def who_is_treated(plan: PlanRecord) -> str:
 def group_effects(plan: PlanRecord) -> str:
     """What the treatment is taken to do, and the estimand that follows."""
     estimand, scenario = ESTIMANDS[plan.estimand], Scenario.of(plan)
-    if seeks_detectable(plan):
+    if target.seeks_detectable(plan):
         return "No effect was stated, so the figures below are for a rule that gains nothing."
     effects, names = (
         target.group_effects(scenario, lower_is_better=plan.lower_is_better),

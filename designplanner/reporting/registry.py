@@ -9,6 +9,7 @@ from designplanner.planning import schedule
 from designplanner.planning.record import PlanRecord
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import outcome_sd
+from designplanner.planning.target import seeks_detectable
 from designplanner.reporting import (
     looks_summary,
     methods_section,
@@ -148,7 +149,7 @@ def _result(plan: PlanRecord) -> list[str]:
             f"a {level(1 - plan.alpha)} interval of about {figure(design.half_width, 4)} either "
             "side of the estimate"
         )
-    elif summary.seeks_detectable(plan):
+    elif seeks_detectable(plan):
         reach = (
             f"{level(goal.power)} power in {phrases.test(plan)}, if the {label} is "
             f"{target(plan, design.detectable_effect or 0)}"
@@ -186,6 +187,11 @@ def _analysis(plan: PlanRecord) -> list[str]:
         found.append(
             f"We will add {constant} to every outcome, which cuts the estimate's noise and does "
             "not change what is estimated."
+        )
+    if change := plan.amendment:
+        found.append(
+            f"The size was {change.original_n:,} until a blinded check, which was "
+            f"{'' if change.registered else 'not '}registered."
         )
     return [*found, looks_summary.interim_analyses(plan), looks_summary.blinded_check(plan)]
 

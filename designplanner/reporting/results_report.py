@@ -31,6 +31,8 @@ def blocks(result: EvaluationRecord) -> list[Block]:
         status = "This is a planned look."
     else:
         status = "This is the registered result, analysed as planned."
+    if result.planned and (change := result.planned.amendment):
+        status += f" A blinded check amended the plan, which was first for {change.original_n:,}."
     by_groups = [*summary.subgroups_table(result), *findings_summary.risk_ratios(result)]
     by_score = [
         *summary.groups_table(result),

@@ -84,3 +84,10 @@ def test_a_schedule_is_checked_too():
     trial.loc[6, "treated"] = 1 - trial.treated[6]
     (found,) = dp.evaluate(trial, plan=plan).departures
     assert "assign drew: slot 7." in found
+
+
+def test_targeted_holds_for_a_rule_that_the_plan_does_not_name():
+    plan = dp.plan(share_targeted=0.4, sd=2, effect_targeted=1, outcome="y", treatment="treated")
+    trial = people(np.random.default_rng(7), 400)[["y", "treated", "rule"]]
+    turned = dp.evaluate(trial.assign(rule=1 - trial.rule), plan=plan, targeted=0)
+    assert turned.estimates == dp.evaluate(trial, plan=plan).estimates

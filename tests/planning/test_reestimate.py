@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import designplanner as dp
-from tests.helpers import COLUMNS, warning_with
+from tests.helpers import COLUMNS, refuses, warning_with
 
 STATED = COLUMNS | {"effect_targeted": 0.2, "effect_untargeted": 0.0, "allocation": "equal"}
 
@@ -28,7 +28,7 @@ def blinded(n, share, sd=None, rate=None):
         ({"sd": 1}, {"sd": 1.5}, {}),
         ({"control_rate": 0.1}, {"control_rate": 0.3}, {"design": "stratified"}),
         ({"sd": 1, "r_squared": 0.7}, {"sd": 1, "r_squared": 0.36}, {"adjust": "x"}),
-        ({"sd": 1}, {"sd": 1.2}, {"looks": 2, "futility": True, "strata": "site"}),
+        ({"sd": 1}, {"sd": 1.2}, {"looks": 2, "strata": "site"}),
         ({"sd": 1}, {"sd": 1.2}, {"design": "enriched", "estimand": "gain-over-none"}),
     ],
     ids=str,
@@ -77,3 +77,59 @@ def test_missing_outcomes_are_put_in_no_arm():
     amended = dp.reestimate(plan, data.assign(y=data.y.mask(data.index < 30)))
     assert "30 rows with a missing value in 'y'. Nothing" in warning_with(amended, "Left out")
     assert warning_with(amended, "6% of these rows lack a value")
+
+
+def test_a_relative_effect_stays_relative():
+    stated = STATED | {"share_targeted": 0.4, "effect_targeted": 0.4, "relative": True}
+    plan, right = (dp.plan(**stated, control_rate=rate) for rate in (0.3, 0.15))
+    data = blinded(100_000, 0.4, sd=1)
+    treated = np.arange(len(data)) % 2
+    data["y"] = np.random.default_rng(1).random(len(data)) < 0.15 * (1 + 0.4 * data.rule * treated)
+    assert dp.reestimate(plan, data).amendment.needed == pytest.approx(right.design.n, rel=0.04)
+
+
+def test_a_plan_with_no_effect_keeps_what_it_could_detect():
+    plan = dp.plan(**COLUMNS, share_targeted=0.4, sd=1, n=600, allocation="equal")
+    amended = dp.reestimate(plan, blinded(50_000, 0.4, sd=1.2))
+    assert amended.effect == pytest.approx(plan.design.detectable_effect)
+    assert amended.amendment.needed == pytest.approx(600 * 1.2**2, rel=0.03)
+
+
+def test_a_look_before_the_check_stays_where_it_was():
+    options = {"looks": 3, "spending": "pocock", "futility": True, "reestimate": 0.5}
+    plan = dp.plan(**STATED, share_targeted=0.4, sd=0.4, **options)
+    amended = dp.Plan.load(dp.reestimate(plan, blinded(plan.design.n // 2, 0.4, sd=0.5)).to_dict())
+    first, looks = plan.looks[0], amended.looks
+    assert amended.design.n > 1.3 * plan.design.n
+    assert (looks[0].n, looks[0].efficacy_z) == (first.n, pytest.approx(first.efficacy_z))
+
+    def chance_of_benefit(drift):
+        times = np.array([look.n for look in looks]) / amended.design.n
+        steps = np.diff(times, prepend=0)
+        z = np.random.default_rng(0).normal(drift * steps, steps**0.5, (200_000, 3)).cumsum(1)
+        z /= times**0.5
+        crossed = z >= [look.efficacy_z for look in looks]
+        futile = (z[:, 1] < looks[1].futility_z) & (drift > 0)
+        return np.mean(crossed[:, :2].any(1) | (crossed[:, 2] & ~futile))
+
+    assert chance_of_benefit(0) == pytest.approx(0.025, abs=0.0015)
+    assert chance_of_benefit(amended.effect / amended.design.std_error) == pytest.approx(0.8, 0.01)
+    trial = blinded(looks[1].n, 0.4, sd=0.5).assign(treated=lambda rows: rows.index % 2)
+    with refuses("The next here is look 2"):
+        dp.evaluate(trial, plan=amended, look=1)
+    before = dp.evaluate(trial[: first.n], plan=plan, look=1)
+    second = dp.evaluate(trial, plan=amended, look=2, previous=before).interim
+    assert second.efficacy_z == pytest.approx(looks[1].efficacy_z, rel=0.005)
+    assert dp.simulate(amended, replicates=4000).power == pytest.approx(0.8, abs=0.025)
+
+
+@pytest.mark.parametrize("registered", [0.5, None])
+def test_the_results_tell_of_the_amendment(registered, tmp_path):
+    plan = dp.plan(**STATED, share_targeted=0.4, sd=0.4, reestimate=registered)
+    amended = dp.reestimate(plan, blinded(plan.design.n // 2, 0.4, sd=0.5), out=tmp_path)
+    assert "From the first plan's effect and blinded data" in (tmp_path / "report.md").read_text()
+    trial = blinded(amended.design.n, 0.4, sd=0.5).assign(treated=lambda rows: rows.index % 2)
+    result = dp.evaluate(trial, plan=amended)
+    told = result.notes if registered else result.departures
+    assert any(plan.fingerprint in each and f"{plan.design.n:,}" in each for each in told)
+    assert result.planned.amendment == amended.amendment

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import designplanner as dp
-from tests.helpers import refuses, run
+from tests.helpers import COLUMNS, refuses, run
 
 STATED = {"share_targeted": 0.4, "sd": 1, "effect_targeted": 0.5, "effect_untargeted": 0.0}
 SITES = {"site": ["A", "B", "C"], "sex": ["f", "m"]}
@@ -114,3 +114,13 @@ def test_those_only_screened_may_have_nothing_in_a_schedules_columns():
     result = dp.evaluate(pd.concat([drawn, pd.DataFrame({"targeted": [0] * 60})]), plan=plan)
     stated = dp.evaluate(drawn, plan=plan, screened=100)
     assert result.estimates == stated.estimates
+
+
+@pytest.mark.parametrize("labels", [{"control": 1}, {"treated": 0}, {"treated": 5, "control": 7}])
+def test_redcaps_codes_mean_what_the_plan_says(labels):
+    plan = dp.plan(**STATED, **labels, **COLUMNS, design="ex-post", allocation="equal")
+    plain, coded = (dp.assign(plan, schedule=True, seed=1, redcap=r) for r in (False, True))
+    arm = plain.to_frame().treated.astype(str) == str(labels.get("treated", "treated"))
+    trial = pd.DataFrame({"treated": coded.to_frame().redcap_randomization_group})
+    trial = trial.assign(rule=trial.index % 2, y=arm + 0.1 * (trial.index % 7))
+    assert dp.evaluate(trial, plan=plan).estimates["ate"].estimate == pytest.approx(1, abs=0.05)
