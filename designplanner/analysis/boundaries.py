@@ -48,9 +48,12 @@ class Boundaries:
         return [math.ceil(fraction * n - 1e-9) for fraction in self.fractions]
 
     def spent(self, fraction: float) -> float:
-        done = zip(self.past, self.fractions, strict=False)
-        before = [look.alpha_spent for look, at in done if at <= fraction]
-        return max([spent_by(self.spending, self.tail, fraction), *before])
+        for look, at in zip(self.past, self.fractions, strict=False):
+            if fraction <= at:
+                return look.alpha_spent
+        return max(
+            [spent_by(self.spending, self.tail, fraction), *(x.alpha_spent for x in self.past)]
+        )
 
     @cached_property
     def efficacy(self) -> tuple[float, ...]:

@@ -100,18 +100,28 @@ class Censored:
             )
         return found
 
-    def related_to_risk(self, cell: NDArray[Any], sets: Codes, what: str) -> list[str]:
+    def related_to_risk(self, cell: NDArray[Any], sets: Codes, *, clusters: bool) -> list[str]:
         """A score test of whether people are censored sooner where the others' risk is higher."""
-        early = self.time < self.measure.horizon
-        censored = self._residuals(cell, early & ~self.event)
-        events = self._residuals(cell, early & self.event)
-        others = (np.bincount(sets, events)[sets] - events) / np.bincount(sets)[sets]
-        terms = censored * (others - others.mean())
-        if terms.sum() ** 2 <= _PLAINLY**2 * (terms @ terms):
+        early, size = self.time < self.measure.horizon, np.bincount(sets)[sets]
+        censored, events = (
+            self._residuals(cell, early & each) for each in (~self.event, self.event)
+        )
+
+        def with_others(own: Array, other: Array) -> Array:
+            terms: Array = own * (np.bincount(sets, other)[sets] - other) / size
+            return terms
+
+        # There is no bias if all sets have one follow-up, or if all have one risk.
+        ways = [with_others(censored, events), with_others(events, censored)]
+        if clusters:
+            # A sample of clusters may also show the two together by chance.
+            ways.append(np.bincount(sets, ways[0]).astype(float))
+        score, what = ways[0].sum(), "clusters" if clusters else "strata"
+        if score**2 <= _PLAINLY**2 * max(terms @ terms for terms in ways):
             return []
         return [
-            f"Follow-up is {'shorter' if terms.sum() > 0 else 'longer'} in the {what} whose risk "
-            "is higher. The curves pool them, so these results are biased, the means most of all. "
+            f"Follow-up is {'shorter' if score > 0 else 'longer'} in the {what} whose risk is "
+            "higher. The curves pool them, which biases these results, the means most of all. "
             f"Choose a horizon to which all the {what} were followed."
         ]
 

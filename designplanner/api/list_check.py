@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from designplanner import designs
@@ -10,18 +12,27 @@ from designplanner.api.lists import Listing
 from designplanner.core.arms import RULE
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
-from designplanner.core.indexing import Codes
+from designplanner.core.indexing import Codes, Index
 from designplanner.core.limits import MAX_N
 from designplanner.core.words import counted, listed
 from designplanner.data import read_columns
-from designplanner.data.assigned import Assigned, read_arm, read_assigned, read_rule
+from designplanner.data.assigned import (
+    Assigned,
+    read_arm,
+    read_assigned,
+    read_labels,
+    read_rule,
+    read_threshold,
+)
 from designplanner.planning import assignment, check_codes
 from designplanner.planning.assignment import (
     CHECK_COLUMN,
+    OVERRIDE_COLUMN,
     PLAN_COLUMN,
     ROW_COLUMN,
     SEED_COLUMN,
     SLOT_COLUMN,
+    STRATUM_COLUMN,
     TARGETED_COLUMN,
 )
 
@@ -56,6 +67,8 @@ def _by_codes(listing: Listing, columns: Columns, read: Assigned, numbering: str
     coded = known & (abs(given) <= MAX_N) & np.isfinite(code)
     row = np.where(coded, given, 0).astype(np.intp)
     drawn = check_codes.read(read.texts, read.text, row, np.where(coded, code, 0))
+    if 2 * (coded & drawn.valid & (drawn.arm >= 0)).sum() < coded.sum():
+        raise InputError(f"Column {CHECK_COLUMN} does not go with {numbering} in most rows.")
     in_rule_arm, has_group = drawn.arm == RULE, drawn.group != check_codes.UNKNOWN_GROUP
     treatment = np.where(in_rule_arm, np.where(has_group, drawn.group, read.treatment), drawn.arm)
     edits = {
@@ -64,9 +77,9 @@ def _by_codes(listing: Listing, columns: Columns, read: Assigned, numbering: str
     if columns.arm:
         arm = read_arm(listing.table, columns.arm)
         edits["arm is not the one that assign drew"] = drawn.valid & (arm == ~in_rule_arm)
-    if (group := _planned_groups(listing)) is not None:
-        changed = drawn.valid & has_group & (group == 1 - drawn.group)
-        edits["rule's value is not the one that assign saw"] = changed
+    if groups := _planned_groups(listing):
+        changed = np.any([group == 1 - drawn.group for group in groups], axis=0)
+        edits["rule's value is not the one that assign saw"] = drawn.valid & has_group & changed
     found = [
         f"In {_rows(row[coded & wrong], what, numbering)}. Analyse people as they were randomized, "
         "whatever happened afterwards."
@@ -75,10 +88,14 @@ def _by_codes(listing: Listing, columns: Columns, read: Assigned, numbering: str
     ]
     if added := int(np.sum(known & ~coded)):
         found.append(f"The list has {counted(added, 'row')} that assign did not write.")
-    numbered = row[coded] * len(read.texts) + read.text[coded]
-    # Every stratum of a schedule numbers its own slots.
-    if not listing.is_schedule and (repeats := len(numbered) - len(np.unique(numbered))):
-        found.append(f"The list has {counted(repeats, 'row')} whose {ROW_COLUMN} is repeated.")
+    keys, stratum = [row, read.text], listing.column(STRATUM_COLUMN)
+    if listing.is_schedule:
+        # Every stratum numbers its own slots, and a cluster shares one.
+        if stratum is None or columns.cluster:
+            return found
+        keys += [read_labels(listing.table, stratum), drawn.group]
+    if coded.any() and (repeats := int(coded.sum()) - Index.of(*(key[coded] for key in keys)).size):
+        found.append(f"The list has {counted(repeats, 'row')} whose {numbering} is repeated.")
     return found
 
 
@@ -87,15 +104,18 @@ def _rows(rows: Codes, what: str, numbering: str) -> str:
     return f"{counted(len(rows), 'row')} the {what}: {numbering} {listed(which)}"
 
 
-def _planned_groups(listing: Listing) -> Codes | None:
-    """From the column in which assign found or wrote the plan's rule."""
-    planned = listing.plans_rule()
-    if planned is None or planned.columns.rule is None:
-        return None
-    try:
-        return read_rule(listing.table, planned.columns.rule, planned.columns.targeted)
-    except InputError:
-        return None  # it is coded otherwise than the plan says
+def _planned_groups(listing: Listing) -> list[Codes]:
+    """From the columns in which assign found or wrote the plan's rule."""
+    if listing.plan is None or (planned := listing.plans_rule()) is None:
+        return []
+    table, columns, rule, found = listing.table, listing.plan.columns, planned.columns, []
+    with suppress(InputError):  # a column may be coded otherwise than the plan says
+        if rule.rule:
+            found.append(read_rule(table, rule.rule, rule.targeted))
+        by_threshold = columns.budget is None and not listing.column(OVERRIDE_COLUMN)
+        if columns.score and by_threshold and table.find(columns.score):
+            found.append(read_threshold(table, columns))
+    return found
 
 
 def _by_seed(listing: Listing, columns: Columns) -> tuple[list[str], list[str]]:

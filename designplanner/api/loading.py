@@ -266,7 +266,9 @@ def _uncensored(
 
     censored = Censored(rows.outcome, rows.event, measure_of(columns))
     outcome, warnings = censored.pseudo_observations(cell, name)
-    if (placed := rows.placement) is not None:
-        for what, sets in (("strata", placed.stratum), ("clusters", placed.cluster)):
-            warnings += [] if sets is None else censored.related_to_risk(cell, sets, what)
+    placed = rows.placement or Placement()
+    if placed.cluster is not None:
+        warnings += censored.related_to_risk(cell, placed.cluster, clusters=True)
+    elif placed.stratum is not None:
+        warnings += censored.related_to_risk(cell, placed.stratum, clusters=False)
     return replace(rows, outcome=outcome, warnings=(*rows.warnings, *warnings)), censored

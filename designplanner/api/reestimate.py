@@ -146,14 +146,14 @@ def _amended(plan: Plan, goal: Goal, scenario: Scenario, data: Blinded, command:
     past = tuple(look for look in plan.looks[:-1] if look.n <= data.source.rows)
 
     def with_size(n: int) -> tuple[Goal, Scenario]:
-        if not past:
+        if not goal.looks:
             return goal, scenario
         changed = resized(goal, past, data.source.rows, n)
         return changed, replace(scenario, test=scenario.test.with_looks(changed))
 
     n = old.n
-    # Where the past looks stand in the new trial depends on its size, and the size a little on it.
-    for _ in range(3 if past else 1):
+    # Where the looks stand in the new trial depends on its size, and the size a little on it.
+    for _ in range(3 if goal.looks else 1):
         needed = float(required_n(with_size(n)[1], power, half_width))
         if goal.calibrate and old.formula_n and not goal.assurance and math.isfinite(needed):
             needed = math.ceil(needed * old.n / old.formula_n)

@@ -247,11 +247,12 @@ def _public(plan: Plan, scenario: Scenario, options: Scheduling, drawn: _Drawn) 
     if options.levels:
         new[STRATUM_COLUMN] = drawn.stratum
     frame = drawn.strata.copy()
+    targeted = None
     if _rule_column(plan) in frame and design.randomizes_by_rule:
         frame[_rule_column(plan)] = frame[_rule_column(plan)].astype(int)
-        new[CHANCE_COLUMN] = drawn.chance
+        new[CHANCE_COLUMN], targeted = drawn.chance, frame[_rule_column(plan)].to_numpy(bool)
     fingerprint = f"sha256:{plan.fingerprint}"
-    new[CHECK_COLUMN] = check_codes.written(fingerprint, drawn.slot, drawn.arm, None)
+    new[CHECK_COLUMN] = check_codes.written(fingerprint, drawn.slot, drawn.arm, targeted)
     for name, values in (new | {PLAN_COLUMN: fingerprint}).items():
         frame[name] = values
     return frame

@@ -13,6 +13,7 @@ from designplanner.core.record import Array
 from designplanner.data.arms import SLOTS, Treatment
 from designplanner.data.arrays import distinct
 from designplanner.data.flags import Flags, Rule, RuleArm
+from designplanner.data.keys import Keys
 from designplanner.data.roles import needed
 from designplanner.data.table import Table
 from designplanner.data.values import Numbers
@@ -43,6 +44,21 @@ def read_arm(table: Table, name: str) -> Codes:
 
 def read_rule(table: Table, name: str, targeted: str | None) -> Codes:
     return _every_row(Rule(table, name, targeted))
+
+
+def read_threshold(table: Table, columns: Columns) -> Codes:
+    """Whom a score targets, in the same form."""
+    column, cut = (
+        Numbers(table, needed(columns.score, "score"), columns.threshold),
+        columns.threshold or 0.0,
+    )
+    score = column.read(table.gather([column.index], ordered=True))
+    return np.where(np.isnan(score), -1, score < cut if columns.treat_below else score > cut)
+
+
+def read_labels(table: Table, name: str) -> Codes:
+    column = Keys(table, name)
+    return column.read(table.gather([column.index], ordered=True))
 
 
 def _every_row(column: Flags) -> Codes:

@@ -23,11 +23,24 @@ _PAIRS = (
 _TIMES = r"times?|days?|weeks?|months?|years?|hours?|duration|tenure|tte|os|pfs|dfs|aval|\w+time"
 _MEANS_NO_EVENT = r"\w*censor\w*|cnsr|(is)?alive|living|surviv(ed|or)|active|retained|\w*free"
 _STATUSES = rf"{_MEANS_NO_EVENT}|cens|\w*status|fustat|events?|died|dead|death|relapsed?|churn(ed)?"
+_OTHER_STATUSES = r"marital|employment|smoking|insurance|performance|socioeconomic"
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
 def _has_word(name: str, pattern: str) -> bool:
-    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-    return any(re.fullmatch(pattern, word) for word in words)
+    return any(re.fullmatch(pattern, word) for word in _words(name))
+
+
+def _is_a_time(name: str) -> bool:
+    """As against the time of a measurement, as in weight_12_weeks."""
+    return _has_word(name, _TIMES) and not re.search(r"[a-zA-Z][\W_]*\d", name)
+
+
+def _is_a_status(name: str) -> bool:
+    return _has_word(name, _STATUSES) and not _has_word(name, _OTHER_STATUSES)
 
 
 class Times(Numbers):
@@ -51,7 +64,8 @@ class Events(Rule):
 
     def read(self, batch: Batch) -> Any:
         found = super().read(batch)
-        if self.targeted is None and _has_word(self.name, f"{_MEANS_NO_EVENT}|not?|lost"):
+        negated = _words(self.name)[:1] in (["no"], ["not"])
+        if self.targeted is None and (negated or _has_word(self.name, f"{_MEANS_NO_EVENT}|lost")):
             raise InputError(
                 f"By its name, column {self.name} may mark those who did not have the event. "
                 "Name the value that means the event with --event-label."
@@ -66,12 +80,12 @@ class Events(Rule):
 
 def censored_secondaries(table: Table, columns: Columns) -> list[str]:
     """Secondary outcomes are averaged as they stand."""
-    has_status = columns.event or any(_has_word(name, _STATUSES) for name in table.names)
+    has_status = columns.event or any(map(_is_a_status, table.names))
     return [
         f"The secondary outcome {quoted(name)} looks like a time or its status, and was averaged "
         "as it stands. If some are censored that is wrong: evaluate it alone, with --event."
         for name in columns.secondary
-        if (has_status and _has_word(name, _TIMES))
+        if (has_status and _is_a_time(name))
         or (columns.event and table.find(name) == table.find(columns.event))
     ]
 
@@ -82,7 +96,7 @@ def ignored_censoring(table: Table, columns: Columns) -> list[str]:
         return []
     used = (columns.outcome, columns.treatment, columns.rule, columns.score, *columns.adjust)
     taken = {table.find(name) for name in (*used, *columns.placing) if name}
-    statuses = [name for name in table.names if name not in taken and _has_word(name, _STATUSES)]
+    statuses = [name for name in table.names if name not in taken and _is_a_status(name)]
     return [
         f"Column {quoted(columns.outcome)} looks like a time, and {quoted(status)} like its "
         "status. If some times are censored, averaging them is wrong. Add --event and --horizon."

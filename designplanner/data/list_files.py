@@ -8,6 +8,7 @@ import re
 import warnings
 from collections.abc import Callable
 from datetime import date, datetime
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -173,7 +174,8 @@ def _spelling_matters(texts: set[str], *, european: bool) -> bool:
         return True
     decimals = [text.partition(".")[2] for text in texts]
     as_floats = all(each == "0" or (each and not each.endswith("0")) for each in decimals)
-    return any(each.endswith("0") for each in decimals) and not as_floats
+    padded_alike = len(set(map(len, decimals))) == 1  # as amounts of money are
+    return any(each.endswith("0") for each in decimals) and not (as_floats or padded_alike)
 
 
 def _typed(series: Any, *, european: bool) -> list[Any]:
@@ -186,7 +188,9 @@ def _typed(series: Any, *, european: bool) -> list[Any]:
     if distinct and all(isinstance(x, int | float) and abs(x) < _EXACT for x in known):
         texts = {cell for cell in cells if isinstance(cell, str)}
         if not _spelling_matters(texts, european=european):
-            return numbers
+            # A Decimal remembers its zeros, so that a sheet can show them.
+            pairs = zip(cells, numbers, strict=True)
+            return [Decimal(a) if isinstance(a, str) and "." in a else b for a, b in pairs]
     if all(
         isinstance(x, date) and 1900 < x.year < 2262 and not getattr(x, "tzinfo", 0) for x in known
     ):
@@ -213,6 +217,8 @@ def _xlsx(frame: DataFrame, path: Path) -> Written:
         for cell, value in zip(cells, row, strict=True):
             if isinstance(value, str):
                 cell.data_type = "s"  # never a formula
+            elif isinstance(value, Decimal):
+                cell.number_format = "0." + "0" * -int(value.as_tuple().exponent)
             elif type(value) is int:
                 cell.number_format = "0"  # a long one in full
         sheet.append(cells)

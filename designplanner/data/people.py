@@ -23,8 +23,8 @@ _TOTAL = re.compile(
 # These can be names, or answers, so they count only in a row that lacks something too.
 _SUMMARY = re.compile(
     r"(sum|mean|average|mittelwert|moyenne|median|count|min|max|sd|overall|all)( of .*)?:?"
-    r"|(total|average|all) .*|.* total"
 )
+_ROW_TITLE = re.compile(r"(total|average) .*|.* total")  # only in the first cell
 _EMAIL = re.compile(r"[^@\s]+@[^@\s]+\.\w+")
 _TYPICAL_ROWS = 200
 _SEARCHED_ROWS = 10_000  # at each end
@@ -66,7 +66,8 @@ class _Typical:
 
     def is_unlike(self, row: list[str]) -> bool:
         misfits = self.misfits(row)
-        if any(misfits) and any(_SUMMARY.fullmatch(fold(cell)) for cell in row):
+        titled = _ROW_TITLE.fullmatch(fold(row[0]))
+        if any(misfits) and (titled or any(_SUMMARY.fullmatch(fold(cell)) for cell in row)):
             return True
         # Somebody with an identifier and little else is a person all the same.
         has_identifier = self.identifier is not None and not misfits[0]
@@ -113,12 +114,13 @@ def doubtful_rows(frame: DataFrame, table: Table) -> list[str]:
     filled = (searched.notna() & searched.astype(object).ne("").fillna(False)).to_numpy(bool)
     usual = filled[:, 1:].mean(0) >= _MOST
     firsts = [row[0] for row in _texts(searched.iloc[:, :1])]
-    numbered = np.array([bool(re.fullmatch(r"\S*\d\S*", cell)) for cell in firsts])
-    if numbered.mean() >= _MOST:
+    ((commonest, uses),) = Counter(map(shape, firsts)).most_common(1)
+    if "9" in commonest and not {" ", "@"} & set(commonest) and uses >= _MOST * len(firsts):
+        numbered = np.array([bool(re.fullmatch(r"\S*\d\S*", cell)) for cell in firsts])
         odd = ~numbered & (filled[:, 0] | (filled.sum(1) < 2))
     else:
         odd = usual.any() & ~filled[:, 1:][:, usual].any(1)
-    odd |= [" " in cell and bool(_SUMMARY.fullmatch(cell.lower())) for cell in firsts]
+    odd |= [bool(_ROW_TITLE.fullmatch(cell.lower())) for cell in firsts] & ~filled.all(1)
     found = []
     if rows := [places[each] for each in np.flatnonzero(odd)[:3]]:
         shown = [f"row {table.store.row_number(row)}, {_shown(frame, row)}" for row in rows]
@@ -129,7 +131,8 @@ def doubtful_rows(frame: DataFrame, table: Table) -> list[str]:
     names = [str(name).strip() for name in frame.columns]
     columns = zip(names, zip(*_texts(frame.iloc[:_TYPICAL_ROWS]), strict=True), strict=True)
     again = [name for name, cells in columns if name and name in cells]
-    if again and _header_was_detected(table) and not fold(again[0]).startswith(("target", "treat")):
+    like_a_name = " " in commonest and shape(names[0]) == commonest and names[0].istitle()
+    if again and like_a_name and _header_was_detected(table):
         found.append(
             f"{quoted(again[0])} is both the name of a column of {table.name} and a value in it. "
             "If the first row is a person, they were not randomized: add a row of names above it."

@@ -20,8 +20,8 @@ ARM_PAIRS = (*YES_NO, ("control", "treated"), ("control", "treatment"))
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 _DENIES = re.compile(
-    r"\b(no|not|non|nein|never|without|withh[eo]ld|exclu|skip|untreat|untarget|ineligible|control"
-    r"|placebo|usual|random|false|hold ?out)|n't"
+    r"\b(not?(?![a-z])|non|nein|never|without|withh[eo]ld|exclu|skip|untreat|untarget|ineligible"
+    r"|control|placebo|usual|random|false|hold ?out)|n't"
 )
 _NUMBERED = re.compile(r"(\d+)\s*[_.:=)\- ]\s*([^\W\d].*)")
 

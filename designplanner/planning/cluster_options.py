@@ -12,7 +12,6 @@ from designplanner.core.plan import Clustering, Goal
 from designplanner.core.words import figure
 from designplanner.outcomes.assumptions import Assumptions
 
-_MOST_ALIKE = 0.99
 WITHIN_CLUSTERS = (
     "--r-squared is taken to explain differences within clusters only. If the columns also explain "
     "some of those between clusters, give --icc for just the part that they leave."
@@ -87,7 +86,11 @@ def after_adjustment(clustering: Clustering, assumed: Assumptions) -> Clustering
         sum(each.share(t) * each.variance(s, t) for s, t in CELLS)
         for each in (assumed, assumed.unadjusted)
     )
-    icc = max(clustering.icc, min(float(clustering.icc * whole / left), _MOST_ALIKE))
+    if (icc := float(clustering.icc * whole / left)) >= 1:
+        raise InputError(
+            f"With an ICC of {figure(clustering.icc)}, this --r-squared is more than the variance "
+            "within clusters. Give --icc for just the part between them that the columns leave."
+        )
     return clustering.model_copy(update={"icc": icc, "unadjusted_icc": clustering.icc})
 
 

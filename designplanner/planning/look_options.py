@@ -70,14 +70,16 @@ def over_time(
 
 def resized(goal: Goal, past: tuple[Look, ...], rows: int, n: int) -> Goal:
     """For a trial of n that has `rows` so far. The later looks move with its size."""
-    fractions = [look.n / n for look in past]
-    for planned in goal.looks[len(past) :]:
-        # Even in a smaller trial, no look can come before the check.
-        fractions.append(max(planned, rows / n))
-    for k in range(len(fractions)):
-        earliest = (fractions[k - 1] if k else 0) + _CLOSEST
-        fractions[k] = min(max(fractions[k], earliest), 1 - _CLOSEST * (len(fractions) - 1 - k))
-    return goal.model_copy(update={"looks": tuple(fractions), "past_looks": past})
+    fractions = [0.0]
+    for k, look in enumerate(past):
+        latest = 1 - _CLOSEST * (len(past) - k)
+        fractions.append(min(max(look.n / n, fractions[-1] + _CLOSEST), latest))
+    for planned in goal.looks[len(past) : -1]:
+        # None can come before the check, and a smaller trial may have no room for it after.
+        if fractions[-1] + _CLOSEST - 1e-9 <= (at := max(planned, rows / n)) <= 1 - _CLOSEST:
+            fractions.append(at)
+    looks = (*(fractions[1:] or [1 - _CLOSEST]), 1.0)
+    return goal.model_copy(update={"looks": looks, "past_looks": past})
 
 
 def size_limit(option: str, value: int | None) -> int | None:

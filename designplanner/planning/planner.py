@@ -103,6 +103,14 @@ class Planner:
         best, reason = recommend(
             {name: each.design for name, each in planned.items()}, goal, request.estimand
         )
+        stated = request.effect is not None or request.group_effects is not None
+        least = planned[best].design.detectable_effect
+        nothing = abs(target.benefit - request.test.null) < 1e-6 * planned[best].design.std_error
+        if goal.looks and nothing and least and not stated:
+            # The chances of stopping need an effect to speak of.
+            target, stated = target.with_benefit(least), True
+            planned = self._plan_designs(target)
+            self.notes.append("No effect was given, so the plan is for the least that it detects.")
         sizing, scenario, design = planned[best]
         size_limits(goal, design.n)
         self.notes += sizing.notes
@@ -123,7 +131,6 @@ class Planner:
         effect = self._implied(target) if request.effect is None else request.effect
         from_pilot = self.pilot and self.pilot.was_treated
         source: Literal["pilot", "assumptions"] = "pilot" if from_pilot else "assumptions"
-        stated = request.effect is not None or request.group_effects is not None
         return Calculation(
             effect=effect if request.estimand.tested else None,
             effect_source="given" if stated else source,
@@ -142,7 +149,7 @@ class Planner:
             looks=looks.table(scenario, design.n),
             course=follow_up.course(scenario, goal),
             simulation=simulation,
-            notes=tuple(self.notes),
+            notes=tuple(dict.fromkeys(self.notes)),
             warnings=tuple(self.warnings),
         )
 

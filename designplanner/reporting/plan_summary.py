@@ -100,8 +100,8 @@ def who_is_treated(plan: PlanRecord) -> str:
 def group_effects(plan: PlanRecord) -> str:
     """What the treatment is taken to do, and the estimand that follows."""
     estimand, scenario = ESTIMANDS[plan.estimand], Scenario.of(plan)
-    if target.seeks_detectable(plan):
-        return "No effect was stated, so the figures below are for a rule that gains nothing."
+    if target.seeks_detectable(plan) and not plan.effect_by_group:
+        return "The figures below are for no effect, since none other was stated."
     effects, names = (
         target.group_effects(scenario, lower_is_better=plan.lower_is_better),
         estimand.groups.names,
@@ -175,7 +175,7 @@ def remarks(plan: PlanRecord) -> tuple[str, ...]:
     if check := plan.simulation:
         power = (
             f"{percent(check.power, 1)} power and "
-            if check.power is not None and not goal.half_width
+            if check.power is not None and not (goal.half_width or target.seeks_detectable(plan))
             else ""
         )
         found.append(

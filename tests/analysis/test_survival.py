@@ -153,6 +153,15 @@ def test_follow_up_that_goes_with_a_sites_risk_warns(ends, warnings):
     assert sum("Follow-up is shorter" in " ".join(r.warnings) for r in results) == warnings
 
 
+def test_sites_that_open_late_but_share_their_risk_do_not_warn():
+    rng, site = np.random.default_rng(0), np.arange(2000) // 200
+    for _ in range(20):
+        time, end = rng.exponential(15, 2000), rng.uniform(0, rng.uniform(8, 40, 10)[site])
+        trial = pd.DataFrame({"y": np.minimum(time, end), "died": time <= end, "site": site})
+        trial = trial.assign(treated=trial.index % 2, rule=trial.index // 2 % 2)
+        assert dp.evaluate(trial, **BY_A_YEAR, rule="rule", strata="site").warnings == ()
+
+
 def test_curves_share_out_those_tied_at_a_budget():
     trial = at_two_sites(np.random.default_rng(1), 2000, (40, 40))
     trial["score"] = trial.site

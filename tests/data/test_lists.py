@@ -266,3 +266,25 @@ def test_a_row_of_sums_is_refused(plan, tmp_path, last):
 def test_a_row_that_may_not_be_a_person_is_named(plan, tmp_path, lines, words):
     (tmp_path / "roster.csv").write_text("\n".join(lines))
     assert warning_with(dp.assign(plan, tmp_path / "roster.csv"), words)
+
+
+def test_ordinary_rosters_draw_no_doubt(plan):
+    rng = np.random.default_rng(0)
+    roster = pd.DataFrame(
+        {
+            "id": ["cus_" + "".join(rng.choice(list("abcdefgh12"), 9)) for _ in range(60)],
+            "operation": ["Total knee", "All other"] * 30,
+            "bmi": [None, *rng.normal(27, 3, 58), None],
+            "rule": [0, 1] * 30,
+        }
+    )
+    assert dp.assign(plan, roster).warnings == ()
+
+
+def test_money_stays_a_number_and_shows_its_zeros(plan, tmp_path):
+    (tmp_path / "roster.csv").write_text(
+        "id,spend\n" + "".join(f"P{i},9{i}.20\n" for i in range(10))
+    )
+    dp.assign(plan, tmp_path / "roster.csv", out=tmp_path / "list.xlsx")
+    cell = openpyxl.load_workbook(tmp_path / "list.xlsx").active["B2"]
+    assert (cell.value, cell.number_format) == (90.2, "0.00")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import designplanner as dp
-from tests.helpers import COLUMNS, people
+from tests.helpers import COLUMNS, SCORED, people
 
 
 def planned(seed=0, **options):
@@ -91,3 +91,22 @@ def test_targeted_holds_for_a_rule_that_the_plan_does_not_name():
     trial = people(np.random.default_rng(7), 400)[["y", "treated", "rule"]]
     turned = dp.evaluate(trial.assign(rule=1 - trial.rule), plan=plan, targeted=0)
     assert turned.estimates == dp.evaluate(trial, plan=plan).estimates
+
+
+def test_a_score_moved_across_the_threshold_is_found():
+    pilot, rng = people(np.random.default_rng(0), 200), np.random.default_rng(8)
+    plan = dp.plan(pilot, **SCORED, threshold=0.25, n=500, effect=0.3, refit=True)
+    trial = dp.assign(plan, people(rng, 500)[["score"]], seed=1).to_frame()
+    trial["y"] = rng.normal(size=500)
+    assert dp.evaluate(trial, plan=plan).departures == ()
+    trial.loc[trial.index[trial.score < 0][:4], "score"] = 1.0
+    assert "In 4 rows the rule's value" in dp.evaluate(trial, plan=plan).departures[0]
+
+
+def test_a_slot_used_twice_is_found():
+    plan = planned(design="stratified", allocation="equal")
+    schedule = dp.assign(plan, schedule=True, seed=1, levels="site=A,B").to_frame()
+    trial = schedule[schedule.slot <= 125].assign(y=np.random.default_rng(9).normal(size=500))
+    assert not any("slot" in each for each in dp.evaluate(trial, plan=plan).departures)
+    twice = dp.evaluate(trial.iloc[[0, *range(499)]], plan=plan)
+    assert "The list has 1 row whose slot is repeated." in twice.departures

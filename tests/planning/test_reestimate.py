@@ -123,6 +123,16 @@ def test_a_look_before_the_check_stays_where_it_was():
     assert dp.simulate(amended, replicates=4000).power == pytest.approx(0.8, abs=0.025)
 
 
+@pytest.mark.parametrize(("sd", "looks"), [(0.32, 3), (0.2, 2)])
+def test_a_smaller_trial_keeps_its_past_look_and_drops_one_that_has_no_room(sd, looks):
+    plan = dp.plan(**STATED, share_targeted=0.4, sd=0.4, looks=3, reestimate=0.5, min_n=50)
+    rows = plan.design.n // 2
+    amended = dp.reestimate(plan, blinded(rows, 0.4, sd=sd))
+    assert amended.design.n < plan.design.n
+    assert amended.looks[0].efficacy_z == pytest.approx(plan.looks[0].efficacy_z)
+    assert (len(amended.looks), amended.looks[1].n >= rows) == (looks, True)
+
+
 @pytest.mark.parametrize("registered", [0.5, None])
 def test_the_results_tell_of_the_amendment(registered, tmp_path):
     plan = dp.plan(**STATED, share_targeted=0.4, sd=0.4, reestimate=registered)

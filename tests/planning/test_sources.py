@@ -193,6 +193,14 @@ def test_a_stated_r_squared_does_not_shrink_the_differences_between_clusters():
     clusters = sum(plan.design.clusters.values())
     assert plan.design.std_error**2 == pytest.approx(4 * (0.2 + 0.3 / 30) / clusters, rel=0.02)
     assert plan.design.no_adjustment.n == dp.plan(**stated).design.n
+    with refuses("more than the variance within clusters"):
+        dp.plan(**stated, r_squared=0.85, adjust="x")
+
+
+def test_looks_with_no_effect_are_planned_for_what_they_detect():
+    plan = dp.plan(**STATED, n=1000, looks=3, futility=True)
+    assert plan.design.power == pytest.approx(0.8, abs=0.005)
+    assert plan.design.expected_n > plan.design.expected_n_if_null
 
 
 def test_unstated_means_warn_where_their_gap_counts():
