@@ -1,6 +1,6 @@
 """Censored times: each person's pseudo-observation, the guards on them, and the curves to show."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -54,9 +54,12 @@ class Censored:
         return int(curve.event[:by].sum()), int(before - curve.event[:before].sum())
 
     def pseudo_observations(
-        self, cell: NDArray[Any], name: Callable[[int], str]
+        self, cell: NDArray[Any], name: Callable[[int], str], agreed: Collection[str] = ()
     ) -> tuple[Array, list[str]]:
-        """Each from its own cell's curve, within which censoring must be independent."""
+        """Each from its own cell's curve, within which censoring must be independent.
+
+        Two rules treat the `agreed` cells alike, so their difference does not need them.
+        """
         if not (self.event & (self.time <= self.measure.horizon)).any():
             raise InputError(
                 f"Nobody has the event by the horizon, and {self.event.sum():,} have it later. "
@@ -68,8 +71,15 @@ class Censored:
             if len(places := np.flatnonzero(ordered == code)):
                 curves[name(code)] = curve = self._among(places, None)
                 found[self._sorted[0].take(places)] = curve.pseudo_observations(self.measure)
-        self._require_follow_up(curves)
-        return found, self._warnings(curves)
+        needed = {each: curve for each, curve in curves.items() if each not in agreed}
+        self._require_follow_up(needed or curves)
+        short = [each for each, curve in curves.items() if curve.known_to < self.measure.horizon]
+        level = [
+            f"Follow-up ends before the horizon for those {each}. The rules' difference does not "
+            "rest on them. The other estimates take their curve to stay level from there."
+            for each in short
+        ]
+        return found, level + self._warnings(curves)
 
     def _require_follow_up(self, curves: dict[str, KaplanMeier]) -> None:
         shortest = min(curves, key=lambda name: curves[name].known_to)

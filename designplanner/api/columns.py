@@ -10,6 +10,7 @@ from designplanner.core.columns import Columns
 from designplanner.core.defaults import MEASURES
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_MAGNITUDE
+from designplanner.data.words import key, truth
 from designplanner.planning import departures
 
 Names: TypeAlias = str | Sequence[str] | None
@@ -163,7 +164,20 @@ def column_departures(planned: Columns, given: Columns, *, from_pilot: bool) -> 
     fixed = fixed - {"complete", "id"} | {"probability", "horizon"}
     if from_pilot:
         fixed |= {"treated", "control"}
-    return _departures(without(planned, "probability"), given, fixed)
+    return _departures(without(planned, "probability"), given, fixed) + _reversals(planned, given)
+
+
+def _reversals(planned: Columns, given: Columns) -> list[str]:
+    """A trial may have other labels than its plan, but one that means no turns the column round."""
+    named = (
+        ("targeted", planned.rule, planned.targeted, given.targeted),
+        ("event-label", planned.event, planned.event_label, given.event_label),
+    )
+    return [
+        f"--{option} {label} reverses column {column!r}, which the plan reads with 1 as yes."
+        for option, column, own, label in named
+        if column and own is None and label is not None and truth(key(label)) == 0
+    ]
 
 
 def _departures(planned: Columns, given: Columns, fixed: set[str]) -> list[str]:

@@ -147,8 +147,8 @@ class Evaluator:
         changed = settings.given.question.departures_from(Question.of(plan))
         if changed or settings.other_rule or settings.other_outcome:
             raise InputError(
-                "A look tests the plan's own question and rule, since the boundaries allow for no "
-                f"other. {(changed or settings.departures)[0]}"
+                "A look tests the plan's own question, outcome and rule, since the boundaries "
+                f"allow for no other. {(changed or settings.departures)[0]}"
             )
         Looks().require(*asked({Feature.CLUSTERS: settings.columns.cluster}))
         looking = looking.reached(n)

@@ -264,8 +264,11 @@ def _uncensored(
         by_rule = [*words[:1], *(f"{word} by the second rule" for word in words[1:])]
         return " and ".join([*by_rule, ARM_NAMES[arm]])
 
+    # With two rules, a code's last two bits say whom each targets.
+    alike = (code for code in range(4 * len(ARM_NAMES)) if code % 4 in (0, 3))
+    agreed = list(map(name, alike)) if len(fixed) == 2 else []
     censored = Censored(rows.outcome, rows.event, measure_of(columns))
-    outcome, warnings = censored.pseudo_observations(cell, name)
+    outcome, warnings = censored.pseudo_observations(cell, name, agreed)
     placed = rows.placement or Placement()
     if placed.cluster is not None:
         warnings += censored.related_to_risk(cell, placed.cluster, clusters=True)

@@ -84,7 +84,7 @@ class Settled:
     departures: list[str] = field(default_factory=list)
     # Whether the rule that is scored is not the plan's.
     other_rule: bool = False
-    other_outcome: bool = False  # the same for the horizon and the measure
+    other_outcome: bool = False  # the same for the outcome, the horizon and the measure
     # Where another rule than the one scored set the chances of treatment.
     set_chances: SetChances | None = None
     # Where only one group was randomized. `table` then holds that group alone.
@@ -261,7 +261,11 @@ class Settled:
         new_second = (
             given.compares and any(second) and second != (given.versus_rule, given.versus_score)
         )
-        self.other_outcome = any(
+        # Another name may be the same outcome, unless the table has both.
+        outcomes = {
+            table.find(each or "") for each in (given.outcome, plan.columns.outcome) if each
+        }
+        self.other_outcome = len(outcomes - {None}) > 1 or any(
             getattr(given, name) not in (None, getattr(plan.columns, name))
             for name in ("horizon", "measure")
         )

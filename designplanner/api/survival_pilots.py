@@ -54,10 +54,8 @@ def as_followed(reader: PilotReader, pilot: Pilot, follow_up: FollowUp) -> Pilot
     growth = {cell: float(ratio(after.variance(*cell), before.variance(*cell))) for cell in CELLS}
     # The variance between sites is not the censoring's, so its share changes.
     diluted = 1 / float(np.mean(list(growth.values())))
-    if own := reader.clustering:
-        reader.clustering = own.model_copy(update={"icc": min(own.icc * diluted, 0.99)})
-    if strata := reader.stratification:
-        reader.stratification = strata.model_copy(update={"icc": min(strata.icc * diluted, 0.99)})
+    reader.clustering = reader.clustering and reader.clustering.diluted(diluted)
+    reader.stratification = reader.stratification and reader.stratification.diluted(diluted)
     lost = float(np.mean(~censored.event & (censored.time < censored.measure.horizon)))
     whole = follow_up.follow_up >= censored.measure.horizon and not follow_up.loss_rate
     if whole and lost > _SOME_CENSORED:

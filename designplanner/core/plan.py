@@ -76,6 +76,9 @@ class Clustering(GrowingRecord):
         """The size of the cluster that a person is in, on average."""
         return self.size * (1 + self.cv**2)
 
+    def diluted(self, factor: float) -> Clustering:
+        return self.model_copy(update={"icc": _scaled(self.icc, factor)})
+
 
 class Stratification(Record):
     """What is assumed about the strata."""
@@ -91,6 +94,16 @@ class Stratification(Record):
 
     def icc_in(self, treatment: int, group: int) -> float:
         return self.icc if self.cell_icc is None else self.cell_icc[treatment][group]
+
+    def diluted(self, factor: float) -> Stratification:
+        by_cell = self.cell_icc and tuple(
+            tuple(_scaled(icc, factor) for icc in arm) for arm in self.cell_icc
+        )
+        return self.model_copy(update={"icc": _scaled(self.icc, factor), "cell_icc": by_cell})
+
+
+def _scaled(icc: float, factor: float) -> float:
+    return min(icc * factor, 0.99)
 
 
 class ClusterChoice(Record):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 from designplanner.core import checks
 from designplanner.core.arms import CELLS, ENOUGH, treatment_in
@@ -10,6 +11,7 @@ from designplanner.core.follow_up import Course, Curve, FollowUp, FollowUpChoice
 from designplanner.core.moments import CellMoments, Moments
 from designplanner.core.plan import Goal
 from designplanner.core.words import figure, listed
+from designplanner.designs.units import units_of
 from designplanner.outcomes import hazards
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.outcomes.kaplan_meier import Measure
@@ -180,6 +182,15 @@ def _known_to(curve: Curve) -> float:
     return curve.times[-1] if len(curve.times) > 1 else math.inf
 
 
+def _censoring_cost(assumed: Assumptions) -> float:
+    """The cells' variances, over what they would be if everybody were followed to the horizon."""
+    outcome = at_target(assumed)
+    assert outcome is not None
+    whole = FollowUp(accrual=0, follow_up=outcome.measure.horizon, loss_rate=0)
+    best = following(assumed, replace(outcome, follow_up=whole), same_means=True)
+    return fmean(assumed.variance(*cell) / best.variance(*cell) for cell in CELLS)
+
+
 def _choice(
     scenario: Scenario, outcome: Survival, goal: Goal, time: float, horizon: float
 ) -> FollowUpChoice | None:
@@ -191,6 +202,12 @@ def _choice(
     same = horizon == outcome.measure.horizon
     other = replace(outcome, follow_up=follow_up, measure=outcome.measure._replace(horizon=horizon))
     changed = replace(scenario, assumed=following(scenario.assumed, other, same_means=same))
+    if scenario.units.grouped:
+        # The variance between sites is not the censoring's, so its share changes.
+        factor = _censoring_cost(scenario.assumed) / _censoring_cost(changed.assumed)
+        clusters, strata = scenario.units.records
+        units = units_of(clusters and clusters.diluted(factor), strata and strata.diluted(factor))
+        changed = replace(changed, units=units)
     n = whole_or_none(required_n(changed, goal.power, goal.half_width))
     return FollowUpChoice(
         follow_up=time,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,10 @@ def units_by_arm(scenario: Scenario, n: int) -> dict[str, int]:
 def to_enrol(scenario: Scenario, n: int, goal: Goal) -> dict[str, int]:
     if goal.enrol and scenario.units.size == 1:
         return allocation(scenario, goal.enrol)
-    analysed = allocation(scenario, n)
+    analysed: dict[str, Any] = allocation(scenario, n)
+    if scenario.units.size != 1 and goal.attrition:
+        # From whole clusters, since those analysed in them were rounded up.
+        analysed = {arm: k * scenario.units.size for arm, k in units_by_arm(scenario, n).items()}
     return {arm: math.ceil(size / (1 - goal.attrition) - 1e-9) for arm, size in analysed.items()}
 
 

@@ -6,6 +6,7 @@ from designplanner.core.words import beside, figure, percent
 from designplanner.planning.record import PlanRecord
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import outcome_sd
+from designplanner.planning.target import seeks_detectable
 from designplanner.reporting.blocks import Block, Table
 from designplanner.reporting.phrases import NONE, count
 
@@ -32,6 +33,8 @@ def _words(plan: PlanRecord, row: SensitivityRow) -> tuple[str, str]:
 
 
 def table(plan: PlanRecord) -> list[Block]:
+    if seeks_detectable(plan):
+        return []  # with no effect, no size is enough
     by_power = plan.design.power is not None and not plan.goal.half_width
     sized = by_power or plan.goal.half_width is not None
     rows = []

@@ -6,6 +6,7 @@ from designplanner.core.results import EvaluationRecord
 from designplanner.core.words import figure, listed, sentence_case
 from designplanner.outcomes import hazards
 from designplanner.planning.record import PlanRecord
+from designplanner.planning.target import seeks_detectable
 from designplanner.reporting.blocks import Block, Paragraph, Table
 from designplanner.reporting.phrases import count
 
@@ -36,6 +37,8 @@ def follow_up(plan: PlanRecord) -> str:
         figure(x, 6) for x in (course.accrual, course.follow_up, course.loss_rate)
     )
     lost = f"the hazard of loss is {loss}" if course.loss_rate else "nobody is lost"
+    if plan.goal.attrition and not course.loss_rate:
+        lost = "nobody is lost part of the way"
     if not course.accrual:
         return f"Everybody is followed for {after}, and {lost}."
     return (
@@ -60,7 +63,7 @@ def curves(plan: PlanRecord) -> str:
 
 
 def trade(plan: PlanRecord) -> list[Block]:
-    if plan.survival is None or not plan.survival.choices:
+    if plan.survival is None or not plan.survival.choices or seeks_detectable(plan):
         return []
     rows = []
     for each in plan.survival.choices:

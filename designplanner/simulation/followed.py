@@ -54,7 +54,7 @@ def reshaped(outcome: Survival, shape: float | None, delay: float | None) -> Sur
     """With Weibull curves, or with a treatment that does nothing at first.
 
     A Weibull curve meets the old one at the controls' median, or at the horizon if that is sooner.
-    So constant hazards keep their ratio.
+    So constant hazards keep their ratio. A pilot's curves have no one ratio, and keep their means.
     """
     horizon = outcome.measure.horizon
     times = np.union1d(horizon * np.linspace(0, 1, _KNOTS + 1)[1:] ** 2, [delay or horizon])
@@ -64,9 +64,19 @@ def reshaped(outcome: Survival, shape: float | None, delay: float | None) -> Sur
         if shape is not None:
             anchor = min(hazards.median(outcome.curves[CELLS.index((0, t))]), horizon)
             by_cell[s, t] = hazards.cumulative(curve, anchor) * (times / anchor) ** shape
+    if shape is not None and any(len(curve.times) > 1 for curve in outcome.curves):
+        weibull = _with_hazards(outcome, times, by_cell)
+        for cell in CELLS:
+            by_cell[cell] = hazards.cumulative(weibull.curve(outcome.own_mean(cell), cell), times)
     for t in (0, 1) if delay else ():
         until = np.minimum(times, delay or 0.0)
         control, treated = (np.interp(until, times, by_cell[s, t]) for s in (0, 1))
         by_cell[1, t] = np.maximum.accumulate(control + (by_cell[1, t] - treated))
+    return _with_hazards(outcome, times, by_cell)
+
+
+def _with_hazards(
+    outcome: Survival, times: Array, by_cell: dict[tuple[int, int], Array]
+) -> Survival:
     curves = (Curve(times=times.tolist(), hazards=by_cell[cell].tolist()) for cell in CELLS)
     return replace(outcome, curves=tuple(curves))

@@ -183,3 +183,39 @@ def test_a_secondary_time_and_a_turned_status_do_not_pass():
             dp.evaluate(
                 trial.assign(**{name: ~trial.died}), **BY_A_YEAR | {"event": name}, rule="rule"
             )
+
+
+def test_those_on_whom_two_rules_agree_do_not_block_their_difference():
+    trial = at_two_sites(np.random.default_rng(3), 2000, (60, 60))
+    trial["other"] = (trial.score == 1) | (trial.index < 40)
+    both = trial.rule & trial.other
+    short = trial.assign(y=trial.y.mask(both, 5.0), died=trial.died & ~both)
+    whole, cut = (
+        dp.evaluate(t, **BY_A_YEAR, rule="rule", versus_rule="other") for t in (trial, short)
+    )
+    assert cut.estimates["difference"].estimate == pytest.approx(
+        whole.estimates["difference"].estimate
+    )
+    assert any("difference does not rest on them" in each for each in cut.warnings)
+
+
+def in_frail_clusters(rng, clusters=300):
+    site = np.arange(30 * clusters) // 30
+    time = rng.exponential(np.exp(rng.normal(2.6, 0.4, clusters))[site] * (1 + 0.3 * (site % 2)))
+    frame = {"y": np.minimum(time, 30), "died": time < 30, "site": site, "treated": site % 2}
+    return pd.DataFrame(frame | {"rule": rng.integers(2, size=len(site))})
+
+
+def test_the_follow_up_table_agrees_with_new_plans_for_clusters():
+    pilot = in_frail_clusters(np.random.default_rng(4))
+    options = BY_A_YEAR | {"rule": "rule", "cluster": "site", "measure": "survival", "accrual": 12}
+    options |= {"estimand": "ate", "effect": 0.08, "design": "ex-post", "allocation": "equal"}
+    short, long = (dp.plan(pilot, **options, follow_up=time) for time in (3, 12))
+    (row,) = (c for c in short.survival.choices if (c.follow_up, c.horizon) == (12, 12))
+    assert row.n == pytest.approx(long.design.n, rel=0.03)
+
+
+def test_another_shape_keeps_a_pilots_effect():
+    pilot = at_two_sites(np.random.default_rng(5), 800, (60, 60))
+    plan = dp.plan(pilot, **BY_A_YEAR, rule="rule", effect=0.3, design="ex-post")
+    assert dp.simulate(plan, shape=1.5, replicates=200).true_value == pytest.approx(0.3, rel=0.01)

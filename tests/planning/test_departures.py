@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import designplanner as dp
-from tests.helpers import COLUMNS, SCORED, people
+from tests.helpers import COLUMNS, SCORED, people, refuses
 
 
 def planned(seed=0, **options):
@@ -110,3 +110,12 @@ def test_a_slot_used_twice_is_found():
     assert not any("slot" in each for each in dp.evaluate(trial, plan=plan).departures)
     twice = dp.evaluate(trial.iloc[[0, *range(499)]], plan=plan)
     assert "The list has 1 row whose slot is repeated." in twice.departures
+
+
+def test_a_reversed_rule_or_another_outcome_is_not_as_planned():
+    plan, trial = planned(design="ex-post"), people(np.random.default_rng(10), 500)
+    assert "--targeted 0 reverses" in dp.evaluate(trial, plan=plan, targeted=0).departures[0]
+    assert not dp.evaluate(trial, plan=plan, outcome="y0").registered
+    assert dp.evaluate(trial.rename(columns={"y": "z"}), plan=plan, outcome="z").registered
+    with refuses("plan's own question, outcome and rule"):
+        dp.evaluate(trial[:250], plan=planned(looks=2), look=1, outcome="y0")

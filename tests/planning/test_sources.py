@@ -236,3 +236,8 @@ def test_each_analysis_of_ex_ante_shows_the_others_size(options):
     assert by_arms.design.pooled.n == pytest.approx(pooled.design.n, rel=0.002)
     assert pooled.design.unpooled.n == pytest.approx(by_arms.design.n, rel=0.002)
     assert "with --pool-arms" in run("plan", *shlex.split(by_arms.command)[2:]).stdout
+
+
+def test_clusters_do_not_enrol_more_than_was_fixed():
+    plan = dp.plan(**STATED, **EFFECTS, enrol=1000, cluster_size=25, icc=0.05, attrition=0.15)
+    assert {design.enrol for design in plan.designs.values()} == {1000}
