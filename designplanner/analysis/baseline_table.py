@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from designplanner.analysis.features import labels, missing
 from designplanner.core.findings import BaselineRow
 from designplanner.core.record import Mask
+from designplanner.data.rows import is_binary
 
 _MOST_CATEGORIES = 8
 MISSING, OTHER = "(missing)", "(any other)"
@@ -31,9 +32,7 @@ def baseline_rows(columns: dict[str, NDArray[Any]], arms: dict[str, Mask]) -> li
             rows += [category(name, str(label), texts == label) for label in shown]
             if len(found) > len(shown):
                 rows.append(category(name, OTHER, ~absent & ~np.isin(texts, shown)))
-        elif all(
-            ((part == 0) | (part == 1) | np.isnan(part)).all() for part in (values[:100], values)
-        ):
+        elif is_binary(values[~absent]):
             rows.append(category(name, "1", values == 1))
         else:
             by_arm = {arm: _mean_and_sd(values[own & ~absent]) for arm, own in arms.items()}

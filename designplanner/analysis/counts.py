@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from designplanner.core.arms import RULE
+from designplanner.core.arms import ARM_KEYS, RULE
 from designplanner.core.results import CellRow
 from designplanner.core.words import percent
 from designplanner.estimators.trial import Trial
@@ -34,7 +34,7 @@ def describe_cells(trial: Trial, outcome: Outcome) -> tuple[CellRow, ...]:
             cell = trial.cells[arm, group] if len(trial.sizes) > RULE else trial.cell(arm, group)
             rows.append(
                 CellRow(
-                    arm=("control", "treated", "rule")[arm],
+                    arm=ARM_KEYS[arm],
                     group=trial.groups.names[group],
                     count=round(float(cell.count), 6),
                     mean=float(cell.mean + cell.origin) if cell.count else None,

@@ -67,7 +67,7 @@ class Stage:
         plain, z = self.plain, self._z
         efficacy = float(moved_to_t(self._efficacy[-1], plain.df))
         futility = None
-        if math.isfinite(self._futility[-1]) and not self.is_last:
+        if self.looks.with_futility and not self.is_last and math.isfinite(self._futility[-1]):
             futility = float(moved_to_t(self._futility[-1], plain.df))
         harm, futile = (
             self.looks.both_tails and z <= -efficacy,

@@ -9,14 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from designplanner.analysis.evaluation import Analysis
-from designplanner.core.arms import treatment_in
+from designplanner.core.arms import ARM_KEYS, treatment_in
 from designplanner.core.cells import Cells
 from designplanner.core.estimands import Estimand
 from designplanner.core.findings import MissingCell, TippingPoint
 from designplanner.core.results import Estimate
 from designplanner.estimators.trial import Trial
-
-_ARMS = ("control", "treated", "rule")
 
 
 @dataclass(frozen=True)
@@ -93,7 +91,7 @@ class Tipping:
             rooms.append(abs((high if direction > 0 else low) - float(seen.mean + seen.origin)))
             cells.append(
                 MissingCell(
-                    arm=_ARMS[arm],
+                    arm=ARM_KEYS[arm],
                     group=gaps.groups.names[g] if g < 2 else "tied at the cut-off",
                     missing=round(share * float(cell.count)),
                     randomized=float(cell.count),

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from designplanner.core.errors import InputError
 from designplanner.core.record import Array
 from designplanner.data import Table, TableSource
+from designplanner.data.arrays import widened
 from designplanner.data.views import with_values
 
 Score: TypeAlias = str | ArrayLike | None
@@ -41,10 +42,8 @@ class GivenArrays:
             ) from error
         if values.ndim != 1 and values.shape[1:] != (1,):
             raise InputError(f"{keyword} must have one number for each row, not {values.shape}.")
-        # By way of its shortest text, so that 0.3 in single precision is not above 0.3.
-        self.columns[keyword] = (
-            (values.astype(str) if values.dtype == np.float32 else values).astype(float).ravel()
-        )
+        # So that 0.3 in single precision is not above 0.3.
+        self.columns[keyword] = widened(values).ravel()
         return keyword
 
     def on(self, table: Table) -> Table:

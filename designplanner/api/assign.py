@@ -30,7 +30,7 @@ from designplanner.api.columns import (
     without,
 )
 from designplanner.api.loading import require_varying_score
-from designplanner.api.results import Assignment, DataFrame, PathLike, Plan
+from designplanner.api.results import Assignment, PathLike, Plan
 from designplanner.api.scheduling import Levels, Scheduling, make_schedule
 from designplanner.api.settings import checked_reading, reading_under
 from designplanner.core import checks
@@ -53,6 +53,7 @@ from designplanner.data import (
     write_roster,
 )
 from designplanner.data.flags import Rule
+from designplanner.data.store import DataFrame
 from designplanner.designs.combinations import Feature
 from designplanner.estimators.layout import Layout
 from designplanner.planning import check_codes, departures

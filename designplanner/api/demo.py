@@ -12,8 +12,9 @@ import pandas
 from designplanner.api.assign import assign
 from designplanner.api.evaluate import evaluate
 from designplanner.api.plan import plan
-from designplanner.api.results import DataFrame, Evaluation, Plan
+from designplanner.api.results import Evaluation, Plan
 from designplanner.core.files import write_atomically
+from designplanner.data.store import DataFrame
 
 TITLE = "a synthetic demonstration (no real data)"
 

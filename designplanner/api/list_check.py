@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from designplanner import designs
-from designplanner.analysis.rules import Grouping
+from designplanner.analysis.rules import Grouping, grouping
 from designplanner.api.lists import Listing
 from designplanner.core.arms import RULE
 from designplanner.core.columns import Columns
@@ -16,14 +16,10 @@ from designplanner.core.indexing import Codes, Index
 from designplanner.core.limits import MAX_N
 from designplanner.core.words import counted, listed
 from designplanner.data import read_columns
-from designplanner.data.assigned import (
-    Assigned,
-    read_arm,
-    read_assigned,
-    read_labels,
-    read_rule,
-    read_threshold,
-)
+from designplanner.data.assigned import Assigned, every_row, read_assigned
+from designplanner.data.flags import Rule, RuleArm
+from designplanner.data.keys import Keys
+from designplanner.data.values import Numbers
 from designplanner.planning import assignment, check_codes
 from designplanner.planning.assignment import (
     CHECK_COLUMN,
@@ -75,7 +71,7 @@ def _by_codes(listing: Listing, columns: Columns, read: Assigned, numbering: str
         "treatment is not the one that assign drew": ~drawn.valid | (treatment != read.treatment)
     }
     if columns.arm:
-        arm = read_arm(listing.table, columns.arm)
+        arm = every_row(RuleArm(listing.table, columns.arm))
         edits["arm is not the one that assign drew"] = drawn.valid & (arm == ~in_rule_arm)
     if groups := _planned_groups(listing):
         changed = np.any([group == 1 - drawn.group for group in groups], axis=0)
@@ -93,7 +89,7 @@ def _by_codes(listing: Listing, columns: Columns, read: Assigned, numbering: str
         # Every stratum numbers its own slots, and a cluster shares one.
         if stratum is None or columns.cluster:
             return found
-        keys += [read_labels(listing.table, stratum), drawn.group]
+        keys += [every_row(Keys(listing.table, stratum)), drawn.group]
     if coded.any() and (repeats := int(coded.sum()) - Index.of(*(key[coded] for key in keys)).size):
         found.append(f"The list has {counted(repeats, 'row')} whose {numbering} is repeated.")
     return found
@@ -111,10 +107,11 @@ def _planned_groups(listing: Listing) -> list[Codes]:
     table, columns, rule, found = listing.table, listing.plan.columns, planned.columns, []
     with suppress(InputError):  # a column may be coded otherwise than the plan says
         if rule.rule:
-            found.append(read_rule(table, rule.rule, rule.targeted))
+            found.append(every_row(Rule(table, rule.rule, rule.targeted)))
         by_threshold = columns.budget is None and not listing.column(OVERRIDE_COLUMN)
         if columns.score and by_threshold and table.find(columns.score):
-            found.append(read_threshold(table, columns))
+            score = every_row(Numbers(table, columns.score, columns.threshold))
+            found.append(np.where(np.isnan(score), -1, grouping(None, score, columns).group))
     return found
 
 

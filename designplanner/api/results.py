@@ -17,11 +17,11 @@ from designplanner.core.record import Record
 from designplanner.core.results import EvaluationRecord, Performance, SimulationRecord
 from designplanner.core.version import LATEST_PLAN_SCHEMA, __version__
 from designplanner.data import explain, read_json
+from designplanner.data.store import DataFrame
 from designplanner.planning.record import PlanRecord
 from designplanner.reporting import evaluation_summary, folder, phrases, simulation_summary
 from designplanner.reporting.blocks import Block, Equations, Heading, Paragraph, reworded, titled
 
-DataFrame: TypeAlias = Any  # of pandas, which is slow to import
 PathLike: TypeAlias = str | os.PathLike[str]
 SOFTWARE = f"designplanner {__version__}"
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas
 
 from designplanner.api.columns import names
-from designplanner.api.results import Assignment, DataFrame, Plan
+from designplanner.api.results import Assignment, Plan
 from designplanner.core import checks
 from designplanner.core.arms import RULE, TREATED
 from designplanner.core.errors import InputError
@@ -22,6 +22,7 @@ from designplanner.core.words import counted, listed
 from designplanner.data import write_roster
 from designplanner.data.keys import same_label
 from designplanner.data.numerals import label_number
+from designplanner.data.store import DataFrame
 from designplanner.data.words import fold, missing_keys
 from designplanner.designs.combinations import Feature
 from designplanner.planning import check_codes, schedule

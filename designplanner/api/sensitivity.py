@@ -10,11 +10,12 @@ import numpy as np
 import pandas
 from numpy.typing import ArrayLike
 
-from designplanner.api.results import DataFrame, PathLike, Plan
+from designplanner.api.results import PathLike, Plan
 from designplanner.core import checks
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_N
 from designplanner.core.record import Array, Numbers
+from designplanner.data.store import DataFrame
 from designplanner.planning import allocation
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import varied

@@ -3,6 +3,7 @@
 CONTROL, TREATED, RULE = 0, 1, 2  # only some designs have the rule's arm
 NOT_RANDOMIZED = -1  # in a list, those who were only screened
 ARM_NAMES = ("control", "treated", "in the rule's arm")
+ARM_KEYS = ("control", "treated", "rule")  # in results
 CELLS = ((0, 0), (0, 1), (1, 0), (1, 1))  # (treatment, group)
 
 # A cell with fewer units or events than this is too small for the normal approximation.

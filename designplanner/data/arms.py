@@ -116,13 +116,14 @@ class Treatment(Labels):
         option, wanted = _OPTIONS[arm], key(given)
         if wanted in self.numbers:
             return self.numbers[wanted]
-        ways = [self._by_half(wanted), self._by_code(wanted), self._by_meaning(wanted, arm)]
-        if self.description.numbered and not ways[0]:
+        by_half, by_code = self._by_half(wanted), self._by_code(wanted)
+        by_meaning = self._by_meaning(wanted, arm)
+        if self.description.numbered and not by_half:
             # A factor numbers its levels from 1, where its owner thinks of 0 and 1.
-            level = [label for label in ways[1] if not (arm == TREATED and denies(label))]
-            matches = ways[2] or level
+            level = [label for label in by_code if not (arm == TREATED and denies(label))]
+            matches = by_meaning or level
         else:
-            matches = list({*ways[0], *ways[1]}) or ways[2]
+            matches = list({*by_half, *by_code}) or by_meaning
         if len(matches) != 1:
             problem = "could mean more than one" if matches else "is not one"
             nearest = "Give the whole label." if matches else "Give one as it is spelt here."
@@ -130,12 +131,12 @@ class Treatment(Labels):
         (label,) = matches
         number = self.numbers[label]
         against_its_label = denies(label) if arm == TREATED else truth(label, ARM_PAIRS) == 1
-        if matches == ways[1] != ways[2] and (self.description.numbered or against_its_label):
+        if matches == by_code != by_meaning and (self.description.numbered or against_its_label):
             self.doubts.append(
                 f"{option} {given} was taken as the code of {quoted(self.spellings[number])} in "
                 f"column {self.name}. To be sure, give the label."
             )
-        elif matches != ways[1] and is_bare_code(label) and may_be_a_code_of(wanted, label):
+        elif matches != by_code and is_bare_code(label) and may_be_a_code_of(wanted, label):
             self.doubts.append(self.guessed_code(option, given, label))
         return number
 

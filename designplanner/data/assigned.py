@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from designplanner.core.indexing import Codes
 from designplanner.core.record import Array
 from designplanner.data.arms import SLOTS, Treatment
 from designplanner.data.arrays import distinct
-from designplanner.data.flags import Flags, Rule, RuleArm
+from designplanner.data.flags import Flags
 from designplanner.data.keys import Keys
 from designplanner.data.roles import needed
 from designplanner.data.table import Table
@@ -38,30 +38,6 @@ def read_assigned(table: Table, columns: Columns, numbers: Sequence[str], text: 
     return Assigned(assigned, [each.read(batch) for each in readers], texts, index.astype(np.intp))
 
 
-def read_arm(table: Table, name: str) -> Codes:
-    return _every_row(RuleArm(table, name))
-
-
-def read_rule(table: Table, name: str, targeted: str | None) -> Codes:
-    return _every_row(Rule(table, name, targeted))
-
-
-def read_threshold(table: Table, columns: Columns) -> Codes:
-    """Whom a score targets, in the same form."""
-    column, cut = (
-        Numbers(table, needed(columns.score, "score"), columns.threshold),
-        columns.threshold or 0.0,
-    )
-    score = column.read(table.gather([column.index], ordered=True))
-    return np.where(np.isnan(score), -1, score < cut if columns.treat_below else score > cut)
-
-
-def read_labels(table: Table, name: str) -> Codes:
-    column = Keys(table, name)
-    return column.read(table.gather([column.index], ordered=True))
-
-
-def _every_row(column: Flags) -> Codes:
-    """1, 0, or -1 for missing."""
-    answers: Codes = column.read(column.table.gather([column.index], ordered=True))
-    return answers
+def every_row(column: Flags | Numbers | Keys) -> Any:
+    """In the order of `read_assigned`, missing values and all."""
+    return column.read(column.table.gather([column.index], ordered=True))

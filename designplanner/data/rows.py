@@ -87,7 +87,7 @@ def read_rows(table: Table, columns: Columns, randomized_by: Columns | None = No
         places = [each[keep] for each in places]
         labels, values = labels[keep], {role: each[keep] for role, each in values.items()}
     source, warnings = attendance.report(
-        arms, binary=not columns.event and _is_binary(values["outcome"])
+        arms, binary=not columns.event and is_binary(values["outcome"])
     )
     fields = {role: _finished(readers[role], each) for role, each in values.items()}
     fields["treatment"] = treated = labels == arms.treated
@@ -157,7 +157,7 @@ def _select(attendance: Attendance, labels: Any, absent: dict[Column, Any]) -> t
     return arms, keep
 
 
-def _is_binary(outcome: Array) -> bool:
+def is_binary(outcome: Array) -> bool:
     return all(((part == 0) | (part == 1)).all() for part in (outcome[:100], outcome))
 
 

@@ -60,7 +60,7 @@ class _Widened(_View):
         whole: Store,
         name: str,
         added: Callable[[Batch, int], Array],
-        sources: Sequence[int] = (0,),
+        sources: Sequence[int] = (),
     ) -> None:
         super().__init__(whole, (*whole.names, name))
         self.added, self.sources = added, sources
@@ -70,7 +70,8 @@ class _Widened(_View):
         if new not in wanted:
             yield from self.whole.batches(wanted)
             return
-        for batch in self.whole.batches(sorted({*wanted, *self.sources} - {new})):
+        # Some column must be read, to count the rows.
+        for batch in self.whole.batches(sorted({*wanted, *self.sources} - {new}) or [0]):
             yield Batch(batch.columns | {new: self.added(batch, start)}, batch.rows)
             start += len(batch.rows)
 

@@ -64,6 +64,10 @@ class Outcome(ABC):
         """The share of a cell's variance that is the outcome's own, and not due to censoring."""
         return 1.0
 
+    @property
+    def is_chance(self) -> bool:
+        return self.limits(contrast=False)[1] == 1
+
     def limits(self, *, contrast: bool) -> tuple[float, float]:
         """The values that a mean, or a contrast of means, can take."""
         return -math.inf, math.inf

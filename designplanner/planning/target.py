@@ -127,7 +127,7 @@ class Target:
                     self.notes.append(f"The effect among the {name} is taken to be {effect}.")
 
     def _check_effect(self, target: Scenario, effect: float) -> None:
-        is_chance = self.given.assumed.unadjusted.outcome.limits(contrast=False)[1] == 1
+        is_chance = self.given.assumed.unadjusted.outcome.is_chance
         units = "as a proportion" if is_chance else "in the outcome's units"
         advice = f"--effect is the {self._label}, averaged over everybody, {units}. {_BY_GROUP}"
         self._require_possible(target, f"--effect {figure(effect)}", advice)

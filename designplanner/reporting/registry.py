@@ -41,7 +41,7 @@ def target(plan: PlanRecord, effect: float, digits: int = 4) -> str:
     if outcome.free_spread:
         sds = figure(effect / outcome_sd(scenario), 2)
         return f"{figure(effect, digits)} ({sds} standard deviations of the outcome under control)"
-    if outcome.limits(contrast=False)[1] != 1:
+    if not outcome.is_chance:
         return figure(effect, digits)
     return f"{figure(effect, digits)} ({figure(100 * effect, digits)} percentage points)"
 

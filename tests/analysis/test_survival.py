@@ -213,6 +213,10 @@ def test_the_follow_up_table_agrees_with_new_plans_for_clusters():
     short, long = (dp.plan(pilot, **options, follow_up=time) for time in (3, 12))
     (row,) = (c for c in short.survival.choices if (c.follow_up, c.horizon) == (12, 12))
     assert row.n == pytest.approx(long.design.n, rel=0.03)
+    # With nobody censored, the trial is a t test on the clusters' shares who survive.
+    shares = (pilot.y > 12).groupby([pilot.treated, pilot.site]).mean()
+    clusters = 4 * 2.8016**2 * shares.groupby("treated").var().mean() / 0.08**2 + 2
+    assert row.n == pytest.approx(30 * clusters, rel=0.05)
 
 
 def test_another_shape_keeps_a_pilots_effect():

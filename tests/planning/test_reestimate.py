@@ -85,7 +85,11 @@ def test_a_relative_effect_stays_relative():
     data = blinded(100_000, 0.4, sd=1)
     treated = np.arange(len(data)) % 2
     data["y"] = np.random.default_rng(1).random(len(data)) < 0.15 * (1 + 0.4 * data.rule * treated)
-    assert dp.reestimate(plan, data).amendment.needed == pytest.approx(right.design.n, rel=0.04)
+    needed = dp.reestimate(plan, data).amendment.needed
+    assert needed == pytest.approx(right.design.n, rel=0.04)
+    # The textbook size for an interaction: 21% against 15% in the targeted, and 15% in the rest.
+    variance = 2 * (0.21 * 0.79 + 0.15 * 0.85) / 0.4 + 4 * 0.15 * 0.85 / 0.6
+    assert needed == pytest.approx(2.8016**2 * variance / 0.06**2, rel=0.04)
 
 
 def test_a_plan_with_no_effect_keeps_what_it_could_detect():

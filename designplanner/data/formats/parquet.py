@@ -29,15 +29,14 @@ _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 def load(path: Path, name: str, reading: Reading) -> Store:
     store = Parquet(path, name)
-    if store.has_foreign_types and path.is_file():
-        table = _by_polars("read_parquet", path)
-        if table is not None:
-            return ArrowFrame(table, name)
-    if store.has_foreign_types:
-        store.notes.append(
-            f"{name} has a type that Arrow lacks, so its columns were read as they are stored. "
-            "Categories that look like numbers count as numbers, and 128-bit integers are bytes."
-        )
+    if not store.has_foreign_types:
+        return store
+    if path.is_file() and (table := _by_polars("read_parquet", path)) is not None:
+        return ArrowFrame(table, name)
+    store.notes.append(
+        f"{name} has a type that Arrow lacks, so its columns were read as they are stored. "
+        "Categories that look like numbers count as numbers, and 128-bit integers are bytes."
+    )
     return store
 
 
