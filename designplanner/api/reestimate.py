@@ -205,7 +205,7 @@ def _amended(plan: Plan, goal: Goal, scenario: Scenario, data: Blinded, command:
         "sensitivity": sensitivity.table(scenario, n, goal, optimal=False),
         "level_sensitivity": sensitivity.level_table(scenario, n, goal),
         "simulation": None,
-        "notes": (_past_looks(len(past)),) if past else (),
+        "notes": (),
         "warnings": (
             *data.warnings,
             *_warnings(plan, amendment, design),
@@ -213,14 +213,6 @@ def _amended(plan: Plan, goal: Goal, scenario: Scenario, data: Blinded, command:
         ),
     }
     return plan.model_copy(update=changes).signed()
-
-
-def _past_looks(count: int) -> str:
-    which = "Look 1 was" if count == 1 else f"Looks 1 to {count} were"
-    return (
-        f"{which} due before this check, so the next is look {count + 1}, with the last one's "
-        "results as --previous. The power takes it that the trial did not stop there for futility."
-    )
 
 
 def _warnings(plan: Plan, amendment: Amendment, design: DesignPlan) -> list[str]:

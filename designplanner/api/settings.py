@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -145,6 +146,11 @@ class OwnWords:
     def __post_init__(self) -> None:
         self.text()  # so that a mistake in the file is found before any work
 
+    @cached_property
+    def _from_file(self) -> dict[str, str]:
+        """Read once, since a pipe cannot be read again."""
+        return {} if self.words is None else read_words(self.words)
+
     def text(self) -> dict[str, str]:
         """As the results store them."""
         by_key = {
@@ -154,7 +160,7 @@ class OwnWords:
             "justification": self.justification,
         }
         given = {key: str(words).strip() for key, words in by_key.items() if words}
-        return given if self.words is None else read_words(self.words) | given
+        return self._from_file | given
 
 
 def estimand_named(name: str | None) -> Estimand | None:

@@ -66,7 +66,7 @@ class Outcome(ABC):
 
     @property
     def is_chance(self) -> bool:
-        return self.limits(contrast=False)[1] == 1
+        return False
 
     def limits(self, *, contrast: bool) -> tuple[float, float]:
         """The values that a mean, or a contrast of means, can take."""

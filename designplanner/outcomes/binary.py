@@ -40,6 +40,10 @@ class Binary(Outcome):
     def evidence(self, count: float, mean: float, cell: Cell) -> float:
         return count * min(mean, 1 - mean)
 
+    @property
+    def is_chance(self) -> bool:
+        return True
+
     def limits(self, *, contrast: bool) -> tuple[float, float]:
         return -1.0 if contrast else 0.0, 1.0
 

@@ -57,6 +57,10 @@ class TimeToEvent(Continuous):
     def observed_as(self) -> tuple[str, str]:  # type: ignore[override]
         return self.measured.capitalize(), "Std. error"
 
+    @property
+    def is_chance(self) -> bool:
+        return not self.measure.is_area
+
     def limits(self, *, contrast: bool) -> tuple[float, float]:
         most = self.measure.horizon if self.measure.is_area else 1.0
         return -most if contrast else 0.0, most

@@ -81,6 +81,14 @@ def blinded_check(plan: PlanRecord) -> str:
     )
 
 
+def _past_looks(count: int) -> str:
+    which = "Look 1 was" if count == 1 else f"Looks 1 to {count} were"
+    return (
+        f"{which} due before this check, so the next is look {count + 1}, with the last one's "
+        "results as --previous. The power takes it that the trial did not stop there for futility."
+    )
+
+
 def amended(plan: PlanRecord) -> list[Block]:
     if (change := plan.amendment) is None:
         return []
@@ -94,7 +102,8 @@ def amended(plan: PlanRecord) -> list[Block]:
             f"{change.rows:,} participants in {change.data}.{had} {needed} restores what was "
             "promised, as nearly as that many can tell. The check used no treatments, and "
             f"estimated no effect. The original's fingerprint is {change.original}."
-        )
+        ),
+        *([Paragraph(_past_looks(len(plan.goal.past_looks)))] if plan.goal.past_looks else []),
     ]
 
 

@@ -9,6 +9,7 @@ from designplanner.core.words import figure, level, listed
 from designplanner.planning import schedule
 from designplanner.planning.record import EDITED, PlanRecord
 from designplanner.planning.scenario import Scenario
+from designplanner.planning.target import seeks_detectable
 from designplanner.reporting import (
     checklists,
     design_tables,
@@ -147,7 +148,9 @@ def _question(plan: PlanRecord) -> Table:
     if estimand.groups.rules > 1:
         second = phrases.rule(columns, second=True) or ""
         rows.append(("Second rule", f"{second} {own_words(plan, 'second_rule')}".strip()))
-    if plan.effect is not None and not plan.goal.half_width:
+    if seeks_detectable(plan) and not plan.effect_by_group:
+        rows.append(("Target effect", "None was stated. The size is fixed."))
+    elif plan.effect is not None and not plan.goal.half_width:
         source = {
             "given": "",
             "pilot": " This is the pilot's own estimate.",

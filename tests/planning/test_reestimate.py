@@ -104,6 +104,7 @@ def test_a_look_before_the_check_stays_where_it_was():
     plan = dp.plan(**STATED, share_targeted=0.4, sd=0.4, **options)
     amended = dp.Plan.load(dp.reestimate(plan, blinded(plan.design.n // 2, 0.4, sd=0.5)).to_dict())
     first, looks = plan.looks[0], amended.looks
+    assert "Look 1 was due before this check" in " ".join(str(amended).split())
     assert amended.design.n > 1.3 * plan.design.n
     assert (looks[0].n, looks[0].efficacy_z) == (first.n, pytest.approx(first.efficacy_z))
 

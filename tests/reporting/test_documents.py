@@ -1,6 +1,7 @@
 """The pre-registration and the results report."""
 
 import html
+import io
 import re
 import shutil
 import subprocess
@@ -267,3 +268,16 @@ def test_results_display_in_a_notebook_and_convert(study):
 def test_a_figure_of_the_wrong_result_says_which_it_draws():
     with refuses(r"power draws what plan\(\) returns.*Evaluation"):
         dp.figures.power(dp.evaluate(TRIAL, **COLUMNS))
+
+
+def test_words_can_be_piped(monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b'title = "Piped"')))
+    plan = dp.plan(share_targeted=0.3, sd=1, effect_targeted=0.5, words="-")
+    assert plan.text == {"title": "Piped"}
+
+
+@pytest.mark.parametrize("measure", ["restricted-mean", "survival"])
+def test_only_a_chance_is_given_in_percentage_points(measure, tmp_path):
+    stated = {"share_targeted": 0.3, "control_median": 1, "hazard_ratio": (0.6, 1), "horizon": 1}
+    dp.plan(**stated, measure=measure, out=tmp_path)
+    assert ("percentage points" in (tmp_path / "report.md").read_text()) == (measure == "survival")
