@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 from numpy.typing import NDArray
 
 from designplanner.analysis.rules import Grouping
 from designplanner.core.arms import NOT_RANDOMIZED, RULE, TREATED
 from designplanner.core.indexing import Index
+from designplanner.core.lots import Lots, lots_from
 from designplanner.core.placement import Placement
 from designplanner.core.record import Mask
 from designplanner.designs.allocations import Roster
@@ -39,7 +39,7 @@ class Draw(NamedTuple):
 
 
 def randomize(plan: PlanRecord, rule: Grouping, seed: int, placement: Placement | None) -> Draw:
-    rng = np.random.default_rng(seed)
+    rng = lots_from(seed)
     targeted = _break_ties(rng, rule)
     scenario = Scenario.of(plan)
     if (only := scenario.method.only_group) is None:
@@ -53,7 +53,7 @@ def randomize(plan: PlanRecord, rule: Grouping, seed: int, placement: Placement 
 
 
 def _randomize(
-    rng: Generator,
+    rng: Lots,
     plan: PlanRecord,
     scenario: Scenario,
     targeted: Mask,
@@ -92,7 +92,7 @@ def _sizes(plan: PlanRecord, scenario: Scenario, units: int) -> dict[int, int]:
     return {arm: int(scenario.units_by_arm(units)[arm]) for arm in arms.values()}
 
 
-def _break_ties(rng: Generator, rule: Grouping) -> Mask:
+def _break_ties(rng: Lots, rule: Grouping) -> Mask:
     """Those tied at a budget's cut-off draw lots for the places left."""
     f = rule.f
     targeted: Mask = f == 1

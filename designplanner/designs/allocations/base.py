@@ -13,12 +13,12 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
-from numpy.random import Generator
 from numpy.typing import NDArray
 
 from designplanner.core.arms import FEWEST
 from designplanner.core.errors import InputError
 from designplanner.core.limits import TOLERANCE
+from designplanner.core.lots import Lots
 from designplanner.core.plan import DesignPlan
 from designplanner.core.record import Array, Mask, Numbers
 from designplanner.designs.recruitment import Recruitment
@@ -111,7 +111,7 @@ class Allocation(ABC):
         """What the grid stands for, and the allocations along it."""
 
     @abstractmethod
-    def assign(self, rng: Generator, roster: Roster) -> NDArray[Any]:
+    def assign(self, rng: Lots, roster: Roster) -> NDArray[Any]:
         """Each person's arm."""
 
     @abstractmethod

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 from numpy.typing import NDArray
 
+from designplanner.core.lots import Lots
 from designplanner.core.plan import DesignPlan
 from designplanner.core.record import Array, Numbers
 from designplanner.designs.allocations.base import (
@@ -78,7 +78,7 @@ class ByArm(Allocation):
         varied_rule = (control * rest, treated * rest, grid)
         return "Share in the rule's arm", [Variation(None, rule, varied_rule)]
 
-    def assign(self, rng: Generator, roster: Roster) -> NDArray[Any]:
+    def assign(self, rng: Lots, roster: Roster) -> NDArray[Any]:
         require_enough(min(roster.sizes.values()), len(roster.targeted), "an arm")
         return rng.permutation(np.repeat(list(roster.sizes), list(roster.sizes.values())))
 

@@ -7,11 +7,11 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 from numpy.typing import NDArray
 
 from designplanner.core.arms import CONTROL, TREATED
 from designplanner.core.groups import ONE_RULE
+from designplanner.core.lots import Lots
 from designplanner.core.plan import DesignPlan
 from designplanner.core.record import Array, Numbers
 from designplanner.core.words import percent
@@ -81,7 +81,7 @@ class ByGroup(Allocation):
             Variation("untargeted", untargeted, (grid, targeted)),
         ]
 
-    def assign(self, rng: Generator, roster: Roster) -> NDArray[Any]:
+    def assign(self, rng: Lots, roster: Roster) -> NDArray[Any]:
         targeted = roster.targeted
         arm = np.full(len(targeted), CONTROL, dtype=np.intp)
         for group, share in enumerate(roster.shares):

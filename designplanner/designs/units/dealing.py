@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from itertools import cycle
 
 import numpy as np
-from numpy.random import Generator
 
 from designplanner.core.indexing import Codes, Index
+from designplanner.core.lots import Lots
 
 
-def deal(rng: Generator, sizes: Codes, totals: Sequence[int]) -> Codes:
+def deal(rng: Lots, sizes: Codes, totals: Sequence[int]) -> Codes:
     """How many units each stratum gives to each arm: (stratum, arm).
 
     Each gets its proportion, rounded up or down at random in such a way that the arms reach their
@@ -32,7 +32,7 @@ def deal(rng: Generator, sizes: Codes, totals: Sequence[int]) -> Codes:
     return counts
 
 
-def arms_within(rng: Generator, stratum: Codes, totals: Sequence[int]) -> Codes:
+def arms_within(rng: Lots, stratum: Codes, totals: Sequence[int]) -> Codes:
     """Each unit's arm, given its stratum."""
     counts = deal(rng, Index(stratum).sum(1.0).astype(np.intp), totals)
     shuffled = rng.permutation(len(stratum))
