@@ -43,7 +43,8 @@ def _of(kind: type, draw: Callable[_P, Axes]) -> Callable[_P, Axes]:
         if not isinstance(given, kind):
             raise InputError(
                 f"The figure {draw.__name__} draws what {verb}() returns, and was given a value "
-                f"of type {type(given).__name__}."
+                f"of type {type(given).__name__}.",
+                code="wrong-type",
             )
         return draw(*args, **kwargs)
 

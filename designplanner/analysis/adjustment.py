@@ -21,6 +21,7 @@ from designplanner.core.estimands import Estimand
 from designplanner.core.indexing import Index, ratio
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array
+from designplanner.core.remarks import Remark
 from designplanner.data import Rows
 from designplanner.data.words import answer_or_number
 
@@ -103,7 +104,11 @@ class Regression:
     def out_of_fold(self, seed: int) -> Array:
         """Each row's g, fitted without that row or its cluster."""
         if len(self.outcome) < 2 * FOLDS:
-            raise InputError(f"--adjust needs at least {2 * FOLDS} rows, not {len(self.outcome)}.")
+            raise InputError(
+                f"--adjust needs at least {2 * FOLDS} rows, not {len(self.outcome)}.",
+                code="too-little-data",
+                options=("adjust",),
+            )
         placement = self.placement
         order = canonical_order([self.outcome, self.cell, *self.covariates.values()], placement)
         if placement is None:
@@ -139,7 +144,9 @@ def apply(terms: dict[str, Term], covariates: Covariates) -> Array:
         elif column.dtype == object:
             raise InputError(
                 f"Column {name!r} holds text, but the plan adjusts for it as a number. "
-                "Code it as it was in the pilot."
+                "Code it as it was in the pilot.",
+                code="invalid-value",
+                options=("adjust",),
             )
         else:
             parts.append((term.slope or 0.0) * np.nan_to_num(column - (term.centre or 0.0)))
@@ -147,7 +154,7 @@ def apply(terms: dict[str, Term], covariates: Covariates) -> Array:
     return total
 
 
-def gaps(covariates: Covariates, terms: dict[str, Term] | None = None) -> list[str]:
+def gaps(covariates: Covariates, terms: dict[str, Term] | None = None) -> list[Remark]:
     """Says what happened to missing values and to categories that the fit never saw."""
     found = []
     for name, column in covariates.items():
@@ -157,11 +164,18 @@ def gaps(covariates: Covariates, terms: dict[str, Term] | None = None) -> list[s
         if absent.any():
             kept = "as a category of their own" if categorical else "at the column's mean"
             found.append(
-                f"Column {name!r} is missing in {absent.sum():,} rows. They are kept, {kept}."
+                Remark.of(
+                    "covariate-missing",
+                    f"Column {name!r} is missing in {absent.sum():,} rows. They are kept, {kept}.",
+                )
             )
         if known is not None and (unseen := ~np.isin(labels(column), list(known)) & ~absent).any():
             found.append(
-                f"Column {name!r} has a category that the pilot lacked in {unseen.sum():,} rows. "
-                "They get the average adjustment, which leaves the estimates unbiased."
+                Remark.of(
+                    "unseen-category",
+                    f"Column {name!r} has a category that the pilot lacked in {unseen.sum():,} "
+                    "rows. They get the average adjustment, which leaves the estimates unbiased.",
+                    options=("adjust",),
+                )
             )
     return found

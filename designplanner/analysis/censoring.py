@@ -16,6 +16,7 @@ from designplanner.core.follow_up import CellCurve, Observed
 from designplanner.core.groups import ONE_RULE
 from designplanner.core.indexing import Codes, sort
 from designplanner.core.record import Array, Mask
+from designplanner.core.remarks import Remark
 from designplanner.core.words import counted, listed
 from designplanner.outcomes.kaplan_meier import KaplanMeier, Measure
 
@@ -55,7 +56,7 @@ class Censored:
 
     def pseudo_observations(
         self, cell: NDArray[Any], name: Callable[[int], str], agreed: Collection[str] = ()
-    ) -> tuple[Array, list[str]]:
+    ) -> tuple[Array, list[Remark]]:
         """Each from its own cell's curve, within which censoring must be independent.
 
         Two rules treat the `agreed` cells alike, so their difference does not need them.
@@ -63,7 +64,8 @@ class Censored:
         if not (self.event & (self.time <= self.measure.horizon)).any():
             raise InputError(
                 f"Nobody has the event by the horizon, and {self.event.sum():,} have it later. "
-                "Check --event and --event-label, and that --horizon is in the times' units."
+                "Check --event and --event-label, and that --horizon is in the times' units.",
+                code="too-little-data",
             )
         ordered, found = self._in_order(cell.astype(np.int8)), np.empty(len(cell))
         curves = {}
@@ -75,8 +77,12 @@ class Censored:
         self._require_follow_up(needed or curves)
         short = [each for each, curve in curves.items() if curve.known_to < self.measure.horizon]
         level = [
-            f"Follow-up ends before the horizon for those {each}. The rules' difference does not "
-            "rest on them. The other estimates take their curve to stay level from there."
+            Remark.of(
+                "curve-extended",
+                f"Follow-up ends before the horizon for those {each}. The rules' difference does "
+                "not rest on them. The other estimates take their curve to stay level from there.",
+                options=("horizon",),
+            )
             for each in short
         ]
         return found, level + self._warnings(curves)
@@ -86,10 +92,11 @@ class Censored:
         if (end := curves[shortest].known_to) < self.measure.horizon:
             raise InputError(
                 f"The horizon, {self.measure.horizon:.15g}, is beyond the follow-up of those "
-                f"{shortest}. The largest --horizon that works is {repr(end).removesuffix('.0')}."
+                f"{shortest}. The largest --horizon that works is {repr(end).removesuffix('.0')}.",
+                code="beyond-follow-up",
             )
 
-    def _warnings(self, curves: dict[str, KaplanMeier]) -> list[str]:
+    def _warnings(self, curves: dict[str, KaplanMeier]) -> list[Remark]:
         few_left, few_events, horizon = [], [], self.measure.horizon
         for name, curve in curves.items():
             (events, censored), left = self.counts(curve), int(curve.at_risk(horizon))
@@ -100,17 +107,25 @@ class Censored:
         found = []
         if few_left:
             found.append(
-                f"Few remain at risk at the horizon: {listed(few_left)}. With under {ENOUGH}, the "
-                "end of a curve is uncertain and the intervals may be too narrow."
+                Remark.of(
+                    "few-at-risk",
+                    f"Few remain at risk at the horizon: {listed(few_left)}. With under {ENOUGH}, "
+                    "the end of a curve is uncertain and the intervals may be too narrow.",
+                    options=("horizon",),
+                )
             )
         if few_events:
             found.append(
-                f"There are too few events by the horizon: {listed(few_events)}. With under "
-                f"{ENOUGH} in a cell, intervals and p-values may be unreliable."
+                Remark.of(
+                    "few-events",
+                    f"There are too few events by the horizon: {listed(few_events)}. With under "
+                    f"{ENOUGH} in a cell, intervals and p-values may be unreliable.",
+                    options=("horizon",),
+                )
             )
         return found
 
-    def related_to_risk(self, cell: NDArray[Any], sets: Codes, *, clusters: bool) -> list[str]:
+    def related_to_risk(self, cell: NDArray[Any], sets: Codes, *, clusters: bool) -> list[Remark]:
         """A score test of whether people are censored sooner where the others' risk is higher."""
         early, size = self.time < self.measure.horizon, np.bincount(sets)[sets]
         censored, events = (
@@ -130,9 +145,13 @@ class Censored:
         if score**2 <= _PLAINLY**2 * max(terms @ terms for terms in ways):
             return []
         return [
-            f"Follow-up is {'shorter' if score > 0 else 'longer'} in the {what} whose risk is "
-            "higher. The curves pool them, which biases these results, the means most of all. "
-            f"Choose a horizon to which all the {what} were followed."
+            Remark.of(
+                "follow-up-with-risk",
+                f"Follow-up is {'shorter' if score > 0 else 'longer'} in the {what} whose risk is "
+                "higher. The curves pool them, which biases these results, the means most of all. "
+                f"Choose a horizon to which all the {what} were followed.",
+                options=("horizon",),
+            )
         ]
 
     def _residuals(self, cell: NDArray[Any], happened: Mask) -> Array:

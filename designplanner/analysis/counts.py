@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 from designplanner.core.arms import ARM_KEYS, RULE
+from designplanner.core.remarks import Remark
 from designplanner.core.results import CellRow
 from designplanner.core.words import percent
 from designplanner.estimators.trial import Trial
 from designplanner.outcomes import Outcome
 
 
-def too_few(trial: Trial, outcome: Outcome, what: str) -> list[str]:
+def too_few(trial: Trial, outcome: Outcome, what: str) -> list[Remark]:
     """`what` names the trial, or the part of it that is used."""
     consequence = "intervals and p-values may be unreliable"
     return outcome.shortage(trial.named_cells(), what, consequence)
 
 
-def unequal_shares(first: float, second: float) -> list[str]:
+def unequal_shares(first: float, second: float) -> list[Remark]:
     if abs(first - second) < 0.01:
         return []
     return [
-        f"The rules treat different shares, {percent(first)} and {percent(second)}. Compare them "
-        "by the difference in PAV, not by their PAPEs: each PAPE has its own random rule as "
-        "baseline, so the rule with the larger PAPE can have the worse outcomes."
+        Remark.of(
+            "unequal-shares",
+            f"The rules treat different shares, {percent(first)} and {percent(second)}. Compare "
+            "them by the difference in PAV, not by their PAPEs: each PAPE has its own random rule "
+            "as baseline, so the rule with the larger PAPE can have the worse outcomes.",
+        )
     ]
 
 

@@ -18,6 +18,7 @@ from designplanner.core.arms import CELLS, ENOUGH, TREATED
 from designplanner.core.columns import Columns
 from designplanner.core.estimands import AUPEC, GROUP_EFFECT, PAPE, RANKING_AREA
 from designplanner.core.record import Array, Mask
+from designplanner.core.remarks import Remark
 from designplanner.core.results import CurvePoint, Estimate, GroupTest
 from designplanner.estimators.base import Estimates, Shift
 from designplanner.estimators.trial import Trial
@@ -106,7 +107,11 @@ def area_threshold(score: Array, columns: Columns, analysis: Analysis) -> float:
         analysis.notes.append("No score passes the usual threshold of 0, so the AUPEC uses none.")
         return -np.inf
     analysis.warnings.append(
-        "No score passes the threshold, so the AUPEC is only minus half the ATE. Check --threshold."
+        Remark.of(
+            "none-above-threshold",
+            "No score passes the threshold, so the AUPEC is only minus half the ATE. Check "
+            "--threshold.",
+        )
     )
     return threshold
 
@@ -131,7 +136,10 @@ def assemble(analysis: Analysis, measured: Measured) -> Curves:
             curves.areas[quantity.name] = analysis.summarise(quantity, area)
         else:
             analysis.warnings.append(
-                f"No {quantity.label}: its terms do not vary, so it has no standard error."
+                Remark.of(
+                    "estimate-left-out",
+                    f"No {quantity.label}: its terms do not vary, so it has no standard error.",
+                )
             )
     if np.all(effects.usable):
         k = len(effects.value)
@@ -152,8 +160,11 @@ def assemble(analysis: Analysis, measured: Measured) -> Curves:
             )
     else:
         analysis.warnings.append(
-            "No effects by score group: a group has an empty arm or no variation. Try fewer "
-            "--groups."
+            Remark.of(
+                "estimate-left-out",
+                "No effects by score group: a group has an empty arm or no variation. Try fewer "
+                "--groups.",
+            )
         )
     return curves
 

@@ -12,6 +12,7 @@ from designplanner.core.arms import ARM_NAMES, FEWEST
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import DIFFERENCE, ESTIMANDS, OF_ONE_RULE, Estimand, Quantity
 from designplanner.core.groups import Groups
+from designplanner.core.remarks import Remark
 from designplanner.core.results import Estimate
 from designplanner.core.words import figure, listed, percent
 from designplanner.designs.base import Design
@@ -43,7 +44,7 @@ class Analysis:
     # With --test randomization: the test for each way of grouping the participants.
     redrawn: dict[Groups, RandomizationTest] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Remark] = field(default_factory=list)
 
     def method(self, estimand: Estimand) -> Method:
         if estimand is self.primary and self.registered_shift is not None:
@@ -87,10 +88,17 @@ class Analysis:
             if isinstance(result, Estimate):
                 found[estimand.name] = result
             elif estimand is self.primary:
-                raise InputError(f"The {estimand.label} cannot be estimated: {result}")
+                raise InputError(
+                    f"The {estimand.label} cannot be estimated: {result}",
+                    code="not-estimable",
+                    options=("estimand",),
+                )
             else:
                 failures.setdefault(result, []).append(estimand.label)
-        self.warnings += [f"No {listed(labels)}: {why}" for why, labels in failures.items()]
+        self.warnings += [
+            Remark.of("estimate-left-out", f"No {listed(labels)}: {why}")
+            for why, labels in failures.items()
+        ]
         self.check_counts(sample)
         self.check_skew(sample, found)
         return found
@@ -116,8 +124,12 @@ class Analysis:
         more = percent((with_it.variance / without.variance) ** 0.5 - 1)
         remedy = "Adjust for fewer columns" + ("" if shrunk else ", or add --refit to shrink them")
         self.warnings.append(
-            f"Adjusting hurt: it made the {self.primary.label}'s standard error {more} larger. The "
-            f"result is still valid. {remedy}."
+            Remark.of(
+                "adjustment-hurts",
+                f"Adjusting hurt: it made the {self.primary.label}'s standard error {more} larger. "
+                f"The result is still valid. {remedy}.",
+                options=("adjust",),
+            )
         )
 
     def check_counts(self, sample: Sample) -> None:
@@ -159,8 +171,11 @@ class Analysis:
             return f"the outcome does not vary in the cells that it needs. {tally}".rstrip()
         if result.replaced:
             self.warnings.append(
-                f"The usual variance estimate of the {estimand.label} was not positive, so its "
-                "standard error is the exact formula at the trial's own moments."
+                Remark.of(
+                    "variance-replaced",
+                    f"The usual variance estimate of the {estimand.label} was not positive, so its "
+                    "standard error is the exact formula at the trial's own moments.",
+                )
             )
         if estimand is self.primary and self.registered_shift is not None and method.shifts:
             self._check_registered_shift(sample, method, result.variance)
@@ -178,13 +193,17 @@ class Analysis:
         best = sample.estimate(replace(method, shift="auto"))
         if variance > _STALE * best.variance > 0:
             self.warnings.append(
-                "The plan's shift fits this trial badly: the standard error is "
-                f"{figure((variance / best.variance) ** 0.5, 2)} times what --shift auto gives. "
-                "The result is valid, but has lost power: the outcomes have drifted from the "
-                "plan's level, or are in other units. A plan made with --refit is safe from drift."
+                Remark.of(
+                    "drift",
+                    "The plan's shift fits this trial badly: the standard error is "
+                    f"{figure((variance / best.variance) ** 0.5, 2)} times what --shift auto "
+                    "gives. The result is valid, but has lost power: the outcomes have drifted "
+                    "from the plan's level, or are in other units. A plan made with --refit is "
+                    "safe from drift.",
+                )
             )
 
     def zero(self, estimand: Estimand, because: str, so: str) -> Estimate:
         note = f"{because}, so the {estimand.label} {so}."
-        self.warnings.append(note)
+        self.warnings.append(Remark.of("zero-by-definition", note))
         return Estimate(estimate=0, std_error=0, ci_low=0, ci_high=0, p_value=1, shift=0, note=note)

@@ -36,7 +36,9 @@ class Learner:
             raise InputError(
                 f"The learner must be one of {', '.join(LEARNERS)}, a scikit-learn regressor, or "
                 f"an object or function that fits on features, treatment and outcome, not "
-                f"{model!r}."
+                f"{model!r}.",
+                code="wrong-type",
+                options=("learner",),
             )
         return cls(model, checks.choice("meta-learner", meta_learner, META_LEARNERS), seed)
 
@@ -56,7 +58,8 @@ class Learner:
         if (smaller := min(treatment.sum(), (~treatment).sum())) < _FEWEST_TO_TRAIN:
             raise InputError(
                 f"The learner would train on only {smaller} participants in one arm, and needs "
-                f"{_FEWEST_TO_TRAIN}. Use more data, or more --folds."
+                f"{_FEWEST_TO_TRAIN}. Use more data, or more --folds.",
+                code="too-little-data",
             )
         encoder = Encoder.fit(training)
         x, x_new = encoder.matrix(training), encoder.matrix(new)
@@ -68,12 +71,16 @@ class Learner:
         except (TypeError, ValueError, AttributeError) as error:
             raise InputError(
                 f"The learner {self.name} failed: {reason(error)}. It is called with features, "
-                "treatment and outcome, and must score new features; see docs/scores.md."
+                "treatment and outcome, and must score new features; see docs/scores.md.",
+                code="learner-failed",
+                options=("learner",),
             ) from error
         if len(scores) != len(x_new) or not np.isfinite(scores).all():
             raise InputError(
                 f"The learner {self.name} must give one finite score for each of the "
-                f"{len(x_new):,} rows, and gave {np.isfinite(scores).sum():,}."
+                f"{len(x_new):,} rows, and gave {np.isfinite(scores).sum():,}.",
+                code="learner-failed",
+                options=("learner",),
             )
         return scores
 
@@ -100,7 +107,9 @@ class Learner:
             raise InputError(
                 f"The learner {self.name} gave nothing to score new rows with. An object needs "
                 "predict(features). A function must return such an object, or a function of "
-                "features, or take the new features as a fourth argument."
+                "features, or take the new features as a fourth argument.",
+                code="learner-failed",
+                options=("learner",),
             )
         return scorer(x_new)
 
@@ -176,12 +185,16 @@ def _is_classifier(model: Any) -> bool:
 def _require_probabilities(classifier: Any, outcome: Array) -> None:
     if not np.isin(abs(outcome), (0, 1)).all():
         raise InputError(
-            "The learner is a classifier, and the outcome is not 0/1. Use a regressor."
+            "The learner is a classifier, and the outcome is not 0/1. Use a regressor.",
+            code="learner-failed",
+            options=("learner",),
         )
     if not hasattr(classifier, "predict_proba"):
         raise InputError(
             "The learner is a classifier that gives no probabilities. Use one that has "
-            "predict_proba, or a regressor."
+            "predict_proba, or a regressor.",
+            code="learner-failed",
+            options=("learner",),
         )
 
 

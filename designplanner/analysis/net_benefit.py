@@ -22,7 +22,8 @@ class Prices:
             return None
         if cost is None or value is None:
             raise InputError(
-                "A net benefit needs both --cost-per-treatment and --value-per-outcome."
+                "A net benefit needs both --cost-per-treatment and --value-per-outcome.",
+                code="missing-option",
             )
         return cls(
             checks.number("cost-per-treatment", cost, at_least=0),

@@ -16,6 +16,7 @@ from designplanner.core.estimands import ATE, PAPE, Estimand
 from designplanner.core.indexing import Codes, Index, number, ratio
 from designplanner.core.placement import Placement
 from designplanner.core.record import Mask, Numbers
+from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, listed
 from designplanner.data.head import Other
 from designplanner.designs import ex_post
@@ -42,13 +43,16 @@ def is_identifier(name: str) -> bool:
     return _IDENTIFIER.fullmatch(name.strip()) is not None
 
 
-def repeated_identifier(name: str, repeats: int) -> list[str]:
+def repeated_identifier(name: str, repeats: int) -> list[Remark]:
     if not repeats:
         return []
     return [
-        f"Column {name!r} is an identifier, and {repeats:,} rows repeat an earlier one. Each row "
-        "is counted as a person, so the standard errors are too small. Keep one row for each "
-        f"person, or add --cluster {name}."
+        Remark.of(
+            "repeated-people",
+            f"Column {name!r} is an identifier, and {repeats:,} rows repeat an earlier one. Each "
+            "row is counted as a person, so the standard errors are too small. Keep one row for "
+            f"each person, or add --cluster {name}.",
+        )
     ]
 
 
@@ -63,7 +67,7 @@ class Evidence:
     # How many times as many rows the whole trial has.
     scale: float = 1.0
 
-    def warnings(self, others: Iterable[Other]) -> list[str]:
+    def warnings(self, others: Iterable[Other]) -> list[Remark]:
         others = [each for each in others if each.codes.any()]
         repeated = []
         for each in others:
@@ -77,7 +81,7 @@ class Evidence:
         could_be_strata = {each.name: each.codes for each in whole if not self._like_an_event(each)}
         return repeated + (clusters or self._strata(could_be_strata))
 
-    def _repeated_rows(self, others: list[Other]) -> list[str]:
+    def _repeated_rows(self, others: list[Other]) -> list[Remark]:
         """Two people with one outcome by chance seldom agree in everything else as well."""
         outcome = Index.of(self.cells.mean)
         tied = outcome.sum(1.0) > 1
@@ -93,9 +97,12 @@ class Evidence:
         if twins.sum() < 0.9 * tied.sum():
             return []
         return [
-            f"The rows seem to repeat: {len(alike.codes) - alike.size:,} are the same as an "
-            "earlier one, outcome and all. Each is counted as a person, so the standard errors "
-            "are too small. Keep one row for each person."
+            Remark.of(
+                "repeated-people",
+                f"The rows seem to repeat: {len(alike.codes) - alike.size:,} are the same as an "
+                "earlier one, outcome and all. Each is counted as a person, so the standard errors "
+                "are too small. Keep one row for each person.",
+            )
         ]
 
     def _layout(self, placement: Placement, rows: Mask | slice = slice(None)) -> Layout:
@@ -127,7 +134,7 @@ class Evidence:
     def _as_stated(self) -> dict[Estimand, Estimates]:
         return self._estimates(self.stated)
 
-    def _clusters(self, columns: dict[str, Codes]) -> list[str]:
+    def _clusters(self, columns: dict[str, Codes]) -> list[Remark]:
         found = []
         for name, codes in columns.items():
             if not self._treated_whole(codes):
@@ -142,10 +149,13 @@ class Evidence:
         if factor < _WIDER:
             return []
         return [
-            f"Everybody with the same value in column {name!r} got the same treatment, so whole "
-            "groups seem to have been randomized, or people have several rows. Allowing for that "
-            f"makes the {estimand.label}'s interval about {figure(factor, 2)} times as wide. Add "
-            f"--cluster {name}. {_SILENCE}"
+            Remark.of(
+                "unstated-clusters",
+                f"Everybody with the same value in column {name!r} got the same treatment, so "
+                "whole groups seem to have been randomized, or people have several rows. Allowing "
+                f"for that makes the {estimand.label}'s interval about {figure(factor, 2)} times "
+                f"as wide. Add --cluster {name}. {_SILENCE}",
+            )
         ]
 
     def _treated_whole(self, codes: Codes) -> bool:
@@ -169,7 +179,7 @@ class Evidence:
         quantiles = critical_value(0.025, clustered.df) / critical_value(0.025, stated.df)
         return float(np.sqrt(effect) * quantiles)
 
-    def _strata(self, columns: dict[str, Codes]) -> list[str]:
+    def _strata(self, columns: dict[str, Codes]) -> list[Remark]:
         if self.stated.chance is not None:
             return []
         names, placement = self._unbalanced(columns)
@@ -190,11 +200,15 @@ class Evidence:
             return []
         more = " to the strata given" if self.stated.stratum is not None else ""
         return [
-            f"The share treated differs between the groups of {listed(map(repr, names))} by more "
-            f"than chance gives, and stratifying moves the {estimand.label} by about "
-            f"{figure(distance, 2)} standard errors. If treatment was randomized within those "
-            f"groups, add --strata {','.join(names)}{more}. This applies only to a column that was "
-            f"fixed before randomization: never stratify by what came afterwards. {_SILENCE}"
+            Remark.of(
+                "unstated-strata",
+                f"The share treated differs between the groups of {listed(map(repr, names))} by "
+                f"more than chance gives, and stratifying moves the {estimand.label} by about "
+                f"{figure(distance, 2)} standard errors. If treatment was randomized within those "
+                f"groups, add --strata {','.join(names)}{more}. This applies only to a column that "
+                "was fixed before randomization: never stratify by what came afterwards. "
+                f"{_SILENCE}",
+            )
         ]
 
     def _unbalanced(self, columns: dict[str, Codes]) -> tuple[list[str], Placement]:

@@ -12,6 +12,7 @@ from designplanner.core.arms import ENOUGH_DRAWS
 from designplanner.core.errors import InputError
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array, Mask
+from designplanner.core.remarks import Remark
 from designplanner.core.words import counted, listed, percent
 from designplanner.estimators.layout import Layout
 from designplanner.estimators.parts import Parts
@@ -27,13 +28,18 @@ class Dropped:
     def __add__(self, other: Dropped) -> Dropped:
         return Dropped(self.strata + other.strata, self.rows + other.rows)
 
-    def warnings(self, rows_left: int) -> list[str]:
+    def warnings(self, rows_left: int) -> list[Remark]:
         if not self.rows:
             return []
         share = percent(self.rows / (self.rows + rows_left), 1)
         return [
-            f"Left out {counted(self.strata, 'stratum', 'strata')} that lacked an arm, with "
-            f"{counted(self.rows, 'row')} ({share}). The results are for the other strata only."
+            Remark.of(
+                "strata-dropped",
+                f"Left out {counted(self.strata, 'stratum', 'strata')} that lacked an arm, with "
+                f"{counted(self.rows, 'row')} ({share}). The results are for the other strata "
+                "only.",
+                options=("strata",),
+            )
         ]
 
 
@@ -48,12 +54,16 @@ def complete_blocks(
     if placement.stratum is None:
         raise InputError(
             "In this trial one of the rule's groups had no chance of one of the treatments, so it "
-            "can score no other rule than its own."
+            "can score no other rule than its own.",
+            code="randomization-mismatch",
+            options=("rule",),
         )
     if lacking.all():
         raise InputError(
             "No stratum holds every arm. If whole groups were randomized, give their column as "
-            "--cluster, not --strata."
+            "--cluster, not --strata.",
+            code="randomization-mismatch",
+            options=("strata",),
         )
     strata = len(np.unique(layout.block.codes[lacking]))
     return ~lacking, Dropped(strata, int(count[lacking].sum()))
@@ -66,7 +76,7 @@ def draws_name(layout: Layout) -> str:
     return "clusters" if layout.clustered else "participants"
 
 
-def too_few_draws(parts: Parts, what: str) -> list[str]:
+def too_few_draws(parts: Parts, what: str) -> list[Remark]:
     """Many people in few clusters, or a few with huge weights, are a small cell all the same."""
     layout, short = parts.layout, []
     for t in (0, 1):
@@ -81,7 +91,10 @@ def too_few_draws(parts: Parts, what: str) -> list[str]:
     if not short:
         return []
     return [
-        f"The {what} has too few {draws_name(layout)} in a cell. Allowing for their unequal "
-        f"weights, it has {listed(short)}. With under {ENOUGH_DRAWS}, intervals and p-values may "
-        "be unreliable."
+        Remark.of(
+            "few-clusters",
+            f"The {what} has too few {draws_name(layout)} in a cell. Allowing for their unequal "
+            f"weights, it has {listed(short)}. With under {ENOUGH_DRAWS}, intervals and p-values "
+            "may be unreliable.",
+        )
     ]

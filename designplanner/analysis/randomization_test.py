@@ -42,7 +42,8 @@ def fewest_draws(tail: float) -> int:
     if tail < _SMALLEST_TAIL:
         raise InputError(
             f"--test randomization cannot reach a tail of {tail:g}. Raise --alpha to "
-            f"{2 * _SMALLEST_TAIL:g} or more."
+            f"{2 * _SMALLEST_TAIL:g} or more.",
+            code="out-of-range",
         )
     return math.ceil(_IN_THE_TAIL / tail)
 
@@ -136,7 +137,8 @@ class RandomizationTest:
         if self.redraws.ways * tail <= 1:
             raise InputError(
                 f"This trial could be randomized in only {self.redraws.ways:,.0f} ways, so --test "
-                f"randomization can never reach {level(tail)} in a tail. Use the t test."
+                f"randomization can never reach {level(tail)} in a tail. Use the t test.",
+                code="out-of-range",
             )
 
     def applied(
@@ -150,7 +152,8 @@ class RandomizationTest:
             if len(found) * test.alpha / 2 < 1:
                 raise InputError(
                     "Too few redraws of this trial can be analysed for --test randomization: its "
-                    "cells are nearly empty."
+                    "cells are nearly empty.",
+                    code="too-little-data",
                 )
             return found
 

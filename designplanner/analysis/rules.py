@@ -65,7 +65,10 @@ def top_share(score: Array, budget: float) -> Grouping:
     n = len(score)
     places = number_treated(n, budget)
     if places == 0:
-        raise InputError(f"A budget of {budget:g} treats none of {n} participants. Raise --budget.")
+        raise InputError(
+            f"A budget of {budget:g} treats none of {n} participants. Raise --budget.",
+            code="too-little-data",
+        )
     last = np.partition(score, n - places)[n - places]
     above, tied = score > last, score == last
     level = float((places - above.sum()) / tied.sum())

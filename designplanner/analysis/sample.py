@@ -89,7 +89,9 @@ class Sample:
         differing = rules.compared(rule, second)
         if not np.any(differing.f):
             raise InputError(
-                "The two rules agree on everybody, so their difference is 0 by definition."
+                "The two rules agree on everybody, so their difference is 0 by definition.",
+                code="degenerate-rule",
+                options=("rule", "versus_rule"),
             )
         if sample.parts is not None:
             parts = replace(sample.parts, f=differing.f, groups=differing.groups)

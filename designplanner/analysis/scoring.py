@@ -16,6 +16,7 @@ from designplanner.core.errors import InputError, require
 from designplanner.core.indexing import Index
 from designplanner.core.limits import MAX_FOLDS
 from designplanner.core.record import Array, Progress
+from designplanner.core.remarks import Remark
 from designplanner.data import Rows
 
 
@@ -35,32 +36,47 @@ class Scores:
 def require_full_folds(rows: Rows, fold: NDArray[Any], folds: int) -> None:
     if not 2 <= folds <= MAX_FOLDS:
         raise InputError(
-            f"Cross-fitting needs 2 to {MAX_FOLDS} folds, and the fold column has {folds:,}."
+            f"Cross-fitting needs 2 to {MAX_FOLDS} folds, and the fold column has {folds:,}.",
+            code="invalid-folds",
+            options=("fold",),
         )
     cluster = None if rows.placement is None else rows.placement.cluster
     if cluster is not None and Index(cluster).differs(fold).any():
         raise InputError(
             "A cluster is split between folds, so its scores have seen its own outcomes. Keep each "
-            "cluster in one fold."
+            "cluster in one fold.",
+            code="invalid-folds",
+            options=("fold",),
         )
     counts = np.bincount(2 * fold + rows.treatment, minlength=2 * folds)
     if counts.min() < 2:
         k, arm = divmod(int(counts.argmin()), 2)
         raise InputError(
             f"Fold {k + 1} of {folds} has {counts.min()} {('control', 'treated')[arm]} "
-            "participants, and each fold needs 2 in each arm. Use fewer folds."
+            "participants, and each fold needs 2 in each arm. Use fewer folds.",
+            code="invalid-folds",
+            options=("folds",),
         )
 
 
-def usable_features(rows: Rows, names: tuple[str, ...]) -> tuple[tuple[str, ...], list[str]]:
+def usable_features(rows: Rows, names: tuple[str, ...]) -> tuple[tuple[str, ...], list[Remark]]:
     """Those that hold any value, and warnings about what is missing."""
     kept = {
         name: rows.covariates[name] for name in names if not missing(rows.covariates[name]).all()
     }
     if not kept:
-        raise InputError("Every value of the --features is missing, so there is nothing to learn.")
+        raise InputError(
+            "Every value of the --features is missing, so there is nothing to learn.",
+            code="no-data",
+        )
     empty = [
-        f"Feature {name!r} has no value, and is left out." for name in names if name not in kept
+        Remark.of(
+            "covariate-missing",
+            f"Feature {name!r} has no value, and is left out.",
+            options=("features",),
+        )
+        for name in names
+        if name not in kept
     ]
     return tuple(kept), empty + gaps(kept)
 

@@ -14,6 +14,7 @@ from designplanner.core.defaults import ALPHA, ALTERNATIVES, TESTS
 from designplanner.core.errors import InputError
 from designplanner.core.plan import Goal
 from designplanner.core.record import Numbers
+from designplanner.core.remarks import Remark
 from designplanner.core.results import Estimate
 from designplanner.symbolic.generated import t_quantile
 
@@ -44,7 +45,8 @@ class Significance:
         if loss is not None and side == "less":
             raise InputError(
                 "--margin tests that the benefit is above -margin, so --alternative less does "
-                "not fit. If a lower outcome is better, use --lower-is-better."
+                "not fit. If a lower outcome is better, use --lower-is-better.",
+                code="conflicting-options",
             )
         redraws = checks.choice("test", test or TESTS[0], TESTS) != TESTS[0]
         return cls(checks.number("alpha", alpha, at_least=1e-12, below=0.5), side, loss, redraws)
@@ -67,12 +69,16 @@ class Significance:
     def name(self) -> str:
         return TESTS[self.redraws]
 
-    def wrong_way(self, *, lower_is_better: bool) -> list[str]:
+    def wrong_way(self, *, lower_is_better: bool) -> list[Remark]:
         if not (lower_is_better and self.alternative == "less"):
             return []
         return [
-            "With --lower-is-better a fall in the outcome already counts as a positive benefit, so "
-            "--alternative less tests for harm. To test for benefit, use --alternative greater."
+            Remark.of(
+                "tests-for-harm",
+                "With --lower-is-better a fall in the outcome already counts as a positive "
+                "benefit, so --alternative less tests for harm. To test for benefit, use "
+                "--alternative greater.",
+            )
         ]
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from designplanner.core.record import Array
+from designplanner.core.remarks import Remark
 from designplanner.core.words import level, listed
 from designplanner.estimators.base import Estimator
 from designplanner.estimators.trial import Trial
@@ -42,7 +43,7 @@ def _skewness(trial: Trial, cubes: Array) -> Array:
     return np.where(abs(skewness) > _PLAINLY * np.sqrt(6 / size), skewness, 0.0)
 
 
-def remarks(analysed: list[tuple[Estimator, Trial]], tail: float) -> tuple[list[str], list[str]]:
+def remarks(analysed: list[tuple[Estimator, Trial]], tail: float) -> tuple[list[Remark], list[str]]:
     """A warning where the t test is unsafe, and a note where a summary cannot show that."""
     unsafe, unseen = [], False
     for estimator, trial in analysed:
@@ -60,7 +61,10 @@ def remarks(analysed: list[tuple[Estimator, Trial]], tail: float) -> tuple[list[
             "the t test unsafe; --test randomization is safe, but needs each participant's row."
         ]
     return [
-        "The outcome is skewed or rare, and the arms are unequal, so the t test is unsafe for "
-        f"{listed(unsafe)}: it makes false claims in one direction well over {level(tail)} of the "
-        "time. Use --test randomization."
+        Remark.of(
+            "skew",
+            "The outcome is skewed or rare, and the arms are unequal, so the t test is unsafe for "
+            f"{listed(unsafe)}: it makes false claims in one direction well over {level(tail)} of "
+            "the time. Use --test randomization.",
+        )
     ], []

@@ -36,7 +36,9 @@ class Splits:
                 )
             else:
                 raise InputError(
-                    f"The {estimand.label} cannot be estimated: the outcome does not vary."
+                    f"The {estimand.label} cannot be estimated: the outcome does not vary.",
+                    code="not-estimable",
+                    options=("outcome",),
                 )
         analysis.check_counts(first.sample)
         analysis.check_skew(first.sample, found)

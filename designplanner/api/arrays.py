@@ -26,22 +26,34 @@ class GivenArrays:
         if isinstance(given, str) or not hasattr(given, "__len__"):
             return None if given is None else str(given)
         if self.source is None:
-            raise InputError(f"{keyword} is an array, but there are no data for it to score.")
+            raise InputError(
+                f"{keyword} is an array, but there are no data for it to score.",
+                code="inapplicable-option",
+                options=(keyword,),
+            )
         own, theirs = (getattr(each, "index", None) for each in (given, self.source))
         if hasattr(own, "equals") and hasattr(theirs, "equals") and not own.equals(theirs):  # type: ignore[union-attr]
             raise InputError(
                 f"{keyword} has another index than the data, so its rows may not be theirs. Align "
-                "it first, or give its values alone."
+                "it first, or give its values alone.",
+                code="misaligned-array",
+                options=(keyword,),
             )
         try:
             values = np.asarray(given)
             values = values if values.dtype == np.float32 else values.astype(float)
         except (TypeError, ValueError) as error:
             raise InputError(
-                f"{keyword} must be a column's name, or an array of numbers."
+                f"{keyword} must be a column's name, or an array of numbers.",
+                code="wrong-type",
+                options=(keyword,),
             ) from error
         if values.ndim != 1 and values.shape[1:] != (1,):
-            raise InputError(f"{keyword} must have one number for each row, not {values.shape}.")
+            raise InputError(
+                f"{keyword} must have one number for each row, not {values.shape}.",
+                code="misaligned-array",
+                options=(keyword,),
+            )
         # So that 0.3 in single precision is not above 0.3.
         self.columns[keyword] = widened(values).ravel()
         return keyword

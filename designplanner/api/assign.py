@@ -43,6 +43,7 @@ from designplanner.core.files import refuse_to_replace
 from designplanner.core.indexing import count_of
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array
+from designplanner.core.remarks import Remark, result_fields
 from designplanner.data import (
     Table,
     TableSource,
@@ -160,14 +161,21 @@ def assign(
         if roster is not None or pilot is not None or overrides(given) or reading != Reading():
             raise InputError(
                 "--schedule takes no roster, and none of a roster's options. Name its strata with "
-                "--levels."
+                "--levels.",
+                code="conflicting-options",
             )
         path = None if out is None else Path(out).expanduser()
         return make_schedule(planned, scheduling, seed, path, force=force)
     if scheduling.given:
-        raise InputError("--levels, --block-sizes, --slots and --redcap go with --schedule.")
+        raise InputError(
+            "--levels, --block-sizes, --slots and --redcap go with --schedule.",
+            code="inapplicable-option",
+        )
     if roster is None:
-        raise InputError("Give a roster or, if participants arrive one at a time, --schedule.")
+        raise InputError(
+            "Give a roster or, if participants arrive one at a time, --schedule.",
+            code="missing-option",
+        )
     table = Table(roster, reading_under(planned.reading, reading))
     columns = over_plan(planned.columns, given)
     covariates = [name for name in columns.adjust if table.find(name)]
@@ -191,7 +199,7 @@ def assign(
     if columns.features:
         new[SCORE_COLUMN] = _frozen_scores(table, planned, pilot)
     elif pilot is not None:
-        raise InputError("--pilot is for a plan made with --learner.")
+        raise InputError("--pilot is for a plan made with --learner.", code="inapplicable-option")
     targets = _targets(table, planned, columns, new.get(SCORE_COLUMN))
     columns = _with_clusters(table, planned, columns)
     placement, respellings = read_placement(table, columns)
@@ -200,7 +208,11 @@ def assign(
     warnings += respellings + _as_planned(planned, columns, placement, draw)
     if targets is None:
         warnings.append(
-            "The roster has no column for the rule. Add it before you evaluate the trial."
+            Remark.of(
+                "roster-without-rule",
+                "The roster has no column for the rule. Add it before you evaluate the trial.",
+                options=("rule",),
+            )
         )
     elif not columns.rule or (columns.rule, columns.targeted) != (
         planned.columns.rule,
@@ -209,7 +221,8 @@ def assign(
         new[TARGETED_COLUMN] = draw.targeted.astype(int)
     if changes := rule_departures(planned.columns, given):
         warnings += [
-            f"{change} The list records this, and evaluate will list it." for change in changes
+            change.reworded(f"{change.text} The list records this, and evaluate will list it.")
+            for change in changes
         ]
         new[OVERRIDE_COLUMN] = " ".join(
             f"{name}={value}" for name, value in overrides(given).items() if name in RULE_FIELDS
@@ -231,7 +244,7 @@ def assign(
             else designs.named(planned.recommended).simply_randomized()
         ),
         fingerprint=planned.fingerprint,
-        warnings=tuple(dict.fromkeys([*table.store.notes, *table.warnings, *warnings])),
+        **result_fields([*table.store.notes, *table.warnings, *warnings]),
     )
     result._list = frame
     return result
@@ -254,15 +267,21 @@ def _with_clusters(table: Table, plan: Plan, columns: Columns) -> Columns:
         if columns.cluster:
             raise InputError(
                 "The plan is for individuals, and whole clusters would need more participants. "
-                "Plan again with --cluster, or with --cluster-size and --icc."
+                "Plan again with --cluster, or with --cluster-size and --icc.",
+                code="plan-mismatch",
             )
         return columns
     if columns.cluster is None and not table.find("cluster"):
-        raise InputError("The plan randomizes whole clusters. Name their column with --cluster.")
+        raise InputError(
+            "The plan randomizes whole clusters. Name their column with --cluster.",
+            code="missing-option",
+        )
     return columns.model_copy(update={"cluster": columns.cluster or "cluster"})
 
 
-def _as_planned(plan: Plan, columns: Columns, placement: Placement | None, draw: Draw) -> list[str]:
+def _as_planned(
+    plan: Plan, columns: Columns, placement: Placement | None, draw: Draw
+) -> list[Remark]:
     """Warnings, where the roster is not what the plan is for."""
     found = departures.changed("strata", columns.strata, plan.columns.strata)
     size, planned, what = len(draw.arm), plan.design.enrol, "participants"
@@ -275,8 +294,12 @@ def _as_planned(plan: Plan, columns: Columns, placement: Placement | None, draw:
         size, what = planned if size == plan.design.screened else enrolled, "to randomize"
     if size != planned:
         found.append(
-            f"The roster has {size:,} {what}, where the plan enrols {planned:,}. The arms keep the "
-            "plan's proportions, but the power differs."
+            Remark.of(
+                "roster-size",
+                f"The roster has {size:,} {what}, where the plan enrols {planned:,}. The arms keep "
+                "the plan's proportions, but the power differs.",
+                options=("roster",),
+            )
         )
     if placement is not None:
         drawn = draw.arm != NOT_RANDOMIZED
@@ -285,18 +308,26 @@ def _as_planned(plan: Plan, columns: Columns, placement: Placement | None, draw:
         ).lacks_an_arm()
         if lacking.any():
             found.append(
-                f"{lacking.sum():,} of the roster are in strata too small to hold every arm, so "
-                "the analysis will leave them out. Merge those strata with others, and assign "
-                "again."
+                Remark.of(
+                    "strata-dropped",
+                    f"{lacking.sum():,} of the roster are in strata too small to hold every arm, "
+                    "so the analysis will leave them out. Merge those strata with others, and "
+                    "assign again.",
+                    options=("strata",),
+                )
             )
     return found
 
 
-def _repeated_identifiers(frame: DataFrame) -> list[str]:
+def _repeated_identifiers(frame: DataFrame) -> list[Remark]:
     names = [name for name in frame.columns if is_identifier(str(name))]
     return [
-        f"Column {name!r} has repeats, and every row is randomized as a person of its own. Check "
-        "that nobody is listed twice."
+        Remark.of(
+            "repeated-people",
+            f"Column {name!r} has repeats, and every row is randomized as a person of its own. "
+            "Check that nobody is listed twice.",
+            options=("roster",),
+        )
         for name in names
         if frame[name].duplicated().to_numpy().any()
     ]
@@ -326,12 +357,15 @@ def _frozen_scores(roster: Table, plan: Plan, pilot: TableSource | None) -> Arra
     if pilot is None or plan.learning is None:
         raise InputError(
             "This plan's rule is learned. Give --pilot to fit it on the whole pilot, or score the "
-            "roster with your own fitted model and give --rule or --score."
+            "roster with your own fitted model and give --rule or --score.",
+            code="missing-option",
         )
     table, features = Table(pilot, plan.reading), plan.columns.features
     if plan.pilot and plan.pilot.checksum not in (None, table.checksum()):
         raise InputError(
-            f"{table.name} is not the pilot that the plan was made from: its checksum differs."
+            f"{table.name} is not the pilot that the plan was made from: its checksum differs.",
+            code="plan-mismatch",
+            options=("pilot",),
         )
     rows = read_rows(table, plan.columns)
     learner = Learner.checked(plan.learning.learner, plan.learning.meta_learner, plan.seed)
@@ -393,5 +427,6 @@ def _add_column(frame: Any, table: Table, name: str, values: Any) -> None:
     ):
         raise InputError(
             f"{table.name} already has a column {existing!r}, which assign would have to "
-            "overwrite. If these people are not yet randomized, rename or remove that column."
+            "overwrite. If these people are not yet randomized, rename or remove that column.",
+            code="column-clash",
         )

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable
 from dataclasses import replace
 
 from designplanner import designs
@@ -16,6 +14,7 @@ from designplanner.core.arms import CELLS, CONTROL, ENOUGH, FEWEST
 from designplanner.core.cells import Cells
 from designplanner.core.columns import Columns, Source
 from designplanner.core.errors import InputError
+from designplanner.core.remarks import Remark, texts_of
 from designplanner.core.words import figure
 from designplanner.data import Table
 from designplanner.data.events import ignored_censoring
@@ -40,7 +39,9 @@ def as_controls(table: Table, columns: Columns) -> tuple[Table, Columns]:
     if name and table.find(name) and count_values(table, name) > 1:
         raise InputError(
             f"Column {name!r} of {table.name} holds more than one arm, and --baseline is for data "
-            "in which nobody was treated. Leave out --baseline, or keep only the controls."
+            "in which nobody was treated. Leave out --baseline, or keep only the controls.",
+            code="not-blinded",
+            options=("treatment",),
         )
     refuse_total_row(table, needed(columns.outcome, "outcome"))
     table.warnings += _repeated_people(table, columns)
@@ -48,31 +49,33 @@ def as_controls(table: Table, columns: Columns) -> tuple[Table, Columns]:
     return untreated(table), columns.model_copy(update=changes)
 
 
-def _repeated_people(table: Table, columns: Columns) -> list[str]:
+def _repeated_people(table: Table, columns: Columns) -> list[Remark]:
     found = () if table.remote else filter(is_identifier, table.names)
     names = [] if columns.cluster else [columns.id] if columns.id else list(found)
     return [
-        f"Column {name!r} is an identifier, and {repeats:,} rows repeat an earlier one. Each row "
-        "is counted as a person, so keep one for each."
+        Remark.of(
+            "repeated-people",
+            f"Column {name!r} is an identifier, and {repeats:,} rows repeat an earlier one. Each "
+            "row is counted as a person, so keep one for each.",
+        )
         for name in names
         if table.names.count(name) < 2 and (repeats := count_repeats(table, name))
     ]
 
 
-def _unnamed_arms(table: Table, columns: Columns) -> list[str]:
+def _unnamed_arms(table: Table, columns: Columns) -> list[Remark]:
     """A warning, where the data seem to come from a trial after all."""
     names = () if columns.treatment else map(table.find, _USUAL_TREATMENTS)
     return [
-        f"Column {name!r} of {table.name} looks like a treatment, and --baseline takes everybody "
-        "as untreated. If some were treated, leave out --baseline or keep only the controls."
+        Remark.of(
+            "baseline-treated",
+            f"Column {name!r} of {table.name} looks like a treatment, and --baseline takes "
+            "everybody as untreated. If some were treated, leave out --baseline or keep only the "
+            "controls.",
+        )
         for name in filter(None, names)
         if name != columns.rule and count_values(table, name) > 1
     ]
-
-
-def without_arms(warnings: Iterable[str]) -> list[str]:
-    """Everybody was only read as a control, so a count of missing values must not say so."""
-    return [re.sub(r": 0 treated, [\d,]+ control\.", ".", each) for each in warnings]
 
 
 class BaselineReader(PilotReader):
@@ -89,8 +92,8 @@ class BaselineReader(PilotReader):
             table, columns, self.fitting, design=designs.default(), lower_is_better=False
         )
         rows, fitted = people.rows, self._adjust(people)
-        self.notes += self.table.store.notes
-        self.warnings += [*self.table.warnings, *without_arms(rows.warnings)]
+        self.notes += texts_of(self.table.store.notes)
+        self.warnings += [*self.table.warnings, *rows.warnings]
         if people.second:
             self.warnings += unequal_shares(people.rule.f.mean(), people.second.f.mean())
         sample = Sample.of_rows(
@@ -113,7 +116,10 @@ class BaselineReader(PilotReader):
     def _mirrored(self, trial: Trial, outcome: Outcome) -> Pilot:
         """As a pilot whose treated are like its controls, and with half its people in each arm."""
         if self.request.budget and trial.groups.rules > 1:
-            raise InputError("Comparing two rules under a --budget needs a pilot, not --baseline.")
+            raise InputError(
+                "Comparing two rules under a --budget needs a pilot, not --baseline.",
+                code="inapplicable-option",
+            )
         self.request.estimand.require_plannable(trial.shares)
         trial.groups.require_plannable(trial.shares)
         for t in (t for t in (0, 1) if trial.shares[t]):
@@ -131,13 +137,18 @@ class BaselineReader(PilotReader):
         if cell.count < FEWEST or cell.squares == 0:
             raise InputError(
                 f"In the baseline data the outcome does not vary among the {cell.count:,.0f} who "
-                f"are {name}, so they cannot size a trial. Use more data, or state the figures."
+                f"are {name}, so they cannot size a trial. Use more data, or state the figures.",
+                code="no-variation",
+                options=("outcome",),
             )
         evidence = outcome.evidence(float(cell.count), float(cell.mean + cell.origin), (CONTROL, 0))
         if evidence < ENOUGH:
             self.warnings.append(
-                f"The baseline data have only {figure(evidence, 2)} {outcome.evidence_name} among "
-                f"the {name}, so the sample size is very uncertain."
+                Remark.of(
+                    outcome.shortage_code,
+                    f"The baseline data have only {figure(evidence, 2)} {outcome.evidence_name} "
+                    f"among the {name}, so the sample size is very uncertain.",
+                )
             )
 
     def _with_correlations(self, pilot: Pilot, parts: Parts) -> Pilot:
@@ -148,7 +159,8 @@ class BaselineReader(PilotReader):
         if parts.layout.unit.size < 2 * FEWEST:
             raise InputError(
                 "The baseline data need at least 4 clusters to show how alike their members are. "
-                "Leave out --cluster, and give --cluster-size and --icc."
+                "Leave out --cluster, and give --cluster-size and --icc.",
+                code="too-little-data",
             )
         self.clustering = correlations.clustering(parts, self.request.estimand)
         n = pilot.n / Clusters(self.clustering).share_inflation

@@ -9,7 +9,7 @@ from designplanner import designs
 from designplanner.analysis import adjustment
 from designplanner.analysis.sample import Sample
 from designplanner.api import loading
-from designplanner.api.baselines import as_controls, without_arms
+from designplanner.api.baselines import as_controls
 from designplanner.api.columns import (
     check_rule,
     names_a_rule,
@@ -24,6 +24,7 @@ from designplanner.core.columns import Columns, Source
 from designplanner.core.errors import InputError
 from designplanner.core.plan import Stratification
 from designplanner.core.record import Array
+from designplanner.core.remarks import Remark
 from designplanner.core.words import percent
 from designplanner.data import Table
 from designplanner.designs.method import Method
@@ -39,7 +40,7 @@ class Blinded(NamedTuple):
     shares: list[float]
     strata: Stratification | None
     source: Source
-    warnings: list[str]
+    warnings: list[Remark]
 
 
 def read_blinded(table: Table, plan: PlanRecord, method: Method, given: Columns) -> Blinded:
@@ -49,7 +50,9 @@ def read_blinded(table: Table, plan: PlanRecord, method: Method, given: Columns)
     for name in filter(None, map(table.find, of_arms[: method.design.arm_count - 1])):
         raise InputError(
             f"{table.name} has the column {name!r}, so it is not blinded. Have somebody outside "
-            "the trial remove that column."
+            "the trial remove that column.",
+            code="not-blinded",
+            options=("blinded",),
         )
     shares, warnings = None, []
     if (only := method.only_group) is not None:
@@ -69,7 +72,8 @@ def read_blinded(table: Table, plan: PlanRecord, method: Method, given: Columns)
     if rows.source.binary != (not plan.assumptions.unadjusted.outcome.free_spread):
         raise InputError(
             f"The plan's outcome is {plan.assumptions.unadjusted.outcome.name}, and column "
-            f"{columns.outcome!r} is not. Check --outcome."
+            f"{columns.outcome!r} is not. Check --outcome.",
+            code="plan-mismatch",
         )
     for t in (t for t in (0, 1) if plan.assumptions.share(t) and only in (None, t)):
         cell, kind = trial.unadjusted.cell(CONTROL, t), outcome_of(binary=rows.source.binary)
@@ -77,7 +81,8 @@ def read_blinded(table: Table, plan: PlanRecord, method: Method, given: Columns)
         if evidence < ENOUGH or not cell.squares:
             raise InputError(
                 f"These data have too few {kind.evidence_name} who are {trial.groups.names[t]}, "
-                "or their outcomes do not vary. Check the size again when there are more."
+                "or their outcomes do not vary. Check the size again when there are more.",
+                code="too-little-data",
             )
     strata = plan.stratification
     if strata is not None and parts is not None:
@@ -85,22 +90,25 @@ def read_blinded(table: Table, plan: PlanRecord, method: Method, given: Columns)
         strata = seen.model_copy(update={"sizes": strata.sizes or seen.sizes})
     if columns.budget:
         shares = [plan.assumptions.share(t) for t in (0, 1)]
-    warnings += [*table.warnings, *without_arms(rows.warnings)]
+    warnings += [*table.warnings, *rows.warnings]
     warnings += _more_lost(rows.source, plan.goal.attrition)
     source = rows.source.model_copy(update={"checksum": table.checksum()})
     return Blinded(trial, shares or list(map(float, trial.shares)), strata, source, warnings)
 
 
-def _more_lost(source: Source, planned: float) -> list[str]:
+def _more_lost(source: Source, planned: float) -> list[Remark]:
     """Outcomes that are missing may only be pending, so the plan's attrition stays."""
     missing = sum(source.left_out.values())
     everybody = source.rows + missing
     if missing / everybody <= planned + 2 * np.sqrt(planned * (1 - planned) / everybody) + 0.01:
         return []
     return [
-        f"{percent(missing / everybody)} of these rows lack a value, where the plan allows for "
-        f"{percent(planned)} attrition. If they are lost and not just pending, the number to enrol "
-        "is too small: enrol until the number to analyse is reached."
+        Remark.of(
+            "more-missing",
+            f"{percent(missing / everybody)} of these rows lack a value, where the plan allows for "
+            f"{percent(planned)} attrition. If they are lost and not just pending, the number to "
+            "enrol is too small: enrol until the number to analyse is reached.",
+        )
     ]
 
 

@@ -12,6 +12,7 @@ from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.indexing import number
 from designplanner.core.placement import Placement
+from designplanner.core.remarks import Remark
 from designplanner.data import Table, count_repeats, read_rows, read_summary
 from designplanner.data.head import MOST_COLUMNS, MOST_ROWS, Head, Other
 from designplanner.data.summary import names_a_figure, summary_columns
@@ -27,10 +28,10 @@ def randomization(
     loaded: Loaded,
     *,
     summary: bool,
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[Remark], list[str]]:
     """Warnings that the data were not randomized as stated, and notes on what was not searched."""
     table = listing.table
-    found: list[str] = []
+    found: list[Remark] = []
     notes: list[str] = []
     if not (columns.complete or listing.is_list):
         found, notes = _search(table, columns, design, loaded, summary=summary)
@@ -39,7 +40,7 @@ def randomization(
     return _repeats(table, columns) + found, notes
 
 
-def _repeats(table: Table, columns: Columns) -> list[str]:
+def _repeats(table: Table, columns: Columns) -> list[Remark]:
     """For the identifier that the user names. It is checked in every row."""
     if columns.id is None:
         return []
@@ -49,7 +50,7 @@ def _repeats(table: Table, columns: Columns) -> list[str]:
 
 def _search(
     table: Table, columns: Columns, design: Design, loaded: Loaded, *, summary: bool
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[Remark], list[str]]:
     """The warnings, and notes on what was not searched."""
     rows, parts = loaded.source.rows, loaded.sample.parts
     if table.remote:
@@ -97,7 +98,7 @@ def _search(
     return evidence.warnings(others), notes
 
 
-def _in_summary(table: Table, columns: Columns, design: Design) -> list[str]:
+def _in_summary(table: Table, columns: Columns, design: Design) -> list[Remark]:
     if columns.placing or design.randomizes_by_rule:
         return []
     used = {table.find(name) for name in summary_columns(table, columns).values()}

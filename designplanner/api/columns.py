@@ -10,6 +10,7 @@ from designplanner.core.columns import Columns
 from designplanner.core.defaults import MEASURES
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_MAGNITUDE
+from designplanner.core.remarks import Remark
 from designplanner.data.words import key, truth
 from designplanner.planning import departures
 
@@ -99,7 +100,9 @@ def name(option: str, value: Label) -> str | None:
     if value is None:
         return None
     if hasattr(value, "__len__") and not isinstance(value, str):
-        raise InputError(f"{option} must be a column's name, not a {type(value).__name__}.")
+        raise InputError(
+            f"{option} must be a column's name, not a {type(value).__name__}.", code="wrong-type"
+        )
     return str(value)
 
 
@@ -147,7 +150,7 @@ def over_plan(planned: Columns, given: Columns) -> Columns:
     return without(planned, *dropped).model_copy(update=overrides(given))
 
 
-def rule_departures(planned: Columns, given: Columns) -> list[str]:
+def rule_departures(planned: Columns, given: Columns) -> list[Remark]:
     """A plan that names no rule or score leaves it open, apart from any budget."""
     if planned.rule or planned.score:
         if planned.score and not planned.budget:
@@ -158,7 +161,7 @@ def rule_departures(planned: Columns, given: Columns) -> list[str]:
     return _departures(planned, given, {"budget", "rule"} if planned.budget else set())
 
 
-def column_departures(planned: Columns, given: Columns, *, from_pilot: bool) -> list[str]:
+def column_departures(planned: Columns, given: Columns, *, from_pilot: bool) -> list[Remark]:
     """A column name that the plan left open is no departure."""
     fixed = {field for field, value in planned if value is not None} - set(RULE_FIELDS)
     fixed = fixed - {"complete", "id"} | {"probability", "horizon"}
@@ -167,20 +170,23 @@ def column_departures(planned: Columns, given: Columns, *, from_pilot: bool) -> 
     return _departures(without(planned, "probability"), given, fixed) + _reversals(planned, given)
 
 
-def _reversals(planned: Columns, given: Columns) -> list[str]:
+def _reversals(planned: Columns, given: Columns) -> list[Remark]:
     """A trial may have other labels than its plan, but one that means no turns the column round."""
     named = (
         ("targeted", planned.rule, planned.targeted, given.targeted),
         ("event-label", planned.event, planned.event_label, given.event_label),
     )
     return [
-        f"--{option} {label} reverses column {column!r}, which the plan reads with 1 as yes."
+        Remark.of(
+            "reversed-column",
+            f"--{option} {label} reverses column {column!r}, which the plan reads with 1 as yes.",
+        )
         for option, column, own, label in named
         if column and own is None and label is not None and truth(key(label)) == 0
     ]
 
 
-def _departures(planned: Columns, given: Columns, fixed: set[str]) -> list[str]:
+def _departures(planned: Columns, given: Columns, fixed: set[str]) -> list[Remark]:
     found = []
     for field, value in overrides(given).items():
         if field in fixed:
@@ -192,22 +198,31 @@ def check_rule(columns: Columns, *, learns: bool, needed: bool = True) -> None:
     sources = {"--rule": columns.rule, "--score": columns.score, "--learner": learns or None}
     named = [option for option, value in sources.items() if value is not None]
     if len(named) > 1:
-        raise InputError(f"{named[0]} and {named[1]} each say whom to treat. Give only one.")
+        raise InputError(
+            f"{named[0]} and {named[1]} each say whom to treat. Give only one.",
+            code="conflicting-options",
+        )
     if needed and not named:
         raise InputError(
-            "Say whom the rule treats, with --rule COLUMN, --score COLUMN or --learner."
+            "Say whom the rule treats, with --rule COLUMN, --score COLUMN or --learner.",
+            code="missing-option",
         )
     if learns != bool(columns.features):
         raise InputError(
-            "--learner and --features go together: the learner predicts from those columns."
+            "--learner and --features go together: the learner predicts from those columns.",
+            code="missing-option",
         )
     if learns and columns.treat_below:
         raise InputError(
             "A learner's score is a predicted benefit, so --treat-below would treat the wrong "
-            "people. If a lower outcome is better, use --lower-is-better."
+            "people. If a lower outcome is better, use --lower-is-better.",
+            code="conflicting-options",
         )
     if columns.threshold is not None and columns.budget is not None:
-        raise InputError("--threshold and --budget each set the cut-off. Give only one.")
+        raise InputError(
+            "--threshold and --budget each set the cut-off. Give only one.",
+            code="conflicting-options",
+        )
     scored = columns.score is not None or columns.versus_score is not None or learns
     for option, is_set in (
         ("--threshold", columns.threshold is not None),
@@ -215,22 +230,32 @@ def check_rule(columns: Columns, *, learns: bool, needed: bool = True) -> None:
         ("--treat-below", columns.treat_below),
     ):
         if is_set and named and not scored:
-            raise InputError(f"{option} applies to a score. Use --score, not --rule.")
+            raise InputError(
+                f"{option} applies to a score. Use --score, not --rule.", code="inapplicable-option"
+            )
     if columns.targeted is not None and named and not (columns.rule or columns.versus_rule):
-        raise InputError("--targeted names a value in the column of --rule.")
+        raise InputError(
+            "--targeted names a value in the column of --rule.", code="inapplicable-option"
+        )
     if columns.versus_rule and columns.versus_score:
         raise InputError(
-            "--versus-rule and --versus-score each name the second rule. Give only one."
+            "--versus-rule and --versus-score each name the second rule. Give only one.",
+            code="conflicting-options",
         )
     if columns.compares and columns.budget and not (columns.score and columns.versus_score):
         raise InputError(
-            "Two rules that share a --budget both need scores: --score and --versus-score."
+            "Two rules that share a --budget both need scores: --score and --versus-score.",
+            code="missing-option",
         )
     if columns.fold and not (columns.score or learns):
-        raise InputError("--fold goes with out-of-fold scores in --score, or with --learner.")
+        raise InputError(
+            "--fold goes with out-of-fold scores in --score, or with --learner.",
+            code="inapplicable-option",
+        )
     if (learns or columns.fold) and columns.compares:
         raise InputError(
-            "A cross-fitted rule cannot be compared with a second rule. Fix both rules first."
+            "A cross-fitted rule cannot be compared with a second rule. Fix both rules first.",
+            code="conflicting-options",
         )
 
 
@@ -238,17 +263,22 @@ def check_event(columns: Columns, *, has_rows: bool) -> None:
     if columns.horizon is None and (columns.event or columns.event_label or columns.measure):
         raise InputError(
             "A time to an event needs --horizon: the time up to which the arms are compared. "
-            "Choose it before you see the curves."
+            "Choose it before you see the curves.",
+            code="missing-option",
         )
     if has_rows and columns.horizon and not columns.event:
-        raise InputError("--horizon needs --event: the column that says whose time is an event.")
+        raise InputError(
+            "--horizon needs --event: the column that says whose time is an event.",
+            code="missing-option",
+        )
 
 
 def check_randomization(columns: Columns) -> None:
     if columns.complete and columns.placing:
         raise InputError(
             "--complete says that individuals were completely randomized, so it does not go with "
-            "--strata, --cluster or --probability."
+            "--strata, --cluster or --probability.",
+            code="conflicting-options",
         )
     if columns.random_strata and not columns.strata:
-        raise InputError("--random-strata goes with --strata.")
+        raise InputError("--random-strata goes with --strata.", code="inapplicable-option")

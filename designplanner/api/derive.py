@@ -46,16 +46,21 @@ def derive(
     wanted = [catalogue.forms()[key] for key in keys if key in catalogue.forms()]
     if not wanted:
         raise InputError(
-            f"There is no such form of {estimand}. Try --design ex-post, without --budget."
+            f"There is no such form of {estimand}. Try --design ex-post, without --budget.",
+            code="not-available",
         )
     steps: list[Callable[[], Section]] = [form.section for form in wanted]
     if (strata or cluster) and budget:
-        raise InputError("--strata and --cluster are derived for a fixed rule. Leave out --budget.")
+        raise InputError(
+            "--strata and --cluster are derived for a fixed rule. Leave out --budget.",
+            code="conflicting-options",
+        )
     with_fixed_arms = [form for form in wanted if isinstance(form, FixedArmsForm)]
     if (strata or cluster) and not with_fixed_arms:
         raise InputError(
             "--strata and --cluster are derived for designs whose arms have fixed sizes. Try "
-            "--design ex-post."
+            "--design ex-post.",
+            code="inapplicable-option",
         )
     for asked_for, section in ((strata, strata_section), (cluster, clusters_section)):
         if asked_for:

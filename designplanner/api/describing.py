@@ -108,7 +108,10 @@ class Describing:
             self.settings.analysis.design,
         )
         if names and settings.given.summary:
-            raise InputError("--describe needs each participant's row, so not --summary.")
+            raise InputError(
+                "--describe needs each participant's row, so not --summary.",
+                code="conflicting-options",
+            )
         if names:
             refuse_roles_as_covariates(settings.table, columns, {"describe": names})
             described = tuple(dict.fromkeys((*names, *columns.adjust)))

@@ -27,6 +27,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.estimands import Estimand, usual_estimand
 from designplanner.core.moments import Moments
 from designplanner.core.plan import Goal, Stratification
+from designplanner.core.remarks import Remark, result_fields
 from designplanner.core.version import LATEST_PLAN_SCHEMA, SCHEMA_VERSION
 from designplanner.data import Table, TableSource, read_assumptions, read_words
 from designplanner.designs.base import Design
@@ -67,18 +68,26 @@ class Inputs:
         if self.pilot is not None and self.stated.given:
             raise InputError(
                 "The file gives the share targeted and the outcome without treatment, so leave out "
-                "--share-targeted, --control-rate, --sd and the like, or else the file."
+                "--share-targeted, --control-rate, --sd and the like, or else the file.",
+                code="conflicting-options",
             )
         if (self.pilot is not None) + (self.moments is not None) + self.stated.given != 1:
             raise InputError(
                 "Give a pilot file, or assumptions with --moments FILE.toml, but not both. With "
-                "neither, give --share-targeted, and --control-rate or --sd."
+                "neither, give --share-targeted, and --control-rate or --sd.",
+                code="conflicting-options",
+                options=("pilot",),
             )
         if self.baseline and self.pilot is None:
-            raise InputError("--baseline describes a data file. Name that file first.")
+            raise InputError(
+                "--baseline describes a data file. Name that file first.", code="missing-option"
+            )
         if isinstance(self.pilot, str | Path) and Path(self.pilot).suffix.lower() == ".toml":
             name = Path(self.pilot).name
-            raise InputError(f"{name} looks like assumptions. Give it as --moments FILE.")
+            raise InputError(
+                f"{name} looks like assumptions. Give it as --moments FILE.",
+                code="inapplicable-option",
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,12 +114,14 @@ class PlanSettings:
         if self.effect is not None and self.group_effects.by_group:
             raise InputError(
                 "--effect and the groups' effects each set the target. Give --effect, or "
-                "--effect-targeted and --effect-untargeted."
+                "--effect-targeted and --effect-untargeted.",
+                code="conflicting-options",
             )
         if self.r_squared is not None and self.goal.shift is not None:
             raise InputError(
                 "With --r-squared the trial fits its own adjustment and shift, so --shift does not "
-                "go with it."
+                "go with it.",
+                code="conflicting-options",
             )
 
     def _check_follow_up(self, *, has_rows: bool) -> None:
@@ -124,7 +135,10 @@ class PlanSettings:
             }
             Censoring().require(*asked(features))
         elif self.follow_up_options.given:
-            raise InputError("--accrual, --follow-up and --loss-rate go with --horizon.")
+            raise InputError(
+                "--accrual, --follow-up and --loss-rate go with --horizon.",
+                code="inapplicable-option",
+            )
 
     @property
     def refits(self) -> bool:
@@ -173,10 +187,14 @@ class PlanSettings:
             raise InputError(
                 "--estimand difference goes with a second rule, and no other estimand does. Name "
                 "that rule with --versus-rule or --versus-score, or with p_g in an assumptions "
-                "file."
+                "file.",
+                code="missing-option",
             )
         if two_rules and self.goal.min_following:
-            raise InputError("--min-following is for one rule, so it does not go with a second.")
+            raise InputError(
+                "--min-following is for one rule, so it does not go with a second.",
+                code="conflicting-options",
+            )
         test = Significance.checked(
             question.alpha, question.alternative, question.margin, self.goal.test
         )
@@ -223,9 +241,13 @@ def draft(settings: PlanSettings, verb: Callable[..., Plan]) -> Plan:
         request = settings.request(two_rules=moments.p_g is not None)
         guessed = bool(inputs.stated.sd and not inputs.stated.control_mean)
         planner = Planner(request, _assumed(moments, settings), means_unstated=guessed)
-        if settings.reading.model_dump(exclude={"missing"}, exclude_none=True):
+        if unused := settings.reading.model_dump(exclude={"missing"}, exclude_none=True):
             planner.warnings.append(
-                "The options for reading a file were not used: there is no pilot."
+                Remark.of(
+                    "unused-option",
+                    "The options for reading a file were not used: there is no pilot.",
+                    options=tuple(unused),
+                )
             )
     if columns.horizon:
         columns = columns.model_copy(update={"measure": columns.measure or MEASURES[0]})
@@ -282,7 +304,7 @@ def draft(settings: PlanSettings, verb: Callable[..., Plan]) -> Plan:
         command=_command(settings, verb, source),
         text=settings.own_words.text(),
         notes=found.notes,
-        warnings=found.warnings,
+        **result_fields(found.warnings),
     )
     return unsigned.signed()
 
@@ -292,7 +314,8 @@ def _assumed(moments: Moments, settings: PlanSettings) -> Assumptions:
     if moments.has_curves != (horizon is not None):
         raise InputError(
             "--horizon goes with a time to an event. Give both: the horizon, and --control-median "
-            "or each cell's median, survival or hazard_ratio."
+            "or each cell's median, survival or hazard_ratio.",
+            code="missing-option",
         )
     if horizon is None:
         return Assumptions.of(moments)
@@ -303,8 +326,12 @@ def _assumed(moments: Moments, settings: PlanSettings) -> Assumptions:
 def _with_stated_adjustment(planner: Planner, r_squared: float, names: tuple[str, ...]) -> Planner:
     if not names:
         planner.warnings.append(
-            "The size counts on an adjustment, but no columns are registered for it. Name them "
-            "with --adjust, or evaluate will not adjust."
+            Remark.of(
+                "unstated-covariates",
+                "The size counts on an adjustment, but no columns are registered for it. Name them "
+                "with --adjust, or evaluate will not adjust.",
+                options=("r_squared",),
+            )
         )
     assumed, count = planner.assumed.adjusted(r_squared), max(len(names), 1)
     return replace(
@@ -356,18 +383,28 @@ def _check_against(moments: Moments, settings: PlanSettings) -> None:
     if columns.adjust and settings.r_squared is None:
         raise InputError(
             "--adjust needs a pilot or baseline data, or else --r-squared: the share of the "
-            "outcome's variance that those columns explain."
+            "outcome's variance that those columns explain.",
+            code="missing-option",
         )
     if columns.features or settings.inputs.summary:
-        raise InputError("--learner and --summary need a pilot, not --moments.")
+        raise InputError(
+            "--learner and --summary need a pilot, not --moments.", code="inapplicable-option"
+        )
     if columns.probability or columns.complete or columns.id:
-        raise InputError("--probability, --complete and --id describe a pilot, not --moments.")
+        raise InputError(
+            "--probability, --complete and --id describe a pilot, not --moments.",
+            code="inapplicable-option",
+        )
     if columns.budget is not None and moments.p_g is not None:
-        raise InputError("Comparing two rules under a --budget needs a pilot, not --moments.")
+        raise InputError(
+            "Comparing two rules under a --budget needs a pilot, not --moments.",
+            code="inapplicable-option",
+        )
     if columns.budget is not None and abs(columns.budget - moments.p_f) > 1e-9:
         raise InputError(
             f"--budget is {columns.budget:g} but the assumptions have p_f = {moments.p_f:g}. "
-            "A budget is the share targeted, so make them equal."
+            "A budget is the share targeted, so make them equal.",
+            code="conflicting-options",
         )
 
 

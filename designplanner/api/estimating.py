@@ -24,6 +24,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.estimands import PAPE, usual_estimand
 from designplanner.core.follow_up import Observed
 from designplanner.core.record import Array
+from designplanner.core.remarks import Remark
 from designplanner.core.results import CrossFitting, Estimate
 from designplanner.designs.combinations import Feature
 from designplanner.outcomes import outcome_of
@@ -46,11 +47,17 @@ class Estimating:
             analysis.notes.append(design.refusal(Feature.CURVES))
             scored = False
         if given.groups != GROUPS and not scored:
-            analysis.warnings.append("--groups was not used: it needs a score, and its curves.")
+            analysis.warnings.append(
+                Remark.of(
+                    "unused-option", "--groups was not used: it needs a score, and its curves."
+                )
+            )
         if settings.fitting.fold_variance != FOLD_VARIANCES[0] and not (
             columns.features or columns.fold
         ):
-            analysis.warnings.append("--fold-variance was not used: nothing is cross-fitted.")
+            analysis.warnings.append(
+                Remark.of("unused-option", "--fold-variance was not used: nothing is cross-fitted.")
+            )
         if (
             given.shift is not None
             and not analysis.method(
@@ -74,7 +81,8 @@ class Estimating:
         if people.rule.levels and design.randomizes_by_rule:
             raise InputError(
                 "Scores tie at the budget's cut-off, so they do not show who was targeted when the "
-                f"{design.name} trial was randomized. Give that column as --rule."
+                f"{design.name} trial was randomized. Give that column as --rule.",
+                code="randomization-mismatch",
             )
         loaded = self._screened(people.loaded(columns, design, fitted))
         simple = loaded.sample.parts is None and not people.scores
@@ -93,7 +101,13 @@ class Estimating:
             analysis.check_adjustment(loaded.sample, plain, shrunk=settings.refit)
         if scored and not people.scores and rows.score is not None:
             if np.ptp(rows.score) == 0:
-                analysis.warnings.append("The score is constant, so it ranks nobody: no curves.")
+                analysis.warnings.append(
+                    Remark.of(
+                        "constant-score",
+                        "The score is constant, so it ranks nobody: no curves.",
+                        options=("score",),
+                    )
+                )
                 return loaded, estimates
             score = rules.priority(rows.score, columns)
             threshold = score_curves.area_threshold(score, columns, analysis)
@@ -175,7 +189,8 @@ class Estimating:
         if sample.parts is not None and variance == "paper":
             raise InputError(
                 "--fold-variance paper is for a completely randomized trial. It does not go with "
-                "strata, clusters or unequal chances."
+                "strata, clusters or unequal chances.",
+                code="inapplicable-option",
             )
         kind = CrossFit if sample.parts is None else WeightedCrossFit
         columns = settings.columns
@@ -209,9 +224,13 @@ class Estimating:
             )
         if len(settings.columns.features) == 1:
             analysis.warnings.append(
-                "With a single feature, a learned rule can flip on one noisy coefficient. If "
-                "the effect varies only weakly, the cross-fitted intervals then cover too "
-                "seldom."
+                Remark.of(
+                    "single-feature",
+                    "With a single feature, a learned rule can flip on one noisy coefficient. If "
+                    "the effect varies only weakly, the cross-fitted intervals then cover too "
+                    "seldom.",
+                    options=("features",),
+                )
             )
         if learner is None:
             analysis.notes.append(

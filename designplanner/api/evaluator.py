@@ -21,6 +21,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.estimands import ATE
 from designplanner.core.findings import NetBenefit
 from designplanner.core.looks import Interim
+from designplanner.core.remarks import Remark, result_fields, texts_of
 from designplanner.core.results import CurvePoint, Estimate, Planned
 from designplanner.core.version import SCHEMA_VERSION
 from designplanner.data.events import censored_secondaries, ignored_censoring
@@ -58,7 +59,9 @@ class Evaluator:
         if (self.will_save or maybe_pilot) and not table.remote:
             source = source.model_copy(update={"checksum": table.checksum()})
         if plan and plan.pilot and source.checksum and source.checksum == plan.pilot.checksum:
-            analysis.warnings.append("These data are the plan's own pilot, not a new trial.")
+            analysis.warnings.append(
+                Remark.of("pilot-reused", "These data are the plan's own pilot, not a new trial.")
+            )
         analysis.warnings += ignored_censoring(table, settings.columns)
         analysis.warnings += censored_secondaries(table, settings.columns)
         self._check_randomization(loaded)
@@ -116,10 +119,9 @@ class Evaluator:
                 and not (settings.other_rule or settings.other_outcome)
                 and bool(plan.looks) == bool(self.looking)
             ),
-            departures=tuple(settings.departures),
             text=(plan.text if plan else {}) | self.words.text(),
-            notes=tuple(dict.fromkeys(table.store.notes + analysis.notes)),
-            warnings=tuple(dict.fromkeys(table.warnings + analysis.warnings)),
+            notes=tuple(dict.fromkeys([*texts_of(table.store.notes), *analysis.notes])),
+            **result_fields(table.warnings + analysis.warnings, settings.departures),
         )
 
     def _deciding(self, estimates: dict[str, Estimate]) -> Estimate:
@@ -136,7 +138,8 @@ class Evaluator:
         if not qini:
             raise InputError(
                 "A net benefit needs the curve over budgets: an ex-post trial of enough people, "
-                "with a --score or a --learner."
+                "with a --score or a --learner.",
+                code="missing-option",
             )
         return prices.best(qini)
 
@@ -146,9 +149,12 @@ class Evaluator:
         settings, plan = self.settings, looking.plan
         changed = settings.given.question.departures_from(Question.of(plan))
         if changed or settings.other_rule or settings.other_outcome:
+            first = (changed or settings.departures)[0]
             raise InputError(
                 "A look tests the plan's own question, outcome and rule, since the boundaries "
-                f"allow for no other. {(changed or settings.departures)[0]}"
+                f"allow for no other. {first.text}",
+                code="plan-mismatch",
+                options=("look", *first.options),
             )
         Looks().require(*asked({Feature.CLUSTERS: settings.columns.cluster}))
         looking = looking.reached(n)
@@ -192,18 +198,27 @@ class Evaluator:
         )
         settings.departures += altered + conduct.departures(plan, early=early)
         if change := plan.amendment:
-            told = analysis.notes if change.registered else settings.departures
-            told.append(
+            resized = (
                 f"The size went from {change.original_n:,} to {plan.design.n:,} after a blinded "
                 f"check of {change.rows:,} participants, which was "
                 f"{'' if change.registered else 'not '}registered. The original plan's fingerprint "
                 f"is {change.original}."
             )
+            if change.registered:
+                analysis.notes.append(resized)
+            else:
+                settings.departures.append(Remark.of("unregistered-check", resized))
         if interim is None:
             n = int(loaded.sample.described.n)
             analysis.warnings += without_a_look(plan, n, conduct.randomized)
             if plan.looks:
-                settings.departures.append("The analysis does not allow for the plan's looks.")
+                settings.departures.append(
+                    Remark.of(
+                        "looks-ignored",
+                        "The analysis does not allow for the plan's looks.",
+                        options=("look",),
+                    )
+                )
 
     def _planned(self) -> Planned | None:
         if (plan := self.settings.plan) is None:
@@ -221,7 +236,7 @@ class Evaluator:
         )
 
 
-def _primary_estimate(settings: Settled) -> tuple[Estimate, int, list[str]]:
+def _primary_estimate(settings: Settled) -> tuple[Estimate, int, list[Remark]]:
     """With the number analysed, and the warnings."""
     loaded, estimates = Estimating(settings).run()
     warnings = [*loaded.warnings, *settings.analysis.warnings]

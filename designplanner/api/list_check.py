@@ -14,6 +14,7 @@ from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.indexing import Codes, Index
 from designplanner.core.limits import MAX_N
+from designplanner.core.remarks import Remark
 from designplanner.core.words import counted, listed
 from designplanner.data import read_columns
 from designplanner.data.assigned import Assigned, every_row, read_assigned
@@ -38,7 +39,7 @@ _UNCHECKED = "The list's assignments could not be checked against the draw."
 _AT_MOST_EDITED = 0.15
 
 
-def check(listing: Listing, columns: Columns) -> tuple[list[str], list[str]]:
+def check(listing: Listing, columns: Columns) -> tuple[list[Remark], list[str]]:
     """Departures from the draw, and notes on what could not be checked."""
     numbering = SLOT_COLUMN if listing.is_schedule else ROW_COLUMN
     row, code = listing.column(numbering), listing.column(CHECK_COLUMN)
@@ -57,14 +58,17 @@ def check(listing: Listing, columns: Columns) -> tuple[list[str], list[str]]:
         return [], [f"{_UNCHECKED} {error.message}"]
 
 
-def _by_codes(listing: Listing, columns: Columns, read: Assigned, numbering: str) -> list[str]:
+def _by_codes(listing: Listing, columns: Columns, read: Assigned, numbering: str) -> list[Remark]:
     given, code = read.numbers
     known = read.treatment >= 0
     coded = known & (abs(given) <= MAX_N) & np.isfinite(code)
     row = np.where(coded, given, 0).astype(np.intp)
     drawn = check_codes.read(read.texts, read.text, row, np.where(coded, code, 0))
     if 2 * (coded & drawn.valid & (drawn.arm >= 0)).sum() < coded.sum():
-        raise InputError(f"Column {CHECK_COLUMN} does not go with {numbering} in most rows.")
+        raise InputError(
+            f"Column {CHECK_COLUMN} does not go with {numbering} in most rows.",
+            code="plan-mismatch",
+        )
     in_rule_arm, has_group = drawn.arm == RULE, drawn.group != check_codes.UNKNOWN_GROUP
     treatment = np.where(in_rule_arm, np.where(has_group, drawn.group, read.treatment), drawn.arm)
     edits = {
@@ -77,13 +81,20 @@ def _by_codes(listing: Listing, columns: Columns, read: Assigned, numbering: str
         changed = np.any([group == 1 - drawn.group for group in groups], axis=0)
         edits["rule's value is not the one that assign saw"] = drawn.valid & has_group & changed
     found = [
-        f"In {_rows(row[coded & wrong], what, numbering)}. Analyse people as they were randomized, "
-        "whatever happened afterwards."
+        Remark.of(
+            "edited-list",
+            f"In {_rows(row[coded & wrong], what, numbering)}. Analyse people as they were "
+            "randomized, whatever happened afterwards.",
+        )
         for what, wrong in edits.items()
         if (coded & wrong).any()
     ]
     if added := int(np.sum(known & ~coded)):
-        found.append(f"The list has {counted(added, 'row')} that assign did not write.")
+        found.append(
+            Remark.of(
+                "edited-list", f"The list has {counted(added, 'row')} that assign did not write."
+            )
+        )
     keys, stratum = [row, read.text], listing.column(STRATUM_COLUMN)
     if listing.is_schedule:
         # Every stratum numbers its own slots, and a cluster shares one.
@@ -91,7 +102,12 @@ def _by_codes(listing: Listing, columns: Columns, read: Assigned, numbering: str
             return found
         keys += [every_row(Keys(listing.table, stratum)), drawn.group]
     if coded.any() and (repeats := int(coded.sum()) - Index.of(*(key[coded] for key in keys)).size):
-        found.append(f"The list has {counted(repeats, 'row')} whose {numbering} is repeated.")
+        found.append(
+            Remark.of(
+                "edited-list",
+                f"The list has {counted(repeats, 'row')} whose {numbering} is repeated.",
+            )
+        )
     return found
 
 
@@ -115,7 +131,7 @@ def _planned_groups(listing: Listing) -> list[Codes]:
     return found
 
 
-def _by_seed(listing: Listing, columns: Columns) -> tuple[list[str], list[str]]:
+def _by_seed(listing: Listing, columns: Columns) -> tuple[list[Remark], list[str]]:
     """Without those columns, a list can be drawn again only if it is whole and in its order."""
     plan, table, seed = listing.plan, listing.table, listing.column(SEED_COLUMN)
     unchecked = [
@@ -140,6 +156,9 @@ def _by_seed(listing: Listing, columns: Columns) -> tuple[list[str], list[str]]:
     if not wrong:
         return [], []
     return [
-        f"In {counted(wrong, 'row')} the treatment is not the one that the list's seed draws. "
-        "Either it was typed over, or those rows were moved."
+        Remark.of(
+            "edited-list",
+            f"In {counted(wrong, 'row')} the treatment is not the one that the list's seed draws. "
+            "Either it was typed over, or those rows were moved.",
+        )
     ], []

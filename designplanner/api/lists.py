@@ -13,6 +13,7 @@ from designplanner.analysis import rules
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.indexing import Index
+from designplanner.core.remarks import Remark
 from designplanner.data import Table, read_rows
 from designplanner.data.head import Head
 from designplanner.planning.assignment import (
@@ -49,7 +50,7 @@ class Listing:
 
     table: Table
     plan: PlanRecord | None = None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Remark] = field(default_factory=list)
 
     def column(self, name: str) -> str | None:
         """A column that `assign` added, if the table is an assignment list."""
@@ -101,7 +102,8 @@ class Listing:
     def _not_complete(self) -> InputError:
         return InputError(
             f"{self.table.name} is a list from assign, and was not completely randomized. Leave "
-            "out --complete."
+            "out --complete.",
+            code="randomization-mismatch",
         )
 
     def plans_rule(self) -> SetChances | None:
@@ -163,8 +165,12 @@ class Listing:
             return None
         if name not in (listed, self.table.find(columns.rule or "")):
             self.warnings.append(
-                f"This list from assign does not record its design. Column {name!r} seems to have "
-                "set the chance of treatment, and is allowed for. To be sure, give its --plan."
+                Remark.of(
+                    "design-inferred",
+                    f"This list from assign does not record its design. Column {name!r} seems to "
+                    "have set the chance of treatment, and is allowed for. To be sure, give its "
+                    "--plan.",
+                )
             )
         return SetChances(Columns(rule=name))
 

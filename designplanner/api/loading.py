@@ -27,6 +27,7 @@ from designplanner.core.groups import ONE_RULE, Groups
 from designplanner.core.indexing import count_of
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array
+from designplanner.core.remarks import Remark
 from designplanner.core.results import Randomization
 from designplanner.data import Rows, Table, read_cells, read_rows, read_summary
 from designplanner.designs.base import Design
@@ -44,7 +45,7 @@ IN_SAMPLE = (
 class Loaded:
     sample: Sample
     source: Source
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Remark] = field(default_factory=list)
     dropped: Dropped = field(default_factory=Dropped)
 
     def randomization(self, columns: Columns, design: Design) -> Randomization:
@@ -152,7 +153,8 @@ def load_cells(table: Table, columns: Columns, *, design: Design, summary: bool)
     if summary and (needs_rows(columns) or columns.score):
         raise InputError(
             "--summary holds only the cells of a fixed rule. Scores, budgets, adjustment and "
-            "learners need each participant's row."
+            "learners need each participant's row.",
+            code="conflicting-options",
         )
     read = (read_summary if summary else read_cells)(table, columns)
     in_rule_arm = read.cells.count[1]
@@ -179,7 +181,9 @@ def placed_rows(
             raise InputError(
                 "A clustered ex-ante trial can score only its own rule, since its rule's arm mixes "
                 "the treatments within a cluster. Leave that arm out, with the columns that assign "
-                "added."
+                "added.",
+                code="randomization-mismatch",
+                options=("rule",),
             )
         groups = set_chances.groups(rows.randomized_by)
         if groups.min() != groups.max():
@@ -201,7 +205,9 @@ def require_varying_score(name: str | None, score: Array | None, columns: Column
     if columns.budget and score is not None and np.ptp(score) == 0:
         raise InputError(
             f"The score in column {name!r} is constant, so it cannot say whom to treat under a "
-            "--budget. Check that it is the right column."
+            "--budget. Check that it is the right column.",
+            code="no-variation",
+            options=("score",),
         )
 
 

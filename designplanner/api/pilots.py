@@ -28,6 +28,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.plan import Clustering, Learning, Stratification
 from designplanner.core.record import Array, Mask
+from designplanner.core.remarks import Remark, texts_of
 from designplanner.core.results import Randomization
 from designplanner.data import Table
 from designplanner.data.events import ignored_censoring
@@ -66,7 +67,7 @@ class PilotReader:
     stratification: Stratification | None = None
     people: Participants | None = None
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Remark] = field(default_factory=list)
 
     def read(self) -> tuple[Pilot, Source]:
         listing, design, summary = Listing(self.table), designs.default(), self.summary
@@ -90,7 +91,7 @@ class PilotReader:
             loaded = people.loaded(columns, design, fitted)
         source, self.people = loaded.source, people
         self.warnings += ignored_censoring(self.table, columns)
-        self.notes += self.table.store.notes
+        self.notes += texts_of(self.table.store.notes)
         self.warnings += self.table.warnings + listing.warnings + loaded.warnings
         if people is not None:
             self._remark_on(people)
@@ -116,7 +117,9 @@ class PilotReader:
             self.table.position(needed(self.columns.treatment, "treatment"))
         except InputError as error:
             raise InputError(
-                f"{error.message} If nobody in these data has been treated yet, add --baseline."
+                f"{error.message} If nobody in these data has been treated yet, add --baseline.",
+                code=error.code,
+                options=error.options,
             ) from error
 
     def _people(self, set_chances: SetChances | None) -> Participants:
@@ -213,7 +216,8 @@ class PilotReader:
         if not result.usable:
             raise InputError(
                 "The pilot needs at least 2 clusters in each cell to show how alike their members "
-                "are. Leave out --cluster, and give --cluster-size and --icc."
+                "are. Leave out --cluster, and give --cluster-size and --icc.",
+                code="too-little-data",
             )
         self.clustering = correlations.clustering(parts, self.request.estimand)
         design_effect = max(1.0, float(result.variance / simple.variance))
@@ -269,7 +273,8 @@ def pools_like_plan(
         if len(index) < 2 and plan.assumptions.share(t) > 0:
             name = estimand.groups.cell_name(s, t)
             raise InputError(
-                f"{table.name} has {len(index)} participants {name}, too few to resample."
+                f"{table.name} has {len(index)} participants {name}, too few to resample.",
+                code="too-little-data",
             )
     return {cell: Pool.of((rows.outcome - fitted)[index]) for cell, index in members.items()}
 

@@ -373,6 +373,7 @@ def _holdout(
     ):
         raise InputError(
             "--holdout is the ex-ante design for the gain over none, at that allocation. Leave out "
-            "--estimand, --design and --allocation."
+            "--estimand, --design and --allocation.",
+            code="conflicting-options",
         )
     return GAIN_OVER_NONE.name, ex_ante.DESIGN.name, f"{100 * (1 - share):.10g}:{100 * share:.10g}"

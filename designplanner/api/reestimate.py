@@ -17,6 +17,7 @@ from designplanner.core import checks
 from designplanner.core.errors import InputError
 from designplanner.core.looks import Amendment
 from designplanner.core.plan import DesignPlan, Goal
+from designplanner.core.remarks import Remark, result_fields
 from designplanner.core.version import LATEST_PLAN_SCHEMA
 from designplanner.core.words import figure, percent
 from designplanner.data import Table, TableSource
@@ -107,14 +108,25 @@ def reestimate(
 
 def _require_amendable(plan: Plan, limits: dict[str, int | None]) -> None:
     if plan.amendment:
-        raise InputError("This plan is itself an amendment. Give the original plan.")
+        raise InputError(
+            "This plan is itself an amendment. Give the original plan.",
+            code="plan-mismatch",
+            options=("plan",),
+        )
     if plan.survival:
         Censoring().require(Feature.REESTIMATING)
     Reestimating().require(*plan.units.features)
     if plan.goal.reestimate and any(limits.values()):
-        raise InputError("The plan registered its own limits. Leave out --min-n and --max-n.")
+        raise InputError(
+            "The plan registered its own limits. Leave out --min-n and --max-n.",
+            code="inapplicable-option",
+        )
     if plan.unadjusted_moments and not plan.adjustment:
-        raise InputError("The plan counts on an adjustment, but names no columns to check it by.")
+        raise InputError(
+            "The plan counts on an adjustment, but names no columns to check it by.",
+            code="missing-option",
+            options=("adjust",),
+        )
 
 
 def _require_another_folder(folder: Path, original: Plan, *, force: bool) -> None:
@@ -122,7 +134,8 @@ def _require_another_folder(folder: Path, original: Plan, *, force: bool) -> Non
         there = Plan.load(folder)
         if there.fingerprint == original.fingerprint:
             raise InputError(
-                f"{folder} holds the original plan, which stays. Choose another --out."
+                f"{folder} holds the original plan, which stays. Choose another --out.",
+                code="output-exists",
             )
     check_plan_folder(folder, force=force)
 
@@ -158,7 +171,10 @@ def _amended(plan: Plan, goal: Goal, scenario: Scenario, data: Blinded, command:
         if goal.calibrate and old.formula_n and not goal.assurance and math.isfinite(needed):
             needed = math.ceil(needed * old.n / old.formula_n)
         if not (math.isfinite(needed) or goal.reestimate or goal.max_n):
-            raise InputError("No size restores the power: with these shares, the effect is gone.")
+            raise InputError(
+                "No size restores the power: with these shares, the effect is gone.",
+                code="no-sample-size",
+            )
         n = int(max(min(max(needed, least), most), data.source.rows, scenario.least_n))
     goal, scenario = with_size(n)
     sized = {"fixed": "half-width" if half_width else "power", "half_width": half_width}
@@ -206,32 +222,50 @@ def _amended(plan: Plan, goal: Goal, scenario: Scenario, data: Blinded, command:
         "level_sensitivity": sensitivity.level_table(scenario, n, goal),
         "simulation": None,
         "notes": (),
-        "warnings": (
-            *data.warnings,
-            *_warnings(plan, amendment, design),
-            *calibration.small_cells(scenario, n),
+        **result_fields(
+            [
+                *data.warnings,
+                *_warnings(plan, amendment, design),
+                *calibration.small_cells(scenario, n),
+            ]
         ),
     }
     return plan.model_copy(update=changes).signed()
 
 
-def _warnings(plan: Plan, amendment: Amendment, design: DesignPlan) -> list[str]:
+def _warnings(plan: Plan, amendment: Amendment, design: DesignPlan) -> list[Remark]:
     found, n = [EDITED] if plan.edited else [], design.n
     if plan.goal.total_cost and design.cost and design.cost > plan.goal.total_cost:
         found.append(
-            f"The new size costs {figure(design.cost)}, where the plan's --total-cost is "
-            f"{figure(plan.goal.total_cost)}."
+            Remark.of(
+                "over-cost",
+                f"The new size costs {figure(design.cost)}, where the plan's --total-cost is "
+                f"{figure(plan.goal.total_cost)}.",
+            )
         )
     due, reached = plan.goal.reestimate, amendment.rows / amendment.original_n
     if due is None:
         found.append(
-            "The plan registered no check of its size, so report this as a change to the protocol."
+            Remark.of(
+                "unregistered-check",
+                "The plan registered no check of its size, so report this as a change to the "
+                "protocol.",
+            )
         )
     elif abs(reached - due) > _ON_TIME:
         found.append(
-            f"The check was registered for {percent(due)} of the participants, and has "
-            f"{percent(reached)}."
+            Remark.of(
+                "check-off-schedule",
+                f"The check was registered for {percent(due)} of the participants, and has "
+                f"{percent(reached)}.",
+            )
         )
     if amendment.needed is None or amendment.needed > n:
-        found.append(f"The cap of {n:,} is too low to restore what the plan promised.")
+        found.append(
+            Remark.of(
+                "size-capped",
+                f"The cap of {n:,} is too low to restore what the plan promised.",
+                options=("max_n",),
+            )
+        )
     return found

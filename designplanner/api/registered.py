@@ -30,6 +30,7 @@ from designplanner.core.adjustment import measured
 from designplanner.core.columns import RANDOMIZED_COLUMN, Columns
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import ESTIMANDS
+from designplanner.core.remarks import Remark
 from designplanner.data import Table, read_columns
 from designplanner.designs import combinations, enriched, ex_ante
 from designplanner.designs.base import Design
@@ -81,7 +82,7 @@ class Settled:
     analysis: Analysis = field(init=False)
     fitting: Fitting = field(init=False)
     listing: Listing = field(init=False)
-    departures: list[str] = field(default_factory=list)
+    departures: list[Remark] = field(default_factory=list)
     # Whether the rule that is scored is not the plan's.
     other_rule: bool = False
     other_outcome: bool = False  # the same for the outcome, the horizon and the measure
@@ -112,12 +113,18 @@ class Settled:
         if screens:
             self._set_aside_the_screened()
         elif given.screened is not None:
-            raise InputError("--screened belongs to the enriched design.")
+            raise InputError(
+                "--screened belongs to the enriched design.", code="inapplicable-option"
+            )
 
     def _set_aside_the_screened(self) -> None:
         analysis, listed = self.analysis, self.listing.column(RANDOMIZED_COLUMN)
         if self.other_rule:
-            raise InputError(f"Only the plan's own rule can be scored. {analysis.design.assumes}")
+            raise InputError(
+                f"Only the plan's own rule can be scored. {analysis.design.assumes}",
+                code="randomization-mismatch",
+                options=("rule",),
+            )
         drawn = read_columns(self.table, ticks=[listed])[listed] if listed else None
         estimands = [each for each in ESTIMANDS.values() if each.only_group is not None]
         for estimand in [analysis.primary] if analysis.primary else estimands:
@@ -131,7 +138,9 @@ class Settled:
                 return
         raise InputError(
             f"This rule and estimand do not fit column {listed!r}, which shows who was randomized. "
-            f"{analysis.design.assumes}"
+            f"{analysis.design.assumes}",
+            code="randomization-mismatch",
+            options=("rule", "estimand"),
         )
 
     @property
@@ -144,7 +153,10 @@ class Settled:
         if columns.compares:
             design.require(Feature.TWO_RULES)
         elif primary is not None and primary.groups.rules > 1:
-            raise InputError("The difference needs a second rule: --versus-rule or --versus-score.")
+            raise InputError(
+                "The difference needs a second rule: --versus-rule or --versus-score.",
+                code="missing-option",
+            )
         features = combinations.asked(
             {
                 Feature.CROSS_FITTING: columns.fold or columns.features,
@@ -164,7 +176,10 @@ class Settled:
         if self.given.refit and self.given.shift not in (None, "auto"):
             Refit().require(Feature.FIXED_SHIFT)
         if columns.fold and len(self.fitting.splits()) > 1:
-            raise InputError("--repeats draws new folds each time, so it does not go with --fold.")
+            raise InputError(
+                "--repeats draws new folds each time, so it does not go with --fold.",
+                code="conflicting-options",
+            )
         if self.analysis.test.redraws:
             Redrawing().require(*features)
 
@@ -177,7 +192,13 @@ class Settled:
             listed = listing.plans_rule()
             if listed and not columns.budget and not is_same_rule(self.table, columns, listed):
                 self.other_rule = True
-                self.departures.append("The rule is not the one that the list was made with.")
+                self.departures.append(
+                    Remark.of(
+                        "rule-differs",
+                        "The rule is not the one that the list was made with.",
+                        options=("rule",),
+                    )
+                )
         overruled = self.plan is not None and analysis.design.name != self.plan.recommended
         if overruled and not listing.is_list:
             return  # the user says that the trial was not randomized as planned
@@ -192,7 +213,8 @@ class Settled:
                 raise InputError(
                     f"In {analysis.design.title} the plan's rule set the chance of treatment, so "
                     f"another rule can be scored only if {self.table.name} shows whom that rule "
-                    "targeted. Give that column to --strata, with --design ex-post."
+                    "targeted. Give that column to --strata, with --design ex-post.",
+                    code="randomization-mismatch",
                 )
             return
         if by_rule and one_rule and is_same_rule(self.table, columns, set_chances):
@@ -221,13 +243,19 @@ class Settled:
             registered = "auto" if plan.goal.refit else plan.design.shift
             self.departures += departures.changed("shift", shift, registered)
             if self.given.refit and not plan.goal.refit:
-                self.departures.append("--refit replaces the plan's frozen shift and adjustment.")
+                self.departures.append(
+                    Remark.of(
+                        "overridden-option",
+                        "--refit replaces the plan's frozen shift and adjustment.",
+                    )
+                )
         chosen = asked.over(base)
         if chosen.estimand is not None and not chosen.estimand.tested:
             if asked.margin or asked.alternative:
                 raise InputError(
                     f"The {chosen.estimand.label} is a mean, not a comparison, so it takes no "
-                    "--margin or --alternative."
+                    "--margin or --alternative.",
+                    code="inapplicable-option",
                 )
             chosen = replace(chosen, margin=None, alternative=None)
         as_planned = (chosen.design, chosen.estimand) == (base.design, base.estimand)
@@ -283,26 +311,38 @@ class Settled:
             columns = self._rule_source(plan, columns)
         outcome = columns.outcome or self._outcome()
         if outcome is None and table.find("mean") and table.find("sd"):
-            raise InputError(f"{table.name} looks like a table of cells. Add --summary.")
+            raise InputError(
+                f"{table.name} looks like a table of cells. Add --summary.", code="missing-option"
+            )
         usual = {"treatment": columns.treatment or "treatment", "outcome": outcome}
         if plan.survival:
             usual |= {"event": columns.event or "event", "outcome": outcome or table.find("time")}
         return columns.model_copy(update=usual)
 
-    def _other_departures(self, plan: PlanRecord) -> list[str]:
+    def _other_departures(self, plan: PlanRecord) -> list[Remark]:
         found = []
         if self.given.fitting.learns:
             found.append(
-                "--learner cross-fits a rule on the trial, where the plan has a fixed one."
+                Remark.of(
+                    "rule-differs",
+                    "--learner cross-fits a rule on the trial, where the plan has a fixed one.",
+                )
             )
         if self.listing.column(OVERRIDE_COLUMN):
             found.append(
-                "The list was made with another rule than the plan's: see its column "
-                f"{OVERRIDE_COLUMN!r}."
+                Remark.of(
+                    "rule-differs",
+                    "The list was made with another rule than the plan's: see its column "
+                    f"{OVERRIDE_COLUMN!r}.",
+                )
             )
         if self.listing.under_another_plan:
             found.append(
-                "The trial was randomized under another plan: the list's fingerprint differs."
+                Remark.of(
+                    "list-of-another-plan",
+                    "The trial was randomized under another plan: the list's fingerprint differs.",
+                    options=("plan",),
+                )
             )
         return found
 
@@ -326,14 +366,21 @@ class Settled:
         if listed or not columns.features:
             if columns.budget:
                 self.departures.append(
-                    "Without the plan's score, its budget is analysed as a fixed rule."
+                    Remark.of(
+                        "budget-as-fixed-rule",
+                        "Without the plan's score, its budget is analysed as a fixed rule.",
+                        options=("score",),
+                    )
                 )
             return with_usual_rule(columns, None if self.given.columns.targeted else listed)
         if plan.learning and not self.fitting.learns:
             self.fitting, self.other_rule = self.fitting.like(plan.learning), True
             self.departures.append(
-                "The rule is cross-fitted on the trial, where the plan has one frozen before it. "
-                "To evaluate the frozen rule, give its column as --rule or --score."
+                Remark.of(
+                    "rule-differs",
+                    "The rule is cross-fitted on the trial, where the plan has one frozen before "
+                    "it. To evaluate the frozen rule, give its column as --rule or --score.",
+                )
             )
         return columns
 

@@ -14,6 +14,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.formulas import Section
 from designplanner.core.keywords import in_python
 from designplanner.core.record import Record
+from designplanner.core.remarks import Remark
 from designplanner.core.results import EvaluationRecord, Performance, SimulationRecord
 from designplanner.core.version import LATEST_PLAN_SCHEMA, __version__
 from designplanner.data import explain, read_json
@@ -129,18 +130,25 @@ class Plan(_Result, PlanRecord):
             content, name = read_json(path), path.name
         else:
             raise InputError(
-                f"A plan is a Plan or the path of a plan.json, not {type(source).__name__}."
+                f"A plan is a Plan or the path of a plan.json, not {type(source).__name__}.",
+                code="wrong-type",
+                options=("plan",),
             )
         version = content.get("schema_version")
         if isinstance(version, int | float) and version > LATEST_PLAN_SCHEMA:
             raise InputError(
                 f"{name} has schema version {version}, from a newer release than this {SOFTWARE}, "
-                f"which reads up to version {LATEST_PLAN_SCHEMA}. Upgrade designplanner to open it."
+                f"which reads up to version {LATEST_PLAN_SCHEMA}. Upgrade designplanner to open "
+                "it.",
+                code="newer-schema",
+                options=("plan",),
             )
         if version not in range(1, LATEST_PLAN_SCHEMA + 1) or "designs" not in content:
             raise InputError(
                 f"{name} is not a plan: it needs a schema_version and designs. "
-                "Give the plan.json that plan --out wrote."
+                "Give the plan.json that plan --out wrote.",
+                code="invalid-content",
+                options=("plan",),
             )
         try:
             return cls.model_validate(content)
@@ -180,6 +188,9 @@ class Evaluation(_Result, EvaluationRecord):
 class Simulation(_Result, SimulationRecord):
     """How a plan performed over many simulated trials."""
 
+    # Not in the record, since a plan holds its simulation's remarks among its own.
+    remarks: tuple[Remark, ...] = ()
+
     def _blocks(self) -> list[Block]:
         return simulation_summary.summary(self)
 
@@ -209,6 +220,7 @@ class Assignment(_Result):
     schedule: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...]
+    remarks: tuple[Remark, ...] = ()
     _list: DataFrame = PrivateAttr()
     _key: DataFrame = PrivateAttr(None)
 
@@ -243,7 +255,9 @@ class Assignment(_Result):
     def key(self) -> DataFrame:
         """A schedule with its seed and blocks, for the statistician alone."""
         if self._key is None:
-            raise InputError("Only a schedule has a key. A list holds its own seed.")
+            raise InputError(
+                "Only a schedule has a key. A list holds its own seed.", code="not-available"
+            )
         return self._key.copy()
 
 

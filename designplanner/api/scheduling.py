@@ -18,6 +18,7 @@ from designplanner.core.arms import RULE, TREATED
 from designplanner.core.errors import InputError
 from designplanner.core.files import refuse_to_replace
 from designplanner.core.limits import MAX_SLOTS
+from designplanner.core.remarks import Remark, result_fields
 from designplanner.core.words import counted, listed
 from designplanner.data import write_roster
 from designplanner.data.keys import same_label
@@ -85,11 +86,21 @@ def _checked_levels(levels: Levels) -> dict[str, tuple[str, ...]]:
         parts = values.split(",") if isinstance(values, str) else np.atleast_1d(values).tolist()
         labels, name = tuple(str(part).strip() for part in parts), str(name).strip()
         if not (name and labels and all(labels)):
-            raise InputError(f"--levels takes a name and its levels, as site=A,B,C, not {name!r}.")
+            raise InputError(
+                f"--levels takes a name and its levels, as site=A,B,C, not {name!r}.",
+                code="wrong-type",
+            )
         if fold(name) in map(fold, found) or len(set(map(same_label, labels))) < len(labels):
-            raise InputError(f"--levels repeats {name!r}, or one of its levels. Give each once.")
+            raise InputError(
+                f"--levels repeats {name!r}, or one of its levels. Give each once.",
+                code="conflicting-options",
+            )
         if absent := [each for each in labels if same_label(each) in missing_keys(())]:
-            raise InputError(f"The level {absent[0]!r} would be read as missing. Rename it.")
+            raise InputError(
+                f"The level {absent[0]!r} would be read as missing. Rename it.",
+                code="unclear-coding",
+                options=("levels",),
+            )
         found[name] = labels
     return found
 
@@ -130,7 +141,7 @@ def make_schedule(
         fingerprint=plan.fingerprint,
         schedule=True,
         notes=tuple(_notes(plan, scenario, options, drawn)),
-        warnings=tuple(dict.fromkeys(warnings)),
+        **result_fields(warnings),
     )
     result._list, result._key = public, key
     return result
@@ -145,17 +156,24 @@ def _require_schedulable(
 ) -> None:
     method, given = scenario.method, set(map(fold, options.levels))
     if len(method.arms) == 1:
-        raise InputError("Everybody in this plan follows the rule, so there is nothing to draw.")
+        raise InputError(
+            "Everybody in this plan follows the rule, so there is nothing to draw.",
+            code="inapplicable-option",
+            options=("schedule",),
+        )
     if plan.columns.budget and method.design.randomizes_by_rule:
         raise InputError(
             "A --budget needs everybody's score at once, and this design needs each person's group "
-            "on arrival. Plan again with a --threshold."
+            "on arrival. Plan again with a --threshold.",
+            code="inapplicable-option",
         )
     if options.levels:
         method.design.require(Feature.STRATA)
     if lacking := [name for name in plan.columns.strata if fold(name) not in given]:
         raise InputError(
-            f"The plan randomizes within {lacking[0]!r}. Name its levels: --levels {lacking[0]}=A,B"
+            f"The plan randomizes within {lacking[0]!r}. Name its levels: --levels "
+            f"{lacking[0]}=A,B",
+            code="missing-option",
         )
     own = [SLOT_COLUMN, STRATUM_COLUMN, PLAN_COLUMN, CHANCE_COLUMN, CHECK_COLUMN, *_SECRET_COLUMNS]
     own += [
@@ -165,18 +183,23 @@ def _require_schedulable(
     own += [_rule_column(plan)] if method.design.randomizes_by_rule else []
     if taken := given & set(map(fold, own)):
         raise InputError(
-            f"The schedule has its own use for {min(taken)!r}. Leave it out of --levels."
+            f"The schedule has its own use for {min(taken)!r}. Leave it out of --levels.",
+            code="column-clash",
         )
     if not options.redcap:
         return
     if out is not None and out.suffix.lower() != ".csv":
-        raise InputError("REDCap imports a CSV file, so --out must end in .csv.")
+        raise InputError(
+            "REDCap imports a CSV file, so --out must end in .csv.", code="unwritable-file"
+        )
     for name, labels in options.levels.items():
         by_code = all(re.fullmatch(r"-?\d+", label) for label in labels)
         if not (by_code and re.fullmatch(r"[a-z][a-z0-9_]*", name)):
             raise InputError(
                 f"REDCap takes a field's name and its codes, not their labels, and {name!r} is not "
-                "like that. Give them as site=1,2,3, or redcap_data_access_group=ID,ID."
+                "like that. Give them as site=1,2,3, or redcap_data_access_group=ID,ID.",
+                code="wrong-type",
+                options=("levels",),
             )
 
 
@@ -208,7 +231,8 @@ def _drawn(
     slots = options.slots or schedule.spare_slots(total, strata)
     if slots * strata * len(ratios) > MAX_SLOTS:
         raise InputError(
-            f"This schedule would have over {MAX_SLOTS:,} slots. Give fewer --levels or --slots."
+            f"This schedule would have over {MAX_SLOTS:,} slots. Give fewer --levels or --slots.",
+            code="over-limit",
         )
     rows, parts = [], []
     for levels in product(*options.levels.values()):
@@ -278,19 +302,35 @@ def _for_redcap(plan: Plan, drawn: _Drawn) -> DataFrame:
     return pandas.concat([codes, drawn.strata], axis="columns")
 
 
-def _warnings(plan: Plan, options: Scheduling, sizes: list[int]) -> list[str]:
+def _warnings(plan: Plan, options: Scheduling, sizes: list[int]) -> list[Remark]:
     found = [EDITED] if plan.edited else []
     if len(sizes) == 1:
-        found.append("With one block size, a site that learns it can predict each block's end.")
+        found.append(
+            Remark.of(
+                "predictable-blocks",
+                "With one block size, a site that learns it can predict each block's end.",
+                options=("block_sizes",),
+            )
+        )
     strata = math.prod(map(len, options.levels.values()))
     units = sum(plan.design.clusters.values()) if plan.design.clusters else plan.design.enrol
     if strata > 1 and units < 2 * strata * min(sizes):
         found.append(
-            f"With {strata:,} strata for {units:,} to randomize, many will fill no block, and some "
-            "will lack an arm and be left out of the analysis. Use fewer strata."
+            Remark.of(
+                "many-strata",
+                f"With {strata:,} strata for {units:,} to randomize, many will fill no block, and "
+                "some will lack an arm and be left out of the analysis. Use fewer strata.",
+                options=("levels",),
+            )
         )
     if options.slots and options.slots * strata < units:
-        found.append(f"The schedule has fewer slots than the {units:,} that the plan randomizes.")
+        found.append(
+            Remark.of(
+                "few-slots",
+                f"The schedule has fewer slots than the {units:,} that the plan randomizes.",
+                options=("slots",),
+            )
+        )
     return found
 
 

@@ -12,6 +12,7 @@ from designplanner.api.registered import Settled
 from designplanner.core.defaults import GROUPS
 from designplanner.core.errors import InputError
 from designplanner.core.findings import Secondary
+from designplanner.core.remarks import Remark
 from designplanner.core.results import Estimate
 
 
@@ -45,24 +46,39 @@ def _for_outcome(settings: Settled, name: str) -> Settled:
 
 
 def secondary_outcomes(
-    settings: Settled, analyse: Callable[[Settled], tuple[Estimate, int, list[str]]]
+    settings: Settled, analyse: Callable[[Settled], tuple[Estimate, int, list[Remark]]]
 ) -> dict[str, Secondary]:
     """A registered outcome that cannot be analysed still counts in the correction."""
     names, warnings, found = settings.columns.secondary, settings.analysis.warnings, {}
     for name in names:
         if settings.table.find(name) == settings.table.find(settings.columns.outcome or ""):
             raise InputError(
-                f"Column {name!r} is the primary outcome. Leave it out of --secondary."
+                f"Column {name!r} is the primary outcome. Leave it out of --secondary.",
+                code="column-clash",
             )
         try:
             estimate, n, own = analyse(_for_outcome(settings, name))
         except InputError as error:
             if name in settings.given.columns.secondary:
-                raise InputError(f"For the secondary outcome {name!r}: {error.message}") from error
-            warnings.append(f"The secondary outcome {name!r} was not analysed. {error.message}")
+                raise InputError(
+                    f"For the secondary outcome {name!r}: {error.message}",
+                    code=error.code,
+                    options=("secondary", *error.options),
+                ) from error
+            warnings.append(
+                Remark.of(
+                    "secondary-left-out",
+                    f"The secondary outcome {name!r} was not analysed. {error.message}",
+                    options=("secondary",),
+                )
+            )
             continue
         found[name] = estimate, n
-        warnings += [f"For {name!r}: {each}" for each in own if each not in warnings]
+        warnings += [
+            each.reworded(f"For {name!r}: {each.text}", options=("secondary",))
+            for each in own
+            if each not in warnings
+        ]
     adjusted = holm([found[name][0].p_value if name in found else 1.0 for name in names])
     kept = set(Secondary.model_fields)
     return {

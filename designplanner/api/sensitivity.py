@@ -86,16 +86,28 @@ def sensitivity(
     )
     if planned.effect is None:
         raise InputError(
-            "A plan for the PAV has no power or effect to vary. See its sensitivity rows."
+            "A plan for the PAV has no power or effect to vary. See its sensitivity rows.",
+            code="not-available",
+            options=("plan",),
         )
     if given[unknown] is not None:
-        raise InputError(f"{unknown} is being solved for, so it cannot also be given.")
+        raise InputError(
+            f"{unknown} is being solved for, so it cannot also be given.",
+            code="conflicting-options",
+            options=(unknown,),
+        )
     scenario, chosen = Scenario.of(planned, name), planned.designs[name]
     if alpha is not None and planned.looks:
-        raise InputError("The looks' boundaries follow from alpha. Plan again for another one.")
+        raise InputError(
+            "The looks' boundaries follow from alpha. Plan again for another one.",
+            code="inapplicable-option",
+            options=("alpha",),
+        )
     if sd_scale is not None and not scenario.assumed.outcome.free_spread:
         raise InputError(
-            "This outcome's standard deviations follow its rates, so sd_scale does not apply."
+            "This outcome's standard deviations follow its rates, so sd_scale does not apply.",
+            code="inapplicable-option",
+            options=("sd_scale",),
         )
     varying = _broadcast({key: value for key, value in given.items() if value is not None})
     rows = len(next(iter(varying.values()))) if varying else 1
@@ -124,16 +136,18 @@ def _broadcast(given: dict[str, Any]) -> dict[str, Array]:
         arrays = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in given.values()))
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"{', '.join(given)} must be numbers, in arrays that broadcast together."
+            f"{', '.join(given)} must be numbers, in arrays that broadcast together.",
+            code="wrong-type",
+            options=tuple(given),
         ) from error
     flat = {name: array.ravel() for name, array in zip(given, arrays, strict=True)}
     for name, values in flat.items():
         if not len(values):
-            raise InputError(f"{name} holds no scenario.")
+            raise InputError(f"{name} holds no scenario.", code="out-of-range", options=(name,))
         for extreme in (values.min(), values.max()):
             checks.number(name.replace("_", "-"), extreme, **_BOUNDS[name])
     if "n" in flat and np.any(flat["n"] % 1):
-        raise InputError("n must hold whole numbers.")
+        raise InputError("n must hold whole numbers.", code="wrong-type", options=("n",))
     return flat
 
 

@@ -19,6 +19,7 @@ from designplanner.core.estimands import ESTIMANDS, Estimand
 from designplanner.core.limits import MAX_FOLDS, MAX_REPEATS
 from designplanner.core.plan import Learning
 from designplanner.core.record import Progress
+from designplanner.core.remarks import Remark
 from designplanner.data import read_words
 from designplanner.estimators.base import Shift
 from designplanner.planning.departures import changed
@@ -55,7 +56,7 @@ class Question:
         """This one, with `base` wherever it is silent."""
         return replace(base, **{k: v for k, v in vars(self).items() if v is not None})
 
-    def departures_from(self, plan: Question) -> list[str]:
+    def departures_from(self, plan: Question) -> list[Remark]:
         return [
             *changed("alpha", self.alpha, plan.alpha),
             *changed("alternative", self.alternative, plan.alternative),
@@ -94,7 +95,7 @@ class Fitting:
         }
         for option, value in given.items():
             if value is not None and not self.learns:
-                raise InputError(f"{option} goes with --learner.")
+                raise InputError(f"{option} goes with --learner.", code="inapplicable-option")
 
     def like(self, plan: Learning) -> Fitting:
         """With a plan's learner, and its options where none were given."""
@@ -111,12 +112,21 @@ class Fitting:
         meta_learner = self.meta_learner or defaults.META_LEARNERS[0]
         return Learner.checked(self.learner, meta_learner, checks.seed(self.seed))
 
-    def unused(self, model: Learner, *, given_folds: bool) -> list[str]:
+    def unused(self, model: Learner, *, given_folds: bool) -> list[Remark]:
         found = []
         if self.meta_learner is not None and not model.takes_meta_learner:
-            found.append("--meta-learner was not used: this learner estimates the effect itself.")
+            found.append(
+                Remark.of(
+                    "unused-option",
+                    "--meta-learner was not used: this learner estimates the effect itself.",
+                )
+            )
         if self.folds is not None and given_folds:
-            found.append("--folds was not used: the column of --fold sets the folds.")
+            found.append(
+                Remark.of(
+                    "unused-option", "--folds was not used: the column of --fold sets the folds."
+                )
+            )
         return found
 
     def splits(self) -> list[Fitting]:

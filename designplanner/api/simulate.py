@@ -17,11 +17,12 @@ from designplanner.api.results import PathLike, Plan, Simulation
 from designplanner.api.settings import checked_reading, reading_under, threads
 from designplanner.api.survival_pilots import curves_of
 from designplanner.core import checks, defaults
-from designplanner.core.columns import Columns, Reading, Source
+from designplanner.core.columns import Columns, Source
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.limits import MAX_REPLICATES
 from designplanner.core.record import Array, Progress
+from designplanner.core.remarks import Remark, result_fields
 from designplanner.core.words import beside
 from designplanner.data import Rows, Table, TableSource, read_columns
 from designplanner.designs.combinations import Censoring, Feature
@@ -118,10 +119,20 @@ def simulate(
     table, paper = None, isinstance(population, str) and population == sources.PAPER_MODEL
     if population is not None and not paper:
         table = Table(population, reading_under(planned.reading, reading))
-    elif reading != Reading():
-        warnings.append("The options for reading a file were not used: no file was read.")
+    elif unused := reading.model_dump(exclude_defaults=True):
+        warnings.append(
+            Remark.of(
+                "unused-option",
+                "The options for reading a file were not used: no file was read.",
+                options=tuple(unused),
+            )
+        )
     if table is None and (given.rule or given.targeted or given.score):
-        warnings.append("--rule, --targeted and --score were not used: no file was read.")
+        warnings.append(
+            Remark.of(
+                "unused-option", "--rule, --targeted and --score were not used: no file was read."
+            )
+        )
     people = _population(planned, name, columns, table, noise_sd, paper=paper)
     if shape is not None or delay is not None:
         people = _reshaped(Scenario.of(planned, name), people, planned, shape, delay)
@@ -135,11 +146,15 @@ def simulate(
     elsewhere = planned.effect is not None and abs(truth - planned.effect) > 0.05 * chosen.std_error
     if elsewhere and planned.effect is not None:
         warnings.append(
-            f"The true effect in this population is {beside(truth, chosen.std_error)}, where the "
-            f"plan has {beside(planned.effect, chosen.std_error)}. The power is for the "
-            "population's, so the plan makes no promise about it."
+            Remark.of(
+                "simulated-other-effect",
+                f"The true effect in this population is {beside(truth, chosen.std_error)}, where "
+                f"the plan has {beside(planned.effect, chosen.std_error)}. The power is for the "
+                "population's, so the plan makes no promise about it.",
+                options=("population",),
+            )
         )
-    record = diagnostics.record(
+    record, misses = diagnostics.record(
         tally,
         protocol,
         people,
@@ -148,7 +163,7 @@ def simulate(
         planned_std_error=chosen.std_error,
     )
     randomization = planned.units.randomized(protocol.method.design, planned.columns)
-    more = {"warnings": (*warnings, *record.warnings), "randomization": randomization}
+    more = result_fields(warnings + misses) | {"randomization": randomization}
     return Simulation(**dict(record) | more)
 
 
@@ -183,33 +198,45 @@ def _population(
     if table and (table.find("y0") or table.find("y1")) and not _is_pilot(table, columns):
         return _potential_outcomes(table, table.name, plan, columns, noise_sd)
     if noise_sd:
-        raise InputError("--noise-sd is for a --population with the columns y0 and y1.")
+        raise InputError(
+            "--noise-sd is for a --population with the columns y0 and y1.",
+            code="inapplicable-option",
+        )
     if (
         columns.budget is not None
         and abs(columns.budget - (plan.columns.budget or plan.moments.p_f)) > 1e-9
     ):
         raise InputError(
             "Another --budget changes the moments. Plan again, or give a --population of y0, y1 "
-            "and score."
+            "and score.",
+            code="inapplicable-option",
         )
     if table is None:
         if (columns.rule, columns.score) != (plan.columns.rule, plan.columns.score):
-            raise InputError("--rule and --score name columns of a --population file.")
+            raise InputError(
+                "--rule and --score name columns of a --population file.",
+                code="inapplicable-option",
+            )
         return calibration.from_moments(scenario, plan.outcome_slopes)
     if plan.baseline and not table.find(columns.treatment or ""):
         table, columns = as_controls(table, columns)
     if not _is_pilot(table, columns):
         raise InputError(
             f"{table.name} is neither a population, with the columns y0, y1 and rule, nor a pilot, "
-            f"with the columns {columns.outcome!r} and {columns.treatment!r}."
+            f"with the columns {columns.outcome!r} and {columns.treatment!r}.",
+            code="missing-column",
+            options=("population",),
         )
     if outcome := follow_up.at_target(scenario.assumed):
         columns = columns.model_copy(update={"event": columns.event or "event"})
         curves = curves_of(people_like_plan(table, plan, columns), scenario.method.estimand)
         other = replace(outcome, curves=curves)
         assumed = follow_up.following(scenario.assumed, other, same_means=True)
-        found = calibration.from_moments(replace(scenario, assumed=assumed), plan.outcome_slopes)
-        return replace(found, name=found.name.replace("plan's curves", "pilot's curves, scaled"))
+        return calibration.from_moments(
+            replace(scenario, assumed=assumed),
+            plan.outcome_slopes,
+            curves="the pilot's curves, scaled",
+        )
     pools = pools_like_plan(table, plan, columns)
     return calibration.resampled(scenario, pools, plan.outcome_slopes, plan.source)
 
@@ -218,7 +245,10 @@ def _reshaped(
     scenario: Scenario, people: Population, plan: Plan, shape: float | None, delay: float | None
 ) -> Population:
     if (outcome := follow_up.at_target(people.assumed)) is None:
-        raise InputError("--shape and --delay are for a plan with a time to an event.")
+        raise InputError(
+            "--shape and --delay are for a plan with a time to an event.",
+            code="inapplicable-option",
+        )
     shape = checks.optional("shape", shape, at_least=0.2, at_most=5)
     delay = checks.optional("delay", delay, at_least=0, at_most=outcome.measure.horizon)
     assumed = follow_up.following(people.assumed, reshaped(outcome, shape, delay))
@@ -267,7 +297,9 @@ def _potential_outcomes(
         targets = rules.compared(first, second)
     if np.ptp(targets.f) == 0 and estimand.depends_on_rule:
         raise InputError(
-            f"The rule gives everybody in {name} the same, so there is nothing to simulate."
+            f"The rule gives everybody in {name} the same, so there is nothing to simulate.",
+            code="degenerate-rule",
+            options=("rule",),
         )
     population = sources.of_potential_outcomes(
         name + (f", with noise of standard deviation {noise_sd:g}" if noise_sd else ""),

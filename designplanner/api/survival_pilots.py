@@ -11,6 +11,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.estimands import Estimand
 from designplanner.core.follow_up import Curve, FollowUp
 from designplanner.core.indexing import ratio
+from designplanner.core.remarks import Remark
 from designplanner.core.words import percent
 from designplanner.estimators.layout import Layout
 from designplanner.outcomes import hazards
@@ -36,7 +37,8 @@ def curves_of(people: Participants, estimand: Estimand) -> tuple[Curve, ...]:
         if observed is None or not censored.counts(observed)[0]:
             raise InputError(
                 f"Nobody {by.groups.cell_name(s, group)} has the event by the horizon, so these "
-                "data give no curve for them. Use more data, or state the curves."
+                "data give no curve for them. Use more data, or state the curves.",
+                code="too-little-data",
             )
         curves.append(hazards.smoothed(observed, censored.measure.horizon))
     return tuple(curves)
@@ -60,8 +62,11 @@ def as_followed(reader: PilotReader, pilot: Pilot, follow_up: FollowUp) -> Pilot
     whole = follow_up.follow_up >= censored.measure.horizon and not follow_up.loss_rate
     if whole and lost > _SOME_CENSORED:
         reader.warnings.append(
-            f"In the {pilot.name}, {percent(lost)} were censored before the horizon, and the plan "
-            "expects nobody to be. Give --accrual, --follow-up and --loss-rate."
+            Remark.of(
+                "unstated-censoring",
+                f"In the {pilot.name}, {percent(lost)} were censored before the horizon, and the "
+                "plan expects nobody to be. Give --accrual, --follow-up and --loss-rate.",
+            )
         )
     return replace(
         pilot,

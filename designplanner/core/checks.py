@@ -19,10 +19,11 @@ def number(
     at_most: float = math.inf,
 ) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"--{option} must be a number, not {value!r}.")
+        raise InputError(f"--{option} must be a number, not {value!r}.", code="wrong-type")
     if not abs(value if isinstance(value, int) else float(value)) <= MAX_MAGNITUDE:
         raise InputError(
-            f"--{option} must be a finite number below {MAX_MAGNITUDE:g}, not {value}."
+            f"--{option} must be a finite number below {MAX_MAGNITUDE:g}, not {value}.",
+            code="out-of-range",
         )
     result = float(value)
 
@@ -34,7 +35,9 @@ def number(
         wanted = " and ".join(f"{k} {v:,.15g}" for k, v in bounds.items() if math.isfinite(v))
         is_share = min(below, at_most) <= 1 < result and fits(result / 100)
         hint = f" For {result:g}%, give {result / 100:g}." if is_share else ""
-        raise InputError(f"--{option} must be {wanted}, not {result:.15g}.{hint}")
+        raise InputError(
+            f"--{option} must be {wanted}, not {result:.15g}.{hint}", code="out-of-range"
+        )
     return result
 
 
@@ -45,7 +48,7 @@ def optional(option: str, value: object, **bounds: float) -> float | None:
 def whole(option: str, value: object, *, at_least: int, at_most: float = math.inf) -> int:
     checked = number(option, value, at_least=at_least, at_most=at_most)
     if checked != round(checked):
-        raise InputError(f"--{option} must be a whole number, not {checked:g}.")
+        raise InputError(f"--{option} must be a whole number, not {checked:g}.", code="wrong-type")
     return int(value) if isinstance(value, numbers.Integral) else round(checked)
 
 
@@ -54,7 +57,10 @@ def choice(option: str, value: object, choices: Collection[str]) -> str:
     if word not in choices:
         nearest = get_close_matches(word, list(choices), n=1)
         hint = f" Did you mean {nearest[0]}?" if nearest else ""
-        raise InputError(f"--{option} must be one of {', '.join(choices)}, not {value!r}.{hint}")
+        raise InputError(
+            f"--{option} must be one of {', '.join(choices)}, not {value!r}.{hint}",
+            code="unknown-choice",
+        )
     return word
 
 
@@ -67,7 +73,7 @@ def word_or_number(option: str, value: object, words: Collection[str]) -> str | 
         parsed = float(value)
     except ValueError:
         raise InputError(
-            f"--{option} must be {', '.join(words)} or a number, not {value!r}."
+            f"--{option} must be {', '.join(words)} or a number, not {value!r}.", code="wrong-type"
         ) from None
     return number(option, parsed)
 
@@ -83,7 +89,8 @@ def pair(option: str, value: object, **bounds: float) -> tuple[float, float] | N
         parts = list(value)
     if len(parts) not in (1, 2):
         raise InputError(
-            f"--{option} takes one number, or two as A,B: the targeted, then the untargeted."
+            f"--{option} takes one number, or two as A,B: the targeted, then the untargeted.",
+            code="wrong-type",
         )
     return number(option, parts[0], **bounds), number(option, parts[-1], **bounds)
 
@@ -95,7 +102,11 @@ def seed(value: object) -> int:
 def flag(name: str, value: object) -> bool:
     """True or false and nothing else, since bool("no") is true. None counts as false."""
     if value is not None and (hasattr(value, "__len__") or value not in (0, 1)):
-        raise InputError(f"{name} must be True or False, not {type(value).__name__}.")
+        raise InputError(
+            f"{name} must be True or False, not {type(value).__name__}.",
+            code="wrong-type",
+            options=(name,),
+        )
     return bool(value)
 
 

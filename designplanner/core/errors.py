@@ -3,11 +3,23 @@
 import importlib
 from types import ModuleType
 
-from designplanner.core.keywords import in_python
+from designplanner.core.codes import RefusalCode
+from designplanner.core.keywords import in_python, options_of
 
 
 class InputError(ValueError):
-    """A mistake in the data or options. The message says what, where, and how to mend it."""
+    """A mistake in the data or options. The message says what, where, and how to mend it.
+
+    `code` names the kind of mistake, and `options` holds the keywords that it concerns: those
+    given here, and those that the message names.
+    """
+
+    def __init__(
+        self, *args: object, code: RefusalCode = "unspecified", options: tuple[str, ...] = ()
+    ) -> None:
+        super().__init__(*args)
+        self.code = code
+        self.options = options_of(self.message, options)
 
     @property
     def message(self) -> str:
@@ -25,7 +37,8 @@ def require(module: str, *, extra: str, purpose: str) -> ModuleType:
     except ImportError as error:
         raise InputError(
             f"{purpose} needs the '{extra}' extra, which is not installed. "
-            f'In the designplanner folder, run: pip install ".[{extra}]"'
+            f'In the designplanner folder, run: pip install ".[{extra}]"',
+            code="missing-extra",
         ) from error
 
 

@@ -13,7 +13,8 @@ def refuse_to_replace(path: Path, *, force: bool) -> None:
     # Unlike Path.exists, this does not fail on a name that is too long.
     if os.path.exists(path) and not force:
         raise InputError(
-            f"{path} already exists. Choose another --out, or add --force to replace it."
+            f"{path} already exists. Choose another --out, or add --force to replace it.",
+            code="output-exists",
         )
 
 
@@ -39,7 +40,9 @@ def write_atomically(path: Path, content: str | bytes, *, private: bool = False)
         finally:
             draft.unlink(missing_ok=True)
     except (OSError, ValueError) as error:
-        raise InputError(f"Cannot write {path}: {reason(error)}. Choose another --out.") from error
+        raise InputError(
+            f"Cannot write {path}: {reason(error)}. Choose another --out.", code="unwritable-file"
+        ) from error
 
 
 def _copy_permissions(old: os.stat_result, draft: Path) -> None:

@@ -110,11 +110,15 @@ class TwoRules(Groups):
         if sum(shares) == 0:
             raise InputError(
                 "The two rules agree on everybody in the pilot, so there is no difference to "
-                "detect."
+                "detect.",
+                code="degenerate-rule",
+                options=("rule", "versus_rule"),
             )
         if max(shares) >= 1:
             raise InputError(
-                "One rule treats everybody and the other nobody. Plan for --estimand ate."
+                "One rule treats everybody and the other nobody. Plan for --estimand ate.",
+                code="degenerate-rule",
+                options=("rule", "versus_rule"),
             )
 
 

@@ -49,3 +49,9 @@ def in_python(message: str) -> str:
         return f"`{name}={found['number'] or repr(value)}`" if value else f"`{name}`"
 
     return _OPTION.sub(keyword, message)
+
+
+def options_of(message: str, about: tuple[str, ...] = ()) -> tuple[str, ...]:
+    """The keywords that a message is `about`, and then the others that it names."""
+    named = (found["name"] for found in _OPTION.finditer(message) if found["name"])
+    return tuple(dict.fromkeys([*about, *(name.replace("-", "_") for name in named)]))

@@ -16,6 +16,7 @@ from designplanner.core.findings import (
 from designplanner.core.follow_up import Observed
 from designplanner.core.looks import Amendment, Interim
 from designplanner.core.record import GrowingRecord, Record
+from designplanner.core.remarks import Remark
 
 
 class Estimate(Record):
@@ -142,6 +143,7 @@ class EvaluationRecord(Record):
     text: dict[str, str] = Field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()
 
 
 class Performance(Record):

@@ -9,6 +9,7 @@ from designplanner.core.arms import CONTROL, TREATED
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_CATEGORIES
+from designplanner.core.remarks import Remark
 from designplanner.core.words import counted
 from designplanner.data.arrays import Codes, distinct
 from designplanner.data.numerals import is_number
@@ -68,7 +69,8 @@ class Labels(Column):
                 raise InputError(
                     f"Column {self.name} of {self.table.name} has more than {MAX_CATEGORIES} "
                     f"different values, such as {first}, where a few labels were expected. "
-                    "Check that it is the right column."
+                    "Check that it is the right column.",
+                    code="invalid-value",
                 )
             self.numbers[label] = len(self.numbers) + 1
             self.spellings[len(self.numbers)] = label if is_number(text) else text.strip()
@@ -80,19 +82,25 @@ class Treatment(Labels):
         super().__init__(table, name, keep=(columns.treated, columns.control))
         self.columns = columns
         # About how --treated and --control were understood.
-        self.doubts: list[str] = []
+        self.doubts: list[Remark] = []
 
     def arms(self, counts: Any) -> Arms:
         """Decided after the last row, so that a third label cannot go unseen."""
         if not self.numbers:
-            raise InputError(f"Every value in column {self.name} of {self.table.name} is missing.")
+            raise InputError(
+                f"Every value in column {self.name} of {self.table.name} is missing.",
+                code="no-data",
+                options=("treatment",),
+            )
         self.doubts = []
         treated = self._match(TREATED, self.columns.treated, counts)
         control = self._match(CONTROL, self.columns.control, counts)
         if treated and control:
             if treated == control:
                 label = quoted(self.spellings[treated])
-                raise InputError(f"--treated and --control both name {label}.")
+                raise InputError(
+                    f"--treated and --control both name {label}.", code="conflicting-options"
+                )
             return Arms(control, treated)
         if len(self.numbers) > 2:
             raise self._ask(counts, "Name the two to compare with --treated and --control.")
@@ -133,8 +141,11 @@ class Treatment(Labels):
         against_its_label = denies(label) if arm == TREATED else truth(label, ARM_PAIRS) == 1
         if matches == by_code != by_meaning and (self.description.numbered or against_its_label):
             self.doubts.append(
-                f"{option} {given} was taken as the code of {quoted(self.spellings[number])} in "
-                f"column {self.name}. To be sure, give the label."
+                Remark.of(
+                    "coding-assumed",
+                    f"{option} {given} was taken as the code of {quoted(self.spellings[number])} "
+                    f"in column {self.name}. To be sure, give the label.",
+                )
             )
         elif matches != by_code and is_bare_code(label) and may_be_a_code_of(wanted, label):
             self.doubts.append(self.guessed_code(option, given, label))
@@ -169,5 +180,7 @@ class Treatment(Labels):
         return InputError(
             f"Column {self.name} of {self.table.name} has {counted(len(self.numbers), 'label')}: "
             f"{self.described(list(self.spellings), counts)}. "
-            f"{request}{self.table.store.encoding_hint() if garbled else ''}"
+            f"{request}{self.table.store.encoding_hint() if garbled else ''}",
+            code="unclear-coding",
+            options=("treatment",),
         )

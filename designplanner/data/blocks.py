@@ -34,7 +34,8 @@ def whole_lines(decoder: Decoder) -> Iterator[bytes]:
         if (line.end() if line else len(data) - end) > MAX_LINE_BYTES:
             raise InputError(
                 f"{decoder.name} has a line longer than the limit of {MAX_LINE_BYTES:,} bytes. "
-                "Check that it is a table with one row to a line."
+                "Check that it is a table with one row to a line.",
+                code="over-limit",
             )
         rest = data[end:]
         if end:
@@ -62,7 +63,8 @@ def blocks(decoder: Decoder, delimiter: str, start: int) -> Iterator[Block]:
     if rest:
         raise InputError(
             f'Row {number} of {decoder.name} opens a quotation mark (") that does not close at '
-            "the end of a cell, so the rows below it would be lost. Remove or close it."
+            "the end of a cell, so the rows below it would be lost. Remove or close it.",
+            code="malformed-row",
         )
 
 

@@ -60,7 +60,8 @@ class Covariate(Numbers):
         if len(used) > MAX_CATEGORIES:
             raise InputError(
                 f"Column {self.name} of {self.table.name} has {len(used):,} categories, and the "
-                f"limit is {MAX_CATEGORIES}. Leave it out if it is an identifier, or group them."
+                f"limit is {MAX_CATEGORIES}. Leave it out if it is an identifier, or group them.",
+                code="over-limit",
             )
         codes = {label: float(code) for code, label in enumerate(used)}
         numbers = np.array([codes.get(label, np.nan) for label in labels])
@@ -76,7 +77,8 @@ def refuse_copy(name: str, values: Array, targets: dict[str, Any], *, ordered: b
         if _is_copy(values, target, ordered):
             raise InputError(
                 f"Column {quoted(name)} is a copy of the {role}, perhaps rescaled or relabelled. "
-                "Leave it out: --adjust and --features take only what was known before treatment."
+                "Leave it out: --adjust and --features take only what was known before treatment.",
+                code="leaked-column",
             )
 
 

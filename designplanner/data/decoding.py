@@ -54,7 +54,7 @@ def chunks(path: Path, name: str) -> Iterator[bytes]:
                 yield chunk
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         why = getattr(error, "strerror", None) or f"it is damaged or cut short ({reason(error)})"
-        raise InputError(f"Cannot read {name}: {why}.") from error
+        raise InputError(f"Cannot read {name}: {why}.", code="unreadable-file") from error
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -86,7 +86,8 @@ class Decoder:
         if marked is None and encoding is None and b"\0" in head[:4096]:
             raise InputError(
                 f"{name} is not text, nor a table in a known format. Save it as CSV, "
-                "or give --encoding if it is text."
+                "or give --encoding if it is text.",
+                code="unreadable-file",
             )
         declared = "utf-8" if head.startswith(codecs.BOM_UTF8) and encoding else encoding
         self.encoding = marked or declared
@@ -103,7 +104,8 @@ class Decoder:
             yield decoder.decode(b"", final=True).encode()
         except UnicodeError as error:
             raise InputError(
-                f"{self.name} is not valid {self.encoding}. Check --encoding, or save it as UTF-8."
+                f"{self.name} is not valid {self.encoding}. Check --encoding, or save it as UTF-8.",
+                code="wrong-encoding",
             ) from error
 
     def mend(self, lines: bytes) -> bytes:
@@ -136,7 +138,8 @@ class Strings:
         except UnicodeError as error:
             if self.encoding:
                 raise InputError(
-                    f"{self.name} is not valid {self.encoding}. Check --encoding."
+                    f"{self.name} is not valid {self.encoding}. Check --encoding.",
+                    code="wrong-encoding",
                 ) from error
         self.guessed = self.guessed or data
         return western(data)
@@ -160,5 +163,6 @@ def _check_encoding(encoding: str) -> None:
         "a".encode(encoding)
     except (LookupError, ValueError) as error:
         raise InputError(
-            f"--encoding {quoted(encoding)} is not known. Try utf-8, utf-16 or cp1252."
+            f"--encoding {quoted(encoding)} is not known. Try utf-8, utf-16 or cp1252.",
+            code="unknown-choice",
         ) from error

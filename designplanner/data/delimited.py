@@ -151,7 +151,8 @@ class Delimited(Store):
             if splits:
                 problem += f" A comma may have split a number, such as {' or '.join(splits[:3])}."
         return InputError(
-            f"{problem} Mend or remove the row, or check --delimiter and --header-row."
+            f"{problem} Mend or remove the row, or check --delimiter and --header-row.",
+            code="malformed-row",
         )
 
     def row_number(self, position: int) -> int:
@@ -164,7 +165,9 @@ class Delimited(Store):
         parts = [batch.columns for batch in self.batches(wanted)]
         if self.decoder.guessed:
             raise InputError(
-                f"Names and identifiers in {self.name} could be garbled.{self.encoding_hint()}"
+                f"Names and identifiers in {self.name} could be garbled.{self.encoding_hint()}",
+                code="wrong-encoding",
+                options=("encoding",),
             )
         columns = [pa.chunked_array([part[i] for part in parts], pa.large_string()) for i in wanted]
         frame = pa.table(columns, names=list(map(str, wanted))).to_pandas()

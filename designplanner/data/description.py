@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from designplanner.core.remarks import Remark
 from designplanner.data.arrays import Raw, distinct, from_objects, is_text, text_array, widened
 from designplanner.data.display import Clock, Display, whole
 from designplanner.data.numerals import is_number
@@ -92,19 +93,25 @@ class Description:
         show = self.display or whole
         return [None if value != value else show(value) for value in widened(raw).tolist()]
 
-    def caution(self, raw: Raw, name: str) -> list[str]:
+    def caution(self, raw: Raw, name: str) -> list[Remark]:
         """A warning, for a column that is read by its codes though it has labels."""
         if self.labels_elsewhere:
             return [
-                f"Column {name} has the format {quoted(self.labels_elsewhere)}, whose labels are "
-                "not in the file, so its codes were used. Check what they mean."
+                Remark.of(
+                    "coding-assumed",
+                    f"Column {name} has the format {quoted(self.labels_elsewhere)}, whose labels "
+                    "are not in the file, so its codes were used. Check what they mean.",
+                )
             ]
         used = self.listed(distinct(raw)[0]) if self.labels else ""
         if not used:
             return []
         return [
-            f"Column {name} has value labels ({used}), and its codes were used as numbers. Give "
-            "--missing for any code that stands for a missing value."
+            Remark.of(
+                "coding-assumed",
+                f"Column {name} has value labels ({used}), and its codes were used as numbers. "
+                "Give --missing for any code that stands for a missing value.",
+            )
         ]
 
     def listed(self, codes: Iterable[str]) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.record import Array
+from designplanner.core.remarks import Remark
 from designplanner.data.flags import Rule
 from designplanner.data.store import Batch
 from designplanner.data.table import Table
@@ -48,7 +49,10 @@ class Times(Numbers):
         values = super().read(batch)
         if (negative := values < 0).any():
             raise self.error(
-                batch, negative, "but a time cannot be negative. Count it from randomization."
+                batch,
+                negative,
+                "but a time cannot be negative. Count it from randomization.",
+                code="invalid-value",
             )
         return values
 
@@ -68,29 +72,39 @@ class Events(Rule):
         if self.targeted is None and (negated or _has_word(self.name, f"{_MEANS_NO_EVENT}|lost")):
             raise InputError(
                 f"By its name, column {self.name} may mark those who did not have the event. "
-                "Name the value that means the event with --event-label."
+                "Name the value that means the event with --event-label.",
+                code="unclear-coding",
+                options=("event",),
             )
         if self.targeted is None and _has_word(self.name, "cens"):
             self.warnings.append(
-                f"Column {self.name} was read with 1 as the event, which {(found == 1).sum():,} "
-                "rows have. If 1 means censored, give --event-label 0."
+                Remark.of(
+                    "coding-assumed",
+                    f"Column {self.name} was read with 1 as the event, which "
+                    f"{(found == 1).sum():,} rows have. If 1 means censored, give --event-label 0.",
+                )
             )
         return found
 
 
-def censored_secondaries(table: Table, columns: Columns) -> list[str]:
+def censored_secondaries(table: Table, columns: Columns) -> list[Remark]:
     """Secondary outcomes are averaged as they stand."""
     has_status = columns.event or any(map(_is_a_status, table.names))
     return [
-        f"The secondary outcome {quoted(name)} looks like a time or its status, and was averaged "
-        "as it stands. If some are censored that is wrong: evaluate it alone, with --event."
+        Remark.of(
+            "censoring-ignored",
+            f"The secondary outcome {quoted(name)} looks like a time or its status, and was "
+            "averaged as it stands. If some are censored that is wrong: evaluate it alone, with "
+            "--event.",
+            options=("secondary",),
+        )
         for name in columns.secondary
         if (has_status and _is_a_time(name))
         or (columns.event and table.find(name) == table.find(columns.event))
     ]
 
 
-def ignored_censoring(table: Table, columns: Columns) -> list[str]:
+def ignored_censoring(table: Table, columns: Columns) -> list[Remark]:
     """A warning, where a time-like outcome stands beside a status-like column."""
     if columns.event or not (columns.outcome and _has_word(columns.outcome, _TIMES)):
         return []
@@ -98,7 +112,11 @@ def ignored_censoring(table: Table, columns: Columns) -> list[str]:
     taken = {table.find(name) for name in (*used, *columns.placing) if name}
     statuses = [name for name in table.names if name not in taken and _is_a_status(name)]
     return [
-        f"Column {quoted(columns.outcome)} looks like a time, and {quoted(status)} like its "
-        "status. If some times are censored, averaging them is wrong. Add --event and --horizon."
+        Remark.of(
+            "censoring-ignored",
+            f"Column {quoted(columns.outcome)} looks like a time, and {quoted(status)} like its "
+            "status. If some times are censored, averaging them is wrong. Add --event and "
+            "--horizon.",
+        )
         for status in statuses[:1]
     ]

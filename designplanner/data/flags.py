@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from designplanner.core.errors import InputError
+from designplanner.core.remarks import Remark
 from designplanner.data.arrays import distinct
 from designplanner.data.store import Batch
 from designplanner.data.table import Table
@@ -53,7 +54,9 @@ class Flags(Column):
         texts, index = distinct(self.raw(batch))
         answers = self._answers(texts)
         if None in answers:
-            raise self.error(batch, index == answers.index(None), self._problem(texts))
+            raise self.error(
+                batch, index == answers.index(None), self._problem(texts), code="unclear-coding"
+            )
         return index.astype(np.int8) if answers == [0, 1] else np.array(answers, np.int8)[index]
 
     def _answers(self, texts: list[str]) -> list[int | None]:
@@ -77,11 +80,15 @@ class Flags(Column):
         if denies(yes) or (_AFFIRMS.search(no) and not denies(no)):
             raise InputError(
                 f"Column {self.name} of {self.table.name} has value labels ({shown}), so 1 may not "
-                f"mean yes. {self.remedy}"
+                f"mean yes. {self.remedy}",
+                code="unclear-coding",
             )
         self.warnings = [
-            f"Column {self.name} has value labels ({shown}), and its code 1 was taken to mean yes. "
-            f"If that is wrong: {self.remedy}"
+            Remark.of(
+                "coding-assumed",
+                f"Column {self.name} has value labels ({shown}), and its code 1 was taken to mean "
+                f"yes. If that is wrong: {self.remedy}",
+            )
         ]
 
 
@@ -119,16 +126,22 @@ class Rule(Flags):
             raise InputError(
                 f"Column {self.name} of {self.table.name} holds "
                 f"{listing([quoted(label) for label in sorted(self._seen)])}. It needs the one "
-                f"value that {self.option} names, {quoted(self.targeted)}, and one other."
+                f"value that {self.option} names, {quoted(self.targeted)}, and one other.",
+                code="unclear-coding",
             )
         self.warnings = self._doubts()
         return [int(self._seen.get(key(text), -1)) for text in texts]
 
-    def _doubts(self) -> list[str]:
+    def _doubts(self) -> list[Remark]:
         wanted = key(self.targeted or "")
         taken = next((label for label, chosen in self._seen.items() if chosen), wanted)
         if self.second and wanted == taken == "0":
-            return [f"{self.option} 0 holds for column {self.name} too, so its 0 means targeted."]
+            return [
+                Remark.of(
+                    "coding-assumed",
+                    f"{self.option} 0 holds for column {self.name} too, so its 0 means targeted.",
+                )
+            ]
         if is_bare_code(taken) and not self.description.labels and may_be_a_code_of(wanted, taken):
             return [self.guessed_code(self.option, self.targeted or "", taken)]
         return []

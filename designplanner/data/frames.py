@@ -128,5 +128,6 @@ def open_frame(source: Any) -> Store:
         return ArrowFrame(pa.table(source), name)
     raise InputError(
         f"Cannot read a table from a value of type {type(source).__name__}. Give a path, "
-        "a pandas, Polars or Arrow frame, or an Ibis table."
+        "a pandas, Polars or Arrow frame, or an Ibis table.",
+        code="wrong-type",
     )

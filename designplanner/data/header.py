@@ -4,6 +4,7 @@ import re
 from statistics import median_low
 
 from designplanner.core.errors import InputError
+from designplanner.core.remarks import Remark
 from designplanner.core.words import listed
 from designplanner.data.numerals import is_number
 from designplanner.data.words import MISSING, PLAIN_ANSWERS, fold, shape, truth
@@ -25,10 +26,12 @@ def is_blank(cells: list[str]) -> bool:
 def find_header(head: Head, name: str, given: int | None) -> int:
     """The number of the row that names the columns, below any title."""
     if not head:
-        raise InputError(f"{name} is empty.")
+        raise InputError(f"{name} is empty.", code="no-data")
     if given is not None:
         if given not in head:
-            raise InputError(f"--header-row is {given}, but {name} has no text in that row.")
+            raise InputError(
+                f"--header-row is {given}, but {name} has no text in that row.", code="no-data"
+            )
         return given
     numbers, rows = list(head), list(head.values())
     typical = median_low(_filled(row) for row in rows[len(rows) // 2 :])
@@ -92,8 +95,13 @@ def rows_under_header(head: Head, header: int) -> list[int]:
     return below[:1] if any(_SURVEY_COLUMNS.get(name) == text for name, text in pairs) else []
 
 
-def skipped(rows: list[int], name: str) -> list[str]:
+def skipped(rows: list[int], name: str) -> list[Remark]:
     if not rows:
         return []
     which = f"row {rows[0]}" if len(rows) == 1 else f"two rows, {listed(map(str, rows))},"
-    return [f"Skipped {which} of {name}, where a survey export describes its columns."]
+    return [
+        Remark.of(
+            "header-rows-skipped",
+            f"Skipped {which} of {name}, where a survey export describes its columns.",
+        )
+    ]

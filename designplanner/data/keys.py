@@ -14,6 +14,7 @@ from designplanner.core.indexing import Codes, Index, number
 from designplanner.core.limits import MAX_UNITS
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array
+from designplanner.core.remarks import Remark
 from designplanner.data.arrays import Raw, distinct, is_text, text_array, view
 from designplanner.data.numerals import label_number
 from designplanner.data.store import Batch
@@ -64,7 +65,8 @@ class Keys(Column):
         if code >= self.limit:
             raise InputError(
                 f"Column {self.name} of {self.table.name} has more than {self.limit:,} different "
-                "values. Check that it is the right column."
+                "values. Check that it is the right column.",
+                code="invalid-value",
             )
         self._by_text[text] = code
         return code
@@ -72,8 +74,11 @@ class Keys(Column):
     def _note_respelling(self, first: str, second: str) -> None:
         if first != second and not self.warnings:
             self.warnings.append(
-                f"Column {self.name} has labels that differ only in spelling, such as "
-                f"{quoted(first)} and {quoted(second)}. They count as one."
+                Remark.of(
+                    "labels-merged",
+                    f"Column {self.name} has labels that differ only in spelling, such as "
+                    f"{quoted(first)} and {quoted(second)}. They count as one.",
+                )
             )
 
     def in_order(self, codes: Codes) -> Codes:
@@ -111,6 +116,7 @@ class Chances(Numbers):
                 wrong,
                 "but a chance of treatment must be above 0 and below 1. Give it as a fraction, and "
                 "leave out those who could get only one arm.",
+                code="invalid-value",
             )
         return values
 
@@ -126,7 +132,7 @@ class Placer:
         self.columns += [each for each in (self.cluster, self.chance) if each is not None]
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Remark]:
         return [warning for column in self.columns for warning in column.warnings]
 
     def read(self, batch: Batch, absent: dict[Column, Any]) -> list[Any]:
@@ -157,7 +163,8 @@ class Placer:
         if Index(placement.stratum).differs(placement.chance).any():
             raise InputError(
                 "--probability varies within a stratum, so it does not go with --strata. Give "
-                "--probability alone, and the strata to --adjust."
+                "--probability alone, and the strata to --adjust.",
+                code="randomization-mismatch",
             )
         # Within a stratum, the share really treated is the better weight.
         return Placement(placement.stratum, placement.cluster)
@@ -182,4 +189,8 @@ def _require_whole_clusters(column: Keys, codes: Codes, placement: Placement, ar
     for values, problem in problems:
         if values is not None and (mixed := clusters.differs(values)).any():
             label = quoted(column.spellings[codes[np.argmax(mixed)]])
-            raise InputError(f"Cluster {label} in column {column.name} {problem}")
+            raise InputError(
+                f"Cluster {label} in column {column.name} {problem}",
+                code="randomization-mismatch",
+                options=("cluster",),
+            )

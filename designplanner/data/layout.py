@@ -67,7 +67,8 @@ def _checked(delimiter: str) -> str:
     delimiter = _SPELT.get(delimiter.lower(), delimiter)
     if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0':
         raise InputError(
-            f"--delimiter must be one character, 'tab' or 'space', not {quoted(delimiter)}."
+            f"--delimiter must be one character, 'tab' or 'space', not {quoted(delimiter)}.",
+            code="wrong-type",
         )
     return delimiter
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from designplanner.core.errors import InputError
 from designplanner.core.record import Array, Mask
+from designplanner.core.remarks import Remark
 
 _KEPT = 2000  # rows of each batch
 _NO_CHANCE = 12  # rows
@@ -17,7 +18,8 @@ _IN_A_GROUP = 6
 def copy_of_outcome(name: str) -> InputError:
     return InputError(
         f"Column {name} is a copy of the outcome, perhaps rescaled or relabelled. A rule may use "
-        "only what was known before treatment."
+        "only what was known before treatment.",
+        code="leaked-column",
     )
 
 
@@ -38,7 +40,7 @@ class Leak:
         self._pairs = pairs[:, -_KEPT * 4 :] if ordered else None
         return self
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Remark]:
         """An outright copy is refused."""
         if self._pairs is None or self._pairs.shape[1] < _NO_CHANCE:
             return []
@@ -48,9 +50,12 @@ class Leak:
         if len(values) == len(outcome) == np.unique(self._pairs, axis=1).shape[1]:
             raise copy_of_outcome(self.name)
         return [
-            f"Column {self.name} sorts the outcomes perfectly, with no overlap. If it was made "
-            "from the outcome, these results mean nothing: a rule may use only what was known "
-            "before treatment."
+            Remark.of(
+                "possible-leak",
+                f"Column {self.name} sorts the outcomes perfectly, with no overlap. If it was made "
+                "from the outcome, these results mean nothing: a rule may use only what was known "
+                "before treatment.",
+            )
         ]
 
 

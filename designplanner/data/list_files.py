@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from designplanner.core.errors import InputError, reason, require
 from designplanner.core.files import write_atomically
+from designplanner.core.remarks import Remark
 from designplanner.core.words import counted, listed
 from designplanner.data.arrays import holds_text, widened
 from designplanner.data.decoding import western
@@ -29,17 +30,18 @@ _HARMLESS = re.compile(r"[+\-@][\w .,\-]*|\+[\d ().\-]+|[+\-][\d.,]+ ?%")
 _EXACT = 10**15  # a spreadsheet keeps fifteen digits
 _SHEET_ROWS, _SHEET_COLUMNS, _SHEET_TEXT = 1_048_576, 16_384, 32_767
 
-Written = tuple[str | bytes, list[str]]  # the content, and what had to be changed
+Written = tuple[str | bytes, list[Remark]]  # the content, and what had to be changed
 
 
-def write_roster(frame: DataFrame, path: str | os.PathLike[str]) -> tuple[str, ...]:
+def write_roster(frame: DataFrame, path: str | os.PathLike[str]) -> tuple[Remark, ...]:
     """Says what it had to change. An index that has a name is written as a column."""
     path = Path(path)
     writer = _WRITERS.get(path.suffix.lower())
     if writer is None:
         *others, last = _WRITERS
         raise InputError(
-            f"Cannot write {path.name}: --out must end in {', '.join(others)} or {last}."
+            f"Cannot write {path.name}: --out must end in {', '.join(others)} or {last}.",
+            code="unwritable-file",
         )
     for level in reversed(range(frame.index.nlevels)):
         name, values = frame.index.names[level], frame.index.get_level_values(level)
@@ -52,7 +54,8 @@ def write_roster(frame: DataFrame, path: str | os.PathLike[str]) -> tuple[str, .
         raise
     except (pa.ArrowException, ValueError, TypeError, OverflowError) as error:
         raise InputError(
-            f"Cannot write {path.name} ({reason(error)}). Give --out a .csv name."
+            f"Cannot write {path.name} ({reason(error)}). Give --out a .csv name.",
+            code="unwritable-file",
         ) from error
     write_atomically(path, content, private=True)
     return tuple(changes)
@@ -96,11 +99,21 @@ def _delimited(frame: DataFrame, path: Path) -> Written:
     if formulas:
         columns = [[f"'{c}" if _is_formula(c) else c for c in column] for column in columns]
         changes.append(
-            f"Put an apostrophe before {counted(len(formulas), 'cell')} in {path.name}, such as "
-            f"{quoted(formulas[0])}, that a spreadsheet would otherwise run as a formula."
+            Remark.of(
+                "list-reformatted",
+                f"Put an apostrophe before {counted(len(formulas), 'cell')} in {path.name}, such "
+                f"as {quoted(formulas[0])}, that a spreadsheet would otherwise run as a formula.",
+                options=("out",),
+            )
         )
     if delimiter == ";":
-        changes.append(f"Semicolons separate the columns of {path.name}, to suit the roster.")
+        changes.append(
+            Remark.of(
+                "list-reformatted",
+                f"Semicolons separate the columns of {path.name}, to suit the roster.",
+                options=("out",),
+            )
+        )
     out = io.StringIO()
     csv.writer(out, delimiter=delimiter).writerows(zip(*columns, strict=True))
     text = out.getvalue()
@@ -126,7 +139,7 @@ def _is_formula(cell: str) -> bool:
     )
 
 
-def _renamed(frame: DataFrame, legal: Callable[[str], str]) -> tuple[list[str], list[str]]:
+def _renamed(frame: DataFrame, legal: Callable[[str], str]) -> tuple[list[str], list[Remark]]:
     """Names that are legal and distinct, and a warning about those that changed."""
     names: list[str] = []
     for place, name in enumerate(map(str, frame.columns), 1):
@@ -134,7 +147,13 @@ def _renamed(frame: DataFrame, legal: Callable[[str], str]) -> tuple[list[str], 
         names.append(f"{new[:25]}_{place}" if new in names else new)
     pairs = zip(map(str, frame.columns), names, strict=True)
     changed = [f"{quoted(old)} is {quoted(new)}" for old, new in pairs if old != new]
-    return names, [f"This format needs other names: {listed(changed)}."] if changed else []
+    return names, [
+        Remark.of(
+            "list-reformatted",
+            f"This format needs other names: {listed(changed)}.",
+            options=("out",),
+        )
+    ] if changed else []
 
 
 def _parquet(frame: DataFrame, path: Path) -> Written:

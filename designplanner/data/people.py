@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from designplanner.core.errors import InputError
+from designplanner.core.remarks import Remark
 from designplanner.core.words import listed
 from designplanner.data.arrays import distinct, is_text
 from designplanner.data.decoding import western
@@ -96,17 +97,19 @@ def require_only_people(frame: DataFrame, table: Table) -> None:
             raise InputError(
                 f"The first row of {table.name}, {quoted(', '.join(names))}, looks like a "
                 "participant, who would be lost as the columns' names. Add a row of names above it "
-                "or, if these are the names, say so with --header-row."
+                "or, if these are the names, say so with --header-row.",
+                code="not-a-participant",
             )
     if suspects:
         raise InputError(
             f"Row {table.store.row_number(suspects[0])} of {table.name}, "
             f"{_shown(frame, suspects[0])}, does not look like a participant, and would be "
-            "randomized as one. Remove it or, if it is a person, fill it in like the others."
+            "randomized as one. Remove it or, if it is a person, fill it in like the others.",
+            code="not-a-participant",
         )
 
 
-def doubtful_rows(frame: DataFrame, table: Table) -> list[str]:
+def doubtful_rows(frame: DataFrame, table: Table) -> list[Remark]:
     """Warnings of what may be a heading or a footnote, but may be a person."""
     count = len(frame)
     places = sorted({*range(count)[:_SEARCHED_ROWS], *range(count)[-_SEARCHED_ROWS:]})
@@ -125,8 +128,13 @@ def doubtful_rows(frame: DataFrame, table: Table) -> list[str]:
     if rows := [places[each] for each in np.flatnonzero(odd)[:3]]:
         shown = [f"row {table.store.row_number(row)}, {_shown(frame, row)}" for row in rows]
         found.append(
-            f"{table.name} has {listed(shown + ['more'] * bool(odd.sum() > 3))}, unlike the other "
-            "rows. Every row was randomized, so remove any that is not a person and assign again."
+            Remark.of(
+                "doubtful-row",
+                f"{table.name} has {listed(shown + ['more'] * bool(odd.sum() > 3))}, unlike the "
+                "other rows. Every row was randomized, so remove any that is not a person and "
+                "assign again.",
+                options=("roster",),
+            )
         )
     names = [str(name).strip() for name in frame.columns]
     columns = zip(names, zip(*_texts(frame.iloc[:_TYPICAL_ROWS]), strict=True), strict=True)
@@ -134,8 +142,13 @@ def doubtful_rows(frame: DataFrame, table: Table) -> list[str]:
     like_a_name = " " in commonest and shape(names[0]) == commonest and names[0].istitle()
     if again and like_a_name and _header_was_detected(table):
         found.append(
-            f"{quoted(again[0])} is both the name of a column of {table.name} and a value in it. "
-            "If the first row is a person, they were not randomized: add a row of names above it."
+            Remark.of(
+                "doubtful-row",
+                f"{quoted(again[0])} is both the name of a column of {table.name} and a value in "
+                "it. If the first row is a person, they were not randomized: add a row of names "
+                "above it.",
+                options=("header_row",),
+            )
         )
     return found
 
@@ -157,7 +170,12 @@ def refuse_total_row(table: Table, outcome: str) -> None:
             totals += list(rows[np.isin(index[rows], named)])
     if totals:
         is_total = np.arange(len(values)) == min(totals)
-        raise column.error(batch, is_total, "and looks like a total, not a person. Remove it.")
+        raise column.error(
+            batch,
+            is_total,
+            "and looks like a total, not a person. Remove it.",
+            code="not-a-participant",
+        )
 
 
 def _header_was_detected(table: Table) -> bool:

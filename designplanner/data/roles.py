@@ -7,6 +7,7 @@ import numpy as np
 
 from designplanner.core.columns import Columns, Source
 from designplanner.core.errors import InputError
+from designplanner.core.remarks import Remark
 from designplanner.core.words import counted
 from designplanner.data.arms import SLOTS, UNKNOWN, Arms, Treatment
 from designplanner.data.table import Table
@@ -28,7 +29,7 @@ _ROLES = (
 
 def needed(name: str | None, role: str) -> str:
     if name is None:
-        raise InputError(f"Name the {role} column with --{role}.")
+        raise InputError(f"Name the {role} column with --{role}.", code="missing-option")
     return name
 
 
@@ -62,7 +63,8 @@ def refuse_roles_as_covariates(
 def _shared(name: str, first: str, second: str) -> InputError:
     options = " and ".join(f"--{role.replace('_', '-')}" for role in (first, second))
     return InputError(
-        f"Column {quoted(name)} is given to both {options}. Each needs a column of its own."
+        f"Column {quoted(name)} is given to both {options}. Each needs a column of its own.",
+        code="column-clash",
     )
 
 
@@ -70,7 +72,9 @@ def rule_is_treatment(rule: Column, treatment: Column) -> InputError:
     return InputError(
         f"The rule from column {rule.name} equals the treatment {treatment.name} in every row, so "
         "no outcome was seen against the rule. The rule is whom it would treat, and the treatment "
-        "is what was assigned at random."
+        "is what was assigned at random.",
+        code="leaked-column",
+        options=("rule",),
     )
 
 
@@ -103,7 +107,7 @@ class Attendance:
             raise self.treatment.table.no_rows()
         return self.treatment.arms(counts)
 
-    def report(self, arms: Arms, *, binary: bool) -> tuple[Source, list[str]]:
+    def report(self, arms: Arms, *, binary: bool) -> tuple[Source, list[Remark]]:
         name = self.treatment.table.name
         slots = {"treated": arms.treated, "control": arms.control, "unknown": UNKNOWN}
         left_out = {arm: int(self.incomplete[slot]) for arm, slot in slots.items()}
@@ -111,7 +115,8 @@ class Attendance:
         rows = int(self.complete[arms.treated] + self.complete[arms.control])
         if rows == 0:
             raise InputError(
-                f"No row of {name} is complete: values are missing in {listing(columns)}."
+                f"No row of {name} is complete: values are missing in {listing(columns)}.",
+                code="no-data",
             )
         counts = self.complete + self.incomplete
         others = [slot for slot in self.treatment.spellings if slot not in slots.values()]
@@ -122,10 +127,18 @@ class Attendance:
             other_arms=int(counts[others].sum()),
             binary=binary,
         )
-        warnings = [_left_out(left_out, columns)] if source.left_out else []
+        warnings = []
+        if source.left_out:
+            warnings.append(_left_out(left_out, columns, by_arm=self.treatment.table.has_arms))
         if others:
             skipped = self.treatment.described(others, counts)
-            warnings.append(f"Skipped the other arms in column {self.treatment.name}: {skipped}.")
+            warnings.append(
+                Remark.of(
+                    "other-arms-skipped",
+                    f"Skipped the other arms in column {self.treatment.name}: {skipped}.",
+                    options=("treatment",),
+                )
+            )
         return source, warnings + self.treatment.doubts
 
 
@@ -133,10 +146,11 @@ def _count(labels: Any, mask: Any, weights: Any) -> Any:
     return np.bincount(labels[mask], None if weights is None else weights[mask], SLOTS)
 
 
-def _left_out(counts: dict[str, int], columns: list[str]) -> str:
+def _left_out(counts: dict[str, int], columns: list[str], *, by_arm: bool) -> Remark:
     unknown = f", {counts['unknown']:,} of unknown arm" if counts["unknown"] else ""
-    return (
+    arms = f": {counts['treated']:,} treated, {counts['control']:,} control{unknown}"
+    return Remark.of(
+        "rows-left-out",
         f"Left out {counted(sum(counts.values()), 'row')} with a missing value in "
-        f"{listing(columns)}: {counts['treated']:,} treated, {counts['control']:,} control"
-        f"{unknown}. Nothing was filled in."
+        f"{listing(columns)}{arms if by_arm else ''}. Nothing was filled in.",
     )

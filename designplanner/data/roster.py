@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from designplanner.core.remarks import Remark
 from designplanner.data.people import doubtful_rows, require_only_people
 from designplanner.data.store import DataFrame
 from designplanner.data.table import Table
@@ -18,12 +19,22 @@ def read_roster(table: Table, analysed: Iterable[str] = ()) -> DataFrame:
     require_only_people(frame, table)
     table.warnings += doubtful_rows(frame, table)
     if hint := store.encoding_hint():
-        table.warnings.append(f"Names and identifiers in {table.name} could be garbled.{hint}")
+        table.warnings.append(
+            Remark.of(
+                "doubtful-encoding",
+                f"Names and identifiers in {table.name} could be garbled.{hint}",
+                options=("encoding",),
+            )
+        )
     for index, described in store.descriptions.items():
         if described.missing and index not in places:
             table.warnings.append(
-                f"Column {quoted(table.names[index])} declares codes for missing values. The list "
-                "keeps them but cannot declare them, so give them to --missing if you analyse it."
+                Remark.of(
+                    "list-reformatted",
+                    f"Column {quoted(table.names[index])} declares codes for missing values. The "
+                    "list keeps them but cannot declare them, so give them to --missing if you "
+                    "analyse it.",
+                )
             )
     if store.delimiter:
         frame.attrs.update(delimiter=store.delimiter, decimal=table.reading.decimal)

@@ -13,6 +13,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_FOLDS, MAX_N
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array, Mask
+from designplanner.core.remarks import Remark
 from designplanner.data.arms import SLOTS, UNKNOWN, Arms, Labels, Treatment
 from designplanner.data.covariates import Covariate, refuse_copy
 from designplanner.data.events import Events, Times
@@ -47,7 +48,7 @@ class Rows:
     fold: NDArray[np.int64] | None = None
     covariates: dict[str, NDArray[Any]]
     source: Source
-    warnings: tuple[str, ...]
+    warnings: tuple[Remark, ...]
     placement: Placement | None = None
     # The values of the rule or score that set the chances of treatment, if that was asked for.
     randomized_by: NDArray[Any] | None = None
@@ -171,7 +172,11 @@ def _fold_codes(column: Labels, numbers: Any) -> Any:
     counts = np.bincount(numbers, minlength=SLOTS)
     labels = [label for label, number in column.numbers.items() if counts[number]]
     if len(labels) > MAX_FOLDS:
-        raise InputError(f"Column {column.name} has {len(labels)} folds; the limit is {MAX_FOLDS}.")
+        raise InputError(
+            f"Column {column.name} has {len(labels)} folds; the limit is {MAX_FOLDS}.",
+            code="invalid-folds",
+            options=("fold",),
+        )
     labels.sort(key=lambda label: (label_number(label) is None, label_number(label) or 0, label))
     codes = np.zeros(SLOTS, np.int64)
     codes[[column.numbers[label] for label in labels]] = np.arange(len(labels))
@@ -221,7 +226,7 @@ def read_columns(
     return found
 
 
-def read_placement(table: Table, columns: Columns) -> tuple[Placement | None, list[str]]:
+def read_placement(table: Table, columns: Columns) -> tuple[Placement | None, list[Remark]]:
     """The stratum and cluster of every row of a roster, and any warnings about them."""
     placer = Placer(table, columns)
     if not placer.columns:

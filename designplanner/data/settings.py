@@ -38,7 +38,11 @@ def read_assumptions(source: str | os.PathLike[str] | Mapping[str, Any] | Moment
         text, name = _read_text(source)
         content = (_parse_json if text.lstrip().startswith(("{", "/")) else _parse_toml)(text, name)
     else:
-        raise InputError(f"Assumptions are a path or a mapping, not {type(source).__name__}.")
+        raise InputError(
+            f"Assumptions are a path or a mapping, not {type(source).__name__}.",
+            code="wrong-type",
+            options=("moments",),
+        )
     try:
         return Moments.model_validate(_tidy(content, name, ()))
     except ValidationError as error:
@@ -53,16 +57,28 @@ def read_words(source: str | os.PathLike[str] | Mapping[str, Any]) -> dict[str, 
         text, name = _read_text(source)
         content = _parse_toml(text, name, has_text=True)
     else:
-        raise InputError(f"Words are a path or a mapping, not {type(source).__name__}.")
+        raise InputError(
+            f"Words are a path or a mapping, not {type(source).__name__}.",
+            code="wrong-type",
+            options=("words",),
+        )
     keys = [re.sub(r"[ -]", "_", fold(str(key))) for key in content]
     _refuse_repeats(keys, name)
     found = {}
     for key, value in zip(keys, content.values(), strict=True):
         if key not in PROMPTS:
             hint = suggestion(key, PROMPTS) or f" The keys are {', '.join(PROMPTS)}."
-            raise InputError(f"In {name}, {quoted(key)} is not a known key.{hint}")
+            raise InputError(
+                f"In {name}, {quoted(key)} is not a known key.{hint}",
+                code="invalid-content",
+                options=("words",),
+            )
         if not isinstance(value, str | date):
-            raise InputError(f"In {name}, {quoted(key)} should be text, in quotes.")
+            raise InputError(
+                f"In {name}, {quoted(key)} should be text, in quotes.",
+                code="invalid-content",
+                options=("words",),
+            )
         found[key] = " ".join(str(value).split())
     return {key: words for key, words in found.items() if words}
 
@@ -81,14 +97,15 @@ def _read_text(source: str | os.PathLike[str]) -> tuple[str, str]:
     if len(data) > MAX_SETTINGS_BYTES:
         raise InputError(
             f"{name} is larger than {MAX_SETTINGS_BYTES:,} bytes, the limit for a plan or "
-            "assumptions. Check that it is the right file."
+            "assumptions. Check that it is the right file.",
+            code="over-limit",
         )
     encoding = marked_encoding(data)
     text = data.decode(encoding, "replace") if encoding else western(data)
     text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))
     text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # as pasted from Markdown
     if not text.strip():
-        raise InputError(f"{name} is empty.")
+        raise InputError(f"{name} is empty.", code="no-data")
     return text, name
 
 
@@ -108,7 +125,8 @@ def _parse_toml(text: str, name: str, *, has_text: bool = False) -> dict[str, An
         if has_text:
             hint = " Put text between straight quotes, and write a backslash twice."
         raise InputError(
-            f"{name} is not valid TOML: {error}, in {quoted(line.strip())}.{hint}"
+            f"{name} is not valid TOML: {error}, in {quoted(line.strip())}.{hint}",
+            code="invalid-content",
         ) from error
 
 
@@ -132,12 +150,15 @@ def _parse_json(text: str, name: str) -> dict[str, Any]:
         near = text[max(error.pos - 25, 0) : error.pos + 25]
         raise InputError(
             f"{name} is not valid JSON: {error.msg} (line {error.lineno}, column {error.colno}), "
-            f"near {quoted(' '.join(near.split()))}."
+            f"near {quoted(' '.join(near.split()))}.",
+            code="invalid-content",
         ) from error
     except ValueError as error:
-        raise InputError(f"{name} holds a number with too many digits.") from error
+        raise InputError(
+            f"{name} holds a number with too many digits.", code="invalid-content"
+        ) from error
     if not isinstance(content, dict):
-        raise InputError(f"{name} should hold one JSON object, in braces.")
+        raise InputError(f"{name} should hold one JSON object, in braces.", code="invalid-content")
     _check_json(content, name, ())
     return content
 
@@ -146,28 +167,39 @@ def _check_json(value: Any, name: str, path: tuple[str | int, ...]) -> None:
     if len(path) > _MAX_DEPTH:
         raise _too_deep(name)
     if isinstance(value, float) and not math.isfinite(value):
-        raise InputError(f"In {name}, {_dotted(path)} is {value}, but must be a finite number.")
+        raise InputError(
+            f"In {name}, {_dotted(path)} is {value}, but must be a finite number.",
+            code="invalid-content",
+        )
     if isinstance(value, dict | list):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             _check_json(item, name, (*path, key))
 
 
 def _too_deep(name: str) -> InputError:
-    return InputError(f"{name} is nested more than {_MAX_DEPTH} levels deep, which is the limit.")
+    return InputError(
+        f"{name} is nested more than {_MAX_DEPTH} levels deep, which is the limit.",
+        code="over-limit",
+    )
 
 
 def _refuse_repeats(keys: Iterable[str], name: str) -> None:
     seen = set()
     for key in keys:
         if key in seen:
-            raise InputError(f"The key {quoted(key)} is given twice in {name}. Keep one.")
+            raise InputError(
+                f"The key {quoted(key)} is given twice in {name}. Keep one.", code="invalid-content"
+            )
         seen.add(key)
 
 
 def _tidy(value: Any, name: str, path: tuple[str, ...]) -> Any:
     """Folds the keys, and refuses true and false, which validation would take for 1 and 0."""
     if isinstance(value, bool):
-        raise InputError(f"In {name}, {_dotted(path)} is {str(value).lower()}, not a number.")
+        raise InputError(
+            f"In {name}, {_dotted(path)} is {str(value).lower()}, not a number.",
+            code="invalid-content",
+        )
     if not isinstance(value, Mapping):
         return value
     if len(path) > _MAX_DEPTH:
@@ -197,15 +229,22 @@ def explain(error: ValidationError, where: str) -> InputError:
         hint = suggestion(str(path[-1]), lacking) or suggestion(str(path[-1]), known)
         if not hint and (known or lacking):
             hint = f" Expected there: {listing([quoted(key) for key in known or lacking])}."
-        return InputError(f"In {where}, {_dotted(path)} is not a known key.{hint}")
+        return InputError(
+            f"In {where}, {_dotted(path)} is not a known key.{hint}", code="invalid-content"
+        )
     if kind == "missing":
-        return InputError(f"In {where}, {_dotted(path)} is missing.")
+        return InputError(f"In {where}, {_dotted(path)} is missing.", code="invalid-content")
     if kind == "value_error":
         place = f", at {_dotted(path)}" if path else ""
-        return InputError(f"In {where}{place}: {fault['msg'].removeprefix('Value error, ')}.")
+        message = f"In {where}{place}: {fault['msg'].removeprefix('Value error, ')}."
+        if isinstance(cause := fault.get("ctx", {}).get("error"), InputError):
+            return InputError(message, code=cause.code, options=cause.options)
+        return InputError(message, code="invalid-content")
     subject = _dotted(path) if path else "the content"
     value = quoted(str(fault["input"]))
-    return InputError(f"In {where}, {subject} is {value}, but {_demand(fault)}.")
+    return InputError(
+        f"In {where}, {subject} is {value}, but {_demand(fault)}.", code="invalid-content"
+    )
 
 
 def _keys_at(path: tuple[str | int, ...]) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_COLUMNS
+from designplanner.core.remarks import Remark
 from designplanner.data.arrays import Raw, joined
 from designplanner.data.description import Description
 
@@ -24,12 +25,15 @@ class Batch:
 class Store(ABC):
     def __init__(self, name: str, names: Sequence[str]) -> None:
         if len(names) > MAX_COLUMNS:
-            raise InputError(f"{name} has {len(names):,} columns; the limit is {MAX_COLUMNS:,}.")
+            raise InputError(
+                f"{name} has {len(names):,} columns; the limit is {MAX_COLUMNS:,}.",
+                code="over-limit",
+            )
         self.name = name
         self.names = tuple(names)
         self.descriptions: dict[int, Description] = {}
         # What was passed over in opening it, and the reading options that it took.
-        self.notes: list[str] = []
+        self.notes: list[Remark] = []
         self.options_used: set[str] = set()
         # Columns of text that may come as numbers, in any batch where all of them are plain.
         self.plain_numbers: set[int] = set()

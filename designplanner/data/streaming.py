@@ -12,6 +12,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.indexing import Index
 from designplanner.core.limits import MAX_MAGNITUDE
 from designplanner.core.record import Array
+from designplanner.core.remarks import Remark
 from designplanner.data.arms import SLOTS, Arms, Treatment
 from designplanner.data.flags import Flags, Rule, RuleArm
 from designplanner.data.keys import Placer
@@ -38,7 +39,7 @@ class Summary:
 
     cells: Cells
     source: Source
-    warnings: tuple[str, ...]
+    warnings: tuple[Remark, ...]
     # The same within each stratum or cluster, where the trial has any.
     sets: Sets | None = None
     # By the rule's group: the sum of cubed deviations from the cells' means, if rows were read.
@@ -80,7 +81,7 @@ class Tally:
         self.cells = self.cells.merged(merged.reshaped(_SHAPE))
         self.varied[_unflat(cell[varied[keep]])[0]] = True
 
-    def summary(self, rule: Column, notes: list[str]) -> Summary:
+    def summary(self, rule: Column, notes: list[Remark]) -> Summary:
         self.attendance.complete = self.cells.count.sum((1, 2))
         arms = self.attendance.arms()
         binary = not self.varied[[arms.control, arms.treated]].any()
@@ -133,7 +134,10 @@ class _Trial:
         elif columns.score is not None:
             self.rule = Numbers(table, columns.score, columns.threshold)
         else:
-            raise InputError("Name the rule's column with --rule, or its score with --score.")
+            raise InputError(
+                "Name the rule's column with --rule, or its score with --score.",
+                code="missing-option",
+            )
         refuse_shared_columns(table, columns, ("outcome", "treatment", "arm", "rule", "score"))
         self.numbers = [each for each in (self.outcome, self.rule) if isinstance(each, Numbers)]
         self.placer = Placer(table, columns)
@@ -185,7 +189,10 @@ class _Trial:
         keys, outcome, score = {}, None, None
         if isinstance(self.rule, Numbers):
             if not store.is_numeric(self.rule.index):
-                raise InputError(f"Cast column {self.rule.name} of the Ibis table to a number.")
+                raise InputError(
+                    f"Cast column {self.rule.name} of the Ibis table to a number.",
+                    code="invalid-value",
+                )
             score = store.number(self.rule.index, self.rule.missing_numbers)
             threshold = store.stored(self.rule.index, self.columns.threshold or 0.0)
             keys["rule"] = self._targets(score, threshold).cast("int32").fill_null(-1)

@@ -10,6 +10,7 @@ from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_N
 from designplanner.core.record import Array, Mask
+from designplanner.core.remarks import Remark
 from designplanner.data.arms import UNKNOWN, Treatment
 from designplanner.data.arrays import cell_text, is_text
 from designplanner.data.flags import Rule, RuleArm
@@ -73,7 +74,7 @@ def names_a_figure(name: str) -> bool:
     return fold(name) in {*figures, "percent", "percentage", "pct", "%", "se"}
 
 
-def _against_rates(table: Table, names: dict[str, str], groups: Cells) -> list[str]:
+def _against_rates(table: Table, names: dict[str, str], groups: Cells) -> list[Remark]:
     """A table that gives both can show a slip in copying."""
     name = next(filter(None, map(table.find, _SPELLINGS["rate"])), None)
     if "events" not in names or name is None:
@@ -86,7 +87,12 @@ def _against_rates(table: Table, names: dict[str, str], groups: Cells) -> list[s
     slips = ((abs(rates / scale - groups.mean) > 0.0051)[groups.count > 0] for scale in (1, 100))
     if not all(each.any() for each in slips):
         return []
-    return [f"Column {quoted(name)} is not always the events over n. The events were used."]
+    return [
+        Remark.of(
+            "summary-disagrees",
+            f"Column {quoted(name)} is not always the events over n. The events were used.",
+        )
+    ]
 
 
 def summary_columns(table: Table, columns: Columns) -> dict[str, str]:
@@ -115,7 +121,8 @@ def summary_columns(table: Table, columns: Columns) -> dict[str, str]:
                 f"{table.name} has no column {quoted(wanted)}.{suggestion(wanted, table.names)} "
                 "A summary has the columns treatment, rule and n, and then mean and sd, or events, "
                 "or rate. This one has "
-                f"{listing([quoted(name) for name in table.names])}."
+                f"{listing([quoted(name) for name in table.names])}.",
+                code="missing-column",
             )
         names[role] = found[0]
     return names
@@ -125,9 +132,14 @@ def _read_counts(batch: Batch, size: Numbers) -> Array:
     count = size.read(batch)
     size.require(batch, np.isnan(count))
     if (wrong := (count < 0) | (count > MAX_N) | (count != np.floor(count))).any():
-        raise size.error(batch, wrong, f"which should be a whole number from 0 to {MAX_N:,}.")
+        raise size.error(
+            batch,
+            wrong,
+            f"which should be a whole number from 0 to {MAX_N:,}.",
+            code="invalid-value",
+        )
     if not count.any():
-        raise InputError(f"Every count in {size.table.name} is 0.")
+        raise InputError(f"Every count in {size.table.name} is 0.", code="no-data")
     return count
 
 
@@ -143,7 +155,7 @@ def _read_events(batch: Batch, figures: dict[str, Numbers]) -> Cells:
     else:
         wrong, problem = np.zeros(len(rate), bool), "but a rate is from 0 to 1. For 35%, give 0.35."
     if (wrong := wrong | (rate < 0) | (rate > 1)).any():
-        raise column.error(batch, wrong, problem)
+        raise column.error(batch, wrong, problem, code="invalid-value")
     return Cells(count, rate, count * rate * (1 - rate))
 
 
@@ -152,7 +164,9 @@ def _read_groups(batch: Batch, size: Numbers, centre: Numbers, sd: Numbers) -> t
     centre.require(batch, (count > 0) & np.isnan(mean))
     sd.require(batch, (count > 1) & np.isnan(spread))
     if (spread < 0).any():
-        raise sd.error(batch, spread < 0, "but a standard deviation cannot be negative.")
+        raise sd.error(
+            batch, spread < 0, "but a standard deviation cannot be negative.", code="invalid-value"
+        )
     mean, spread = np.where(count > 0, mean, 0.0), np.where(count > 1, spread, 0.0)
     origin = float(mean[np.argmax(count)])
     centred = _centred(batch, centre, mean, origin)

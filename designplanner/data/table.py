@@ -15,6 +15,7 @@ import numpy as np
 
 from designplanner.core.columns import Reading
 from designplanner.core.errors import InputError, reason
+from designplanner.core.remarks import Remark
 from designplanner.data.arrays import joined
 from designplanner.data.description import PLAIN
 from designplanner.data.formats import open_file
@@ -34,7 +35,10 @@ class Table:
     def __init__(self, source: TableSource, reading: Reading | None = None) -> None:
         reading = reading or Reading()
         if reading.decimal not in _MARKS:
-            raise InputError(f"--decimal must be '.' or ',', not {quoted(str(reading.decimal))}.")
+            raise InputError(
+                f"--decimal must be '.' or ',', not {quoted(str(reading.decimal))}.",
+                code="unknown-choice",
+            )
         self.reading = reading.model_copy(update={"decimal": _MARKS[reading.decimal]})
         self._path: Path | None = None
         self.store = self._open(source)
@@ -42,14 +46,19 @@ class Table:
         self.remote = isinstance(self.store, Warehouse)
         self.name: str = self.store.name
         self.names: tuple[str, ...] = self.store.names
+        # False in a view that only reads everybody as a control.
+        self.has_arms = True
         # About the file as a whole, and about columns that were read outside a trial.
         self.warnings = self._unused_options()
 
-    def _unused_options(self) -> list[str]:
+    def _unused_options(self) -> list[Remark]:
         options = ("sheet", "encoding", "delimiter", "header_row")
         given = [each for each in options if getattr(self.reading, each) is not None]
         return [
-            f"--{each.replace('_', '-')} does not apply to {self.name}, and was not used."
+            Remark.of(
+                "unused-option",
+                f"--{each.replace('_', '-')} does not apply to {self.name}, and was not used.",
+            )
             for each in given
             if each not in self.store.options_used
         ]
@@ -64,7 +73,9 @@ class Table:
         try:
             if str(source) == "-":
                 if sys.stdin is None or sys.stdin.isatty():
-                    raise InputError("Nothing is piped to standard input. Name a file instead.")
+                    raise InputError(
+                        "Nothing is piped to standard input. Name a file instead.", code="no-data"
+                    )
                 path = self._spool(sys.stdin.buffer)
             elif not (path.is_file() or path.is_dir()):
                 with path.open("rb") as pipe:
@@ -116,7 +127,8 @@ class Table:
             places = listing([str(index + 1) for index in matches])
             raise InputError(
                 f"{self.name} has more than one column named {quoted(name)} (columns {places}). "
-                "Rename all but one."
+                "Rename all but one.",
+                code="column-clash",
             )
         return matches[0]
 
@@ -132,7 +144,7 @@ class Table:
             message += " If there should be more, give --delimiter or --header-row."
         if not "".join(self.names).isascii():
             message += self.store.encoding_hint()
-        return InputError(message)
+        return InputError(message, code="missing-column")
 
     def first(self, name: str) -> str | None:
         """The text of a column's first cell. A query engine's rows have no order, so no first."""
@@ -157,7 +169,7 @@ class Table:
                 self.go_by_codes(name)
 
     def no_rows(self) -> InputError:
-        return InputError(f"{self.name} has column names but no rows of data.")
+        return InputError(f"{self.name} has column names but no rows of data.", code="no-data")
 
     def gather(self, wanted: Sequence[int], *, ordered: bool = False) -> Batch:
         """All rows of some columns, in memory."""
@@ -180,9 +192,9 @@ def _digest(path: Path) -> str:
 
 def unreadable(path: Path, error: Exception) -> InputError:
     if not isinstance(error, FileNotFoundError):
-        return InputError(f"Cannot read {path}: {reason(error)}.")
+        return InputError(f"Cannot read {path}: {reason(error)}.", code="unreadable-file")
     try:
         nearest = suggestion(path.name, os.listdir(path.parent))
     except OSError:
         nearest = ""
-    return InputError(f"There is no file {path}.{nearest}")
+    return InputError(f"There is no file {path}.{nearest}", code="unreadable-file")

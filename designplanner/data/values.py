@@ -6,9 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from designplanner.core.codes import RefusalCode
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_MAGNITUDE
 from designplanner.core.record import Array
+from designplanner.core.remarks import Remark
 from designplanner.data.arrays import (
     Raw,
     cell_text,
@@ -41,7 +43,7 @@ class Column:
         self.name = quoted(table.names[self.index].strip())
         self.description = described = table.store.descriptions.get(self.index, PLAIN)
         self.decoded = described.hides_values
-        self.warnings: list[str] = []
+        self.warnings: list[Remark] = []
         self.missing = missing_keys(table.reading.missing)
         codes = map(label_number, table.reading.missing)
         self.missing_numbers = [code for code in codes if code is not None]
@@ -59,25 +61,30 @@ class Column:
         raw = batch.columns[self.index]
         return self.description.decode(raw) if self.decoded else raw
 
-    def error(self, batch: Batch, wrong: Any, problem: str) -> InputError:
+    def error(self, batch: Batch, wrong: Any, problem: str, *, code: RefusalCode) -> InputError:
         """About the first row where `wrong` is true."""
         position = int(np.argmax(wrong))
         value = cell_text(self.raw(batch), position)
         row = "A row" if batch.rows is None else f"Row {batch.rows[position]}"
         hint = "" if value.isascii() else self.table.store.encoding_hint()
         return InputError(
-            f"{row} of {self.table.name} has {quoted(value)} in column {self.name}, {problem}{hint}"
+            f"{row} of {self.table.name} has {quoted(value)} in column {self.name}, "
+            f"{problem}{hint}",
+            code=code,
         )
 
-    def guessed_code(self, option: str, named: str, code: str) -> str:
-        return (
+    def guessed_code(self, option: str, named: str, code: str) -> Remark:
+        return Remark.of(
+            "coding-assumed",
             f"Column {self.name} has no {quoted(named)}, which {option} names, so its {code} was "
-            "taken for that. Check that it is coded so."
+            "taken for that. Check that it is coded so.",
         )
 
     def require(self, batch: Batch, absent: Any) -> None:
         if absent.any():
-            raise self.error(batch, absent, "which is a missing value. This row needs one.")
+            raise self.error(
+                batch, absent, "which is a missing value. This row needs one.", code="missing-value"
+            )
 
 
 class Numbers(Column):
@@ -116,7 +123,9 @@ class Numbers(Column):
 
     def too_large(self, batch: Batch, wrong: Any) -> InputError:
         limit = f"which is infinite or beyond the limit of {MAX_MAGNITUDE:g}."
-        return self.error(batch, wrong, f"{limit} Correct it, or leave the cell empty.")
+        return self.error(
+            batch, wrong, f"{limit} Correct it, or leave the cell empty.", code="invalid-value"
+        )
 
     def _refuse_words_among_numbers(self, values: Array) -> None:
         if not self._beyond_binary:
@@ -154,7 +163,7 @@ class Numbers(Column):
         presumed = self.table.store.presumed_marks
         marks = {presumed.get("," if "," in texts[i] else ".") for i in unclear}
         if None in marks or len(marks) > 1:
-            raise self.error(batch, index == unclear[0], _AMBIGUOUS)
+            raise self.error(batch, index == unclear[0], _AMBIGUOUS, code="unclear-coding")
         mark = marks.pop() if marks else None
         self._grouped = mark is not None and all(mark not in texts[i] for i in unclear)
         return mark
@@ -166,7 +175,7 @@ class Numbers(Column):
         grouped = [i for i in grouped if texts[i].strip() not in declared]
         self._grouped |= not all(is_ambiguous(texts[i]) for i in grouped)
         if grouped and not self._grouped:
-            raise self.error(batch, index == grouped[0], _AMBIGUOUS)
+            raise self.error(batch, index == grouped[0], _AMBIGUOUS, code="unclear-coding")
 
     def _parse_plain(self, text: Raw) -> Array | None:
         """Arrow's exact parser, for the usual batch of plain numbers and missing values."""
@@ -192,7 +201,9 @@ class Numbers(Column):
             elif key(each) not in self.missing:
                 answer = truth(fold(each))
                 if answer is None or self._word_error is None:
-                    error = self.error(batch, index == position, self._problem(each))
+                    error = self.error(
+                        batch, index == position, self._problem(each), code="invalid-value"
+                    )
                     if answer is None:
                         raise error
                     self._word_error = error

@@ -83,7 +83,9 @@ def some_rows(table: Table, keep: Mask) -> Table:
 def untreated(table: Table) -> Table:
     """With one more column, `UNTREATED_COLUMN`, of zeros."""
     zeros = _Widened(table.store, UNTREATED_COLUMN, lambda batch, _: np.zeros(len(batch.rows)))
-    return zeros.on(table)
+    view = zeros.on(table)
+    view.has_arms = False
+    return view
 
 
 def with_gaps(table: Table, columns: Columns) -> Table:
@@ -103,14 +105,24 @@ def with_gaps(table: Table, columns: Columns) -> Table:
 def with_values(table: Table, name: str, values: Array) -> Table:
     """With one more column, given in the order of the rows."""
     if table.remote:
-        raise InputError(f"An Ibis table's rows have no order, so {name} must be a column of it.")
+        raise InputError(
+            f"An Ibis table's rows have no order, so {name} must be a column of it.",
+            code="inapplicable-option",
+            options=(name,),
+        )
     if table.find(name):
         raise InputError(
             f"{table.name} already has a column {name!r}. Name that column, or rename it to give "
-            "an array."
+            "an array.",
+            code="column-clash",
+            options=(name,),
         )
     rows = sum(len(batch.rows) for batch in table.store.batches([0]))
     if rows != len(values):
-        raise InputError(f"{name} has {len(values):,} values, and {table.name} has {rows:,} rows.")
+        raise InputError(
+            f"{name} has {len(values):,} values, and {table.name} has {rows:,} rows.",
+            code="misaligned-array",
+            options=(name,),
+        )
     view = _Widened(table.store, name, lambda batch, start: values[start : start + len(batch.rows)])
     return view.on(table)

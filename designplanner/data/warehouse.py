@@ -22,7 +22,9 @@ def _engine() -> Iterator[None]:
     try:
         yield
     except Exception as error:  # each engine has its own errors
-        raise InputError(f"The engine could not read the Ibis table: {reason(error)}") from error
+        raise InputError(
+            f"The engine could not read the Ibis table: {reason(error)}", code="unreadable-file"
+        ) from error
 
 
 class Warehouse(Store):
@@ -114,7 +116,8 @@ class Warehouse(Store):
         if found.num_rows == most:
             raise InputError(
                 "The Ibis table splits into thousands of groups, where a few were expected. Check "
-                "the treatment, rule and arm columns, and cast the outcome to a number."
+                "the treatment, rule and arm columns, and cast the outcome to a number.",
+                code="over-limit",
             )
         groups, few = ({n: from_arrow(t.column(n)) for n in t.column_names} for t in (found, probe))
         return groups, origin, few

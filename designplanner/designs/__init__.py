@@ -31,7 +31,10 @@ def with_pooled_arms(chosen: Iterable[Design]) -> tuple[Design, ...]:
     """For --pool-arms: the same designs, analysed by cells where that is another analysis."""
     chosen = tuple(chosen)
     if not any(design.pooled for design in chosen):
-        raise InputError("--pool-arms analyses an ex-ante trial, so it needs --design ex-ante.")
+        raise InputError(
+            "--pool-arms analyses an ex-ante trial, so it needs --design ex-ante.",
+            code="missing-option",
+        )
     return tuple(design.pooled or design for design in chosen)
 
 

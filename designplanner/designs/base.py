@@ -16,6 +16,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.estimands import Estimand
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array, Mask, Numbers
+from designplanner.core.remarks import Remark
 from designplanner.designs.allocations import Allocation
 from designplanner.designs.combinations import Choice, Feature
 from designplanner.estimators.base import Estimator, Shift
@@ -95,7 +96,10 @@ class Design(Choice, ABC):
     def with_arm_column(self, columns: Columns, find: Callable[[str], str | None]) -> Columns:
         """The columns, with the one that tells its arms apart if the treatment does not."""
         if columns.arm:
-            raise InputError(f"--arm belongs to the ex-ante design, not {self.title}.")
+            raise InputError(
+                f"--arm belongs to the ex-ante design, not {self.title}.",
+                code="inapplicable-option",
+            )
         return columns
 
     def arm_of(self, treatment: Mask, in_rule_arm: Mask | None) -> NDArray[Any]:
@@ -105,7 +109,7 @@ class Design(Choice, ABC):
         """Cells by [arm][group], from cells by [in the rule's arm][treatment][group]."""
         return cells.pooled(0)
 
-    def off_rule(self, count: int) -> list[str]:
+    def off_rule(self, count: int) -> list[Remark]:
         """A warning, if so many in the rule's arm did not get what the rule recommends."""
         return []
 
@@ -125,7 +129,7 @@ class Design(Choice, ABC):
         """Those that this trial's arms can answer, the most natural first."""
         return estimands
 
-    def check_balance(self, trial: Trial) -> list[str]:
+    def check_balance(self, trial: Trial) -> list[Remark]:
         """Warnings, if the counts are not what this randomization gives."""
         return []
 

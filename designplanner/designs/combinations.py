@@ -57,7 +57,7 @@ class Choice:
     def require(self, *features: Feature) -> None:
         for feature in features:
             if not self.supports(feature):
-                raise InputError(self.refusal(feature))
+                raise InputError(self.refusal(feature), code="unsupported-combination")
 
 
 class Refit(Choice):

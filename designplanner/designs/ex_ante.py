@@ -14,6 +14,7 @@ from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import GAIN_OVER_ALL, GAIN_OVER_NONE, PAV, Estimand
 from designplanner.core.record import Mask, Numbers
+from designplanner.core.remarks import Remark
 from designplanner.designs.allocations import ByArm
 from designplanner.designs.base import NEEDS_ONE_RULE, Design
 from designplanner.designs.combinations import Feature
@@ -70,7 +71,8 @@ class ExAnte(Design):
         if not find(_arm_column(columns)):
             raise InputError(
                 "An ex-ante trial needs --arm: the column that is 1 in the rule's arm and 0 "
-                "elsewhere."
+                "elsewhere.",
+                code="missing-option",
             )
         return columns.model_copy(update={"arm": _arm_column(columns)})
 
@@ -81,12 +83,15 @@ class ExAnte(Design):
     def by_arm(self, cells: Cells) -> Cells:
         return Cells.stack([cells[0, CONTROL], cells[0, TREATED], cells[1].pooled(0)])
 
-    def off_rule(self, count: int) -> list[str]:
+    def off_rule(self, count: int) -> list[Remark]:
         if not count:
             return []
         return [
-            f"In the rule's arm, {count:,} did not get what the rule recommends. They are "
-            "analysed as randomized. If that is a surprise, check --arm and the rule's column."
+            Remark.of(
+                "off-rule",
+                f"In the rule's arm, {count:,} did not get what the rule recommends. They are "
+                "analysed as randomized. If that is a surprise, check --arm and the rule's column.",
+            )
         ]
 
     def arm_names(self, sizes: list[int]) -> tuple[str, ...]:
@@ -97,7 +102,10 @@ class ExAnte(Design):
     def estimable(self, estimands: list[Estimand], trial: Trial) -> list[Estimand]:
         sizes = trial.sizes
         if sizes[RULE] == 0:
-            raise InputError("Nobody is in the rule's arm. --arm must be 1 there, and 0 elsewhere.")
+            raise InputError(
+                "Nobody is in the rule's arm. --arm must be 1 there, and 0 elsewhere.",
+                code="randomization-mismatch",
+            )
         present = [each for each in estimands if sizes[list(self.arms(each).values())].all()]
         # A two-arm trial is there for its comparison, so the PAV comes after that.
         return present if sizes.all() else sorted(present, key=self._single_arm)

@@ -7,6 +7,7 @@ import math
 from designplanner.core.arms import CONTROL, TREATED
 from designplanner.core.estimands import Estimand
 from designplanner.core.record import Numbers
+from designplanner.core.remarks import Remark
 from designplanner.core.words import percent
 from designplanner.designs.allocations import ByArm
 from designplanner.designs.base import Design
@@ -44,7 +45,7 @@ class ExPost(Design):
     def form(self, *, budgeted: bool) -> str:
         return _BUDGET_FORM if budgeted else self.name
 
-    def check_balance(self, trial: Trial) -> list[str]:
+    def check_balance(self, trial: Trial) -> list[Remark]:
         """Complete randomization treats the targeted and the untargeted at the same rate."""
         treated = [float(trial.cell(TREATED, t).count) for t in (0, 1)]
         sizes = [float(trial.cell(CONTROL, t).count) + treated[t] for t in (0, 1)]
@@ -57,12 +58,15 @@ class ExPost(Design):
         places = 0 if abs(shares[1] - shares[0]) > 0.02 else 2
         untargeted, targeted = (percent(share, places) for share in shares)
         return [
-            f"{targeted} of the targeted were treated, against {untargeted} of "
-            "the untargeted. This was not complete randomization of individuals, so these results "
-            "may be wrong. Say how the trial was randomized: --cluster COL if by whole groups, "
-            "--strata COL if within sites or blocks, or --probability COL if by known chances. "
-            "The stratified and ex-ante designs fit only if this very rule set each person's "
-            "chance. Otherwise they hide this warning and keep the error."
+            Remark.of(
+                "unbalanced-treatment",
+                f"{targeted} of the targeted were treated, against {untargeted} of the untargeted. "
+                "This was not complete randomization of individuals, so these results may be "
+                "wrong. Say how the trial was randomized: --cluster COL if by whole groups, "
+                "--strata COL if within sites or blocks, or --probability COL if by known chances. "
+                "The stratified and ex-ante designs fit only if this very rule set each person's "
+                "chance. Otherwise they hide this warning and keep the error.",
+            )
         ]
 
     def under_spillover(self) -> str:

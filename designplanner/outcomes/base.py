@@ -10,8 +10,10 @@ from numpy.random import Generator
 
 from designplanner.core.arms import ENOUGH
 from designplanner.core.cells import Cells
+from designplanner.core.codes import RemarkCode
 from designplanner.core.moments import CellMoments
 from designplanner.core.record import Array, Numbers
+from designplanner.core.remarks import Remark
 from designplanner.core.results import CellRow
 from designplanner.core.words import listed
 from designplanner.outcomes.sampling import Pool
@@ -24,6 +26,7 @@ class Outcome(ABC):
     name: str
     distribution: str  # what is simulated, given only the moments
     evidence_name: str  # what `evidence` counts
+    shortage_code: RemarkCode  # of a warning that there are too few of them
     stated_as: str  # the heading over `show_stated`
     observed_as: tuple[str, str]  # the headings over `show_observed`
     # Whether the spread and shape can differ while the mean stays the same.
@@ -82,7 +85,7 @@ class Outcome(ABC):
     def pilot_moments(self, cell: Cells, name: str, origin: float) -> tuple[float, float]:
         """The mean, from `origin`, and the variance to plan on."""
 
-    def check_pilot(self, cells: NamedCells, everybody: Cells) -> list[str]:
+    def check_pilot(self, cells: NamedCells, everybody: Cells) -> list[Remark]:
         """Warnings about a pilot's cells. One that can size no trial is refused."""
         return []
 
@@ -130,13 +133,17 @@ class Outcome(ABC):
         """A sentence on what the cells hold, where that explains a failure."""
         return ""
 
-    def shortage(self, cells: NamedCells, what: str, consequence: str) -> list[str]:
+    def shortage(self, cells: NamedCells, what: str, consequence: str) -> list[Remark]:
         """A warning, if a cell of this pilot or trial has too little in it."""
         small = [f"{cell.count:,.0f} {name}" for name, cell in cells if 0 < cell.count < ENOUGH]
         if not small:
             return []
         return [
-            f"The {what} has only {listed(small)}. With under {ENOUGH} in a cell, {consequence}."
+            Remark.of(
+                "few-in-cell",
+                f"The {what} has only {listed(small)}. With under {ENOUGH} in a cell, "
+                f"{consequence}.",
+            )
         ]
 
     @abstractmethod

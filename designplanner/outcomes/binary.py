@@ -13,6 +13,7 @@ from designplanner.core.cells import Cells
 from designplanner.core.errors import InputError
 from designplanner.core.moments import CellMoments
 from designplanner.core.record import Array, Numbers
+from designplanner.core.remarks import Remark
 from designplanner.core.results import CellRow
 from designplanner.core.words import figure, percent
 from designplanner.outcomes import sampling
@@ -23,6 +24,7 @@ from designplanner.outcomes.sampling import Pool
 class Binary(Outcome):
     name = distribution = "binary"
     evidence_name = "events (or non-events)"
+    shortage_code = "few-events"
     stated_as = "rate"
     observed_as = ("Rate", "Events")
     free_spread = False
@@ -57,17 +59,22 @@ class Binary(Outcome):
             rate = (round(rate) * size + 0.5) / (size + 1)
         return rate, rate * (1 - rate)
 
-    def check_pilot(self, cells: NamedCells, everybody: Cells) -> list[str]:
+    def check_pilot(self, cells: NamedCells, everybody: Cells) -> list[Remark]:
         if not self._rarer(everybody):
             raise InputError(
                 f"The pilot's outcome never varies, so it cannot size a trial. {self.tally(cells)} "
-                "Use a larger pilot, or state rates with --moments."
+                "Use a larger pilot, or state rates with --moments.",
+                code="no-variation",
+                options=("outcome",),
             )
         if all(self._rarer(cell) for _, cell in cells):
             return []
         return [
-            "A cell of the pilot has only one outcome value. So that no variance is 0, its rate "
-            "is taken as (events + 0.5) / (participants + 1)."
+            Remark.of(
+                "rate-smoothed",
+                "A cell of the pilot has only one outcome value. So that no variance is 0, its "
+                "rate is taken as (events + 0.5) / (participants + 1).",
+            )
         ]
 
     def kurtosis(self, variance: float, own: Pool | None, pools: list[Pool]) -> float:
@@ -115,12 +122,15 @@ class Binary(Outcome):
         parts = (f"{self.events(cell):,.0f} of {cell.count:,.0f} {name}" for name, cell in cells)
         return f"Events: {'; '.join(parts)}."
 
-    def shortage(self, cells: NamedCells, what: str, consequence: str) -> list[str]:
+    def shortage(self, cells: NamedCells, what: str, consequence: str) -> list[Remark]:
         if all(self._rarer(cell) >= ENOUGH for _, cell in cells if cell.count > 0):
             return []
         return [
-            f"The {what} has too few events (under {ENOUGH} events, or non-events, in a cell), so "
-            f"{consequence}. {self.tally(cells)}"
+            Remark.of(
+                "few-events",
+                f"The {what} has too few events (under {ENOUGH} events, or non-events, in a cell), "
+                f"so {consequence}. {self.tally(cells)}",
+            )
         ]
 
     def show_stated(self, cell: CellMoments, scale: float) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from designplanner.core.cells import Cells
+from designplanner.core.codes import RemarkCode
 from designplanner.core.errors import InputError
 from designplanner.core.moments import CellMoments
 from designplanner.core.record import Array, Numbers
@@ -22,6 +23,7 @@ class Continuous(Outcome):
     name = "continuous"
     distribution = "normal"
     evidence_name = "participants"
+    shortage_code: RemarkCode = "few-in-cell"
     stated_as = "mean (SD)"
     observed_as = ("Mean", "SD")
     free_spread = True
@@ -43,7 +45,9 @@ class Continuous(Outcome):
         if variance <= 1e-26 * mean**2 + 1e-99:
             raise InputError(
                 f"The outcome is the same for all {cell.count:,.0f} pilot participants {name}, and "
-                "a plan cannot rest on a variance of 0. Use a larger pilot, or --moments."
+                "a plan cannot rest on a variance of 0. Use a larger pilot, or --moments.",
+                code="no-variation",
+                options=("outcome",),
             )
         return mean, variance
 

@@ -83,6 +83,7 @@ class Survival(TimeToEvent):
 
     distribution = "censored"
     evidence_name = "events"
+    shortage_code = "few-events"
     free_spread = False
     level_words = ("hazards", "hazard ratios")
 

@@ -38,7 +38,8 @@ def parse_ratio(allocation: str) -> tuple[float, ...]:
     if len(parts) not in (2, 3):
         raise InputError(
             "--allocation must be optimal, equal, simple, A:B (treated : control) or A:B:C "
-            f"(rule : random treated : random control), not {allocation!r}."
+            f"(rule : random treated : random control), not {allocation!r}.",
+            code="wrong-type",
         )
     return tuple(checks.number("allocation", part, at_least=1e-6, at_most=1e9) for part in parts)
 
@@ -142,7 +143,8 @@ def cheapest(scenario: Scenario, goal: Goal) -> Scenario:
     if not found:
         raise DesignError(
             f"The {method.design.name} design's cheapest allocation was not found. Pin one with "
-            "--allocation."
+            "--allocation.",
+            code="infeasible-allocation",
         )
     return best
 
@@ -151,10 +153,13 @@ def beyond_limits(scenario: Scenario, goal: Goal) -> DesignError:
     if within_cap(scenario) and goal.min_following:
         return DesignError(
             f"The {scenario.method.design.name} design cannot give {level(goal.min_following)} of "
-            "its participants what the rule recommends, within these options."
+            "its participants what the rule recommends, within these options.",
+            code="infeasible-allocation",
+            options=("min_following",),
         )
     return DesignError(
         f"The {scenario.method.design.name} design cannot keep to --max-treated-share "
         f"{level(scenario.max_treated_share or 1)}: as allocated it treats "
-        f"{percent(float(price.share_treated(scenario)))}."
+        f"{percent(float(price.share_treated(scenario)))}.",
+        code="infeasible-allocation",
     )

@@ -44,7 +44,8 @@ def updated(
     if not (assumed.feasible and assumed.unadjusted.feasible):
         raise InputError(
             "The rates in these data leave no room for the plan's effect: it would take a rate "
-            "below 0 or above 1. No size restores the power. Plan again, for another effect."
+            "below 0 or above 1. No size restores the power. Plan again, for another effect.",
+            code="no-sample-size",
         )
     return replace(scenario, assumed=assumed)
 

@@ -12,6 +12,7 @@ from designplanner.core.arms import ENOUGH, treatment_in
 from designplanner.core.limits import MAX_N
 from designplanner.core.plan import Stratification
 from designplanner.core.record import Progress
+from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, listed
 from designplanner.outcomes.sampling import Pool
 from designplanner.outcomes.time_to_event import Survival
@@ -62,14 +63,17 @@ def resampled(
     return replace(from_moments(scenario, slopes), name=name, pools=pools)
 
 
-def from_moments(scenario: Scenario, slopes: tuple[float, ...] | None) -> Population:
+def from_moments(
+    scenario: Scenario, slopes: tuple[float, ...] | None, *, curves: str = "the plan's curves"
+) -> Population:
+    """`curves` says where those of a time to an event come from."""
     name = f"{scenario.assumed.outcome.distribution} outcomes with the plan's moments"
     by_person = scenario.units.grouped or scenario.test.redraws or scenario.assumed.raw
     if isinstance(scenario.assumed.outcome, Survival) and not by_person:
-        return Followed("entry, event and censoring times from the plan's curves", scenario.assumed)
+        return Followed(f"entry, event and censoring times from {curves}", scenario.assumed)
     pools = pseudo_observations(scenario.assumed.unadjusted)
     if pools:
-        name = "pseudo-observations from the plan's curves"
+        name = f"pseudo-observations from {curves}"
     if not scenario.units.grouped:
         return Population(name, scenario.assumed, pools, slopes=slopes)
     clustering, strata = scenario.units.records
@@ -96,7 +100,7 @@ def affordable(population: Population, protocol: Protocol, replicates: int, seco
     return min(replicates, 100 * int(seconds * _PARTS_PER_SECOND / parts / 100))
 
 
-def small_cells(scenario: Scenario, n: int) -> list[str]:
+def small_cells(scenario: Scenario, n: int) -> list[Remark]:
     """Warns where the trial expects too few units, participants or events for the formula."""
     by_arm = scenario.units_by_arm(scenario.units.among(n))
     units = {cell: float(by_arm[cell[0]]) for cell in _expected_cells(scenario, n)}
@@ -105,7 +109,7 @@ def small_cells(scenario: Scenario, n: int) -> list[str]:
     return scenario.units.too_few(scenario.assumed, units) + _too_little(scenario, first, when)
 
 
-def _too_little(scenario: Scenario, n: int, when: str) -> list[str]:
+def _too_little(scenario: Scenario, n: int, when: str) -> list[Remark]:
     assumed, short = scenario.assumed.unadjusted, []
     for (arm, t), count in _expected_cells(scenario, n).items():
         cell = treatment_in(arm, t), t
@@ -116,9 +120,12 @@ def _too_little(scenario: Scenario, n: int, when: str) -> list[str]:
         return []
     what = assumed.outcome.evidence_name
     return [
-        f"{when} expects too few {what} in a cell: {listed(short)}. Under {ENOUGH}, the power "
-        "formula and the intervals cannot be trusted. Planning with --calibrate sets n by "
-        "simulation."
+        Remark.of(
+            assumed.outcome.shortage_code,
+            f"{when} expects too few {what} in a cell: {listed(short)}. Under {ENOUGH}, the power "
+            "formula and the intervals cannot be trusted. Planning with --calibrate sets n by "
+            "simulation.",
+        )
     ]
 
 
@@ -164,6 +171,8 @@ def calibrated_n(
     if not np.isfinite(steps):
         raise DesignError(
             f"No simulated {scenario.method.design.name} trial of up to {most * step:,} reaches "
-            "the power."
+            "the power.",
+            code="no-sample-size",
+            options=("calibrate",),
         )
     return int(scenario.whole(steps * step))

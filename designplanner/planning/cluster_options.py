@@ -9,6 +9,7 @@ from designplanner.core.arms import CELLS
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_N
 from designplanner.core.plan import Clustering, Goal
+from designplanner.core.remarks import Remark
 from designplanner.core.words import figure
 from designplanner.outcomes.assumptions import Assumptions
 
@@ -45,7 +46,8 @@ class ClusterOptions:
         if pilot is None and (self.cluster_size is None or self.icc is None):
             raise InputError(
                 "To plan for clusters, give clustered data with --cluster COL, or else give "
-                "both --cluster-size and --icc."
+                "both --cluster-size and --icc.",
+                code="missing-option",
             )
         stated = {
             "cv": self.cluster_cv,
@@ -60,23 +62,30 @@ class ClusterOptions:
         known = dict(pilot) if pilot else {}
         return Clustering(**known | {k: float(v) for k, v in stated.items() if v is not None})
 
-    def unstated(self, *, gap_counts: bool) -> list[str]:
+    def unstated(self, *, gap_counts: bool) -> list[Remark]:
         """With no clustered pilot, these default to hopeful values.
 
         `gap_counts` says that the analysis does not cancel the gap between the groups' means.
         """
         if gap_counts and 0 < (self.rule_icc or 0) < 1 and self.level_corr is None:
             return [
-                "No --level-corr was given, so a cluster's share targeted is taken to say nothing "
-                "about its level. If the targeted gather in clusters whose outcomes are like their "
-                "own, as under a means test, this trial is too small."
+                Remark.of(
+                    "unstated-level-corr",
+                    "No --level-corr was given, so a cluster's share targeted is taken to say "
+                    "nothing about its level. If the targeted gather in clusters whose outcomes "
+                    "are like their own, as under a means test, this trial is too small.",
+                )
             ]
         if self.rule_icc is not None:
             return []
         return [
-            "No --rule-icc was given, so every cluster is taken to have the same share targeted. "
-            "That is the most hopeful case, and the table shows what others need. Give --rule-icc, "
-            "and --gap-sd too if the rule may suit some clusters better than others."
+            Remark.of(
+                "unstated-rule-icc",
+                "No --rule-icc was given, so every cluster is taken to have the same share "
+                "targeted. That is the most hopeful case, and the table shows what others need. "
+                "Give --rule-icc, and --gap-sd too if the rule may suit some clusters better than "
+                "others.",
+            )
         ]
 
 
@@ -89,7 +98,8 @@ def after_adjustment(clustering: Clustering, assumed: Assumptions) -> Clustering
     if (icc := float(clustering.icc * whole / left)) >= 1:
         raise InputError(
             f"With an ICC of {figure(clustering.icc)}, this --r-squared is more than the variance "
-            "within clusters. Give --icc for just the part between them that the columns leave."
+            "within clusters. Give --icc for just the part between them that the columns leave.",
+            code="impossible-assumptions",
         )
     return clustering.model_copy(update={"icc": icc, "unadjusted_icc": clustering.icc})
 
@@ -105,5 +115,6 @@ def require_room_for_gap(clustering: Clustering, assumed: Assumptions) -> None:
             raise InputError(
                 f"A gap of {figure(clustering.gap_sd)} between clusters is more than the outcome's "
                 f"spread allows. --gap-sd is in the outcome's units, and can be at most "
-                f"{figure(room / reach)} here."
+                f"{figure(room / reach)} here.",
+                code="impossible-assumptions",
             )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from designplanner.core.arms import CONTROL, TREATED
 from designplanner.core.limits import TOLERANCE
+from designplanner.core.remarks import Remark
 from designplanner.core.words import level, percent
 from designplanner.designs.base import Design
 from designplanner.estimators.trial import Trial
@@ -15,11 +16,16 @@ from designplanner.planning.record import EDITED, PlanRecord
 _BY_CHANCE = 3.0
 
 
-def changed(option: str, given: object, registered: object) -> list[str]:
+def changed(option: str, given: object, registered: object) -> list[Remark]:
     """A departure, if an option was given and differs from the plan's value."""
     if given is None or given == registered:
         return []
-    return [f"--{option} is {_shown(given)}, where the plan has {_shown(registered)}."]
+    return [
+        Remark.of(
+            "overridden-option",
+            f"--{option} is {_shown(given)}, where the plan has {_shown(registered)}.",
+        )
+    ]
 
 
 def _shown(value: object) -> str:
@@ -46,7 +52,7 @@ class Conduct:
     def randomized(self) -> int:
         return int(self.trial.n) + sum(self.lost.values())
 
-    def unequal_loss(self) -> list[str]:
+    def unequal_loss(self) -> list[Remark]:
         lost = [self.lost.get(name, 0) for name in ("control", "treated")]
         kept = [sum(self.trial.cell(s, t).count for t in (0, 1)) for s in (CONTROL, TREATED)]
         sizes = [float(each) + gone for each, gone in zip(kept, lost, strict=True)]
@@ -59,12 +65,15 @@ class Conduct:
         if abs(treated - control) <= by_chance:
             return []
         return [
-            f"Loss differs between the arms: {percent(treated, 1)} of the treated and "
-            f"{percent(control, 1)} of the controls lack a value. Those who remain may no longer "
-            "be comparable, which would bias the results."
+            Remark.of(
+                "unequal-loss",
+                f"Loss differs between the arms: {percent(treated, 1)} of the treated and "
+                f"{percent(control, 1)} of the controls lack a value. Those who remain may no "
+                "longer be comparable, which would bias the results.",
+            )
         ]
 
-    def departures(self, plan: PlanRecord, *, early: bool = False) -> list[str]:
+    def departures(self, plan: PlanRecord, *, early: bool = False) -> list[Remark]:
         """At an `early` look, the trial is not meant to have its full size."""
         found = [EDITED] if plan.edited else []
         found += ([] if early else self._size(plan)) + self.unequal_loss()
@@ -73,7 +82,7 @@ class Conduct:
             found += self._allocation(plan) if of_units is None else of_units
         return found + self._share_targeted(plan)
 
-    def _size(self, plan: PlanRecord) -> list[str]:
+    def _size(self, plan: PlanRecord) -> list[Remark]:
         design, attrition, n = plan.design, plan.goal.attrition, int(self.trial.n)
         slack = TOLERANCE * design.enrol
         if plan.clustering is not None:
@@ -87,17 +96,24 @@ class Conduct:
         # Those who were lost may have no row at all.
         if not fewest <= self.randomized <= design.enrol + slack:
             return [
-                f"The trial has {self.randomized:,} participants, where the plan enrols "
-                f"{design.enrol:,}. The tolerance is {level(TOLERANCE)}, beyond what chance gives."
+                Remark.of(
+                    "size-differs",
+                    f"The trial has {self.randomized:,} participants, where the plan enrols "
+                    f"{design.enrol:,}. The tolerance is {level(TOLERANCE)}, beyond what chance "
+                    "gives.",
+                )
             ]
         if n < fewest:
             return [
-                f"The analysis has {n:,} participants, where the plan has {design.n:,}: more were "
-                f"lost than the {level(attrition)} allowed for."
+                Remark.of(
+                    "loss-exceeds-plan",
+                    f"The analysis has {n:,} participants, where the plan has {design.n:,}: more "
+                    f"were lost than the {level(attrition)} allowed for.",
+                )
             ]
         return []
 
-    def _allocation(self, plan: PlanRecord) -> list[str]:
+    def _allocation(self, plan: PlanRecord) -> list[Remark]:
         observed = self.allocation
         if set(observed) == {"treated", "control"} and not plan.design.treated_share:
             observed = {arm: size + self.lost.get(arm, 0) for arm, size in observed.items()}
@@ -107,7 +123,7 @@ class Conduct:
             unseen = max(unseen, 1 - self.randomized / plan.design.enrol)
         return self.design.allocation.departures(plan.design, self.trial, observed, unseen)
 
-    def _share_targeted(self, plan: PlanRecord) -> list[str]:
+    def _share_targeted(self, plan: PlanRecord) -> list[Remark]:
         """Neither the trial's share nor the pilot's is exactly the population's."""
         trial, planned = self.trial, plan.moments.p_f
         share, n = float(trial.share_targeted), float(trial.screened or trial.n)
@@ -119,6 +135,9 @@ class Conduct:
         if as_planned or plan.assumptions.groups is not trial.groups:
             return []
         return [
-            f"The share targeted is {percent(share, 1)}, where the plan has {percent(planned, 1)}. "
-            "That is more than chance usually gives."
+            Remark.of(
+                "share-targeted-differs",
+                f"The share targeted is {percent(share, 1)}, where the plan has "
+                f"{percent(planned, 1)}. That is more than chance usually gives.",
+            )
         ]

@@ -10,6 +10,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.follow_up import Course, Curve, FollowUp, FollowUpChoice
 from designplanner.core.moments import CellMoments, Moments
 from designplanner.core.plan import Goal
+from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, listed
 from designplanner.designs.units import units_of
 from designplanner.outcomes import hazards
@@ -51,12 +52,14 @@ class FollowUpOptions:
             raise InputError(
                 f"Nobody would be followed to the horizon, {figure(horizon, 6)}: accrual and "
                 f"follow-up last {figure(found.length, 6)}. Shorten --horizon to under that, or "
-                "lengthen --follow-up."
+                "lengthen --follow-up.",
+                code="beyond-follow-up",
             )
         if found.loss_rate * horizon > _MOST_HAZARD / 4:
             raise InputError(
                 "At this --loss-rate almost nobody reaches the horizon. It is the hazard of loss "
-                "in one unit of time, such as 0.01 a month."
+                "in one unit of time, such as 0.01 a month.",
+                code="beyond-follow-up",
             )
         return found
 
@@ -79,7 +82,8 @@ def stated(moments: Moments, measure: Measure, follow_up: FollowUp) -> Assumptio
     if not all(_LEAST_HAZARD < each * measure.horizon < _MOST_HAZARD for each in rates):
         raise InputError(
             "By the horizon, almost nobody or almost everybody in a cell would have the event. "
-            "Check that --horizon and the medians are in the same units."
+            "Check that --horizon and the medians are in the same units.",
+            code="impossible-assumptions",
         )
     curves = tuple(hazards.constant(each, measure.horizon) for each in rates)
     shares = Assumptions.of(moments)  # its cells are still to be filled
@@ -134,7 +138,7 @@ def events(scenario: Scenario, n: float) -> dict[str, float]:
     }
 
 
-def few_at_risk(scenario: Scenario, n: int) -> list[str]:
+def few_at_risk(scenario: Scenario, n: int) -> list[Remark]:
     own, few = scenario.assumed.unadjusted, []
     outcome = own.outcome
     if not isinstance(outcome, Survival):
@@ -148,9 +152,12 @@ def few_at_risk(scenario: Scenario, n: int) -> list[str]:
     if not few:
         return []
     return [
-        f"Few are expected to remain at risk at the horizon: {listed(few)}. With under {ENOUGH} "
-        "the formula is unreliable, and a cell with nobody left cannot be analysed. Shorten "
-        "--horizon, or lengthen --follow-up."
+        Remark.of(
+            "few-at-risk",
+            f"Few are expected to remain at risk at the horizon: {listed(few)}. With under "
+            f"{ENOUGH} the formula is unreliable, and a cell with nobody left cannot be analysed. "
+            "Shorten --horizon, or lengthen --follow-up.",
+        )
     ]
 
 

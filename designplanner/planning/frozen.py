@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from designplanner.core.plan import DesignPlan
+from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, percent
 from designplanner.planning import sensitivity
 from designplanner.planning.scenario import Scenario
@@ -19,7 +20,7 @@ GUESSED_LEVEL = (
 )
 
 
-def drift(scenario: Scenario, n: int) -> list[str]:
+def drift(scenario: Scenario, n: int) -> list[Remark]:
     """A warning, if a modest change in the outcome's level would cost much."""
     frozen = None if scenario.refit else sensitivity.drifted(scenario, n)
     if frozen is None or not scenario.method.shifts:
@@ -30,25 +31,39 @@ def drift(scenario: Scenario, n: int) -> list[str]:
     if scenario.method.estimand.tested and 0.2 < (power := float(fresh.power(n))) < 0.99:
         if (left := float(stale.power(n))) > power - _POWER_LOST:
             return []
-        return [f"{start}shift cuts the power from {percent(power)} to {percent(left)}. {_REMEDY}"]
+        return [
+            Remark.of(
+                "drift",
+                f"{start}shift cuts the power from {percent(power)} to {percent(left)}. {_REMEDY}",
+            )
+        ]
     ratio = float(stale.precision(n).std_error / fresh.precision(n).std_error)
     if ratio < _ERROR_GAINED:
         return []
-    return [f"{start}shift widens the interval by {percent(ratio - 1)}. {_REMEDY}"]
+    return [
+        Remark.of("drift", f"{start}shift widens the interval by {percent(ratio - 1)}. {_REMEDY}")
+    ]
 
 
-def harmful_adjustment(design: DesignPlan, *, refit: bool) -> list[str]:
+def harmful_adjustment(design: DesignPlan, *, refit: bool) -> list[Remark]:
     plain = design.no_adjustment
     if plain is None or plain.std_error is None or plain.std_error >= design.std_error:
         return []
     cost = percent((design.std_error / plain.std_error) ** 2 - 1)
     if refit:
         return [
-            f"The columns of --adjust seem to predict too little to help, and fitting them is "
-            f"expected to add {cost} to the variance. The plan claims no saving for them."
+            Remark.of(
+                "adjustment-hurts",
+                f"The columns of --adjust seem to predict too little to help, and fitting them is "
+                f"expected to add {cost} to the variance. The plan claims no saving for them.",
+            )
         ]
     return [
-        f"Adjusting hurts: coefficients frozen from this pilot add {cost} to the variance, and so "
-        "to the participants needed. Adjust for fewer columns or none, or add --refit, which fits "
-        "and shrinks them in the trial."
+        Remark.of(
+            "adjustment-hurts",
+            f"Adjusting hurts: coefficients frozen from this pilot add {cost} to the variance, and "
+            "so to the participants needed. Adjust for fewer columns or none, or add --refit, "
+            "which fits and shrinks them in the trial.",
+            options=("adjust",),
+        )
     ]

@@ -36,7 +36,8 @@ def fractions_of(looks: GivenLooks) -> tuple[float, ...]:
     if not (in_order and 2 <= len(fractions) <= MAX_LOOKS):
         raise InputError(
             f"--looks takes their number, or up to {MAX_LOOKS} rising fractions that are at least "
-            f"{_CLOSEST} apart, such as 0.5,0.75,1."
+            f"{_CLOSEST} apart, such as 0.5,0.75,1.",
+            code="wrong-type",
         )
     return tuple(fractions)
 
@@ -62,9 +63,12 @@ def over_time(
     }
     goal = goal.model_copy(update=added)
     if not goal.looks and (goal.futility or goal.spending != SPENDINGS[0]):
-        raise InputError("--spending and --futility go with --looks.")
+        raise InputError("--spending and --futility go with --looks.", code="inapplicable-option")
     if not goal.reestimate and (goal.min_n or goal.max_n):
-        raise InputError("--min-n and --max-n limit a new size, so they go with --reestimate.")
+        raise InputError(
+            "--min-n and --max-n limit a new size, so they go with --reestimate.",
+            code="inapplicable-option",
+        )
     return goal
 
 
@@ -91,6 +95,7 @@ def size_limits(goal: Goal, n: int) -> tuple[int, int]:
     least, most = goal.min_n or n, goal.max_n or (2 * n if goal.reestimate else MAX_N)
     if not least <= n <= most:
         raise InputError(
-            f"The plan analyses {n:,}, so --min-n must be no more than that, and --max-n no less."
+            f"The plan analyses {n:,}, so --min-n must be no more than that, and --max-n no less.",
+            code="out-of-range",
         )
     return least, most

@@ -9,6 +9,7 @@ import numpy as np
 from designplanner.core.arms import CELLS, ENOUGH, FEWEST
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import Estimand
+from designplanner.core.remarks import Remark
 from designplanner.core.results import Estimate
 from designplanner.core.words import BASELINE, PILOT
 from designplanner.estimators.trial import Trial
@@ -47,7 +48,7 @@ class Pilot:
         variance, pools = self.assumed.variance(s, t), list(self.pools.values())
         return self.assumed.outcome.kurtosis(variance, self.pools.get((s, t)), pools)
 
-    def missed_tail(self, cells: list[tuple[int, int]]) -> list[str]:
+    def missed_tail(self, cells: list[tuple[int, int]]) -> list[Remark]:
         """A warning, where a few extreme values carry a cell's variance."""
         heaviest = max(
             (
@@ -61,9 +62,13 @@ class Pilot:
         if not heavy or heaviest < _FEW_IN_TAIL:
             return []
         return [
-            f"The {self.name}'s outcome has a heavy tail, and too few people to show how heavy. "
-            "The assurance allows for that, but may still be less than stated. More data, or a "
-            "less skewed outcome, would support it."
+            Remark.of(
+                "heavy-tail",
+                f"The {self.name}'s outcome has a heavy tail, and too few people to show how "
+                "heavy. The assurance allows for that, but may still be less than stated. More "
+                "data, or a less skewed outcome, would support it.",
+                options=("assurance",),
+            )
         ]
 
     def tempered(self, assumed: Assumptions) -> Assumptions | None:
@@ -84,7 +89,7 @@ class Pilot:
 
 def from_trial(
     trial: Trial, estimand: Estimand, outcome: Outcome, budget: float | None
-) -> tuple[Pilot, list[str]]:
+) -> tuple[Pilot, list[Remark]]:
     """A pilot's moments, and warnings about them."""
     estimand.require_plannable(trial.shares)
     trial.groups.require_plannable(trial.shares)
@@ -119,7 +124,8 @@ def _moments(trial: Trial, outcome: Outcome, budget: float | None) -> Assumption
             raise InputError(
                 f"The pilot has {'nobody' if cell.count == 0 else 'fewer than two participants'} "
                 f"{name}, and each cell needs at least 2 (better {ENOUGH}). "
-                "Check the rule and treatment columns, or state the moments with --moments."
+                "Check the rule and treatment columns, or state the moments with --moments.",
+                code="too-little-data",
             )
         values[f"k{s}{t}"], values[f"v{s}{t}"] = outcome.pilot_moments(cell, name, origin)
     return Assumptions(values, origin, outcome, trial.groups)

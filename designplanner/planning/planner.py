@@ -16,6 +16,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.follow_up import Course
 from designplanner.core.looks import Look
 from designplanner.core.plan import ClusterChoice, DesignPlan, GroupEffects, SensitivityRow
+from designplanner.core.remarks import Remark
 from designplanner.core.results import SimulationRecord
 from designplanner.core.words import figure, listed, percent
 from designplanner.designs.combinations import Feature, Looks
@@ -72,7 +73,7 @@ class Calculation:
     course: Course | None
     simulation: SimulationRecord | None
     notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: list[Remark]
 
 
 @dataclass
@@ -82,7 +83,7 @@ class Planner:
     pilot: Pilot | None = None
     slopes: tuple[float, ...] | None = None
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Remark] = field(default_factory=list)
     units: Units = INDIVIDUALS
     # If the trial will fit its own adjustment. `assumed` is then what the best one would leave.
     fit_cost: FitCost | None = None
@@ -92,7 +93,8 @@ class Planner:
         request, goal = self.request, self.request.goal
         if goal.assurance and self.pilot is None:
             raise InputError(
-                "--assurance allows for a pilot's sampling error, so it needs a pilot."
+                "--assurance allows for a pilot's sampling error, so it needs a pilot.",
+                code="missing-option",
             )
         self._pay_for_the_fit()
         given = self._scenario()
@@ -150,7 +152,7 @@ class Planner:
             course=follow_up.course(scenario, goal),
             simulation=simulation,
             notes=tuple(dict.fromkeys(self.notes)),
-            warnings=tuple(self.warnings),
+            warnings=self.warnings,
         )
 
     def _pay_for_the_fit(self) -> None:
@@ -221,7 +223,8 @@ class Planner:
         if len(unfit) == len(request.designs):
             raise InputError(
                 f"--allocation {ratio} has {parts} parts, which does not fit the arms of "
-                f"{unfit[0].title}: {' : '.join(unfit[0].arms(request.estimand))}."
+                f"{unfit[0].title}: {' : '.join(unfit[0].arms(request.estimand))}.",
+                code="infeasible-allocation",
             )
         if unfit:
             self.notes.append(
@@ -270,9 +273,12 @@ class Planner:
             and scenario.method.estimand.only_group
         ):
             self.warnings.append(
-                f"This plan treats {percent(design.share_treated)} of everybody, targeted or not. "
-                "For a holdout test, in which the rest follow the rule, give --holdout "
-                f"{figure(pinned[1] / sum(pinned))} in place of --allocation."
+                Remark.of(
+                    "not-a-holdout",
+                    f"This plan treats {percent(design.share_treated)} of everybody, targeted or "
+                    "not. For a holdout test, in which the rest follow the rule, give --holdout "
+                    f"{figure(pinned[1] / sum(pinned))} in place of --allocation.",
+                )
             )
 
     def _check(self, scenario: Scenario, design: DesignPlan) -> SimulationRecord | None:
@@ -295,9 +301,14 @@ class Planner:
             protocol, population, replicates=replicates, seed=seed, progress=self.request.progress
         )
         if tally.analysed < 2:
-            self.warnings.append("Almost no simulated trial of this size could be analysed.")
+            self.warnings.append(
+                Remark.of(
+                    "simulated-failures",
+                    "Almost no simulated trial of this size could be analysed.",
+                )
+            )
             return None
-        record = diagnostics.record(
+        record, warnings = diagnostics.record(
             tally,
             protocol,
             population,
@@ -305,7 +316,7 @@ class Planner:
             planned_power=design.power,
             planned_std_error=design.std_error,
         )
-        self.warnings += record.warnings
+        self.warnings += warnings
         # Schema 1 has no place for the tails.
         later = self.request.goal.uses_later_fields
         return record if later else record.model_copy(update={"tails": None})

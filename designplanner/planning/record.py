@@ -35,6 +35,7 @@ from designplanner.core.plan import (
     Stratification,
 )
 from designplanner.core.record import GrowingRecord
+from designplanner.core.remarks import Remark
 from designplanner.core.results import Randomization, SimulationRecord
 from designplanner.core.words import BASELINE, PILOT
 from designplanner.designs.combinations import features_of
@@ -116,6 +117,7 @@ class PlanRecord(GrowingRecord):
     text: dict[str, str] = Field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    remarks: tuple[Remark, ...] = ()  # a plan from before they had codes has only its warnings
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -205,8 +207,10 @@ class PlanRecord(GrowingRecord):
 
 # A plan is asked for its assumptions many times, and the outcome keeps what it has worked out.
 _survival = lru_cache(maxsize=8)(Survival)
-EDITED = (
-    "The plan file was edited after it was written: its content no longer fits its fingerprint."
+EDITED = Remark.of(
+    "edited-plan",
+    "The plan file was edited after it was written: its content no longer fits its fingerprint.",
+    options=("plan",),
 )
 
 

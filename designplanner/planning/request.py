@@ -38,17 +38,23 @@ class Request:
     def __post_init__(self) -> None:
         if not self.estimand.tested:
             if self.test.redraws:
-                raise InputError(f"The {self.estimand.label} is a mean, so it takes no --test.")
+                raise InputError(
+                    f"The {self.estimand.label} is a mean, so it takes no --test.",
+                    code="inapplicable-option",
+                )
             if self.effect is not None or self.test.margin or self.goal.fixed == "power":
                 raise InputError(
                     f"The {self.estimand.label} is a mean, not a comparison, so it has no effect, "
                     "margin or power. Plan it with --half-width, the precision that you want, or "
-                    "with --n."
+                    "with --n.",
+                    code="inapplicable-option",
                 )
         elif self.goal.power <= self.test.alpha:
             raise InputError(
                 f"No sample size works: --power ({level(self.goal.power)}) must be above --alpha "
-                f"({level(self.test.alpha)}), which a test reaches by chance with no effect at all."
+                f"({level(self.test.alpha)}), which a test reaches by chance with no effect at "
+                "all.",
+                code="out-of-range",
             )
         if self.effect is not None and self.goal.half_width is None:
             self.require_detectable(self.effect, "--effect")
@@ -77,7 +83,8 @@ class Request:
         raise InputError(
             f"No sample size works: {source} is {figure(effect)}, {why}. "
             "Give the smallest benefit worth detecting as --effect, or for each group as "
-            "--effect-targeted and --effect-untargeted."
+            "--effect-targeted and --effect-untargeted.",
+            code="no-sample-size",
         )
 
 
@@ -125,7 +132,10 @@ def checked_goal(
     }
     given = [option for option, value in sizes.items() if value is not None]
     if len(given) > 1:
-        raise InputError(f"--{given[0]} and --{given[1]} each fix the trial's size. Give only one.")
+        raise InputError(
+            f"--{given[0]} and --{given[1]} each fix the trial's size. Give only one.",
+            code="conflicting-options",
+        )
     shift = checks.word_or_number("shift", shift, ("auto",))
     allocation = str(allocation).replace(" ", "").lower()
     parse_ratio(allocation)
@@ -165,11 +175,18 @@ def _require_compatible(goal: Goal) -> None:
     if goal.refit and goal.shift is not None:
         Refit().require(Feature.FIXED_SHIFT)
     if (goal.priced or goal.total_cost) and not any(goal.costs):
-        raise InputError("Pricing needs --cost-per-participant or --cost-per-treatment above 0.")
+        raise InputError(
+            "Pricing needs --cost-per-participant or --cost-per-treatment above 0.",
+            code="missing-option",
+        )
     if goal.calibrate and goal.fixed != "power":
         raise InputError(
             f"--calibrate finds the n for a power, so it does not go with --{goal.fixed}. "
-            "To check such a plan, run simulate on it."
+            "To check such a plan, run simulate on it.",
+            code="conflicting-options",
         )
     if goal.assurance and not goal.finds_n:
-        raise InputError(f"--assurance chooses n, so it does not go with --{goal.fixed}.")
+        raise InputError(
+            f"--assurance chooses n, so it does not go with --{goal.fixed}.",
+            code="conflicting-options",
+        )

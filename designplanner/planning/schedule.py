@@ -46,14 +46,16 @@ def blocks_for(shares: dict[int, float], sizes: Sequence[int]) -> list[Codes]:
         raise InputError(
             f"The plan's arms, {' : '.join(percent(s, 1) for s in shares.values())}, fit no small "
             "block. Plan again with --allocation simple, which costs few participants, or give "
-            "larger --block-sizes that hold them, such as 20,40 for a 5% holdout."
+            "larger --block-sizes that hold them, such as 20,40 for a 5% holdout.",
+            code="infeasible-allocation",
         )
     unit = sum(ratio.values())
     usual = [unit * k for k in {2: (2, 3, 4), 3: (2, 3), 4: (1, 2, 3)}.get(unit, (1, 2))]
     if any(size % unit for size in sizes):
         raise InputError(
             f"The plan's arms are {':'.join(map(str, ratio.values()))}, so --block-sizes must be "
-            f"multiples of {unit}, such as {','.join(map(str, usual))}."
+            f"multiples of {unit}, such as {','.join(map(str, usual))}.",
+            code="infeasible-allocation",
         )
     one = np.repeat(list(ratio), list(ratio.values()))
     return [np.repeat(one, size // unit) for size in sorted(sizes or usual)]

@@ -9,6 +9,7 @@ import numpy as np
 from designplanner.core.arms import CELLS
 from designplanner.core.plan import Goal, SensitivityRow
 from designplanner.core.record import Numbers
+from designplanner.core.remarks import Remark
 from designplanner.core.words import percent
 from designplanner.planning import allocation
 from designplanner.planning.scenario import Scenario
@@ -118,7 +119,7 @@ def level_table(scenario: Scenario, n: int, goal: Goal) -> tuple[SensitivityRow,
     return tuple(_rows(cases, n, goal))
 
 
-def unstated_gap(scenario: Scenario, n: int) -> list[str]:
+def unstated_gap(scenario: Scenario, n: int) -> list[Remark]:
     """A warning, where the groups' means were not given and the analysis does not cancel them."""
     sd, planned = outcome_sd(scenario), float(scenario.precision(n).std_error)
     apart = (scenario.assumed.moved({(0, 1): gap, (1, 1): gap}) for gap in (sd, -sd))
@@ -126,7 +127,11 @@ def unstated_gap(scenario: Scenario, n: int) -> list[str]:
     if (more := (worst / planned) ** 2 - 1) < _WORTH_A_WARNING:
         return []
     return [
-        "No --control-mean was given, so the targeted and the rest are taken to have the same mean "
-        f"without treatment. If they differ by one SD, this trial needs up to {percent(more)} more "
-        "participants. Give both means, or at least their gap, as in --control-mean 5,0."
+        Remark.of(
+            "unstated-means",
+            "No --control-mean was given, so the targeted and the rest are taken to have the same "
+            "mean without treatment. If they differ by one SD, this trial needs up to "
+            f"{percent(more)} more participants. Give both means, or at least their gap, as in "
+            "--control-mean 5,0.",
+        )
     ]

@@ -13,6 +13,7 @@ from designplanner.core.defaults import ALLOCATION, SIMPLE
 from designplanner.core.limits import MAX_N
 from designplanner.core.plan import DesignPlan, Goal, Variant
 from designplanner.core.record import Array
+from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, level, sentence_case
 from designplanner.designs.base import Design
 from designplanner.designs.units import INDIVIDUALS
@@ -31,7 +32,7 @@ class Sizing:
     pilot: Pilot | None
     # Remarks for the plan, should this design be the one recommended.
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Remark] = field(default_factory=list)
     plausible_n: Array | None = None
     closed_form: bool = False
 
@@ -57,9 +58,13 @@ class Sizing:
         guide = replace(guide, shares=allocation.best_shares(guide))
         if tempered:
             self.warnings.append(
-                "The pilot's standard deviations differ between the arms by more than a pilot of "
-                "this size can show, so the allocation is tempered: it is less extreme than they "
-                "suggest. The sample size allows for that."
+                Remark.of(
+                    "allocation-tempered",
+                    "The pilot's standard deviations differ between the arms by more than a pilot "
+                    "of this size can show, so the allocation is tempered: it is less extreme than "
+                    "they suggest. The sample size allows for that.",
+                    options=("allocation",),
+                )
             )
         constrained = bool(self.goal.cost_per_treatment) or not allocation.within_cap(guide)
         constrained |= bool(self.goal.min_following)
@@ -83,7 +88,11 @@ class Sizing:
         fitting = [each for each, problem in zip(candidates, problems, strict=True) if not problem]
         if not fitting:
             title = sentence_case(candidates[0].method.design.title)
-            raise DesignError(f"{title} does not fit as allocated: {problems[0]}.")
+            raise DesignError(
+                f"{title} does not fit as allocated: {problems[0]}.",
+                code="infeasible-allocation",
+                options=("allocation",),
+            )
         return fitting[0] if len(fitting) == 1 else min(fitting, key=self._burden)
 
     def _burden(self, scenario: Scenario) -> float:
@@ -169,7 +178,8 @@ class Sizing:
             if not np.isfinite(n):
                 raise DesignError(
                     f"No sample size works: the {name} design would need over {MAX_N:,} "
-                    "participants. Check the size and the units of the effect or half-width."
+                    "participants. Check the size and the units of the effect or half-width.",
+                    code="no-sample-size",
                 )
             if n == least:
                 self.notes.append(
@@ -180,7 +190,8 @@ class Sizing:
         if n < least:
             raise DesignError(
                 f"The {name} design needs at least {least:,.0f} participants to fill its cells, "
-                f"and --{goal.fixed} gives {figure(n)}."
+                f"and --{goal.fixed} gives {figure(n)}.",
+                code="out-of-range",
             )
         return int(n)
 
@@ -227,7 +238,8 @@ class Sizing:
         if n > MAX_N:
             raise DesignError(
                 f"No sample size gives {level(assurance)} assurance: the data leave too much "
-                "chance that the effect is 0 or reversed. State --effect, or lower --assurance."
+                "chance that the effect is 0 or reversed. State --effect, or lower --assurance.",
+                code="no-sample-size",
             )
         return int(n)
 

@@ -50,7 +50,10 @@ class StatedControl:
         """With a treatment that does nothing, unless hazard ratios were stated."""
         share = self.share_targeted or budget
         if share is None:
-            raise InputError("Give --share-targeted: the share of people whom the rule treats.")
+            raise InputError(
+                "Give --share-targeted: the share of people whom the rule treats.",
+                code="missing-option",
+            )
         number = self.sd or self.control_mean
         timed = self.control_median or self.hazard_ratio
         if self.control_median and not (number or self.control_rate):
@@ -64,7 +67,8 @@ class StatedControl:
             raise InputError(
                 "Describe the outcome without treatment: --control-rate for an event, "
                 "--control-median for a time to one, or else --sd, with --control-mean if you know "
-                "it."
+                "it.",
+                code="missing-option",
             )
         treated = [CellMoments(hazard_ratio=ratio) for ratio in self.hazard_ratio or ()] or cells
         targeted, untargeted = (
@@ -86,7 +90,10 @@ class StatedEffects:
         checks.optional("effect-targeted", self.effect_targeted)
         checks.optional("effect-untargeted", self.effect_untargeted)
         if checks.flag("relative", self.relative) and not self.by_group:
-            raise InputError("--relative goes with --effect-targeted and --effect-untargeted.")
+            raise InputError(
+                "--relative goes with --effect-targeted and --effect-untargeted.",
+                code="inapplicable-option",
+            )
 
     @property
     def by_group(self) -> dict[int, float]:

@@ -8,6 +8,7 @@ from designplanner import designs
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import ATE, benefit_sign
 from designplanner.core.plan import GroupEffects
+from designplanner.core.remarks import Remark
 from designplanner.core.words import beside, figure, level, listed
 from designplanner.designs.method import Method
 from designplanner.planning.pilot import Pilot
@@ -47,7 +48,7 @@ class Target:
     given: Scenario  # as the pilot or the assumptions have it
     pilot: Pilot | None
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Remark] = field(default_factory=list)
 
     @property
     def _label(self) -> str:
@@ -85,8 +86,11 @@ class Target:
             confidence = level(1 - request.test.alpha)
             text += f", which is uncertain: its {confidence} interval is {low} to {high}"
         self.warnings.append(
-            f"{text}. A trial sized on a pilot's estimate is often far too small. "
-            "Give the smallest benefit worth detecting as --effect."
+            Remark.of(
+                "effect-from-pilot",
+                f"{text}. A trial sized on a pilot's estimate is often far too small. "
+                "Give the smallest benefit worth detecting as --effect.",
+            )
         )
 
     def _require_possible(self, target: Scenario, what: str, advice: str) -> None:
@@ -96,7 +100,8 @@ class Target:
             raise InputError(
                 f"{what} is out of reach: it would take the treated means of the targeted and the "
                 f"untargeted to {means}, and {own.outcome.possible}. "
-                f"{advice} {_DIRECTION}"
+                f"{advice} {_DIRECTION}",
+                code="impossible-assumptions",
             )
 
     def _check_group_effects(self, target: Scenario) -> None:
@@ -107,7 +112,10 @@ class Target:
         )
         assert stated is not None
         if stated.relative and any(own.mean(0, t) + own.origin == 0 for t in stated.by_group):
-            raise InputError("--relative needs a control level other than 0. Give --control-mean.")
+            raise InputError(
+                "--relative needs a control level other than 0. Give --control-mean.",
+                code="missing-option",
+            )
         self._require_possible(
             target, "This effect", "For 15 points, or 15% with --relative, give 0.15."
         )
@@ -120,8 +128,12 @@ class Target:
                 effect = figure(float(benefit_sign(request.lower_is_better) * own.effect(t)))
                 if self.pilot and self.pilot.was_treated:
                     self.warnings.append(
-                        f"The effect among the {name} is the pilot's own uncertain estimate, "
-                        f"{effect}. State the effects in both groups."
+                        Remark.of(
+                            "effect-from-pilot",
+                            f"The effect among the {name} is the pilot's own uncertain estimate, "
+                            f"{effect}. State the effects in both groups.",
+                            options=("effect_targeted" if t else "effect_untargeted",),
+                        )
                     )
                 else:
                     self.notes.append(f"The effect among the {name} is taken to be {effect}.")
@@ -136,16 +148,23 @@ class Target:
         bound = self.request.estimand.largest(values["p"], values["q"], arm_variances)
         if abs(effect) > bound:
             self.warnings.append(
-                f"A {self._label} of {figure(effect)} is out of reach: with the outcome's spread "
-                f"as it is, no rule that treats this share can exceed {figure(bound)}. Check its "
-                "units."
+                Remark.of(
+                    "implausible-effect",
+                    f"A {self._label} of {figure(effect)} is out of reach: with the outcome's "
+                    f"spread as it is, no rule that treats this share can exceed {figure(bound)}. "
+                    "Check its units.",
+                    options=("effect",),
+                )
             )
         elif odd := list(filter(None, (self._implausible(target, t) for t in (1, 0)))):
             effects = group_effects(target, lower_is_better=self.request.lower_is_better)
             self.warnings.append(
-                f"--effect {figure(effect)} assumes a gap of {figure(effects.gap)} between the "
-                f"groups' treatment effects, with {listed(odd)}. That may be implausible. "
-                + _BY_GROUP
+                Remark.of(
+                    "implausible-effect",
+                    f"--effect {figure(effect)} assumes a gap of {figure(effects.gap)} between the "
+                    f"groups' treatment effects, with {listed(odd)}. That may be implausible. "
+                    + _BY_GROUP,
+                )
             )
 
     def _implausible(self, target: Scenario, t: int) -> str | None:
@@ -177,13 +196,20 @@ class Target:
         small = 1000 * self._rounding
         if target < -small and request.goal.half_width is None:
             self.warnings.append(
-                f"The target {self._label} is {figure(target)}, which is a harm, so this trial is "
-                f"sized to show that {request.estimand.subject} does worse. {_DIRECTION}"
+                Remark.of(
+                    "tests-for-harm",
+                    f"The target {self._label} is {figure(target)}, which is a harm, so this trial "
+                    f"is sized to show that {request.estimand.subject} does worse. {_DIRECTION}",
+                    options=("effect",),
+                )
             )
             return
         clear = estimate.ci_high < 0 if estimate else self.given.benefit < -small
         if clear and request.test.alternative != "less" and target != 0:
             self.warnings.append(
-                f"By the {'pilot' if self.pilot else 'assumptions'}, the {self._label} is "
-                f"{figure(self.given.benefit)}, which is a harm. {_DIRECTION}"
+                Remark.of(
+                    "evidence-of-harm",
+                    f"By the {'pilot' if self.pilot else 'assumptions'}, the {self._label} is "
+                    f"{figure(self.given.benefit)}, which is a harm. {_DIRECTION}",
+                )
             )

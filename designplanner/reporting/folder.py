@@ -32,7 +32,9 @@ def words_in(folder: str | os.PathLike[str] | None) -> Path | None:
 
 def _require_folder(folder: Path) -> None:
     if os.path.exists(folder) and not os.path.isdir(folder):
-        raise InputError(f"--out must name a folder, and {folder} is a file.")
+        raise InputError(
+            f"--out must name a folder, and {folder} is a file.", code="unwritable-file"
+        )
 
 
 def results_page(folder: Path) -> Path:
@@ -41,7 +43,10 @@ def results_page(folder: Path) -> Path:
     stem = "results" if os.path.exists(folder / "plan.json") else "report"
     for path in (folder / f"{stem}.{kind}" for kind in _KINDS):
         if os.path.exists(path) and not os.path.exists(folder / "results.json"):
-            raise InputError(f"{path} exists, and evaluate did not write it. Choose another --out.")
+            raise InputError(
+                f"{path} exists, and evaluate did not write it. Choose another --out.",
+                code="output-exists",
+            )
     return folder / f"{stem}.html"
 
 
@@ -80,7 +85,10 @@ def _keep_earlier_look(result: EvaluationRecord, path: Path) -> None:
         return
     look = stored.get("look") if isinstance(stored, dict) else None
     if look not in (None, result.interim and result.interim.look):
-        raise InputError(f"{path} holds look {look}, which must be kept. Choose another --out.")
+        raise InputError(
+            f"{path} holds look {look}, which must be kept. Choose another --out.",
+            code="output-exists",
+        )
 
 
 def _write_documents(

@@ -55,7 +55,7 @@ def _for_reviewers(plan: PlanRecord) -> list[Block]:
         Paragraph(f"Dated {dated}. Plan fingerprint {plan.fingerprint}.", "aside"),
         Paragraph(summary.decision(plan, "We will run"), "lead"),
         *looks_summary.amended(plan),
-        *titled("Warnings", (EDITED, *plan.warnings) if plan.edited else plan.warnings),
+        *titled("Warnings", (EDITED.text, *plan.warnings) if plan.edited else plan.warnings),
         Heading(checklists.REGISTRY),
         Paragraph(registry.paragraph(plan), "quote"),
         Heading(checklists.QUESTION),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from designplanner.core.remarks import Remark, texts_of
 from designplanner.core.results import Performance, SimulationRecord, Tails
 from designplanner.core.version import SCHEMA_VERSION
 from designplanner.core.words import level, percent
@@ -22,7 +23,8 @@ def record(
     seed: int,
     planned_power: float | None,
     planned_std_error: float,
-) -> SimulationRecord:
+) -> tuple[SimulationRecord, list[Remark]]:
+    """The record, and its warnings with their codes."""
     method = protocol.method
     value, error = tally.performance(tests=method.estimand.tested)
     truth = protocol.sign * population.value(method)
@@ -32,17 +34,23 @@ def record(
     warnings = _misses(value, error, protocol, planned_power) + too_heavy
     if failed > 0.002 * tally.replicates:
         warnings.append(
-            f"{failed:,} of {tally.replicates:,} simulated trials could not be analysed, for an "
-            "empty cell, no variation or too short a follow-up. They count as trials that found "
-            "nothing."
+            Remark.of(
+                "simulated-failures",
+                f"{failed:,} of {tally.replicates:,} simulated trials could not be analysed, for "
+                "an empty cell, no variation or too short a follow-up. They count as trials that "
+                "found nothing.",
+            )
         )
     if value.power is not None and value.type_1_error is None:
         warnings.append(
-            "No type I error is given: no rates near these satisfy the null hypothesis."
+            Remark.of(
+                "simulated-no-null",
+                "No type I error is given: no rates near these satisfy the null hypothesis.",
+            )
         )
     sizes = protocol.test.looks.sizes(protocol.n) if protocol.test.looks else []
     stops = [tally.totals[f"look{k}"] / tally.replicates for k in range(len(sizes))]
-    return SimulationRecord(
+    found = SimulationRecord(
         **dict(value),
         schema_version=SCHEMA_VERSION,
         design=method.design.name,
@@ -63,8 +71,9 @@ def record(
         tails=tails,
         stops=stops,
         mean_n=sum(share * n for share, n in zip(stops, sizes, strict=True)) or None,
-        warnings=tuple(warnings),
+        warnings=texts_of(warnings),
     )
+    return found, warnings
 
 
 def _beyond(miss: float, tolerance: float, noise: float | None) -> bool:
@@ -82,7 +91,7 @@ def _remedy(protocol: Protocol) -> str:
     )
 
 
-def _tails(tally: Tally, protocol: Protocol) -> tuple[Tails | None, list[str]]:
+def _tails(tally: Tally, protocol: Protocol) -> tuple[Tails | None, list[Remark]]:
     """A two-sided total can hide one tail that is far too heavy."""
     test, rates, warnings = protocol.test, {}, []
     looks = {
@@ -97,15 +106,18 @@ def _tails(tally: Tally, protocol: Protocol) -> tuple[Tails | None, list[str]]:
         if _beyond(rate - test.tail, RATE_TOLERANCE * test.tail, noise):
             claim = "non-inferiority" if test.margin else direction
             warnings.append(
-                f"Where the null hypothesis held, {percent(rate, 1)} of simulated trials claimed "
-                f"{claim}, for a stated {level(test.tail)}. {_remedy(protocol)}"
+                Remark.of(
+                    "simulated-tails",
+                    f"Where the null hypothesis held, {percent(rate, 1)} of simulated trials "
+                    f"claimed {claim}, for a stated {level(test.tail)}. {_remedy(protocol)}",
+                )
             )
     return Tails(level=test.tail, benefit=rates.get("benefit"), harm=rates.get("harm")), warnings
 
 
 def _misses(
     value: Performance, error: Performance, protocol: Protocol, power: float | None
-) -> list[str]:
+) -> list[Remark]:
     found, simulated, alpha = [], value.power, protocol.test.alpha
     if (
         power
@@ -113,12 +125,18 @@ def _misses(
         and _beyond(abs(simulated - power), POWER_TOLERANCE, error.power)
     ):
         found.append(
-            f"Simulated trials had {percent(simulated, 1)} power, where the plan says "
-            f"{percent(power, 1)}. Planning with --calibrate sets n by simulation."
+            Remark.of(
+                "simulated-power",
+                f"Simulated trials had {percent(simulated, 1)} power, where the plan says "
+                f"{percent(power, 1)}. Planning with --calibrate sets n by simulation.",
+            )
         )
     if _beyond(1 - alpha - value.coverage, RATE_TOLERANCE * alpha, error.coverage):
         found.append(
-            f"The {level(1 - alpha)} interval covered the truth in only "
-            f"{percent(value.coverage, 1)} of simulated trials. {_remedy(protocol)}"
+            Remark.of(
+                "simulated-coverage",
+                f"The {level(1 - alpha)} interval covered the truth in only "
+                f"{percent(value.coverage, 1)} of simulated trials. {_remedy(protocol)}",
+            )
         )
     return found

@@ -53,7 +53,8 @@ class Tally:
         if self.analysed < 2:
             raise InputError(
                 f"Only {self.analysed} of {self.replicates:,} simulated trials could be analysed: "
-                "the rest had an empty cell or no variation. Plan a larger trial."
+                "the rest had an empty cell or no variation. Plan a larger trial.",
+                code="too-little-data",
             )
         bias, m2, m3, m4 = (self.totals[f"error{k}"] / self.analysed for k in (1, 2, 3, 4))
         variance = m2 - bias**2

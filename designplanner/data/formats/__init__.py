@@ -48,7 +48,7 @@ def open_file(path: Path, name: str, reading: Reading) -> Store:
         return _loaded(_FORMATS[0], path, name, reading)
     head = next(chunks(path, name), b"")
     if not head:
-        raise InputError(f"{name} is empty.")
+        raise InputError(f"{name} is empty.", code="no-data")
     suffix = (Path(path.stem) if path.suffix.lower() in _COMPRESSED else path).suffix.lower()
     matches = [each for each in _FORMATS if head.startswith(each.openings)]
     matches += [each for each in _FORMATS if suffix in each.suffixes]
@@ -70,5 +70,6 @@ def _loaded(kind: _Format, path: Path, name: str, reading: Reading) -> Store:
         raise
     except Exception as error:  # each library has its own errors for a damaged file
         raise InputError(
-            f"Cannot read {name} as {kind.title} ({reason(error)}). Export it again."
+            f"Cannot read {name} as {kind.title} ({reason(error)}). Export it again.",
+            code="unreadable-file",
         ) from error

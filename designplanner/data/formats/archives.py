@@ -26,7 +26,9 @@ def unpacked(content: Iterable[bytes], suffix: str, load: Callable[[Path], Store
             with os.fdopen(descriptor, "wb") as file:
                 file.writelines(content)
         except OSError as error:
-            raise InputError(f"Cannot unpack to a temporary file: {reason(error)}.") from error
+            raise InputError(
+                f"Cannot unpack to a temporary file: {reason(error)}.", code="unreadable-file"
+            ) from error
         store = load(path)
     except BaseException:
         path.unlink()
@@ -60,7 +62,7 @@ def open_member(
 
         def load(plain: Path) -> Store:
             if zipfile.is_zipfile(plain) and not is_workbook(plain):
-                raise InputError(f"{name} holds another zip. Unpack it.")
+                raise InputError(f"{name} holds another zip. Unpack it.", code="unreadable-file")
             return open_file(plain, name, inner)
 
         with archive.open(member) as file:

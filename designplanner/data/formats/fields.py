@@ -31,7 +31,9 @@ class Fields(Store):
         columns = {i: self.descriptions[i].without_missing(self.fields[i].values()) for i in wanted}
         lengths = set(map(len, columns.values()))
         if len(lengths) > 1:
-            raise InputError(f"Cannot read {self.name}: its columns differ in length.")
+            raise InputError(
+                f"Cannot read {self.name}: its columns differ in length.", code="unreadable-file"
+            )
         yield Batch(columns, range(1, lengths.pop() + 1))
 
     def roster(self, analysed: Collection[int]) -> Any:
@@ -53,15 +55,19 @@ def choose(names: Sequence[str], name: str, sheet: str | None, noun: str) -> str
     """One of the tables that a file holds."""
     shown = listing([quoted(each) for each in names])
     if not names:
-        raise InputError(f"{name} holds no {noun} with data.")
+        raise InputError(f"{name} holds no {noun} with data.", code="no-data")
     if sheet is None:
         if len(names) > 1:
-            raise InputError(f"{name} holds several {noun}s: {shown}. Choose one with --sheet.")
+            raise InputError(
+                f"{name} holds several {noun}s: {shown}. Choose one with --sheet.",
+                code="ambiguous-table",
+            )
         return names[0]
     matches = [sheet] if sheet in names else [each for each in names if fold(each) == fold(sheet)]
     if len(matches) != 1:
         raise InputError(
             f"{name} has no {noun} {quoted(sheet)} with data.{suggestion(sheet, names)} "
-            f"--sheet can be {shown}."
+            f"--sheet can be {shown}.",
+            code="ambiguous-table",
         )
     return matches[0]

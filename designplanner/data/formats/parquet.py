@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from designplanner.core.columns import Reading
 from designplanner.core.errors import InputError, reason
+from designplanner.core.remarks import Remark
 from designplanner.data.arrays import from_arrow
 from designplanner.data.frames import (
     ArrowFrame,
@@ -34,8 +35,11 @@ def load(path: Path, name: str, reading: Reading) -> Store:
     if path.is_file() and (table := _by_polars("read_parquet", path)) is not None:
         return ArrowFrame(table, name)
     store.notes.append(
-        f"{name} has a type that Arrow lacks, so its columns were read as they are stored. "
-        "Categories that look like numbers count as numbers, and 128-bit integers are bytes."
+        Remark.of(
+            "cells-unread",
+            f"{name} has a type that Arrow lacks, so its columns were read as they are stored. "
+            "Categories that look like numbers count as numbers, and 128-bit integers are bytes.",
+        )
     )
     return store
 
@@ -75,7 +79,8 @@ def _parts(folder: Path, name: str) -> dict[Path, dict[str, str | None]]:
     if any((folder / log).exists() for log in ("_delta_log", ".hoodie", "metadata")):
         raise InputError(
             f"{name} is a table with a history, so its files may hold deleted rows. Export its "
-            "current rows as plain Parquet."
+            "current rows as plain Parquet.",
+            code="unreadable-file",
         )
     found = {}
     for file in files_in(folder):
@@ -83,12 +88,13 @@ def _parts(folder: Path, name: str) -> dict[Path, dict[str, str | None]]:
             if content.read(4) != b"PAR1":
                 raise InputError(
                     f"{name} is a folder, and {file.name} in it is not Parquet. Name one file, or "
-                    "a folder that holds only the parts of one Parquet table."
+                    "a folder that holds only the parts of one Parquet table.",
+                    code="unreadable-file",
                 )
         pairs = (part.split("=", 1) for part in file.relative_to(folder).parts[:-1] if "=" in part)
         found[file] = {unquote(k): None if v == _NULL_PARTITION else unquote(v) for k, v in pairs}
     if not found:
-        raise InputError(f"{name} is a folder with no Parquet files in it.")
+        raise InputError(f"{name} is a folder with no Parquet files in it.", code="no-data")
     return found
 
 
@@ -105,7 +111,8 @@ class Parquet(Store):
         if odd := next((p for p in others if sorted(layouts[p]) != sorted(layouts[first])), None):
             raise InputError(
                 f"In {name}, {odd.name} and {first.name} have different columns, so they are not "
-                "parts of one table."
+                "parts of one table.",
+                code="unreadable-file",
             )
         super().__init__(name, layouts[first])
         self.descriptions = arrow_descriptions(schema, self.names)
@@ -124,7 +131,9 @@ class Parquet(Store):
             with file:
                 yield file
         except (OSError, pa.ArrowException) as error:
-            raise InputError(f"Cannot read {self.name} as Parquet: {reason(error)}") from error
+            raise InputError(
+                f"Cannot read {self.name} as Parquet: {reason(error)}", code="unreadable-file"
+            ) from error
 
     def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
         first, names = 1, [self.names[index] for index in wanted]
@@ -153,7 +162,9 @@ class Parquet(Store):
                 else pa.concat_tables(tables, promote_options="permissive")
             )
         except pa.ArrowException as error:
-            raise InputError(f"The parts of {self.name} differ: {reason(error)}") from error
+            raise InputError(
+                f"The parts of {self.name} differ: {reason(error)}", code="unreadable-file"
+            ) from error
         return ArrowFrame(whole, self.name).roster(analysed)
 
 

@@ -138,7 +138,8 @@ class _Ods(Workbook):
                 row, column = max(last, key=lambda each: each[0] * each[1])
                 raise InputError(
                     f"Sheet {title!r} of {name} has a cell far from the rest, in row {row:,} and "
-                    f"column {column:,}. Delete it, or save the table as CSV."
+                    f"column {column:,}. Delete it, or save the table as CSV.",
+                    code="over-limit",
                 )
 
     def shown(self, title: str) -> Shown:

@@ -12,6 +12,7 @@ import numpy as np
 
 from designplanner.core.columns import Reading
 from designplanner.core.errors import InputError, reason, require
+from designplanner.core.remarks import Remark
 from designplanner.core.words import counted
 from designplanner.data.arrays import from_objects
 from designplanner.data.display import hours, whole
@@ -47,8 +48,11 @@ def load(path: Path, name: str, reading: Reading) -> Store:
     sheet = Sheet(grid(title), name, reading.header_row, partial(kind.shown, title))
     if count := kind.uncalculated():
         sheet.notes.append(
-            f"{name} has {counted(count, 'formula')} with no stored result, read as empty. If you "
-            "need them, open it in a spreadsheet program and save it."
+            Remark.of(
+                "cells-unread",
+                f"{name} has {counted(count, 'formula')} with no stored result, read as empty. If "
+                "you need them, open it in a spreadsheet program and save it.",
+            )
         )
     return sheet
 
@@ -90,7 +94,8 @@ class Sheet(Store):
             raise
         except Exception as error:  # each library has its own errors for a damaged file
             raise InputError(
-                f"Cannot read how {self.name} shows its cells ({reason(error)}). Save it as CSV."
+                f"Cannot read how {self.name} shows its cells ({reason(error)}). Save it as CSV.",
+                code="unreadable-file",
             ) from error
         filled = {i for row in self.rows.values() for i, cell in enumerate(row) if cell != ""}
         used = [index for index, name in enumerate(self.names) if name or index in filled]

@@ -21,6 +21,7 @@ from designplanner.core.limits import TOLERANCE
 from designplanner.core.lots import Lots
 from designplanner.core.plan import DesignPlan
 from designplanner.core.record import Array, Mask, Numbers
+from designplanner.core.remarks import Remark
 from designplanner.designs.recruitment import Recruitment
 from designplanner.estimators.trial import Trial
 
@@ -121,7 +122,7 @@ class Allocation(ABC):
     @abstractmethod
     def departures(
         self, plan: DesignPlan, trial: Trial, observed: dict[str, int], unseen: float
-    ) -> list[str]:
+    ) -> list[Remark]:
         """How a trial's allocation differs from the plan's.
 
         `unseen` is the share of those randomized who were lost from an unknown arm.
@@ -145,7 +146,8 @@ def require_enough(size: int, n: int, part: str) -> None:
     if size < FEWEST:
         raise InputError(
             f"A roster of {n:,} leaves {size} in {part}, and the analysis needs at least {FEWEST}. "
-            "Give the whole roster, and check its rule column."
+            "Give the whole roster, and check its rule column.",
+            code="too-little-data",
         )
 
 

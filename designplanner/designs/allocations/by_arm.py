@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from designplanner.core.lots import Lots
 from designplanner.core.plan import DesignPlan
 from designplanner.core.record import Array, Numbers
+from designplanner.core.remarks import Remark
 from designplanner.designs.allocations.base import (
     Allocation,
     Arms,
@@ -87,12 +88,17 @@ class ByArm(Allocation):
 
     def departures(
         self, plan: DesignPlan, trial: Trial, observed: dict[str, int], unseen: float
-    ) -> list[str]:
+    ) -> list[Remark]:
         n, planned = sum(observed.values()), plan.enrol_allocation
         shares = {arm: planned.get(arm, 0) / plan.enrol for arm in observed | planned}
         if not any(departs(observed.get(arm, 0), n, s, unseen) for arm, s in shares.items()):
             return []
-        return [f"The allocation is {_shown(observed)}, where the plan has {_shown(planned)}."]
+        return [
+            Remark.of(
+                "allocation-differs",
+                f"The allocation is {_shown(observed)}, where the plan has {_shown(planned)}.",
+            )
+        ]
 
 
 def _shown(sizes: dict[str, int]) -> str:

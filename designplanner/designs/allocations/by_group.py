@@ -14,6 +14,7 @@ from designplanner.core.groups import ONE_RULE
 from designplanner.core.lots import Lots
 from designplanner.core.plan import DesignPlan
 from designplanner.core.record import Array, Numbers
+from designplanner.core.remarks import Remark
 from designplanner.core.words import percent
 from designplanner.designs.allocations.base import (
     Allocation,
@@ -99,15 +100,18 @@ class ByGroup(Allocation):
 
     def departures(
         self, plan: DesignPlan, trial: Trial, observed: dict[str, int], unseen: float
-    ) -> list[str]:
+    ) -> list[Remark]:
         found = []
         for group, planned in enumerate(_stored(plan)):
             treated = float(trial.cell(TREATED, group).count)
             size = treated + float(trial.cell(CONTROL, group).count)
             if departs(treated, size, planned, unseen):
                 found.append(
-                    f"The allocation treats {percent(treated / size, 1)} of the "
-                    f"{ONE_RULE.names[group]}, where the plan has {percent(planned, 1)}."
+                    Remark.of(
+                        "allocation-differs",
+                        f"The allocation treats {percent(treated / size, 1)} of the "
+                        f"{ONE_RULE.names[group]}, where the plan has {percent(planned, 1)}.",
+                    )
                 )
         return found
 

@@ -10,6 +10,7 @@ import numpy as np
 from designplanner.core.columns import Columns
 from designplanner.core.plan import Clustering, DesignPlan, Stratification
 from designplanner.core.record import Numbers
+from designplanner.core.remarks import Remark
 from designplanner.designs.allocations import Shares
 from designplanner.designs.base import Design
 from designplanner.designs.combinations import Choice, Feature
@@ -70,7 +71,7 @@ class Units(Choice):
         """Why these arms cannot be filled, if they cannot."""
         return None
 
-    def too_few(self, assumed: Assumptions, units: dict[tuple[int, int], float]) -> list[str]:
+    def too_few(self, assumed: Assumptions, units: dict[tuple[int, int], float]) -> list[Remark]:
         """Warnings, given the number of units in the arm of each needed cell."""
         return []
 
@@ -82,7 +83,7 @@ class Units(Choice):
         """Other values of what is assumed about them, for the sensitivity table."""
         return []
 
-    def departures(self, plan: DesignPlan, units: dict[str, int]) -> list[str] | None:
+    def departures(self, plan: DesignPlan, units: dict[str, int]) -> list[Remark] | None:
         """How a trial's units by arm differ from the plan's. None leaves it to the design."""
         return None
 

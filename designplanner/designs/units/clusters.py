@@ -10,6 +10,7 @@ from designplanner.core.arms import CELLS, ENOUGH_DRAWS, treatment_in
 from designplanner.core.columns import Columns
 from designplanner.core.plan import Clustering, DesignPlan, Stratification
 from designplanner.core.record import Numbers
+from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, listed
 from designplanner.designs.allocations import Shares
 from designplanner.designs.base import Design
@@ -115,7 +116,7 @@ class Clusters(Units):
             return None
         return strata.cannot_hold(self.within, arm_shares, "clusters")
 
-    def too_few(self, assumed: Assumptions, units: dict[tuple[int, int], float]) -> list[str]:
+    def too_few(self, assumed: Assumptions, units: dict[tuple[int, int], float]) -> list[Remark]:
         clusters, short = self.clusters, []
         alike = clusters.rule_icc + (1 - clusters.rule_icc) / clusters.effective_size
         for (arm, t), count in units.items():
@@ -127,9 +128,12 @@ class Clusters(Units):
         if not short:
             return []
         return [
-            "The trial expects too few clusters in a cell. Allowing for their unequal sizes, it "
-            f"has {listed(short)}. Under {ENOUGH_DRAWS + 1}, the power formula and the intervals "
-            "cannot be trusted. Use more clusters, even if they are smaller."
+            Remark.of(
+                "few-clusters",
+                "The trial expects too few clusters in a cell. Allowing for their unequal sizes, "
+                f"it has {listed(short)}. Under {ENOUGH_DRAWS + 1}, the power formula and the "
+                "intervals cannot be trusted. Use more clusters, even if they are smaller.",
+            )
         ]
 
     def counts(self, by_arm: dict[str, int]) -> dict[str, int]:
@@ -150,7 +154,7 @@ class Clusters(Units):
             for value in dict.fromkeys(options)
         ]
 
-    def departures(self, plan: DesignPlan, units: dict[str, int]) -> list[str]:
+    def departures(self, plan: DesignPlan, units: dict[str, int]) -> list[Remark]:
         planned = plan.clusters or {}
         # Within strata, whole numbers may move a cluster from one arm to another.
         slack = 0 if self.within is None else 1 + 0.05 * sum(planned.values())
@@ -161,7 +165,11 @@ class Clusters(Units):
             ", ".join(f"{count:,} {arm.replace('_', ' ')}" for arm, count in each.items())
             for each in (units, planned)
         )
-        return [f"The clusters are {found}, where the plan has {promised}."]
+        return [
+            Remark.of(
+                "clusters-differ", f"The clusters are {found}, where the plan has {promised}."
+            )
+        ]
 
     def randomized(self, design: Design, columns: Columns) -> str:
         how = f"randomized {strata.within(columns)}" if columns.strata else "completely randomized"

@@ -10,6 +10,7 @@ from designplanner.core.arms import CELLS, FEWEST
 from designplanner.core.columns import Columns
 from designplanner.core.plan import DesignPlan, Stratification
 from designplanner.core.record import Numbers
+from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, listed, percent
 from designplanner.designs.allocations import Shares
 from designplanner.designs.base import Design
@@ -110,7 +111,7 @@ class Strata(Units):
     def cannot_hold(self, arm_shares: Shares) -> str | None:
         return cannot_hold(self.strata, arm_shares, "participants")
 
-    def departures(self, plan: DesignPlan, units: dict[str, int]) -> list[str] | None:
+    def departures(self, plan: DesignPlan, units: dict[str, int]) -> list[Remark] | None:
         n = sum(units.values())
         close = all(
             abs(units.get(arm, 0) / n - s) <= 2 * _ROUNDING for arm, s in plan.shares.items()

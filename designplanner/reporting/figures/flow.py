@@ -13,7 +13,7 @@ from designplanner.reporting.figures.style import GREY, INK
 def flow(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
     """Those randomized to each arm, those left out, and those analysed."""
     if (counts := result.flow) is None:
-        raise NoFigureError("This result has no flow of participants.")
+        raise NoFigureError("This result has no flow of participants.", code="not-available")
     ax = style.axes(ax, "", "")
     ax.set(xlim=(0, 1), ylim=(0, 1))
     ax.set_axis_off()

@@ -61,7 +61,10 @@ def following(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     """The participants needed against the share who get what the rule recommends."""
     marks = following_rule.marks(plan)
     if not marks:
-        raise NoFigureError("The price of following needs a plan for one rule that can find an n.")
+        raise NoFigureError(
+            "The price of following needs a plan for one rule that can find an n.",
+            code="not-available",
+        )
     ax = style.axes(ax, "Share who get what the rule recommends", "Participants (log scale)")
     if frontier := following_rule.frontier(plan):
         ax.plot(*zip(*frontier, strict=True), color=GREY, linewidth=2, label="smallest trial")
@@ -80,7 +83,7 @@ def following(plan: PlanRecord, ax: Axes | None = None) -> Axes:
 def looks(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     """The estimate that would stop the trial at each look."""
     if not plan.looks:
-        raise NoFigureError("The boundaries need a plan made with --looks.")
+        raise NoFigureError("The boundaries need a plan made with --looks.", code="not-available")
     ax = style.axes(ax, "Participants analysed", f"Estimated {ESTIMANDS[plan.estimand].label}")
     n, efficacy = np.array([(look.n, look.efficacy_effect) for look in plan.looks]).T
     lines = [("stop for benefit", efficacy, style.BLUE)]
@@ -103,7 +106,9 @@ def shift(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     """The ex-post design's standard error against the shift."""
     name = next((name for name in plan.designs if Scenario.of(plan, name).method.shifts), None)
     if name is None:
-        raise NoFigureError("Only the ex-post design uses a shift, and not for the ATE.")
+        raise NoFigureError(
+            "Only the ex-post design uses a shift, and not for the ATE.", code="not-available"
+        )
     scenario, design = Scenario.of(plan, name), plan.designs[name]
     best, sd = float(scenario.with_shift("auto").precision(design.n).shift), outcome_sd(scenario)
     reach = max(2 * sd, 1.15 * abs(design.shift - best))
@@ -133,7 +138,7 @@ def allocation(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     """The recommended design's standard error as its allocation varies, at the planned n."""
     design, scenario = plan.design, Scenario.of(plan)
     if len(design.allocation) < 2:
-        raise NoFigureError("A single-arm trial has no allocation.")
+        raise NoFigureError("A single-arm trial has no allocation.", code="not-available")
     share = np.linspace(0.02, 0.98, 193)
     label, lines = scenario.allocation.variations(scenario.shares, share)
     pens = style.PENS if len(lines) > 1 else [style.design_pen(plan.recommended)]
@@ -153,13 +158,17 @@ def sensitivity(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     """The participants needed as the effect and the outcome's spread vary."""
     scenario = Scenario.of(plan, registered=True)
     if plan.effect is None or plan.goal.half_width or not scenario.test.distance(plan.effect) > 0:
-        raise NoFigureError("The sensitivity map needs a plan with an effect to detect.")
+        raise NoFigureError(
+            "The sensitivity map needs a plan with an effect to detect.", code="not-available"
+        )
     null, p = scenario.test.null, plan.moments.p_f
     effects = null + (plan.effect - null) * np.linspace(0.5, 1.6, 45)
     # A rate fixes its own spread, so a binary outcome varies the share targeted instead.
     by_share = not scenario.assumed.outcome.free_spread
     if by_share and not 0 < p < 1:
-        raise NoFigureError("The sensitivity map needs a rule that targets some but not all.")
+        raise NoFigureError(
+            "The sensitivity map needs a rule that targets some but not all.", code="not-available"
+        )
     room = min(p, 1 - p - (plan.moments.p_g or 0))
     if not by_share:
         others = np.linspace(0.7, 1.4, 41)
@@ -175,7 +184,9 @@ def sensitivity(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     )
     needed = np.ma.masked_invalid(required_n(changed, plan.goal.power))
     if not needed.count() or needed.min() == needed.max():
-        raise NoFigureError("The participants needed do not vary near this plan.")
+        raise NoFigureError(
+            "The participants needed do not vary near this plan.", code="not-available"
+        )
     ax = style.axes(
         ax,
         f"True {ESTIMANDS[plan.estimand].label}",
@@ -224,7 +235,10 @@ def pilot_uncertainty(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     quantiles = zip(doubt.n_quantiles if doubt else (), QUANTILES, strict=False)
     known = [(n, chance) for n, chance in quantiles if n is not None]
     if doubt is None or len(known) < 2:
-        raise NoFigureError("The distribution of the required n needs a plan made from a pilot.")
+        raise NoFigureError(
+            "The distribution of the required n needs a plan made from a pilot.",
+            code="not-available",
+        )
     ax = style.axes(ax, "Participants analysed", "Chance that this many are enough")
     ax.plot(
         *zip(*known, strict=True),

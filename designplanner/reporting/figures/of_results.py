@@ -32,7 +32,7 @@ def forest(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
     }
     rows |= {f"Among {name}": each for name, each in result.subgroups.items()}
     if not rows:
-        raise NoFigureError("This result has no contrast to draw.")
+        raise NoFigureError("This result has no contrast to draw.", code="not-available")
     ax = style.axes(
         ax,
         f"{sentence_case(style.benefit_name(result))}, with {level(1 - result.alpha)} interval",
@@ -66,7 +66,10 @@ def value(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
     """Mean outcome against the share treated. The PAPE is the gap to the random rules' line."""
     pav, pape, ate = (result.estimates.get(each.name) for each in (PAV, PAPE, ATE))
     if pav is None or pape is None or ate is None or pape.note:
-        raise NoFigureError("The value figure needs estimates of the PAV, the PAPE and the ATE.")
+        raise NoFigureError(
+            "The value figure needs estimates of the PAV, the PAPE and the ATE.",
+            code="not-available",
+        )
     sign, share = PAPE.sign(result.lower_is_better), result.p_f
     ends = pav.estimate + sign * (ate.estimate * (np.array([0, 1]) - share) - pape.estimate)
     intervals = {0: result.mean_if.get("nobody"), share: pav, 1: result.mean_if.get("everybody")}
@@ -91,7 +94,10 @@ def _over_budgets(
     result: EvaluationRecord, points: tuple[CurvePoint, ...], ax: Axes | None, label: str
 ) -> Axes:
     if not points:
-        raise NoFigureError("A curve over budgets needs an ex-post trial evaluated with a score.")
+        raise NoFigureError(
+            "A curve over budgets needs an ex-post trial evaluated with a score.",
+            code="not-available",
+        )
     ax = style.axes(ax, "Budget: the share treated", label)
     column = {name: [getattr(point, name) for point in points] for name in CurvePoint.model_fields}
     ax.plot(column["budget"], column["estimate"], **BLUE.line, label="estimate")
@@ -135,7 +141,10 @@ def qini(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
 def net_benefit(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
     """The value of the gain less the cost of the treatments, at every budget."""
     if (best := result.net_benefit) is None:
-        raise NoFigureError("The net benefit needs --cost-per-treatment and --value-per-outcome.")
+        raise NoFigureError(
+            "The net benefit needs --cost-per-treatment and --value-per-outcome.",
+            code="not-available",
+        )
     ax = style.axes(ax, "Budget: the share treated", "Net benefit for each person")
     budgets, (net, low, high) = Prices(best.cost_per_treatment, best.value_per_outcome).curve(
         result.qini

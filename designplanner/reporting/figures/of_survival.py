@@ -16,7 +16,9 @@ from designplanner.reporting.figures.style import BLUE, GREEN, INK, RED
 
 def _start(result: EvaluationRecord, ax: Axes | None) -> tuple[Observed, Axes]:
     if result.survival is None:
-        raise NoFigureError("Survival curves need a trial that was evaluated with --event.")
+        raise NoFigureError(
+            "Survival curves need a trial that was evaluated with --event.", code="not-available"
+        )
     ax = style.axes(ax, style.outcome_name(result), "Without the event")
     ax.set(xlim=(0, result.survival.times[-1]), ylim=(0, 1.02))
     style.as_percent(ax.yaxis)
@@ -55,7 +57,10 @@ def survival_by_policy(result: EvaluationRecord, ax: Axes | None = None) -> Axes
     )
     cells = {(s, t): by_name.get((ARM_NAMES[s], ONE_RULE.names[t])) for s, t in CELLS}
     if not all(cells.values()):
-        raise NoFigureError("These curves need a time to an event, and people in all four cells.")
+        raise NoFigureError(
+            "These curves need a time to an event, and people in all four cells.",
+            code="not-available",
+        )
     seen, ax = _start(result, ax)
     policies = (("the rule", 0, 1, BLUE), ("treat all", 1, 1, RED), ("treat none", 0, 0, GREEN))
     for label, of_untargeted, of_targeted, pen in policies:
@@ -71,7 +76,9 @@ def follow_up(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     course, horizon = plan.survival, plan.columns.horizon
     choices = [c for c in course.choices if c.horizon == horizon and c.n] if course else []
     if course is None or len(choices) < 2:
-        raise NoFigureError("This figure needs a plan for a time to an event, with --accrual.")
+        raise NoFigureError(
+            "This figure needs a plan for a time to an event, with --accrual.", code="not-available"
+        )
     ax = style.axes(ax, "Length of the trial, from first entry to the end", "Participants needed")
     length, n = np.array([(each.length, each.n) for each in choices]).T
     ax.plot(length, n, **BLUE.line, marker="o", label=f"horizon of {figure(horizon or 0, 6)}")
