@@ -26,7 +26,7 @@ class Quantity:
     label: str
     question: str
     meaning: str
-    subject = "the rule"
+    subject, learned_subject = "the rule", "the learned rule"
     comparator = ""
     # Whether it has a null hypothesis, and so an effect, a margin and a power.
     tested = True
@@ -140,7 +140,8 @@ class TreatmentEffect(Estimand):
     name, label = "ate", "ATE"
     question = "Does the treatment work on average?"
     meaning = "the average treatment effect: the mean benefit of treating everybody over nobody"
-    subject, comparator = "treatment", "control"
+    subject = learned_subject = "treatment"
+    comparator = "control"
 
     def weights(self, f: Numbers, e: Numbers) -> tuple[Numbers, Numbers]:
         return -1, 1

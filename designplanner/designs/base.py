@@ -154,6 +154,6 @@ class Design(Choice, ABC):
         """What it shows if treatment spills over within a cluster."""
         return ""
 
-    def randomization(self, estimand: Estimand) -> str:
+    def randomization(self, estimand: Estimand, sizes: str) -> str:
         """The method, for a registry."""
-        return self.allocation.method
+        return self.allocation.method(sizes)

@@ -127,10 +127,10 @@ class ExAnte(Design):
             )
         return "randomize people to follow the rule or to a comparison arm"
 
-    def randomization(self, estimand: Estimand) -> str:
+    def randomization(self, estimand: Estimand, sizes: str) -> str:
         if self._single_arm(estimand):
             return "None: every participant follows the rule."
-        return super().randomization(estimand)
+        return super().randomization(estimand, sizes)
 
 
 class PooledExAnte(ExAnte):

@@ -42,9 +42,8 @@ def _claim(result: EvaluationRecord) -> str:
     p = phrases.p_value(estimate.p_value)
     sided = "" if result.alternative == "two-sided" else "one-sided "
     numbers += f", {sided}p < {p[1:]})" if p.startswith("<") else f", {sided}p = {p})"
-    subject, other = estimand.subject, estimand.comparator
-    if result.cross_fitting:
-        subject = subject.replace("the rule", "the learned rule")
+    subject = estimand.learned_subject if result.cross_fitting else estimand.subject
+    other = estimand.comparator
     shown = estimate.p_value < result.alpha
     if result.interim:
         shown = result.interim.harm or result.interim.decision == "benefit"

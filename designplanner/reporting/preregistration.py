@@ -173,9 +173,7 @@ def _secondary(plan: PlanRecord) -> str:
 
 def _participants(plan: PlanRecord) -> Table:
     design, scenario = plan.design, Scenario.of(plan)
-    method = plan.units.method(
-        plan.columns, scenario.method.design.randomization(scenario.method.estimand)
-    )
+    method = plan.units.method(plan.columns, scenario.method)
     ratios = scenario.allocation.ratios(scenario.shares, scenario.method.arms).values()
     if len(design.allocation) > 1 and all(map(schedule.whole_ratio, ratios)):
         method += " If they join one at a time, permuted blocks of randomly varying size."

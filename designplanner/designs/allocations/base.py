@@ -55,10 +55,9 @@ class Allocation(ABC):
     def kind(self) -> str:
         """The name of its counterpart in the what-if panel's script."""
 
-    @property
     @abstractmethod
-    def method(self) -> str:
-        """How it is drawn, in a sentence."""
+    def method(self, sizes: str) -> str:
+        """How it is drawn, in a sentence. `sizes` is what the units call their numbers by arm."""
 
     @abstractmethod
     def of_ratio(self, by_arm: dict[int, float]) -> Shares:

@@ -28,7 +28,9 @@ from designplanner.estimators.trial import Trial
 
 class ByArm(Allocation):
     kind = "byArm"
-    method = "Complete randomization: a random permutation with these arm sizes."
+
+    def method(self, sizes: str) -> str:
+        return f"Complete randomization: a random permutation with these {sizes}."
 
     def of_ratio(self, by_arm: dict[int, float]) -> Shares:
         return tuple(by_arm.get(arm, 0.0) for arm in range(3))

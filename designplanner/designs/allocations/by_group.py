@@ -32,9 +32,11 @@ from designplanner.estimators.trial import Trial
 
 class ByGroup(Allocation):
     kind = "byGroup"
-    method = (
-        "Complete randomization within the targeted and within the untargeted, at these shares."
-    )
+
+    def method(self, sizes: str) -> str:
+        return (
+            "Complete randomization within the targeted and within the untargeted, at these shares."
+        )
 
     def of_ratio(self, by_arm: dict[int, float]) -> Shares:
         return by_arm[TREATED], by_arm[TREATED]

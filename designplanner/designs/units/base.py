@@ -96,9 +96,9 @@ class Units(Choice):
     def unit(self, columns: Columns) -> str:
         return "The individual participant."
 
-    def method(self, columns: Columns, of_design: str) -> str:
-        """How the arms are drawn, given the design's own account."""
-        return of_design
+    def method(self, columns: Columns, method: Method) -> str:
+        """How the arms are drawn."""
+        return method.design.randomization(method.estimand, "arm sizes")
 
     def conditions(self) -> tuple[str, ...]:
         """What the calculation takes for granted about independence."""

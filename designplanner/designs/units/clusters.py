@@ -15,6 +15,7 @@ from designplanner.core.words import figure, listed
 from designplanner.designs.allocations import Shares
 from designplanner.designs.base import Design
 from designplanner.designs.combinations import Feature
+from designplanner.designs.method import Method
 from designplanner.designs.units import strata
 from designplanner.designs.units.base import Formula, Units
 from designplanner.designs.units.gathering import Gathering
@@ -180,10 +181,10 @@ class Clusters(Units):
         name = f", in column \u201c{columns.cluster}\u201d" if columns.cluster else ""
         return f"The cluster{name}. Everybody in a cluster is in the same arm."
 
-    def method(self, columns: Columns, of_design: str) -> str:
+    def method(self, columns: Columns, method: Method) -> str:
         if columns.strata:
             return strata.method_within(columns, "clusters")
-        return of_design.replace("these arm sizes", "these numbers of clusters")
+        return method.design.randomization(method.estimand, "numbers of clusters")
 
     def conditions(self) -> tuple[str, ...]:
         return (

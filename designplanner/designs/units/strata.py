@@ -15,6 +15,7 @@ from designplanner.core.words import figure, listed, percent
 from designplanner.designs.allocations import Shares
 from designplanner.designs.base import Design
 from designplanner.designs.combinations import Feature
+from designplanner.designs.method import Method
 from designplanner.designs.units.base import Formula, Units, Values
 
 ARM_SIZES = ("n0", "n1", "nf")
@@ -121,7 +122,7 @@ class Strata(Units):
     def randomized(self, design: Design, columns: Columns) -> str:
         return f"individuals, randomized {within(columns)}"
 
-    def method(self, columns: Columns, of_design: str) -> str:
+    def method(self, columns: Columns, method: Method) -> str:
         return method_within(columns, "participants")
 
     def conditions(self) -> tuple[str, ...]:
