@@ -119,7 +119,7 @@ class PilotReader:
             raise InputError(
                 f"{error.message} If nobody in these data has been treated yet, add --baseline.",
                 code=error.code,
-                options=error.options,
+                options=("treatment", *error.options),
             ) from error
 
     def _people(self, set_chances: SetChances | None) -> Participants:

@@ -103,7 +103,7 @@ def test_value_labels_outrank_codes(labelled, treated):
 @pytest.mark.parametrize("missing", ["99", "Refused"])
 def test_a_labelled_code_among_numbers_is_pointed_out(labelled, missing):
     columns = Columns(outcome="pain", treatment="t", treated="drug")
-    assert "99 = 'refused'" in read_rows(Table(labelled), columns).warnings[0]
+    assert "99 = 'refused'" in read_rows(Table(labelled), columns).warnings[0].text
     rows = read_rows(Table(labelled, Reading(missing=(missing,))), columns)
     assert rows.outcome.tolist() == [3, 5, 4]
 

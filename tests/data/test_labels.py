@@ -60,7 +60,7 @@ def test_labels_that_are_never_guessed(labels, options, message):
 def test_other_arms_are_skipped_and_do_not_decide_the_outcome_type():
     rows = read(["a", "b", "c", "c"], treated="b", control="a")
     assert (rows.outcome.tolist(), rows.source.other_arms, rows.source.binary) == ([0, 1], 2, True)
-    assert "'c' (2 rows)" in rows.warnings[0]
+    assert "'c' (2 rows)" in rows.warnings[0].text
 
 
 def test_hillstrom_has_three_arms():

@@ -64,7 +64,7 @@ def test_only_formulas_are_disarmed(tmp_path):
     (warning,) = write_roster(pd.DataFrame({"=x": formulas + plain}), path)
     cells = [row[0] for row in csv.reader(path.read_text().splitlines())]
     assert cells == ["'" + cell for cell in ["=x", *formulas]] + plain
-    assert "6 cells" in warning
+    assert "6 cells" in warning.text
     assert Table(path).find("=x") == "'=x"
 
 

@@ -144,7 +144,7 @@ def test_missing_values_are_counted_in_each_arm(table):
         found = read(table(content, missing=("-99",)), COLUMNS)
         assert found.source.rows == 4
         assert found.source.left_out == {"treated": 2, "control": 2, "unknown": 2}
-        assert "2 treated, 2 control, 2 of unknown arm" in found.warnings[0]
+        assert "2 treated, 2 control, 2 of unknown arm" in found.warnings[0].text
 
 
 def test_a_missing_code_may_have_a_separator(table):
