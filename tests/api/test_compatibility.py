@@ -57,17 +57,16 @@ def test_the_public_surface_is_the_listed_one():
     assert public_surface() == (FIXTURES / "public-api.txt").read_text().splitlines()
 
 
+def within(old, new):
+    if isinstance(old, dict):
+        return all(within(value, new[key]) for key, value in old.items())
+    return (
+        all(map(within, old, new)) and len(old) == len(new) if isinstance(old, list) else old == new
+    )
+
+
 @pytest.mark.parametrize("name", ["plan-v1.json", "plan-v1-full.json"])
 def test_version_1_plans_open_whole(name):
-    def within(old, new):
-        if isinstance(old, dict):
-            return all(within(value, new[key]) for key, value in old.items())
-        return (
-            all(map(within, old, new)) and len(old) == len(new)
-            if isinstance(old, list)
-            else old == new
-        )
-
     stored, plan = json.loads((FIXTURES / name).read_text()), dp.Plan.load(FIXTURES / name)
     assert within(stored, plan.to_dict())
     assert not plan.edited
@@ -76,6 +75,15 @@ def test_version_1_plans_open_whole(name):
         == stored["designs"][plan.recommended]["shift"]
     )
     assert dp.simulate(plan).std_error == pytest.approx(plan.design.std_error, rel=0.05)
+
+
+@pytest.mark.parametrize("name", ["strata", "clusters", "looks"])
+def test_version_2_plans_open_whole(name):
+    path = FIXTURES / f"plan-v2-{name}.json"
+    stored, plan = json.loads(path.read_text()), dp.Plan.load(path)
+    assert within(stored, plan.to_dict())
+    assert (plan.schema_version, plan.fingerprint) == (2, stored["fingerprint"])
+    assert not plan.edited
 
 
 def test_a_version_1_assignment_list_is_evaluated_as_planned():
