@@ -46,12 +46,21 @@ report-%: $(VENV)/.reports
 benchmark: $(VENV)/.reports
 	$(BIN)/python -m benchmarks
 
-.PHONY: test-lowest test-install
-test-lowest: | $(BIN)/python
+$(BIN)/uv: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv
+
+.PHONY: test-lowest test-spark test-install
+test-lowest: $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable ".[test]"
 	.venv-lowest/bin/python -m pytest -n 2
+
+# Needs Java 17 or 21. Without Java or PySpark these tests fail: they do not skip.
+test-spark: $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-spark
+	$(BIN)/uv pip install --quiet --python .venv-spark --editable ".[test-spark]"
+	DESIGNPLANNER_TEST_SPARK=1 SPARK_LOCAL_IP=127.0.0.1 \
+		.venv-spark/bin/python -m pytest tests/data/test_agreement.py -k pyspark
 
 test-install:
 	PYTHON=$(PYTHON) bash tests/install.sh

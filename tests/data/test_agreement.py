@@ -18,7 +18,7 @@ COLUMNS = Columns(outcome="y", treatment="t", rule="f", arm="arm")
 pytestmark = pytest.mark.filterwarnings("ignore:The .future.infer_string. option")
 SPARK = pytest.mark.skipif(
     os.environ.get("DESIGNPLANNER_TEST_SPARK") != "1",
-    reason="set DESIGNPLANNER_TEST_SPARK=1, with PySpark and Java installed",
+    reason="`make test-spark` runs this, with Java installed",
 )
 
 
