@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint formulas
+.PHONY: demo test validate lint formulas
 
 demo: $(VENV)/.core
 	$(BIN)/designplanner demo --out demo
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation --quick
+
+validate: $(VENV)/.test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.validation --report reports/validation.md $(if $(SEED),--seed $(SEED))
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
