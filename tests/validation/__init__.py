@@ -1,0 +1,1 @@
+"""A check of the public verbs against a world that knows the truth. See docs/validation.md."""

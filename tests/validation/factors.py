@@ -1,0 +1,359 @@
+"""Everything that the validation varies. To add a level, add a line to its factor.
+
+A factor's first level is its default. A level's `needs`, like every pattern here, is a list of
+terms that must all hold: `a|b` is either level, and `!a|b` is neither.
+"""
+
+from dataclasses import dataclass, field
+
+from tests.validation.world import ACCRUAL, FOLLOW_UP, HORIZON, LOSS_RATE
+
+
+@dataclass(frozen=True)
+class Level:
+    name: str
+    needs: str = ""
+    world: dict = field(default_factory=dict)  # fields of `world.Nature`
+    options: dict = field(default_factory=dict)  # for plan, and for evaluate with no plan
+    planning: dict = field(default_factory=dict)  # for plan alone
+    analysing: dict = field(default_factory=dict)  # for evaluate alone
+    warns: str = ""  # the codes of the warnings for which it gives good reason
+    slow: int = 1  # it gets this many times fewer trials
+
+
+CLUSTERED = "clusters|paired-clusters"
+STRATIFIED = "sites|blocks|pairs|random-sites"
+GROUPED = f"{STRATIFIED}|{CLUSTERED}"
+GAIN = "gain-over-none|gain-over-all"
+EVENT = "binary|rare"
+TIMED = "time|survival"
+SCORED = "threshold|below-threshold|budget"
+CROSS_FITTED = "learner|own-folds"
+TWO_RULES = "two-rules|two-scores"
+BY_RULE = "stratified|ex-ante|pooled|enriched"
+LOOKS = "looks|futility"
+SCHEDULE = "schedule|schedule-by-site"
+PLANNED = "!no-plan"
+SEEN_TREATED = "pilot|no-plan"  # guesses and baseline data cannot show how effects vary
+
+_CLUSTERS = {"kinds": 200, "size": 12, "clustered": True, "size_spread": 0.5}
+_CLUSTERS |= {"share_spread": 0.4, "gap_spread": 0.15}
+_TIME = {"event": "e", "horizon": HORIZON}
+_FOLLOW_UP = {"accrual": ACCRUAL, "follow_up": FOLLOW_UP, "loss_rate": LOSS_RATE}
+_COLUMNS = [f"c{k}" for k in range(6)]
+_LOSS = {"planning": {"attrition": 0.3}, "warns": "rows-left-out"}
+# An enriched trial may randomize just those who are lost most.
+_UNEVEN_LOSS = _LOSS | {"warns": "rows-left-out loss-exceeds-plan unplanned-look"}
+
+FACTORS = {
+    "design": [
+        Level("ex-post", options={"design": "ex-post"}),
+        Level("stratified", options={"design": "stratified"}),
+        Level("ex-ante", options={"design": "ex-ante"}),
+        Level("pooled", options={"design": "ex-ante", "pool_arms": True}),
+        Level("enriched", options={"design": "enriched"}),
+        Level("recommended", f"{PLANNED} !pairs|blocks|paired-clusters|pav !{SCHEDULE}"),
+    ],
+    "estimand": [
+        Level("pape", options={"estimand": "pape"}),
+        Level("ate", world={"effect": (1, 0.5)}, options={"estimand": "ate"}),
+        Level("gain-over-none", options={"estimand": "gain-over-none"}),
+        Level("gain-over-all", world={"effect": (-0.4, 1)}, options={"estimand": "gain-over-all"}),
+        Level("pav", "two-sided t-test fixed-size|half-width", options={"estimand": "pav"}),
+        Level("difference", TWO_RULES, options={"estimand": "difference"}),
+    ],
+    "allocation": [
+        Level("optimal"),
+        Level("equal", planning={"allocation": "equal"}),
+        Level("two-to-one", world={"share": 2 / 3}),
+        Level("nine-to-one", world={"share": 0.9, "n": 1200}, warns="skew"),
+        Level("capped", PLANNED, planning={"max_treated_share": 0.4}),
+        Level("priced", PLANNED, planning={"cost_per_participant": 5, "cost_per_treatment": 20}),
+        Level("following", f"{PLANNED} !ex-post|difference", planning={"min_following": 0.7}),
+    ],
+    "randomization": [
+        Level("complete"),
+        Level("sites", world={"sites": "fixed"}, options={"strata": "site"}),
+        Level(
+            "blocks",
+            "equal|two-to-one",
+            world={"sites": "fixed", "size": 4, "planned_n": 6400},
+            options={"strata": "site"},
+        ),
+        Level(
+            "pairs",
+            "equal",
+            {"sites": "new", "kinds": 200, "size": 2, "planned_n": 3200},
+            {"strata": "site"},
+        ),
+        Level(
+            "random-sites",
+            world={"sites": "new", "kinds": 200, "size": 25, "effect_spread": 0.3},
+            options={"strata": "site", "random_strata": True},
+        ),
+        Level("clusters", world={"sites": "new", **_CLUSTERS}, options={"cluster": "site"}),
+        Level(
+            "paired-clusters",
+            "equal",
+            world={"sites": "matched", **_CLUSTERS},
+            options={"cluster": "site", "strata": "pair"},
+        ),
+        Level("chances", SEEN_TREATED, options={"probability": "chance"}),
+    ],
+    "route": [
+        Level("list"),
+        Level(
+            "schedule",
+            f"{PLANNED} equal|two-to-one|nine-to-one complete|sites|clusters !{CROSS_FITTED}",
+        ),
+        # The plan knows of no sites, and the schedule is drawn for each.
+        Level(
+            "schedule-by-site",
+            f"{PLANNED} equal|two-to-one complete !pooled !{CROSS_FITTED}",
+            world={"sites": "fixed", "level_spread": 0.0, "n": 400},
+        ),
+    ],
+    "outcome": [
+        Level("continuous"),
+        Level("skewed", world={"outcome": "skewed"}, warns="skew"),
+        Level("binary", world={"outcome": "event", "rate": 0.3}, warns="skew"),
+        Level("rare", world={"outcome": "event", "rate": 0.04, "n": 2000}, warns="skew"),
+        Level("time", world={"outcome": "time"}, options=_TIME, planning=_FOLLOW_UP, warns="skew"),
+        Level(
+            "survival",
+            world={"outcome": "survival"},
+            options=_TIME | {"measure": "survival"},
+            planning=_FOLLOW_UP,
+            warns="skew",
+        ),
+    ],
+    "direction": [
+        Level("higher-is-better"),
+        Level("lower-is-better", world={"sign": -1}, options={"lower_is_better": True}),
+    ],
+    "rule": [
+        Level("column", options={"rule": "f"}),
+        Level("threshold", options={"score": "s", "threshold": 0.5}),
+        Level("below-threshold", options={"score": "r", "threshold": -0.5, "treat_below": True}),
+        Level("budget", options={"score": "s", "budget": 0.3}),
+        Level("two-rules", "difference", options={"rule": "f", "versus_rule": "g"}),
+        Level(
+            "two-scores", "difference", options={"score": "s", "versus_score": "z", "budget": 0.3}
+        ),
+        Level(
+            "learner",
+            SEEN_TREATED,
+            world={"pilot": 8000},
+            options={"learner": "linear", "features": ["s", "x"], "jobs": 1},
+            slow=2,
+        ),
+        Level("own-folds", SEEN_TREATED, options={"score": "s", "threshold": 0.5, "fold": "fold"}),
+    ],
+    "known": [
+        Level("pilot"),
+        Level("guesses"),
+        Level("baseline", planning={"baseline": True}),
+        Level("earlier-list", f"complete|sites !{TIMED}", world={"pilot": 12_000}),
+        Level("no-plan", "list"),
+    ],
+    "goal": [
+        Level("power"),
+        Level("fixed-size"),
+        Level("half-width", f"{PLANNED} two-sided"),
+        Level("assurance", "pilot|baseline", {"pilot": 600}, planning={"assurance": 0.9}),
+        Level("calibrated", f"{PLANNED} complete t-test !{TIMED}", planning={"calibrate": True}),
+    ],
+    "adjustment": [
+        Level("unadjusted"),
+        Level("refit", options={"refit": True}),
+        Level("adjusted", "!guesses", options={"adjust": "x"}),
+        Level("adjusted-refit", "!guesses", options={"adjust": "x", "refit": True}),
+        Level("r-squared", PLANNED, options={"adjust": "x"}),
+    ],
+    "hypothesis": [
+        Level("two-sided"),
+        Level("one-sided", options={"alternative": "greater"}),
+        Level("margin", options={"alpha": 0.025}),
+    ],
+    "test": [
+        Level("t-test"),
+        Level(
+            "randomization", world={"planned_n": 2000}, options={"test": "randomization"}, slow=3
+        ),
+    ],
+    "monitoring": [
+        Level("one-look"),
+        Level("looks", PLANNED, planning={"looks": 3}),
+        Level("futility", PLANNED, planning={"looks": 3, "futility": True, "spending": "pocock"}),
+    ],
+    "size-check": [
+        Level("unchecked"),
+        Level("blinded", f"{PLANNED} power", planning={"reestimate": 0.5}),
+    ],
+    "extras": [
+        Level("no-extras"),
+        Level("secondary", options={"secondary": ["y2", "y3"]}, slow=2),
+        Level("described", analysing={"describe": ["x", "h"]}),
+        Level(
+            "net-benefit",
+            f"{SCORED} ex-post",
+            analysing={"cost_per_treatment": 0.1, "value_per_outcome": 2},
+        ),
+    ],
+    # Large effects make the small terms of a variance, such as a cut-off's, into its largest.
+    "effect": [
+        Level("small-effect"),
+        Level(
+            "large-effect",
+            f"{SEEN_TREATED} fixed-size one-look !margin",
+            world={"scale": 4},
+            warns="skew",
+        ),
+    ],
+    # The last two factors are the hazards.
+    "conduct": [
+        Level("no-loss"),
+        Level("loss-at-random", f"!{TIMED}", {"loss": "random"}, **_LOSS),
+        Level("lost-rows-deleted", f"!{TIMED} {PLANNED}", {"loss": "random"}, **_LOSS),
+        Level("loss-by-group", f"!{TIMED}|{CROSS_FITTED}", {"loss": "f"}, **_UNEVEN_LOSS),
+        Level("loss-by-score", f"{SCORED} !{TIMED}", {"loss": "s"}, **_UNEVEN_LOSS),
+        Level("loss-by-site", f"sites|random-sites !{TIMED}", {"loss": "level"}, **_LOSS),
+        Level("loss-by-cluster", f"{CLUSTERED} !{TIMED}", {"loss": "level"}, **_LOSS),
+        Level(
+            "loss-by-chance",
+            f"chances no-plan !{TIMED}",
+            {"loss": "chance"},
+            warns="rows-left-out unequal-loss",
+        ),
+        Level(
+            "follow-up-by-site",
+            f"{TIMED} sites|random-sites {SEEN_TREATED}",
+            world={"late": "response", "effect_spread": 3},
+            warns="follow-up-with-risk",
+        ),
+        Level(
+            "follow-up-by-risk",
+            f"{TIMED} sites|random-sites|{CLUSTERED}",
+            world={"late": "level", "level_spread": 1.5},
+            warns="follow-up-with-risk",
+        ),
+    ],
+    "population": [
+        Level("kind"),
+        Level("unequal-spreads", f"continuous|skewed {SEEN_TREATED}", {"treated_noise": 2.2}),
+        Level("effect-by-level", f"{GROUPED} {SEEN_TREATED}", {"effect_by_level": 1}),
+        Level("share-by-level", GROUPED, {"share_by_level": 0.7}),
+        Level(
+            "all-by-level",
+            f"{GROUPED} {SEEN_TREATED}",
+            {"effect_by_level": 3, "share_by_level": 0.7, "size_spread": 0.8},
+        ),
+        Level(
+            "size-by-level",
+            f"{CLUSTERED}|sites|random-sites",
+            {"size_by_level": 0.8, "size_spread": 0, "level_spread": 1.2},
+        ),
+        Level(
+            "chance-by-site",
+            "sites|random-sites no-plan ex-post optimal",
+            world={"share_swing": 0.4, "noise_by_level": 0.8, "skew": 1.5, "n": 1200},
+            warns="skew",
+        ),
+        Level("few-clusters", CLUSTERED, {"size": 50}),
+        Level("couples", "clusters", {"size": 2, "size_spread": 0, "level_spread": 2}),
+        Level(
+            "cluster-columns",
+            f"{CLUSTERED} adjusted|adjusted-refit",
+            world={"size": 30, "level_spread": 0.8},
+            options={"adjust": _COLUMNS},
+        ),
+        Level(
+            "column-explains-sites",
+            f"{STRATIFIED} adjusted|adjusted-refit|r-squared",
+            world={"x_by_level": 0.95},
+        ),
+        Level("close-matching", "pairs|blocks|paired-clusters", {"level_spread": 5}),
+        Level(
+            "matched-on-score",
+            f"pairs|blocks {SCORED}",
+            {"level_spread": 10, "share_by_level": 0.98, "n": 300},
+        ),
+        Level("rates-near-one", "binary small-effect", {"rate": 0.96, "n": 2000}),
+        Level(
+            "nearly-all-succeed",
+            "binary no-plan ex-post complete|sites ate|gain-over-none no-extras",
+            {"rate": 0.995, "n": 80, "margin": 0.08},
+        ),
+        Level(
+            "small-trial",
+            f"complete|pairs|blocks continuous {SEEN_TREATED} one-look list !pav !net-benefit",
+            {"n": 100, "planned_n": 0},
+        ),
+        Level("heavy-tail", "skewed no-plan", {"skew": 2, "n": 300}),
+        Level("fitted-to-pilot", f"pilot {SCORED}"),
+        Level("unequal-folds", "own-folds", {"unequal_folds": True}),
+        Level("nearly-all-targeted", "column", {"cut": -1.6, "n": 1000}),
+        Level(
+            "everybody-gains",
+            "learner no-plan ate|gain-over-none|pav large-effect",
+            world={"effect": (1, 0.05)},
+            warns="zero-by-definition",
+        ),
+        Level(
+            "local-learner",
+            "learner no-plan pairs|blocks",
+            world={"level_spread": 2},
+            options={"features": ["place", "x"], "budget": 0.5},
+        ),
+        Level("spillover", "ex-ante gain-over-none clusters no-plan column", {"spillover": 0.6}),
+    ],
+}
+
+# Patterns that describe no trial.
+MEANINGLESS = [
+    f"ex-ante|pooled pairs|paired-clusters !{GAIN}",  # three arms do not fit a pair
+    "ex-ante|pooled pav !optimal",  # there is only one arm
+    f"ex-ante|pooled pav {GROUPED}",
+    "ex-ante|pooled blocks !equal",
+    "stratified|enriched pairs|blocks",  # a pair or a block may span the rule's groups
+    "guesses|baseline two-scores",  # nothing shows the effects at their cut-offs
+    f"guesses two-rules {TIMED}",
+    "r-squared unequal-spreads",  # one R-squared cannot describe both arms
+    "r-squared large-effect",
+    f"{SCHEDULE} budget stratified|ex-ante|pooled",  # a budget needs every score at once
+]
+
+# Patterns that the product refuses, each with the first two cells of its row in docs/limits.md.
+REFUSED = {
+    f"ex-ante|pooled {TWO_RULES}": "the ex-ante design | a second rule",
+    f"ex-ante|pooled {CROSS_FITTED} no-plan": "the ex-ante design | a cross-fitted rule",
+    "ex-ante|pooled chances no-plan": "the ex-ante design | --probability",
+    f"stratified {TWO_RULES}": "the stratified design | a second rule",
+    f"stratified {CROSS_FITTED} no-plan": "the stratified design | a cross-fitted rule",
+    "stratified chances no-plan": "the stratified design | --probability",
+    f"stratified {CLUSTERED}": "the stratified design | --cluster",
+    f"stratified {STRATIFIED} {PLANNED}": "the stratified design | --strata in a plan",
+    f"enriched !{GAIN}": "the enriched design | an estimand other than the two gains",
+    f"enriched {CROSS_FITTED} no-plan": "the enriched design | a cross-fitted rule",
+    "enriched chances no-plan": "the enriched design | --probability",
+    "enriched budget": "the enriched design | --budget",
+    f"enriched {CLUSTERED}": "the enriched design | --cluster",
+    f"enriched {STRATIFIED} {PLANNED}": "the enriched design | --strata in a plan",
+    "enriched randomization": "the enriched design | --test randomization",
+    f"pooled {CLUSTERED}": "--pool-arms | --cluster",
+    f"pooled {STRATIFIED}": "--pool-arms | --strata",
+    f"random-sites {PLANNED}": "a plan that has strata | --random-strata",
+    f"{GROUPED} two-scores {PLANNED}": "a plan that has strata | two rules on one --budget",
+    f"{GROUPED} pav !unadjusted|refit {PLANNED}": "a plan that has strata | the PAV with --adjust",
+    f"randomization {CROSS_FITTED} no-plan": "--test randomization | a cross-fitted rule",
+    "randomization chances no-plan": "--test randomization | --probability",
+    f"{LOOKS} half-width": "--looks | --half-width or the PAV",
+    f"{LOOKS} pav": "--looks | --half-width or the PAV",
+    f"{LOOKS} {CLUSTERED}": "--looks | --cluster",
+    f"{LOOKS} randomization": "--looks | --test randomization",
+    f"{LOOKS} two-scores": "--looks | two rules on one --budget",
+    f"blinded {CLUSTERED}": "a blinded check of the size | --cluster",
+    f"{TIMED} {LOOKS}": "a time to an event | --looks",
+    f"{TIMED} blinded": "a time to an event | a blinded check of the size",
+    f"secondary {CROSS_FITTED} no-plan": "--secondary | a cross-fitted rule",
+}

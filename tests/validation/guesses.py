@@ -1,0 +1,101 @@
+"""What a user who guessed right would state, measured on the whole population."""
+
+import numpy as np
+from scipy import optimize
+
+from tests.validation.factors import CLUSTERED, EVENT, STRATIFIED
+from tests.validation.world import ACCRUAL, FOLLOW_UP, HORIZON, LOSS_RATE
+
+
+def pseudo_outcomes(data, nature):
+    """A censored time's stand-in, with the same mean: weighted by the chance of being followed."""
+
+    def followed(time):
+        return np.exp(-LOSS_RATE * time) * np.clip((ACCRUAL + FOLLOW_UP - time) / ACCRUAL, 0, 1)
+
+    end = np.minimum(np.asarray(data["y"]), HORIZON)
+    died = np.asarray(data["e"]) * (end < HORIZON) / followed(end)
+    return 1 - died if nature.outcome == "survival" else HORIZON - died * (HORIZON - end)
+
+
+def outcome(user, dose):
+    people = user.population.people
+    drawn = user.world.outcomes(user.rng, people, np.full(len(people["s"]), dose))
+    return pseudo_outcomes(drawn, user.nature) if user.world.timed else drawn["y"]
+
+
+def _kinds(user):
+    return np.repeat(np.arange(user.nature.kinds), user.population.pools)
+
+
+def _means_by(values, by):
+    return (np.bincount(by, values) / np.bincount(by).clip(1))[by]
+
+
+def _within(user, truth, values):
+    """Less each cell's mean and, for guesses about strata, each stratum's level too."""
+    by_strata = user.case.has(f"guesses {STRATIFIED}")
+    return values - _means_by(values, truth.f + 2 * _kinds(user) * by_strata)
+
+
+def r_squared(user, truth):
+    x = _within(user, truth, user.population.people["x"])
+    return np.mean(
+        [np.corrcoef(x, _within(user, truth, outcome(user, s)))[0, 1] ** 2 for s in (0, 1)]
+    )
+
+
+def _median_with_mean(user, mean):
+    def miss(hazard):
+        alive = np.exp(-hazard * HORIZON)
+        return (alive if user.nature.outcome == "survival" else (1 - alive) / hazard) - mean
+
+    return np.log(2) / optimize.brentq(miss, 1e-4, 10)
+
+
+def stated(user, truth):
+    case, found = user.case, clustering(user, truth) if user.case.has(CLUSTERED) else {}
+    if case.has("two-rules"):
+        return found | {"moments": _of_two_rules(user, truth)}
+    means = [truth.cell(group, False) for group in truth.groups]
+    found["share_targeted"] = user.options.get("budget", truth.f.mean())
+    if user.world.timed:
+        return found | {"control_median": [_median_with_mean(user, mean) for mean in means]}
+    if case.has(EVENT):
+        return found | {"control_rate": means}
+    noise = _within(user, truth, outcome(user, 0))
+    return found | {"control_mean": means, "sd": [noise[x].std() for x in truth.groups.values()]}
+
+
+def _of_two_rules(user, truth):
+    alone = {"targeted": truth.f & ~truth.second, "untargeted": truth.second & ~truth.f}
+    found = {"p_f": alone["targeted"].mean(), "p_g": alone["untargeted"].mean()}
+    for arm, dose in (("treated", 1), ("control", 0)):
+        means, noise = (
+            user.world.mean(truth.people, dose),
+            _within(user, truth, outcome(user, dose)),
+        )
+        for group, own in alone.items():
+            cell = {"mean": means[own].mean(), "sd": noise[own].std()}
+            found.setdefault(group, {})[arm] = (
+                {"rate": cell["mean"]} if user.case.has(EVENT) else cell
+            )
+    return found
+
+
+def clustering(user, truth):
+    """The options that describe clusters. A correlation weighs each by its pairs of people."""
+    kind, sizes, f = _kinds(user), user.population.sizes, truth.f * 1.0
+    expected = user.world.untreated - _means_by(user.world.untreated, truth.f * 1)
+    level, share = _means_by(expected, kind), _means_by(f, kind) - f.mean()
+    gap = _means_by(expected * (f - f.mean() - share), kind) / f.var()
+    weight = sizes[kind] / sizes[kind].mean()
+    between, of_rule = np.mean(weight * level**2), np.mean(weight * share**2)
+    return {
+        "cluster_size": sizes.mean(),
+        "cluster_cv": sizes.std() / sizes.mean(),
+        "icc": between / _within(user, truth, outcome(user, 0)).var(),
+        "rule_icc": of_rule / f.var(),
+        "gap_sd": np.mean(weight * gap**2) ** 0.5,
+        "level_corr": np.mean(weight * level * share) / (between * of_rule) ** 0.5,
+    }

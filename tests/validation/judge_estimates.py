@@ -1,0 +1,184 @@
+"""Holds one evaluation's estimates, intervals and tests against the truth."""
+
+import numpy as np
+from scipy import special
+
+from tests.validation import textbook
+from tests.validation.factors import EVENT, TIMED
+from tests.validation.ledger import EVERYTHING, MISSES
+from tests.validation.sheet import Sheet, columns, unjudged
+from tests.validation.truth import BUDGETS
+from tests.validation.world import HORIZON
+
+# These repeat the options, name the file's version, or steer an estimate without being one.
+_NO_CLAIM = """schema_version alpha margin columns.threshold columns.budget columns.horizon
+    cross_fitting.folds cross_fitting.seed cross_fitting.repeats *.shift
+    net_benefit.cost_per_treatment net_benefit.value_per_outcome"""
+# A warning that an interval may not hold excuses that trial's intervals, but no large trial's bias.
+EXCUSES = {"skew", "few-clusters", "few-in-cell", "few-events", "few-at-risk"}
+_POINTS = (0.2, 0.5, 0.8)  # the budgets whose intervals are followed over many trials
+
+
+class Analysed:
+    """An evaluation, with all that its judges need. `sheet` marks what is read.
+
+    A `large` trial is judged alone, for bias. At a `later` look only the primary estimate allows
+    for the stopping, so only that is judged.
+    """
+
+    def __init__(self, ledger, user, truth, trial, result, plan=None, *, large=False, later=False):
+        self.ledger, self.user, self.case, self.truth = ledger, user, user.case, truth
+        self.trial, self.result, self.plan = trial, result, plan
+        self.large, self.later, self.sheet = large, later, Sheet(result.to_dict())
+        self.codes = {remark.code for remark in result.remarks}
+        self.excused = any(
+            x.code in EXCUSES and "secondary" not in x.options for x in result.remarks
+        )
+        self.primary, self.z = f"estimates.{result.primary}", special.ndtri(1 - result.alpha / 2)
+
+    def interval(self, name, estimate, low, high, right, *, tries=1):
+        if self.large:
+            error = (high - low) / 2 / self.z
+            slack = 0.3 * error
+            self.ledger.near(
+                f"large {name}: bias", estimate, right, error, slack=slack, tries=tries
+            )
+            return
+        # The manual calls cross-fitting conservative.
+        judged = EVERYTHING - {"too wide"} if self.result.cross_fitting else EVERYTHING
+        due = not self.later
+        if self.result.interim and name == self.primary:
+            due, judged = self.result.interim.stops, judged - {"bias", "too narrow", "too wide"}
+        if due:
+            how = {"alpha": self.result.alpha, "judged": judged, "excused": self.excused}
+            self.ledger.interval(name, estimate, low, high, right, **how)
+
+    def miss(self, name, missed):
+        """For a claim that may fail as often as alpha."""
+        if not (self.large or self.later):
+            self.ledger.rate(name, missed and not self.excused, high=MISSES * self.result.alpha)
+
+    def require_all_judged(self):
+        left = unjudged(self.sheet, _NO_CLAIM)
+        self.ledger.holds("a number with no truth", not left, left)
+
+
+def estimates(a):
+    parts = ("estimates", "subgroups", "mean_if")
+    shown = {f"{part}.{key}": each for part in parts for key, each in a.sheet[part].items()}
+    shown |= {f"groups.{k + 1}": each for k, each in enumerate(a.sheet.groups)}
+    for name in shown.keys() & a.truth.values.keys():
+        each = shown[name]
+        value, low, high = each.estimate, each.ci_low, each.ci_high
+        if each.note:
+            zeros = [value, low, high, each.std_error, 1 - each.p_value]
+            a.ledger.equal(f"{name}: zero by definition", zeros, 0)
+        else:
+            a.interval(name, value, low, high, a.truth.values[name])
+            _test(a, name, each)
+    for key, each in a.sheet.risk_ratios.items():
+        ratios = [each.estimate, each.ci_low, each.ci_high, a.truth.values[f"risk_ratios.{key}"]]
+        a.interval(f"risk_ratios.{key}", *np.log(ratios))
+
+
+def _test(a, name, each):
+    """The interval, the p-value, the standard error and the degrees of freedom go together."""
+    ledger, result, alpha = a.ledger, a.result, a.result.alpha
+    error, p, df, bound = each.std_error, each.p_value, each.df, each.bound
+    null = -(result.margin or 0) if name == a.primary else 0
+    draws = 2 * len(a.trial)  # the manual's formula for people may pass their number
+    if a.case.has("pairs|random-sites|clusters|paired-clusters"):
+        draws = a.trial["pair" if a.case.has("paired-clusters") else "site"].nunique()
+    ledger.between(f"{name}: degrees of freedom", df or 1, 0, draws - 0.5)
+    if df is None or (name == a.primary and result.interim and result.interim.stops):
+        agree = (p <= alpha) == textbook.excludes(each, null)
+        ledger.holds(f"{name}: p-value", agree or abs(p / alpha - 1) < 0.2, p)
+        if df is None and a.case.has(
+            "continuous kind optimal|equal small-effect"
+        ):  # t is right too
+            reach = (each.ci_high - each.ci_low) / 2 / error / special.stdtrit(draws, 1 - alpha / 2)
+            ledger.near(f"{name}: redrawn interval", reach, 1.02, 0.02, slack=0.06)
+        return
+    one_sided = name == a.primary and result.alternative == "greater"
+    tail = special.stdtr(df, -(each.estimate - null) / error)
+    ledger.equal(f"{name}: p-value", p, tail if one_sided else 2 * min(tail, 1 - tail), 1e-3)
+    most = HORIZON if a.case.has("time") else 1 if a.case.has(f"{EVENT}|{TIMED}") else np.inf
+    is_mean = name.startswith("mean_if") or name.endswith("pav")
+    ends = each.estimate + error * special.stdtrit(df, [alpha / 2, 1 - alpha / 2, alpha])
+    ends = ends.clip(0 if is_mean and most < np.inf else -most, most)[: 2 + one_sided]
+    ledger.equal(f"{name}: interval", [each.ci_low, each.ci_high, bound][: len(ends)], ends, 1e-5)
+
+
+def curves(a):
+    for part in (part for part in ("curve", "qini") if a.sheet[part]):
+        budget, value, error = columns(a.sheet[part], "budget estimate std_error")
+        low, high, band_low, band_high = columns(a.sheet[part], "ci_low ci_high band_low band_high")
+        right = a.truth.values[part][np.searchsorted(BUDGETS, budget - 1e-9)]
+        a.ledger.equal(f"{part}: intervals", [low + high, band_low + band_high], 2 * value)
+        widths = np.array([a.z * error, high - value, band_high - value])
+        a.ledger.holds(f"{part}: intervals", np.all(widths[1:] >= widths[:-1] * (1 - 1e-6)))
+        if a.large:
+            k = np.argmax(abs(value - right) / (high - low))
+            a.interval(part, value[k], low[k], high[k], right[k], tries=len(budget))
+            continue
+        for k in np.flatnonzero(np.isin(budget, _POINTS)):
+            a.interval(f"{part}.{budget[k]:.0%}", value[k], low[k], high[k], right[k])
+        a.miss(f"{part}: band", np.any((right < band_low) | (band_high < right)))
+
+
+def tests_across_groups(a):
+    """The false claims of heterogeneity are counted in trials of the null."""
+    if not (tests := a.sheet.tests):
+        return
+    for name, test in tests.items():
+        # No test of these groups can give less for its statistic.
+        least = special.chdtrc(1, test.statistic) / 2
+        a.ledger.between(f"tests.{name}: p-value", test.p_value, least - 1e-3, 1)
+    if np.all(np.diff([a.truth.values[f"groups.{k}"] for k in (1, 2, 3, 4)]) >= 0):
+        a.miss("tests.ranking: false claims", tests.ranking.p_value < a.result.alpha)
+    effects, errors = columns(a.sheet.groups, "estimate std_error")
+    if a.large and np.ptp(effects) > 12 * errors.max():
+        a.ledger.between("tests.heterogeneity: power", tests.heterogeneity.p_value, 0, 0.01)
+
+
+def net_benefit(a):
+    if not (shown := a.sheet.net_benefit):
+        return
+    cost, value = (a.user.analysing[key] for key in ("cost_per_treatment", "value_per_outcome"))
+    net = {0: 0} | {x.budget: value * x.estimate - cost * x.budget for x in a.result.qini}
+    best = max(net, key=net.get)
+    a.ledger.equal("net_benefit", [shown.budget, shown.estimate], [best, net[best]])
+    right = value * np.interp(best, [0, *BUDGETS], [0, *a.truth.values["qini"]]) - cost * best
+    low, high = shown.ci_low, shown.ci_high
+    a.miss("net_benefit: coverage", not low <= right <= high)
+
+
+def secondary(a):
+    """These outcomes have the primary one's mean, but are never turned round."""
+    outcomes = a.sheet.secondary
+    right = a.truth.values[a.primary] * (1 if a.result.primary == "pav" else a.user.nature.sign)
+    adjusted = textbook.holm([each.p_value for each in outcomes.values()])
+    for (name, each), p_holm in zip(outcomes.items(), adjusted, strict=True):
+        a.interval(f"secondary.{name}", each.estimate, each.ci_low, each.ci_high, right)
+        a.ledger.equal("secondary", [each.p_holm, each.n], [p_holm, a.result.n])
+        reach = (each.ci_high - each.ci_low) / 2 / each.std_error
+        a.ledger.between("secondary.std_error", reach, 0.7 * a.z, np.inf if a.excused else 2 * a.z)
+
+
+def nothing_hidden(a):
+    """A large sound trial shows every number that its design can give."""
+    if not (a.large and a.case.has("ex-post|stratified|recommended !everybody-gains")):
+        return
+    absent = ["risk_ratios.nobody"] + ["risk_ratios"] * a.case.has(f"!{EVENT}")
+    if a.result.cross_fitting:
+        absent += ["subgroups", "mean_if", "risk_ratios"]
+    if a.case.has("stratified"):
+        absent += ["curve", "qini", "groups", "estimates.aupec", "estimates.ranking-area"]
+    shown = {part for part, content in a.sheet.items() if content}
+    shown |= {f"{part}.{key}" for part, x in a.sheet.items() if isinstance(x, dict) for key in x}
+    shown |= {f"groups.{k + 1}" for k in range(len(a.result.groups))}
+    hidden = sorted(x for x in a.truth.values.keys() - shown if not x.startswith(tuple(absent)))
+    a.ledger.holds("a number is hidden", not hidden, hidden)
+
+
+JUDGES = (estimates, curves, tests_across_groups, net_benefit, secondary, nothing_hidden)

@@ -1,0 +1,84 @@
+"""Holds a plan's boundaries, and each look's, against a Brownian motion's chances."""
+
+import numpy as np
+from scipy import special
+
+from tests.validation import textbook
+from tests.validation.ledger import MISSES
+from tests.validation.sheet import columns
+
+_NO_BOUND = -8.0
+
+
+def boundaries(p):
+    ledger, design, looks = p.ledger, p.design, p.sheet.looks
+    fraction, n, spent = columns(looks, "fraction n alpha_spent")
+    upper, futile = columns(looks, "efficacy_z futility_z")
+    lower = -upper if p.plan.alternative == "two-sided" else np.full(len(n), _NO_BOUND)
+    ledger.between("looks.n", abs(n - fraction * design.n).max(), 0, 1)
+    ledger.equal("looks.alpha_spent", spent, textbook.spent(p.goal.spending, p.tail, fraction))
+    # Futility does not bind, so the level must hold without it.
+    crossed = np.cumsum(textbook.crossings(fraction, upper, lower, 0)[0])
+    ledger.equal("looks.efficacy_z", crossed, spent, 0.01)
+    # An early look has few degrees of freedom, which moves its boundary out.
+    room = 1 + (150 / n[0]) ** 2 + 10 * p.erratic
+    as_z = (columns(looks, "efficacy_effect futility_effect") - p.null) * fraction**0.5
+    gaps = abs(as_z / design.std_error - [upper, futile]) / upper
+    ledger.between("looks.efficacy_effect", np.nanmax(gaps), 0, 0.06 * room)
+    lower, drift = (
+        np.where(np.isnan(futile), lower, futile),
+        (p.plan.effect - p.null) / design.std_error,
+    )
+    for key, mean, own in (("effect", "expected_n", drift), ("null", "expected_n_if_null", 0)):
+        ended = np.cumsum(textbook.crossings(fraction, upper, lower, own).sum(0))
+        (shown,) = columns(looks, f"stop_if_{key}")
+        ledger.between(
+            f"looks.stop_if_{key}", abs(np.cumsum(shown) - ended)[:-1].max(), 0, 0.02 * room
+        )
+        ledger.equal(f"plan.{mean}", design[mean], shown @ n, 0.005)
+    power, inflation = textbook.crossings(fraction, upper, lower, drift)[0].sum(), design.inflation
+    if not p.goal.calibrate:
+        ledger.between("plan.power", design.power - power, -0.015 * room, 0.005)
+    if abs(power - p.goal.power) < 0.005:
+        fixed = special.ndtri(1 - p.tail) + special.ndtri(power)
+        ledger.equal("plan.inflation", inflation, (drift / fixed) ** 2, 0.02)
+
+
+def looks(ledger, analyses, right):
+    """The looks of one trial, up to the one that stopped it."""
+    missed, upper = False, []
+    for k, each in enumerate(analyses):
+        look, result, plan = each.sheet.interim, each.result, each.plan
+        tail, null = textbook.tail_of(plan), -(plan.margin or 0)
+        n, z, spent = columns(look.history, "n z alpha_spent")
+        fraction = n / plan.design.n
+        shown = [look.look, look.z, look.fraction, n[-1], look.planned_looks, look.repeated_level]
+        rightly = [k + 1, z[-1], fraction[-1], result.n, len(plan.looks), 1 - 2 * tail]
+        ledger.equal("interim", shown, rightly)
+        if not plan.amendment:
+            reached = 1 if k + 1 == len(plan.looks) else min(fraction[-1], 1)
+            due = textbook.spent(plan.goal.spending, tail, reached)
+            ledger.equal("interim.alpha_spent", spent[-1], due)
+        df, bound, futile = result.estimates[result.primary].df, look.efficacy_z, look.futility_z
+        upper.append(-special.ndtri(special.stdtr(df, -bound)))
+        crossed = textbook.crossings(fraction, upper, [_NO_BOUND] * len(n), 0)[0].sum()
+        ledger.equal("interim.efficacy_z", crossed, spent[-1], 0.02)
+        low, high, reach = (
+            look.repeated_low,
+            look.repeated_high,
+            bound * (look.estimate - null) / look.z,
+        )
+        ledger.equal(
+            "interim.repeated", [low, high], look.estimate + np.array([-reach, reach]), 1e-4
+        )
+        ledger.holds("interim.decision", (look.decision == "benefit") == (look.z >= bound))
+        ledger.holds("interim.decision", look.decision != "futility" or look.z < futile)
+        missed |= not low <= right <= high
+        at_plan, at_estimate = look.conditional_power, look.conditional_power_at_estimate
+        as_planned = each.case.has("unchecked no-loss !assurance !learner")
+        if k == 0 and look.decision == "continue" and as_planned:
+            surprise = (analyses[-1].result.interim.decision == "benefit") - at_plan
+            ledger.average("interim.conditional_power", surprise, -0.03, 0.03, error=0.06)
+            in_order = (at_estimate - at_plan) * (look.estimate - plan.effect) >= 0
+            ledger.holds("interim.conditional_power_at_estimate", in_order)
+    ledger.rate("interim.repeated: coverage", missed and not each.excused, high=MISSES * 2 * tail)

@@ -1,0 +1,108 @@
+"""Holds what a plan promised against the trials that follow it."""
+
+import numpy as np
+from scipy import stats
+
+import designplanner as dp
+from tests.validation import guesses
+from tests.validation.factors import CLUSTERED, GROUPED, TIMED
+from tests.validation.world import HORIZON
+
+# A trial's standard error over the plan's. The upper end costs three points of power, and the
+# lower a fifth more people.
+STD_ERROR = np.array([0.9, 1.04])
+POWER = 0.03
+_WITHDRAWS_POWER = {"simulated-power", "few-clusters", "few-events", "few-in-cell"}
+
+
+def precision_and_power(p, first, last):
+    """`first` and `last` are the results of one trial's first look and its last."""
+    primary, design = first.estimates[first.primary], p.design
+    error, df = primary.std_error, primary.df or first.n
+    if look := first.interim:
+        error, df = (look.estimate - p.null) / look.z * look.fraction**0.5, df / look.fraction
+    p.dfs.append(df)
+    if not p.told_of_loss:
+        return
+    low, high = STD_ERROR**2
+    # The manual claims no saving for these pairs, and only an SD can be stated within strata.
+    if p.case.has("paired-clusters") or p.case.has(f"guesses {GROUPED} !continuous|skewed"):
+        low = 0
+    ratio = (error / design.std_error) ** 2
+    p.ledger.average("plan.std_error", ratio, low, high, error=p.variance_error)
+    aimed_true = not p.case.has("assurance") and not p.case.has(f"learner {TIMED}")
+    if design.power and aimed_true and not p.codes & _WITHDRAWS_POWER:
+        shown = last.estimates[last.primary].p_value <= last.alpha
+        shown = last.interim.decision == "benefit" if last.interim else shown
+        promised = p.goal.power if last.planned.amendment else design.power
+        least = max(promised - POWER - p.variance_error, 0)
+        p.ledger.rate("plan.power: realised", shown, low=least)
+
+
+def participants(p, trial):
+    """How many there are, what they get, and how they fare."""
+    design, user = p.design, p.user
+    if not p.case.has(CLUSTERED):
+        trial = trial.iloc[: design.screened or design.enrol]
+    people = {name: trial[name].to_numpy() for name in user.named("rule score features")}
+    rows = trial.assign(f=p.truth.rule.targets(people)).dropna(subset="t")
+
+    def expect(key, realised, unit, slack, error):
+        if design[key] is not None:
+            miss = (realised - design[key]) / (unit or design[key])
+            p.ledger.average(f"plan.{key}: realised", miss, -slack, slack, error=error)
+
+    found = p.share_error / p.truth.f.mean() if design.screened else 0
+    expect("enrol", len(rows), None, 0.02, found)
+    if p.told_of_loss:
+        expect("n", rows["y"].count(), None, 0.02, found)
+    expect("share_treated", rows["t"].mean(), 1, 0.015, p.share_error)
+    expect("share_following_rule", np.mean(rows["t"] == rows["f"]), 1, 0.015, p.share_error)
+    y = rows["y"]
+    if user.world.timed:
+        expect("events", rows["e"].sum(), None, 0.05, p.variance_error)
+        expect("events_by_horizon", rows["e"][y <= HORIZON].sum(), None, 0.05, p.variance_error)
+        y = guesses.pseudo_outcomes(rows, user.nature)
+    # Loss may leave another mix of people behind.
+    slack = 0.03 if p.told_of_loss else 1
+    expect("expected_outcome", y.mean(), p.sd, slack, p.mean_error / p.sd)
+
+
+def amendment(p, amended, blinded):
+    """A trial that is as planned needs about its n, and one with wider outcomes needs more."""
+    ledger, n, design = p.ledger, p.design.n, amended.design
+    needed = amended.amendment.needed or np.inf
+    if p.told_of_loss:
+        ledger.average("reestimate.needed", min(needed / n, 3), 0.93, 1.07, error=p.variance_error)
+    ledger.equal("reestimate.n", design.n, np.clip(needed, n, 2 * n))
+    short = amended.amendment.power_without < p.goal.power
+    ledger.holds("reestimate.power_without", short == (needed > n) or p.plan.looks)
+    drift = max(abs(design.allocation[arm] / design.n - x) for arm, x in design.shares.items())
+    ledger.between("reestimate.shares", drift, 0, 0.01 + 1 / design.n)
+    if len(p.dfs) < 6 and p.case.has("continuous unadjusted|refit kind"):
+        y = blinded["y"]
+        wider = dp.reestimate(p.plan, blinded.assign(y=y.mean() + 1.3 * (y - y.mean())))
+        ratio = wider.amendment.needed / needed / 1.3**2
+        ledger.average("reestimate.needed: wider", ratio, 0.92, 1.08)
+
+
+def blinded_pilot(p):
+    """The plan's own pilot is a very large trial that is exactly as planned."""
+    if p.case.has("blinded pilot ex-post equal one-look !learner") and p.goal.finds_n:
+        needed = dp.reestimate(p.plan, p.user.pilot.drop(columns="t")).amendment.needed
+        p.ledger.equal("reestimate.needed: by its own pilot", needed, p.design.n, 0.06)
+
+
+def new_pilots(p, count):
+    """Under --assurance, nine pilots in ten give a plan that is large enough."""
+    quick_to_plan = p.case.has(f"complete t-test one-look !learner !{TIMED}")
+    if not (p.goal.assurance and quick_to_plan and p.told_of_loss and len(p.dfs) > 3):
+        return
+    # The n that the trials so far show to be needed, less its own Monte Carlo error.
+    ratios = p.ledger.values["plan.std_error"]
+    variance = p.design.n * p.design.std_error**2 * (np.mean(ratios) - 2 * stats.sem(ratios))
+    distance = stats.norm.isf(p.tail) + stats.norm.ppf(p.goal.power)
+    needed = variance * (distance / (p.true_effect - p.null)) ** 2
+    for _ in range(count):
+        other = p.user.plan(p.options, p.user.new_pilot())
+        p.ledger.rate("plan.assurance", other.design.n >= needed, low=p.goal.assurance - POWER)

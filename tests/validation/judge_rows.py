@@ -1,0 +1,175 @@
+"""Holds one evaluation's counts and descriptions against the trial's own rows."""
+
+import numpy as np
+
+from tests.validation import textbook
+from tests.validation.factors import CROSS_FITTED, EVENT, TIMED
+from tests.validation.truth import TIMES, Truth
+from tests.validation.world import HORIZON
+
+_EVEN = "complete !schedule-by-site"  # where nobody is weighted
+
+
+class Rows:
+    """Those who were randomized. Its attributes are the trial's columns."""
+
+    def __init__(self, a):
+        trial = a.trial.astype({"t": float})
+        columns = {name: trial[name].to_numpy() for name in trial}
+        # A learner's groups differ from fold to fold.
+        f = a.truth.rule.targets(columns) if isinstance(a.truth, Truth) else columns["t"] == 1
+        if a.plan and a.result.design != "ex-post":
+            f = columns.get("targeted", f)  # as they were randomized
+        side = np.where(columns["t"] == 1, "treated", "control")
+        columns |= {"side": side, "arm": np.where(columns.get("arm", 0) == 1, "rule", side)}
+        columns |= {"group": np.where(f, "targeted", "untargeted"), "seen": ~np.isnan(columns["y"])}
+        vars(self).update({name: x[~np.isnan(columns["t"])] for name, x in columns.items()})
+        self.whole = not a.result.randomization.rows_dropped  # with a stratum that lacks an arm
+        self.by_cell = self.whole and not a.result.cross_fitting
+
+    def in_arm(self, name):
+        return self.seen & (self.arm == name.removeprefix("random_"))
+
+
+def _unbiased(a, name, value, right, unit):
+    """For a number that comes with no interval."""
+    if not (a.large or a.later):
+        a.ledger.average(f"{name}: bias", (value - right) / unit, -0.015, 0.015)
+
+
+def counts(a, rows):
+    equal, sheet, seen = a.ledger.equal, a.sheet, rows.seen.sum()
+    flow, source, placed = sheet.flow, sheet.source, sheet.randomization
+    blank = 0 if a.plan and a.case.has("lost-rows-deleted") else len(rows.seen) - seen
+    equal("n", [sheet.n, source.rows], seen - placed.rows_dropped)
+    equal("source", [source.left_out.numbers().sum(), source.other_arms], [blank, 0])
+    equal("flow.randomized", flow.randomized.numbers().sum() + flow.unknown_arm, len(rows.seen))
+    equal("flow.analysed", flow.analysed.numbers(), sheet.allocation.numbers())
+    for arm, count in sheet.allocation.items() if rows.whole else ():
+        equal("allocation", count, rows.in_arm(arm).sum())
+    for count, role in ((placed.strata, "strata"), (placed.clusters, "cluster")):
+        if count and rows.whole and role in a.user.options:
+            labels = getattr(rows, a.user.options[role])
+            most = len(set(labels)) * (2 if a.result.design == "stratified" else 1)
+            a.ledger.between(f"randomization.{role}", count, len(set(labels[rows.seen])), most)
+    if sheet.screened:
+        equal("screened", sheet.screened, len(a.trial))
+    shown, share, learned = sheet.p_f, a.truth.f.mean(), a.case.has("learner")
+    if a.large and not learned:
+        a.ledger.near("large p_f", shown, share, 0.004 * (a.user.nature.size or 1) ** 0.4)
+    elif not (a.large or a.later):
+        a.ledger.average("p_f", shown - share, -0.01, 0.01, error=0.05 * learned)
+
+
+def cells(a, rows):
+    equal, outcome = a.ledger.equal, a.user.nature.outcome
+    equal("cells.count", sum(cell.count for cell in a.sheet.cells), a.result.n)
+    for cell in a.sheet.cells:
+        mean, sd, events, error = cell.mean, cell.sd, cell.events, cell.std_error
+        own = rows.in_arm(cell.arm) & (rows.group == cell.group)
+        if not rows.by_cell or own.sum() < 2:
+            continue
+        y = rows.y[own]
+        equal("cells.count", cell.count, len(y))
+        if not a.user.world.timed:
+            equal("cells.mean", [mean, sd], [y.mean(), y.std(ddof=1)])
+            equal("cells.events", events or 0, y.sum() * a.case.has(EVENT))
+        elif a.result.design != "ex-ante" and a.case.has("!chances !chance-by-site"):
+            right = a.truth.cell(cell.group, cell.arm == "treated")
+            unit = HORIZON if outcome == "time" else 1
+            _unbiased(a, f"cells.{cell.arm}.{cell.group}", mean, right, unit)
+            if a.case.has(_EVEN):
+                right, variance = textbook.kaplan_meier(y, rows.e[own], HORIZON)[outcome]
+                equal("cells.mean", [mean, error], [right, variance**0.5], 1e-3)
+                equal("cells.sd", sd, (variance * len(y)) ** 0.5, 1 / len(y) + 1e-3)
+
+
+def baseline(a, rows):
+    for row in a.sheet.baseline:
+        for arm in row.by_arm:
+            shown, x = row.by_arm[arm], getattr(rows, row.column)[rows.in_arm(arm)]
+            if rows.whole and len(x) > 1:
+                right = [x.sum(), x.mean()] if row.category else [x.mean(), x.std(ddof=1)]
+                a.ledger.equal("baseline", shown, right)
+
+
+def survival(a, rows):
+    if not (shown := a.sheet.survival):
+        return
+    equal, times = a.ledger.equal, np.array(shown.times)
+    equal("survival.events", shown.events, rows.e.sum(), 0 if rows.whole else 0.5)
+    for curve in shown.curves:
+        counts, alive = [curve.events, curve.censored, *curve.at_risk], curve.survival
+        if rows.by_cell:
+            own = (rows.side == curve.arm) & (rows.group == curve.group)
+            y, died = rows.y[own], rows.e[own] == 1
+            ended = [np.sum(died & (y <= HORIZON)), np.sum(~died & (y < HORIZON))]
+            equal("survival.counts", counts, [*ended, *np.sum(y >= times[:, None], axis=1)])
+            right = a.truth.survival[curve.group, curve.arm == "treated"]
+            for time, true in zip(TIMES, right, strict=True):
+                name = f"survival.{curve.arm}.{curve.group}.{time:.0f}"
+                _unbiased(a, name, np.interp(time, times, alive), true, 1)
+    for group, ratio in shown.hazard_ratios.items():
+        ends = [each for each in (ratio.estimate, ratio.ci_low, ratio.ci_high) if each]
+        if rows.by_cell and a.case.has(_EVEN) and a.result.design != "ex-ante":
+            own = rows.group == group
+            beta, variance = textbook.log_hazard_ratio(rows.y[own], rows.e[own], rows.t[own])
+            right = np.exp(beta + np.array([0, -a.z, a.z]) * variance**0.5)
+            equal("survival.hazard_ratios", ends, right[: len(ends)], 1e-4)
+
+
+def tipping_point(a, rows):
+    """Moving the missing outcomes as far as it says should bring the interval's end to the null."""
+    if not (shown := a.sheet.tipping_point):
+        return
+    result, primary, null = a.result, a.result.estimates[a.result.primary], -(a.result.margin or 0)
+    listed = [(x, x.missing, x.randomized, x.direction) for x in shown.cells]
+    difference, move, p = shown.difference, 0.0, np.mean(rows.group == "targeted")
+    if result.interim:
+        return
+    a.ledger.holds("tipping_point.shown", shown.shown == textbook.excludes(primary, null))
+    if not (rows.by_cell and a.case.has("ex-post !difference")):
+        return
+    weights = {"pape": (p * (1 - p), -p * (1 - p)), "ate": (p, 1 - p)}
+    weights |= {"gain-over-none": (p, 0), "gain-over-all": (0, p - 1)}
+    for cell, missing, randomized, direction in listed:
+        own = (rows.arm == cell.arm) & (rows.group == cell.group)
+        right = [np.sum(own & ~rows.seen), own.sum()]
+        a.ledger.equal("tipping_point.cells", [missing, randomized], right)
+        weight = weights[result.primary][cell.group == "untargeted"]
+        move += weight * (1 if cell.arm == "treated" else -1) * direction * missing / randomized
+    if difference and not a.large and a.case.has(f"!{EVENT} {_EVEN}"):
+        end = primary.bound or (primary.ci_high if shown.harm else primary.ci_low)
+        left = (end + a.user.nature.sign * move * difference - null) / primary.std_error
+        a.ledger.average("tipping_point.difference", left, -0.1, 0.1)
+
+
+def planned(a, rows):
+    if shown := a.sheet.planned:
+        plan, design = a.plan, a.plan.design
+        copied = [shown.n, shown.p_f, shown.std_error, shown.effect, *shown.allocation.numbers()]
+        right = [design.n, plan.moments.p_f, design.std_error, plan.effect]
+        a.ledger.holds("planned", copied == [*right, *design.allocation.values()])
+        amendment = shown.amendment and {key: shown.amendment[key] for key in shown.amendment}
+        a.ledger.holds("planned", amendment == (plan.amendment and dict(plan.amendment)))
+
+
+def differences_in_means(a, rows):
+    """Where the ATE, or a group's effect, is one, the textbook gives it exactly."""
+    plain = f"ex-post unadjusted|refit no-loss t-test one-look !{TIMED} !{CROSS_FITTED}"
+    drawn = "!chances|random-sites|paired-clusters !schedule-by-site"
+    if not (a.case.has(f"{plain} {drawn}") and rows.whole):
+        return
+    shown = [("estimates.ate", a.result.estimates.get("ate"), rows.seen)]
+    if a.case.has("complete|clusters"):
+        shown += [(f"subgroups.{k}", x, rows.group == k) for k, x in a.result.subgroups.items()]
+    for name, each, own in (row for row in shown if row[1]):
+        places = {role: rows.site[own] for role in ("strata", "cluster") if role in a.user.options}
+        y, t = a.user.nature.sign * rows.y[own], rows.t[own].astype(int)
+        if right := textbook.difference_in_means(y, t, **places):
+            a.ledger.equal(f"{name}: textbook", [each.estimate, each.std_error], right[:2], 1e-3)
+            if a.case.has("clusters|pairs") or (a.case.has("complete") and name == "estimates.ate"):
+                a.ledger.equal(f"{name}: textbook degrees of freedom", each.df, right[2], 1e-3)
+
+
+JUDGES = (counts, cells, baseline, survival, tipping_point, planned, differences_in_means)

@@ -1,0 +1,104 @@
+"""One thing changes between the plan and the data. The result must be a departure or a refusal.
+
+Each slip takes a sound study, and returns the trial that is handed in. To add one, add a function.
+"""
+
+import numpy as np
+
+from tests.validation.factors import CLUSTERED, EVENT, SCORED, TIMED
+from tests.validation.world import take
+
+SLIPS = {}
+
+
+def slip(needs=""):
+    def register(function):
+        SLIPS[function.__name__.replace("_", "-")] = (needs, function)
+        return function
+
+    return register
+
+
+def _run(user, plan, people, **options):
+    return user.recorded(user.world, people, user.assigned(plan, people, **options)[0])
+
+
+@slip("clusters list")
+def another_cluster_column(user, plan, people, trial):
+    roster = user.roster(people).assign(district=people["site"] // 2)
+    return _run(user, plan, people, roster=roster, cluster="district")
+
+
+@slip(f"{SCORED} list")
+def refreshed_score(user, plan, people, trial):
+    score, y = user.options["score"], trial["y"].fillna(trial["y"].mean())
+    news = (2 * trial["t"].fillna(0.5) - 1) * (y - y.mean()) / y.std()
+    return trial.assign(**{score: trial[score] + 0.3 * user.rule.direction * news})
+
+
+@slip("column list")
+def edited_rule(user, plan, people, trial):
+    return trial.assign(f=trial["f"].where(trial.index % 40 > 0, 1 - trial["f"]))
+
+
+@slip()
+def edited_treatment(user, plan, people, trial):
+    row = trial["site"] if user.nature.clustered else trial.index
+    return trial.assign(t=trial["t"].where(row % 8 > 0, 1 - trial["t"]))
+
+
+@slip("no-loss list")
+def rows_deleted(user, plan, people, trial):
+    """The worst outcomes among the treated."""
+    return trial.drop(trial[trial["t"] == 1].nsmallest(len(trial) // 25, "y").index)
+
+
+@slip(f"no-loss !{TIMED} !pav")
+def loss_in_one_arm(user, plan, people, trial):
+    return trial.assign(y=trial["y"].mask((trial["t"] == 1) & (trial.index % 2 == 0)))
+
+
+@slip(f"!{TIMED}")
+def another_kind_of_outcome(user, plan, people, trial):
+    y = trial["y"]
+    if user.case.has(EVENT):
+        return trial.assign(y=50 + 10 * (y + user.rng.normal(size=len(y))))
+    return trial.assign(y=(y > y.median()).where(y.notna()) * 1.0)
+
+
+@slip(EVENT)
+def event_coded_backwards(user, plan, people, trial):
+    return trial.assign(y=1 - trial["y"])
+
+
+@slip(TIMED)
+def another_unit_of_time(user, plan, people, trial):
+    return trial.assign(y=trial["y"] * 4.35)  # weeks, for months
+
+
+@slip("baseline list")
+def baseline_as_result(user, plan, people, trial):
+    survey = user.recorded(user.world, people, user.roster(people).assign(t=0), lose=False)
+    return user.assigned(plan, people, roster=survey.drop(columns="t"))[0]
+
+
+@slip("one-look !small-trial")
+def early_end(user, plan, people, trial):
+    return trial.iloc[: len(trial) // 2]
+
+
+@slip(TIMED)
+def follow_up_cut_short(user, plan, people, trial):
+    end = user.rng.uniform(0, 26, len(trial))
+    return trial.assign(y=np.minimum(trial["y"], end), e=trial["e"] * (trial["y"] <= end))
+
+
+@slip("sites list !guesses")
+def smaller_strata(user, plan, people, trial):
+    people = take(people, np.argsort(people["site"], kind="stable"))
+    return _run(user, plan, people | {"site": np.arange(len(people["s"])) // 4})
+
+
+@slip(f"column|two-rules !{CLUSTERED} !nearly-all-targeted !rates-near-one|small-trial !assurance")
+def more_targeted(user, plan, people, trial):
+    return _run(user, plan, people | {"f": (people["s"] > -0.3) * 1, "g": (people["z"] > -0.3) * 1})

@@ -1,0 +1,239 @@
+"""Runs one case: a very large trial, then the plan and as many ordinary trials as are asked for."""
+
+import traceback
+import zlib
+from collections import Counter
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+
+import designplanner as dp
+from tests.validation import (
+    judge_estimates,
+    judge_looks,
+    judge_plan,
+    judge_promises,
+    judge_rows,
+    judge_what_if,
+    textbook,
+)
+from tests.validation.factors import GROUPED, PLANNED, SCHEDULE, TIMED
+from tests.validation.judge_estimates import EXCUSES, Analysed
+from tests.validation.ledger import MISSES, Ledger
+from tests.validation.slips import SLIPS
+from tests.validation.user import User
+
+LARGE = 24_000
+FALSE_ALARMS = 0.02  # of sound trials, for each code
+# These state a fact about the data or the question, and accuse nobody.
+FACTS = "unequal-shares beaten-by-default adjustment-hurts strata-dropped estimate-left-out"
+# These excuse a miss. A plain trial must not get them, or they could excuse everything.
+TOO_FEW = "few-in-cell few-events few-at-risk few-clusters"
+_PLAIN = "ex-post optimal|equal continuous kind no-loss one-look !learner !assurance"
+# A small trial can be too small by bad luck, and is then rightly refused. So can a small pilot.
+BAD_LUCK = "not-estimable too-little-data beyond-follow-up no-variation no-sample-size"
+_BAD_PILOT = f"{BAD_LUCK} degenerate-rule impossible-assumptions"
+_CURVES_EVERY = 4  # trials, since the curves take most of the time
+
+
+class Study:
+    def __init__(self, case, seed, *, thorough):
+        self.case, self.thorough, self.ledger = case, thorough, Ledger()
+        self.user = User(case, np.random.default_rng([seed, zlib.crc32(case.name.encode())]))
+        self.plan, self.planned, self.can_go_on = None, None, False
+        self.trials, self.analysed, self.alarms = 0, 0, Counter()
+        self._bad_pilot = _BAD_PILOT if case.has("assurance") else ""
+
+    @contextmanager
+    def attempt(self, step, may_refuse=""):
+        """A refusal or a crash fails the step, and the other steps go on."""
+        try:
+            yield
+        except dp.InputError as error:
+            if error.code not in may_refuse.split():
+                self.ledger.holds(f"{step}: refused, {error.code}", False, error.message)
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            said = f"{type(error).__name__} in {place.name}: {' '.join(str(error).split())[:80]}"
+            self.ledger.holds(f"{step}: crash", False, said)
+
+    def begin(self):
+        user = self.user
+        with self.attempt("first trial"):
+            user.choose_effect()
+            self.truth = user.truth(None if self.case.has(PLANNED) else user.nature.n)
+            with self.attempt("large trial"):
+                trial, options = user.own_trial(user.world, LARGE), user.unplanned() | {"test": "t"}
+                result = dp.evaluate(trial, **options)
+                self._judge(
+                    [Analysed(self.ledger, user, user.truth(LARGE), trial, result, large=True)]
+                )
+            with self.attempt("plan", self._bad_pilot):
+                if self.case.has(PLANNED):
+                    self._make_plan()
+                self.can_go_on = True
+
+    def _make_plan(self):
+        options = self.user.planning(self.truth)
+        self.plan = self.user.plan(options)
+        if self.case.has(f"learner {TIMED}"):
+            self.truth = self.user.truth_of_listed_rule(self.plan)
+        self.planned = judge_plan.Planned(self.ledger, self.user, self.truth, options, self.plan)
+
+    def _judge(self, analyses):
+        for each in analyses:
+            rows = judge_rows.Rows(each)
+            for judge in judge_estimates.JUDGES:
+                judge(each)
+            for judge in judge_rows.JUDGES:
+                judge(each, rows)
+        if analyses[0].result.interim:
+            judge_looks.looks(self.ledger, analyses, self.planned.true_effect)
+        for each in analyses:
+            each.require_all_judged()
+
+    def run_trials(self, count):
+        first = not self.trials
+        for _ in range(count):
+            with self.attempt("trial", BAD_LUCK):
+                self.alarms.update(self._planned_trial() if self.plan else self._unplanned_trial())
+                self.analysed += 1
+            self.trials += 1
+        if self.plan and self.analysed:
+            if first:
+                self._judge_plan()
+            with self.attempt("assurance", self._bad_pilot):
+                judge_promises.new_pilots(self.planned, count)
+        self.can_go_on = not any(name.startswith("trial: ") for name in self.ledger.settled)
+
+    @property
+    def _evaluating(self):
+        curves = self.trials % _CURVES_EVERY == 0 or self.case.has("net-benefit")
+        return self.user.analysing | {"curves": curves, "seed": self.trials}
+
+    def _unplanned_trial(self):
+        """Returns the codes of its remarks."""
+        user, options = self.user, self.user.unplanned() | self._evaluating
+        if null := self._null_world_if_due():
+            with self.attempt("trial", BAD_LUCK):
+                self._false_claims(dp.evaluate(user.own_trial(null, user.nature.n), **options))
+        trial = user.own_trial(user.world, user.nature.n)
+        analysed = Analysed(self.ledger, user, self.truth, trial, dp.evaluate(trial, **options))
+        self._judge([analysed])
+        return analysed.codes
+
+    def _planned_trial(self):
+        user = self.user
+        # A trial can grow only where people are still arriving.
+        people = user.enrolled(self.plan.design, 2 if self.case.has(f"blinded {SCHEDULE}") else 1)
+        listed, made = user.assigned(self.plan, people)
+        if null := self._null_world_if_due():
+            with self.attempt("trial", BAD_LUCK):
+                self._false_claims(self._conduct(user.recorded(null, people, listed))[-1][1])
+        trial = user.recorded(user.world, people, listed)
+        looks = enumerate(self._conduct(trial, as_planned=True))
+        analyses = [Analysed(self.ledger, user, self.truth, *x, later=k > 0) for k, x in looks]
+        self._judge(analyses)
+        judge_promises.precision_and_power(self.planned, analyses[0].result, analyses[-1].result)
+        judge_promises.participants(self.planned, trial)
+        rounded = {"roster-size"} if user.nature.size else set()  # to whole pairs or blocks
+        return analyses[-1].codes | {each.code for each in made.remarks} - rounded
+
+    def _conduct(self, trial, *, as_planned=False):
+        """At each look: the rows, the result, and the plan in force."""
+        user, plan = self.user, self.plan
+        if self.case.has("blinded"):
+            blinded = user.blinded(plan, trial)
+            amended = dp.reestimate(plan, blinded)
+            if as_planned:
+                judge_promises.amendment(self.planned, amended, blinded)
+            if self.case.has(SCHEDULE):
+                plan, trial = amended, trial.iloc[: amended.design.screened or amended.design.enrol]
+        found, result = [], None
+        for k, rows in enumerate(user.at_looks(plan, trial)):
+            under = self.plan if k < len(plan.goal.past_looks) else plan
+            look = {"look": k + 1, "previous": result} if plan.looks else {}
+            result = dp.evaluate(user.handed_in(rows), plan=under, **look, **self._evaluating)
+            found.append((rows, result, under))
+            if result.interim and result.interim.stops:
+                break
+        return found
+
+    @cached_property
+    def _null_world(self):
+        """Where the null hypothesis is just true. A learner's rule would move with the effect."""
+        if self.case.has("!pav !learner !large-effect"):
+            world, exists = self.user.world_with(-self.user.options.get("margin", 0), 12)
+            return world if exists else None
+        return None
+
+    def _null_world_if_due(self):
+        """An interval's misses are its false claims, so most cases need few trials of the null."""
+        due = self._evaluating["curves"] or not self.case.has("one-look !margin unchecked")
+        return self._null_world if due and not self.case.has(f"randomization {GROUPED}") else None
+
+    def _false_claims(self, result):
+        shown, codes = result.estimates[result.primary], {each.code for each in result.remarks}
+        # With a margin, too few events are no excuse: a test can be had that needs none.
+        excused = codes & (EXCUSES - {"few-events"} if result.margin else EXCUSES)
+        claims, most = (
+            shown.p_value <= result.alpha and not excused,
+            MISSES * textbook.tail_of(result),
+        )
+        above = shown.estimate > -(result.margin or 0)
+        self.ledger.rate("false claims of benefit", claims and above, high=most)
+        self.ledger.rate("false claims of harm", claims and not above, high=most)
+        constant = abs(self._null_world.strength) < 1e-3 and not self.user.nature.effect_by_level
+        if (test := result.tests.get("heterogeneity")) and constant and not result.interim:
+            claims = test.p_value <= result.alpha and not excused
+            self.ledger.rate(
+                "tests.heterogeneity: false claims", claims, high=MISSES * result.alpha
+            )
+
+    def _judge_plan(self):
+        planned = self.planned
+        with self.attempt("judging the plan"):
+            for judge in (*judge_plan.JUDGES, *[judge_looks.boundaries] * bool(self.plan.looks)):
+                judge(planned)
+            changes = judge_what_if.tables(planned)
+            planned.require_all_judged()
+            with self.attempt("a changed plan", "impossible-assumptions"):
+                judge_promises.blinded_pilot(planned)
+                judge_what_if.fresh_plans(planned, changes, thorough=self.thorough)
+        with self.attempt("slips"):
+            people = self.user.enrolled(self.plan.design)
+            listed = self.user.assigned(self.plan, people)[0]
+            trial = self.user.recorded(self.user.world, people, listed)
+            for name, (needs, change) in SLIPS.items():
+                if self.case.has(needs):
+                    with self.attempt(f"slip {name}"):
+                        self._slip(name, change, people, trial)
+
+    def _slip(self, name, change, people, trial):
+        # Redraws are slow, and have no bearing on a slip.
+        options = {"curves": False, "test": "t", "look": "final" if self.plan.looks else None}
+        try:
+            result = dp.evaluate(
+                change(self.user, self.plan, people, trial), plan=self.plan, **options
+            )
+        except dp.InputError:
+            found = {"refusal"}
+        else:
+            departures = [each for each in result.remarks if each.text in result.departures]
+            found = {each.code for each in departures if each.options != ("test",)}
+        # A false alarm that sound trials get too may or may not stand for a true one.
+        if not found or any(self.alarms[code] < self.analysed / 4 for code in found):
+            self.ledger.holds(f"slip {name}", found, "neither a departure nor a refusal")
+
+    def checks(self):
+        reasons = [FACTS, *self.case.each("warns"), "" if self.case.has(_PLAIN) else TOO_FEW]
+        for code in self.alarms.keys() - " ".join(reasons).split():
+            self.ledger.count(f"false alarm {code}", self.alarms[code], self.analysed, FALSE_ALARMS)
+        # Where the plan or other trials warn of too few, some refusals are to be expected.
+        warned = {*self.alarms, *(self.planned.codes if self.planned else ())} & {*TOO_FEW.split()}
+        refused = (
+            0 if warned or self.case.has("nearly-all-succeed") else self.trials - self.analysed
+        )
+        self.ledger.count("trials not analysed", refused, self.trials, 0.03)
+        return self.ledger.checks()
