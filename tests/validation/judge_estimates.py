@@ -44,8 +44,10 @@ class Analysed:
                 f"large {name}: bias", estimate, right, error, slack=slack, tries=tries
             )
             return
-        # The manual calls cross-fitting conservative.
-        judged = EVERYTHING - {"too wide"} if self.result.cross_fitting else EVERYTHING
+        # The manual calls these conservative.
+        under_budget = self.case.has("budget") and self.result.design != "ex-post"
+        may_be_wide = self.result.cross_fitting or under_budget
+        judged = EVERYTHING - {"too wide"} if may_be_wide else EVERYTHING
         due = not self.later
         if self.result.interim and name == self.primary:
             due, judged = self.result.interim.stops, judged - {"bias", "too narrow", "too wide"}

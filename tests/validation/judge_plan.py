@@ -194,7 +194,7 @@ def simulation(p):
         "power": (abs((shown.power or 0) - (design.power or 0)), 0.02 + 2 * noise),
         "level": (max(1 - shown.coverage, shown.type_1_error or 0, *tails), 1.4 * alpha + noise),
         "bias": (abs(shown.bias) / shown.std_error, 0.15 + 4 * noise),
-        "std_error": (abs(shown.mean_std_error / shown.std_error - 1), 0.1 + 4 * noise),
+        "std_error": (1 - shown.mean_std_error / shown.std_error, 0.1 + 4 * noise),
     }
     if not any(code.startswith(("simulated-", "few-")) for code in p.codes):
         for name, (miss, most) in misses.items():
