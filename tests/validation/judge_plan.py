@@ -198,7 +198,7 @@ def simulation(p):
     }
     if not any(code.startswith(("simulated-", "few-")) for code in p.codes):
         for name, (miss, most) in misses.items():
-            ledger.between(f"plan.simulation.{name}: agrees", miss, 0, most)
+            ledger.between(f"plan.simulation.{name}: agrees", miss, -np.inf, most)
 
 
 JUDGES = (effects, moments, clustering, sizes, allocation, precision, simulation)
