@@ -8,7 +8,7 @@ from itertools import combinations, product
 
 from allpairspy import AllPairs
 
-from tests.validation.factors import FACTORS, MEANINGLESS, REFUSED
+from tests.validation.factors import FACTORS, MEANINGLESS, REFUSED, TELLING
 
 LEVELS = {level.name: level for levels in FACTORS.values() for level in levels}
 FACTOR_OF = {level.name: factor for factor, levels in FACTORS.items() for level in levels}
@@ -169,7 +169,7 @@ def quick_cases():
     main |= {"rule": ["column", "budget", "two-rules"], "known": ["pilot", "guesses", "no-plan"]}
     main["effect"] = EVERY_LEVEL["effect"]
     unplanned = [f"{x} no-plan" for f in ("randomization", "rule", "test") for x in EVERY_LEVEL[f]]
-    return list(dict.fromkeys([*map(simplest, [*LEVELS, *unplanned]), *covering(main)]))
+    return list(dict.fromkeys([*map(simplest, [*LEVELS, *unplanned, *TELLING]), *covering(main)]))
 
 
 def full_cases():

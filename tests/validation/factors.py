@@ -259,6 +259,17 @@ FACTORS = {
             world={"share_swing": 0.4, "noise_by_level": 0.8, "skew": 1.5, "n": 1200},
             warns="skew",
         ),
+        Level(
+            "varied-clusters",
+            CLUSTERED,
+            {
+                "n": 3000,
+                "size_spread": 0.9,
+                "level_spread": 1,
+                "share_spread": 0.7,
+                "gap_spread": 0.4,
+            },
+        ),
         Level("few-clusters", CLUSTERED, {"size": 50}),
         Level("couples", "clusters", {"size": 2, "size_spread": 0, "level_spread": 2}),
         Level(
@@ -275,7 +286,7 @@ FACTORS = {
         Level("close-matching", "pairs|blocks|paired-clusters", {"level_spread": 5}),
         Level(
             "matched-on-score",
-            f"pairs|blocks {SCORED}",
+            f"pairs|blocks {SCORED} continuous|skewed",
             {"level_spread": 10, "share_by_level": 0.98, "n": 300},
         ),
         Level("rates-near-one", "binary small-effect", {"rate": 0.96, "n": 2000}),
@@ -308,6 +319,23 @@ FACTORS = {
         Level("spillover", "ex-ante gain-over-none clusters no-plan column", {"spillover": 0.6}),
     ],
 }
+
+# More patterns for the quick run. In each, a term that is usually small decides a variance.
+TELLING = [
+    "ate guesses varied-clusters",
+    "guesses varied-clusters",
+    "gain-over-none baseline varied-clusters",
+    "budget no-plan large-effect",
+    "threshold no-plan large-effect",
+    "two-scores no-plan large-effect",
+    "pav adjusted no-plan",
+    "stratified unequal-spreads",
+    "ex-ante unequal-spreads",
+    "binary no-plan",
+    "binary guesses",
+    "binary baseline assurance",
+    "time guesses",
+]
 
 # Patterns that describe no trial.
 MEANINGLESS = [

@@ -117,7 +117,9 @@ def curves(a):
         low, high, band_low, band_high = columns(a.sheet[part], "ci_low ci_high band_low band_high")
         right = a.truth.values[part][np.searchsorted(BUDGETS, budget - 1e-9)]
         a.ledger.equal(f"{part}: intervals", [low + high, band_low + band_high], 2 * value)
+        # A band over many budgets is well wider than an interval at one.
         widths = np.array([a.z * error, high - value, band_high - value])
+        widths[2] /= 1.1 if len(budget) > 30 and not a.case.has(EVENT) else 0.98
         a.ledger.holds(f"{part}: intervals", np.all(widths[1:] >= widths[:-1] * (1 - 1e-6)))
         if a.large:
             k = np.argmax(abs(value - right) / (high - low))

@@ -73,6 +73,8 @@ def looks(ledger, analyses, right):
         )
         ledger.holds("interim.decision", (look.decision == "benefit") == (look.z >= bound))
         ledger.holds("interim.decision", look.decision != "futility" or look.z < futile)
+        if look.decision == "benefit":
+            _after_stopping(ledger, each, fraction, upper)
         missed |= not low <= right <= high
         at_plan, at_estimate = look.conditional_power, look.conditional_power_at_estimate
         as_planned = each.case.has("unchecked no-loss !assurance !learner")
@@ -82,3 +84,21 @@ def looks(ledger, analyses, right):
             in_order = (at_estimate - at_plan) * (look.estimate - plan.effect) >= 0
             ledger.holds("interim.conditional_power_at_estimate", in_order)
     ledger.rate("interim.repeated: coverage", missed and not each.excused, high=MISSES * 2 * tail)
+
+
+def _after_stopping(ledger, analysed, fraction, upper):
+    """A result is the more extreme for stopping sooner, and then for a larger z."""
+    result, null = analysed.result, -(analysed.plan.margin or 0)
+    look, shown = result.interim, result.estimates[result.primary]
+    z = -special.ndtri(special.stdtr(shown.df, -look.z))
+    per_unit = z / (look.estimate - null) / fraction[-1] ** 0.5
+
+    def as_extreme(effect):
+        bounds = [*upper[:-1], z], [_NO_BOUND] * len(upper)
+        return textbook.crossings(fraction, *bounds, (effect - null) * per_unit)[0].sum()
+
+    if z < 6 and shown.df > 100:  # or else the t distribution's own tail decides
+        sides = result.alpha / textbook.tail_of(result)
+        ledger.equal("interim: p-value", shown.p_value, sides * as_extreme(null), 0.03)
+        ledger.equal("interim: lower limit", as_extreme(shown.ci_low), result.alpha / 2, 0.2)
+        ledger.equal("interim: median estimate", as_extreme(shown.estimate), 0.5, 0.1)

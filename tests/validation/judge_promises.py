@@ -103,6 +103,11 @@ def new_pilots(p, count):
     variance = p.design.n * p.design.std_error**2 * (np.mean(ratios) - 2 * stats.sem(ratios))
     distance = stats.norm.isf(p.tail) + stats.norm.ppf(p.goal.power)
     needed = variance * (distance / (p.true_effect - p.null)) ** 2
-    for _ in range(count):
-        other = p.user.plan(p.options, p.user.new_pilot())
-        p.ledger.rate("plan.assurance", other.design.n >= needed, low=p.goal.assurance - POWER)
+    designs = [p.user.plan(p.options, p.user.new_pilot()).design for _ in range(2 * count)]
+    n, formula = np.log([(each.n, each.formula_n) for each in designs]).T
+    # What assurance adds must match how much the formula's n varies from pilot to pilot.
+    reach = (n - formula).mean() / stats.norm.ppf(p.goal.assurance) * stats.norm.isf(0.025)
+    how = {"alpha": 0.05, "judged": {"too narrow"}, "excused": p.case.has("skewed|rare")}
+    for own, x in zip(n, formula - formula.mean(), strict=True):
+        p.ledger.rate("plan.assurance", own >= np.log(needed), low=p.goal.assurance - POWER)
+        p.ledger.interval("plan.assurance margin", x, x - reach, x + reach, 0, **how)

@@ -172,4 +172,19 @@ def differences_in_means(a, rows):
                 a.ledger.equal(f"{name}: textbook degrees of freedom", each.df, right[2], 1e-3)
 
 
-JUDGES = (counts, cells, baseline, survival, tipping_point, planned, differences_in_means)
+def risk_ratios(a, rows):
+    """Within a group, Katz's interval."""
+    if not (rows.by_cell and a.case.has(f"ex-post no-loss {_EVEN}")):
+        return
+    for group in a.result.risk_ratios.keys() & {"targeted", "untargeted"}:
+        shown = a.result.risk_ratios[group]
+        arms = [rows.y[(rows.group == group) & (rows.t == s)] for s in (1, 0)]
+        a.ledger.equal("risk_ratios: textbook", shown.estimate, arms[0].mean() / arms[1].mean())
+        if min(map(len, arms)) > 1000:
+            error = sum((1 - y.mean()) / y.sum() for y in arms) ** 0.5
+            reach = np.log(shown.ci_high / shown.estimate)
+            a.ledger.equal("risk_ratios: textbook", reach, a.z * error, 0.01)
+
+
+JUDGES = (counts, cells, baseline, survival, tipping_point, planned)
+JUDGES += (differences_in_means, risk_ratios)

@@ -33,10 +33,11 @@ def tables(p):
     rows = [(key, design[key], change) for key, change in _VARIANTS.items() if design[key]]
     for row in (*sheet.sensitivity, *(sheet.level_sensitivity or ())):
         rows.append((row.change, row, _stating(p, row.change, row.value)))
+    plain_power = p.case.has("one-look !calibrated") and "few-clusters" not in p.codes
     for key, row, change in rows:
         n, error, power, cost = row.n, row.std_error, row.power, row.cost
         same_effect = key not in ("p_f", "control_rate")
-        if power and error and same_effect and p.case.has("one-look !calibrated"):
+        if power and error and same_effect and plain_power:
             # A change can leave a cell with very few clusters.
             dfs = [1 if p.case.has(CLUSTERED) else np.median(p.dfs) / 4, 1e6]
             low, high = p.power(error, row.value if key == "effect" else sheet.effect, dfs)

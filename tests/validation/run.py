@@ -50,7 +50,7 @@ def run_case(case, seed, effort, causes):
 
     study.begin()
     slow = math.prod(case.each("slow")) * max(1, study.user.nature.n / 1600)
-    count = max(4, round(effort.trials / slow))
+    count = max(4, round(effort.trials / slow * (1.5 if case.has("no-plan") else 1)))
     doublings = effort.doublings + 2 * any(not cause.quick for cause in shown_here)
     if case.has(f"randomization {GROUPED}"):
         count, doublings = 1, 0  # one such analysis takes many seconds

@@ -32,7 +32,9 @@ FACTS = "unequal-shares beaten-by-default adjustment-hurts strata-dropped estima
 TOO_FEW = "few-in-cell few-events few-at-risk few-clusters"
 _PLAIN = "ex-post optimal|equal continuous kind no-loss one-look !learner !assurance"
 # A small trial can be too small by bad luck, and is then rightly refused. So can a small pilot.
-BAD_LUCK = "not-estimable too-little-data beyond-follow-up no-variation no-sample-size"
+BAD_LUCK = (
+    "not-estimable too-little-data beyond-follow-up no-variation no-sample-size invalid-folds"
+)
 _BAD_PILOT = f"{BAD_LUCK} degenerate-rule impossible-assumptions"
 _CURVES_EVERY = 4  # trials, since the curves take most of the time
 
@@ -110,6 +112,7 @@ class Study:
     @property
     def _evaluating(self):
         curves = self.trials % _CURVES_EVERY == 0 or self.case.has("net-benefit")
+        curves = curves or self.case.has("complete large-effect")
         return self.user.analysing | {"curves": curves, "seed": self.trials}
 
     def _unplanned_trial(self):

@@ -23,7 +23,7 @@ _STRONGEST = 1.5  # beyond this, an effect is no longer small
 
 class User:
     def __init__(self, case, rng):
-        self.case, self.rng = case, rng
+        self.case, self.rng, self.seed = case, rng, int(rng.integers(2**31))
         self.nature = Nature(**case.gathered("world"))
         if case.has("!no-plan"):
             self.nature = replace(self.nature, n=max(self.nature.n, self.nature.planned_n))
@@ -228,7 +228,7 @@ class User:
     def plan(self, options, pilot=None):
         if pilot is None and self.case.has("!guesses"):
             pilot = self.pilot
-        return dp.plan(pilot, **options, seed=int(self.rng.integers(2**31)))
+        return dp.plan(pilot, **options, seed=self.seed)
 
     def enrolled(self, design, times=1):
         """As many as the plan asks for."""
