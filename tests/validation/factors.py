@@ -348,6 +348,8 @@ MEANINGLESS = [
     f"guesses two-rules {TIMED}",
     "r-squared unequal-spreads",  # one R-squared cannot describe both arms
     "r-squared large-effect",
+    "randomization few-clusters paired-clusters",  # too few ways to redraw
+    "randomization few-clusters nine-to-one",
     f"{SCHEDULE} budget stratified|ex-ante|pooled",  # a budget needs every score at once
 ]
 

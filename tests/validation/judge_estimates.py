@@ -121,6 +121,8 @@ def curves(a):
         widths = np.array([a.z * error, high - value, band_high - value])
         widths[2] /= 1.1 if len(budget) > 30 and not a.case.has(EVENT) else 0.98
         a.ledger.holds(f"{part}: intervals", np.all(widths[1:] >= widths[:-1] * (1 - 1e-6)))
+        if a.large and a.case.has(f"!{EVENT} !few-clusters"):
+            a.ledger.between(f"{part}: std_error", np.median((high - value) / error), 0, 1.05 * a.z)
         if a.large:
             k = np.argmax(abs(value - right) / (high - low))
             a.interval(part, value[k], low[k], high[k], right[k], tries=len(budget))
@@ -135,9 +137,10 @@ def tests_across_groups(a):
     if not (tests := a.sheet.tests):
         return
     for name, test in tests.items():
-        # No test of these groups can give less for its statistic.
-        least = special.chdtrc(1, test.statistic) / 2
-        a.ledger.between(f"tests.{name}: p-value", test.p_value, least - 1e-3, 1)
+        # A test of four groups lies between these, for its statistic.
+        least, most = special.chdtrc([1, 3], test.statistic) * [0.5, 1]
+        most = most + 0.03 if a.large else 1
+        a.ledger.between(f"tests.{name}: p-value", test.p_value, least - 1e-3, most)
     if np.all(np.diff([a.truth.values[f"groups.{k}"] for k in (1, 2, 3, 4)]) >= 0):
         a.miss("tests.ranking: false claims", tests.ranking.p_value < a.result.alpha)
     effects, errors = columns(a.sheet.groups, "estimate std_error")

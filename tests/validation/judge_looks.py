@@ -21,14 +21,14 @@ def boundaries(p):
     crossed = np.cumsum(textbook.crossings(fraction, upper, lower, 0)[0])
     ledger.equal("looks.efficacy_z", crossed, spent, 0.01)
     # An early look has few degrees of freedom, which moves its boundary out.
-    room = 1 + (150 / n[0]) ** 2 + 10 * p.erratic
+    dfs = np.maximum(np.median(p.dfs) * fraction / 2, 1)
+    moved = -special.stdtrit(dfs, special.ndtr(-upper)) / upper - 1
+    room = 1 + 10 * moved[0] + 10 * p.erratic
     as_z = (columns(looks, "efficacy_effect futility_effect") - p.null) * fraction**0.5
-    gaps = abs(as_z / design.std_error - [upper, futile]) / upper
-    ledger.between("looks.efficacy_effect", np.nanmax(gaps), 0, 0.06 * room)
-    lower, drift = (
-        np.where(np.isnan(futile), lower, futile),
-        (p.plan.effect - p.null) / design.std_error,
-    )
+    gaps = abs(as_z / design.std_error - [upper, futile]) / upper - moved
+    ledger.between("looks.efficacy_effect", np.nanmax(gaps), -np.inf, 0.05 * room)
+    lower = np.where(np.isnan(futile), lower, futile)
+    drift = (p.plan.effect - p.null) / design.std_error
     for key, mean, own in (("effect", "expected_n", drift), ("null", "expected_n_if_null", 0)):
         ended = np.cumsum(textbook.crossings(fraction, upper, lower, own).sum(0))
         (shown,) = columns(looks, f"stop_if_{key}")

@@ -38,8 +38,8 @@ class Planned:
         self.dfs = []  # of its trials
         # With so few, the trials' degrees of freedom say little about the plan's.
         self.erratic = bool(self.codes & {"few-events", "few-in-cell"})
-        # No option tells a plan that loss goes with anything.
-        self.told_of_loss = self.case.has("no-loss|loss-at-random|lost-rows-deleted")
+        # No option tells a plan that loss, or follow-up, goes with anything.
+        self.told_of_loss = user.nature.loss in (None, "random") and not user.nature.late
 
         # The sampling errors of what it knew, if the rule's smaller group is all that counts.
         y, nature, share = guesses.outcome(user, 0), user.nature, truth.f.mean()
@@ -128,8 +128,9 @@ def sizes(p):
         ledger.equal("plan.cost", design.cost, design.enrol * each, 0.01)
     if doubt := design.pilot_uncertainty:
         low, high, *rest = (n or 1e18 for n in (doubt.n_low, doubt.n_high, *doubt.n_quantiles))
+        in_order = [*rest[:2], low, *rest[2:-2], high, *rest[-2:]]  # 2%, 4%, 5%, 6% and so on
         below, within = (np.mean(np.less(rest, design.n + k)) for k in (0, 1))
-        ledger.holds("plan.pilot_uncertainty", low <= high and rest == sorted(rest))
+        ledger.holds("plan.pilot_uncertainty", in_order == sorted(in_order))
         ledger.between("plan.chance_of_goal", doubt.chance_of_goal, below - 0.04, within + 0.04)
 
 
@@ -166,7 +167,7 @@ def precision(p):
     elif goal.fixed == "power":
         above = 1 if p.case.has("assurance|calibrated") else 0.1 if p.case.has(CLUSTERED) else 0.015
         between("plan.goal", power - goal.power, -0.01 if goal.calibrate else -1e-9, above)
-    if p.erratic or p.case.has("randomization") or p.plan.looks:
+    if p.erratic or not p.case.has("t-test !schedule-by-site") or p.plan.looks:
         return
     between("plan.half_width", reach, *stats.t.isf(p.plan.alpha / 2, dfs[::-1]) * [0.99, 1.01])
     if power and not goal.calibrate and (effect - p.null) / error > 1.5:

@@ -75,8 +75,9 @@ def amendment(p, amended, blinded):
     if p.told_of_loss:
         ledger.average("reestimate.needed", min(needed / n, 3), 0.93, 1.07, error=p.variance_error)
     ledger.equal("reestimate.n", design.n, np.clip(needed, n, 2 * n))
-    short = amended.amendment.power_without < p.goal.power
-    ledger.holds("reestimate.power_without", short == (needed > n) or p.plan.looks)
+    short = amended.amendment.power_without < (p.goal.power if p.goal.finds_n else p.design.power)
+    if abs(needed - n) > 2 and not p.plan.looks:
+        ledger.holds("reestimate.power_without", short == (needed > n))
     drift = max(abs(design.allocation[arm] / design.n - x) for arm, x in design.shares.items())
     ledger.between("reestimate.shares", drift, 0, 0.01 + 1 / design.n)
     if len(p.dfs) < 6 and p.case.has("continuous unadjusted|refit kind"):

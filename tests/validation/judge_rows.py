@@ -4,6 +4,7 @@ import numpy as np
 
 from tests.validation import textbook
 from tests.validation.factors import CROSS_FITTED, EVENT, TIMED
+from tests.validation.sheet import columns
 from tests.validation.truth import TIMES, Truth
 from tests.validation.world import HORIZON
 
@@ -15,15 +16,15 @@ class Rows:
 
     def __init__(self, a):
         trial = a.trial.astype({"t": float})
-        columns = {name: trial[name].to_numpy() for name in trial}
+        data = {name: trial[name].to_numpy() for name in trial}
         # A learner's groups differ from fold to fold.
-        f = a.truth.rule.targets(columns) if isinstance(a.truth, Truth) else columns["t"] == 1
+        f = a.truth.rule.targets(data) if isinstance(a.truth, Truth) else data["t"] == 1
         if a.plan and a.result.design != "ex-post":
-            f = columns.get("targeted", f)  # as they were randomized
-        side = np.where(columns["t"] == 1, "treated", "control")
-        columns |= {"side": side, "arm": np.where(columns.get("arm", 0) == 1, "rule", side)}
-        columns |= {"group": np.where(f, "targeted", "untargeted"), "seen": ~np.isnan(columns["y"])}
-        vars(self).update({name: x[~np.isnan(columns["t"])] for name, x in columns.items()})
+            f = data.get("targeted", f)  # as they were randomized
+        side = np.where(data["t"] == 1, "treated", "control")
+        data |= {"side": side, "arm": np.where(data.get("arm", 0) == 1, "rule", side)}
+        data |= {"group": np.where(f, "targeted", "untargeted"), "seen": ~np.isnan(data["y"])}
+        vars(self).update({name: x[~np.isnan(data["t"])] for name, x in data.items()})
         self.whole = not a.result.randomization.rows_dropped  # with a stratum that lacks an arm
         self.by_cell = self.whole and not a.result.cross_fitting
 
@@ -64,6 +65,10 @@ def counts(a, rows):
 def cells(a, rows):
     equal, outcome = a.ledger.equal, a.user.nature.outcome
     equal("cells.count", sum(cell.count for cell in a.sheet.cells), a.result.n)
+    if rows.whole and not a.user.world.timed:  # whatever the groups are, they hold everybody
+        count, mean, sd = np.nan_to_num(columns(a.sheet.cells, "count mean sd"))
+        y, squares = rows.y[rows.seen], count @ mean**2 + (count - 1) @ sd**2
+        equal("cells: totals", [count @ mean, squares], [y.sum(), y @ y], 1e-4)
     for cell in a.sheet.cells:
         mean, sd, events, error = cell.mean, cell.sd, cell.events, cell.std_error
         own = rows.in_arm(cell.arm) & (rows.group == cell.group)
@@ -78,10 +83,11 @@ def cells(a, rows):
             right = a.truth.cell(cell.group, cell.arm == "treated")
             unit = HORIZON if outcome == "time" else 1
             _unbiased(a, f"cells.{cell.arm}.{cell.group}", mean, right, unit)
-            if a.case.has(_EVEN):
+            if a.case.has(_EVEN) or a.large:
                 right, variance = textbook.kaplan_meier(y, rows.e[own], HORIZON)[outcome]
-                equal("cells.mean", [mean, error], [right, variance**0.5], 1e-3)
-                equal("cells.sd", sd, (variance * len(y)) ** 0.5, 1 / len(y) + 1e-3)
+                within = 1e-3 if a.case.has(_EVEN) else 0.05
+                equal("cells.mean", [mean, error or variance**0.5], [right, variance**0.5], within)
+                equal("cells.sd", sd, (variance * len(y)) ** 0.5, 1 / len(y) + within)
 
 
 def baseline(a, rows):
@@ -111,11 +117,12 @@ def survival(a, rows):
                 _unbiased(a, name, np.interp(time, times, alive), true, 1)
     for group, ratio in shown.hazard_ratios.items():
         ends = [each for each in (ratio.estimate, ratio.ci_low, ratio.ci_high) if each]
-        if rows.by_cell and a.case.has(_EVEN) and a.result.design != "ex-ante":
+        unweighted = a.case.has(_EVEN) and a.result.design != "ex-ante"
+        if rows.by_cell and (unweighted or (a.large and a.case.has("!chances !chance-by-site"))):
             own = rows.group == group
             beta, variance = textbook.log_hazard_ratio(rows.y[own], rows.e[own], rows.t[own])
             right = np.exp(beta + np.array([0, -a.z, a.z]) * variance**0.5)
-            equal("survival.hazard_ratios", ends, right[: len(ends)], 1e-4)
+            equal("survival.hazard_ratios", ends, right[: len(ends)], 1e-4 if unweighted else 0.05)
 
 
 def tipping_point(a, rows):

@@ -1,6 +1,7 @@
 """Holds a plan's other choices and assumptions against fresh plans that state them."""
 
 import numpy as np
+from scipy import special
 
 import designplanner as dp
 from tests.validation.factors import CLUSTERED, TIMED
@@ -27,6 +28,18 @@ def _stating(p, key, value):
     return None
 
 
+def _scale(p, error, power):
+    """How many times the planned n a row needs, by its error or power at that n."""
+    if p.erratic or np.median(p.dfs) < 25 or "few-clusters" in p.codes or not p.goal.finds_n:
+        return None
+    if p.goal.half_width:
+        return (error / p.design.std_error * p.design.half_width / p.goal.half_width) ** 2
+    if 0.4 < (power or 0) < 0.97:
+        wanted, reached = special.ndtri([p.goal.power, power]) - special.ndtri(p.tail)
+        return (wanted / reached) ** 2
+    return None
+
+
 def tables(p):
     """Judges each row by itself. Returns those that a fresh plan could check, with their n."""
     sheet, design, changes = p.sheet, p.design, []
@@ -42,6 +55,8 @@ def tables(p):
             dfs = [1 if p.case.has(CLUSTERED) else np.median(p.dfs) / 4, 1e6]
             low, high = p.power(error, row.value if key == "effect" else sheet.effect, dfs)
             p.ledger.between(f"plan.what_if.{key}: power", power, low - 0.02, high + 0.03)
+        if n and error and key not in ("rule_icc", "p_f") and (scale := _scale(p, error, power)):
+            p.ledger.equal(f"plan.what_if.{key}: n", n, design.n * scale, 0.15)
         if n and cost:
             each = p.goal.cost_per_participant + np.array([0, p.goal.cost_per_treatment])
             enrolled = n / (1 - p.goal.attrition)

@@ -52,7 +52,7 @@ def run_case(case, seed, effort, causes):
     slow = math.prod(case.each("slow")) * max(1, study.user.nature.n / 1600)
     count = max(4, round(effort.trials / slow * (1.5 if case.has("no-plan") else 1)))
     doublings = effort.doublings + 2 * any(not cause.quick for cause in shown_here)
-    if case.has(f"randomization {GROUPED}"):
+    if case.has(f"randomization {GROUPED}") or case.has("randomization two-scores"):
         count, doublings = 1, 0  # one such analysis takes many seconds
     for _ in range(1 + doublings):
         if not study.can_go_on:

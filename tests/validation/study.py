@@ -45,7 +45,9 @@ class Study:
         self.user = User(case, np.random.default_rng([seed, zlib.crc32(case.name.encode())]))
         self.plan, self.planned, self.can_go_on = None, None, False
         self.trials, self.analysed, self.alarms = 0, 0, Counter()
-        self._bad_pilot = _BAD_PILOT if case.has("assurance") else ""
+        self._plan_may_refuse = _BAD_PILOT if case.has("assurance") else ""
+        if case.has("capped learner") or case.has("capped nearly-all-targeted"):
+            self._plan_may_refuse += " infeasible-allocation"  # the rule alone may pass the cap
 
     @contextmanager
     def attempt(self, step, may_refuse=""):
@@ -71,7 +73,7 @@ class Study:
                 self._judge(
                     [Analysed(self.ledger, user, user.truth(LARGE), trial, result, large=True)]
                 )
-            with self.attempt("plan", self._bad_pilot):
+            with self.attempt("plan", self._plan_may_refuse):
                 if self.case.has(PLANNED):
                     self._make_plan()
                 self.can_go_on = True
@@ -105,7 +107,7 @@ class Study:
         if self.plan and self.analysed:
             if first:
                 self._judge_plan()
-            with self.attempt("assurance", self._bad_pilot):
+            with self.attempt("assurance", self._plan_may_refuse):
                 judge_promises.new_pilots(self.planned, count)
         self.can_go_on = not any(name.startswith("trial: ") for name in self.ledger.settled)
 

@@ -205,10 +205,10 @@ class User:
     def planning(self, truth):
         """The options of `plan`."""
         case, options = self.case, self.options | self.case.gathered("planning")
-        if case.has("two-to-one|nine-to-one"):
-            first = 2 if case.has("two-to-one") else 9
+        if (share := self.nature.share) != 0.5:
+            first = share / (1 - share)
             three_arms = case.has("ex-ante|pooled pape|ate")
-            options["allocation"] = f"{2 * first}:1:1" if three_arms else f"{first}:1"
+            options["allocation"] = f"{2 * first:g}:1:1" if three_arms else f"{first:g}:1"
         if case.has("earlier-list"):
             options.pop("strata", None)  # the list says so itself
         if case.has("half-width"):
