@@ -267,7 +267,7 @@ FACTORS = {
                 "size_spread": 0.9,
                 "level_spread": 1,
                 "share_spread": 0.7,
-                "gap_spread": 0.4,
+                "gap_spread": 0.9,
             },
         ),
         Level("few-clusters", CLUSTERED, {"size": 50}),
@@ -320,12 +320,24 @@ FACTORS = {
     ],
 }
 
-# More patterns for the quick run. In each, a term that is usually small decides a variance.
+# More patterns for the quick run. In most, a term that is usually small decides a variance.
 TELLING = [
     "ate guesses varied-clusters",
     "guesses varied-clusters",
     "gain-over-none baseline varied-clusters",
     "budget no-plan large-effect",
+    "ate threshold no-plan large-effect",
+    "enriched large-effect",
+    "enriched no-plan large-effect",
+    "stratified large-effect",
+    "ex-ante large-effect",
+    "pooled large-effect",
+    "ex-ante priced",
+    "stratified priced",
+    "enriched priced",
+    "stratified capped",
+    "ex-ante following",
+    "equal blinded",
     "threshold no-plan large-effect",
     "two-scores no-plan large-effect",
     "pav adjusted no-plan",

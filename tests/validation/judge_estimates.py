@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+import designplanner as dp
 from tests.validation import textbook
 from tests.validation.factors import EVENT, TIMED
 from tests.validation.ledger import EVERYTHING, MISSES
@@ -172,6 +173,16 @@ def secondary(a):
         a.ledger.between("secondary.std_error", reach, 0.7 * a.z, np.inf if a.excused else 2 * a.z)
 
 
+def given_folds(a):
+    """The manual takes the worst of the user's own scores, which doubles the variance."""
+    if a.large and a.case.has("own-folds no-plan complete continuous kind pape unadjusted no-loss"):
+        options = a.user.unplanned() | {"fold": None, "curves": False}
+        fixed = dp.evaluate(a.trial, **options).estimates["pape"].std_error
+        a.ledger.equal(
+            "cross-fitted error", a.result.estimates["pape"].std_error, 2**0.5 * fixed, 0.1
+        )
+
+
 def nothing_hidden(a):
     """A large sound trial shows every number that its design can give."""
     if not (a.large and a.case.has("ex-post|stratified|recommended !everybody-gains")):
@@ -188,4 +199,5 @@ def nothing_hidden(a):
     a.ledger.holds("a number is hidden", not hidden, hidden)
 
 
-JUDGES = (estimates, curves, tests_across_groups, net_benefit, secondary, nothing_hidden)
+JUDGES = (estimates, curves, tests_across_groups, net_benefit, secondary)
+JUDGES += (given_folds, nothing_hidden)

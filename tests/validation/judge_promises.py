@@ -5,7 +5,7 @@ from scipy import stats
 
 import designplanner as dp
 from tests.validation import guesses
-from tests.validation.factors import CLUSTERED, GROUPED, TIMED
+from tests.validation.factors import CLUSTERED, GAIN, GROUPED, TIMED
 from tests.validation.world import HORIZON
 
 # A trial's standard error over the plan's. The upper end costs three points of power, and the
@@ -89,9 +89,16 @@ def amendment(p, amended, blinded):
 
 def blinded_pilot(p):
     """The plan's own pilot is a very large trial that is exactly as planned."""
-    if p.case.has("blinded pilot ex-post equal one-look !learner") and p.goal.finds_n:
-        needed = dp.reestimate(p.plan, p.user.pilot.drop(columns="t")).amendment.needed
-        p.ledger.equal("reestimate.needed: by its own pilot", needed, p.design.n, 0.06)
+    if not (p.case.has("blinded pilot ex-post equal one-look !learner") and p.goal.finds_n):
+        return
+    pilot = p.user.pilot
+    needed = dp.reestimate(p.plan, pilot.drop(columns="t")).amendment.needed
+    p.ledger.equal("reestimate.needed: by its own pilot", needed, p.design.n, 0.06)
+    if p.case.has(f"complete column continuous kind t-test unadjusted|refit pape|{GAIN}"):
+        fewer = pilot[(pilot["f"] == 0) | (pilot.index % 2 == 0)]
+        needed = dp.reestimate(p.plan, fewer.drop(columns="t")).amendment.needed
+        fresh = p.user.plan(p.options, fewer).design.n
+        p.ledger.equal("reestimate.needed: with fewer targeted", needed, fresh, 0.08)
 
 
 def new_pilots(p, count):

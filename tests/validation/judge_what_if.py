@@ -89,6 +89,7 @@ def fresh_plans(p, changes, *, thorough):
         count = 4 if thorough else 1
         _best_allocation(p, options)
         _other_shares(p, options)
+        _other_levels(p, options)
     else:
         # Such a plan takes seconds. Ask it one question, of the kind that no faster plan has.
         of_icc = [each for each in changes if each[0] == "icc" and p.case.has("guesses")]
@@ -108,6 +109,19 @@ def _best_allocation(p, options):
             other = p.user.plan(options | {"allocation": ratio}).design
             ours, theirs = (each.cost or each.n for each in (p.plan.design, other))
             p.ledger.between("plan.allocation: best", ours, 0, 1.005 * theirs + 1)
+
+
+def _other_levels(p, options):
+    """Another power and alpha need the textbook's multiple of n, and detect the same effect."""
+    if p.case.has("power one-look continuous kind") and not p.erratic:
+        other = p.user.plan(options | {"power": 0.9, "alpha": p.plan.alpha / 5}).design
+        wanted, planned = special.ndtri([0.9, p.goal.power]) - special.ndtri([p.tail / 5, p.tail])
+        scale = (wanted / planned) ** 2
+        p.ledger.equal("plan.n: at another power", other.n, p.design.n * scale, 0.04)
+        least = other.detectable_effect - p.null
+        p.ledger.equal(
+            "plan.detectable_effect: at another power", least, p.plan.effect - p.null, 0.02
+        )
 
 
 def _other_shares(p, options):

@@ -50,7 +50,10 @@ def run_case(case, seed, effort, causes):
 
     study.begin()
     slow = math.prod(case.each("slow")) * max(1, study.user.nature.n / 1600)
-    count = max(4, round(effort.trials / slow * (1.5 if case.has("no-plan") else 1)))
+    if case.has("no-plan"):
+        # These trials are cheap, and with no plan there is no second standard error to compare.
+        slow /= 5 if case.has("complete large-effect !learner") else 1.5
+    count = max(4, round(effort.trials / slow))
     doublings = effort.doublings + 2 * any(not cause.quick for cause in shown_here)
     if case.has(f"randomization {GROUPED}") or case.has("randomization two-scores"):
         count, doublings = 1, 0  # one such analysis takes many seconds
