@@ -183,6 +183,17 @@ def given_folds(a):
         )
 
 
+def a_larger_effect_for_all(a):
+    """It changes no contrast between people, so those keep their standard errors."""
+    plain = "ex-post complete !schedule-by-site continuous kind unadjusted no-loss"
+    if a.large and a.result.groups and not a.result.cross_fitting and a.case.has(plain):
+        trial = a.trial.assign(y=a.trial["y"] + 100 * a.trial["t"])
+        results = a.result, dp.evaluate(trial, **a.user.unplanned() | {"test": "t"})
+        parts = ([x.estimates["ranking-area"], *x.groups, *x.curve[9::20]] for x in results)
+        before, after = ([each.std_error for each in part] for part in parts)
+        a.ledger.equal("errors under a larger effect for all", after, before, 0.1)
+
+
 def nothing_hidden(a):
     """A large sound trial shows every number that its design can give."""
     if not (a.large and a.case.has("ex-post|stratified|recommended !everybody-gains")):
@@ -200,4 +211,4 @@ def nothing_hidden(a):
 
 
 JUDGES = (estimates, curves, tests_across_groups, net_benefit, secondary)
-JUDGES += (given_folds, nothing_hidden)
+JUDGES += (given_folds, a_larger_effect_for_all, nothing_hidden)

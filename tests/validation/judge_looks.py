@@ -101,4 +101,5 @@ def _after_stopping(ledger, analysed, fraction, upper):
         sides = result.alpha / textbook.tail_of(result)
         ledger.equal("interim: p-value", shown.p_value, sides * as_extreme(null), 0.03)
         ledger.equal("interim: lower limit", as_extreme(shown.ci_low), result.alpha / 2, 0.2)
-        ledger.equal("interim: median estimate", as_extreme(shown.estimate), 0.5, 0.1)
+        within = 0.25 if analysed.plan.goal.futility else 0.1  # which this leaves out
+        ledger.equal("interim: median estimate", as_extreme(shown.estimate), 0.5, within)

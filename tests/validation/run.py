@@ -36,6 +36,11 @@ class Outcome:
     errors: dict = field(default_factory=dict)  # by interval, for pooling
 
 
+def _doubt(check):
+    """A plan has one standard error among its many checks, and the most rests on it."""
+    return 50 * DOUBT if check.name == "plan.std_error" else DOUBT
+
+
 def run_case(case, seed, effort, causes):
     start, study = time.process_time(), Study(case, seed, thorough=effort.thorough)
     shown_here = [cause for cause in causes if cause.case == case and cause.is_due(effort)]
@@ -45,7 +50,7 @@ def run_case(case, seed, effort, causes):
         for cause in shown_here:
             if min((x.p for x in checks if cause.explains(case, x)), default=1) > CERTAIN:
                 return True
-        doubtful = (x for x in checks if x.trials and CERTAIN < x.p < DOUBT)
+        doubtful = (x for x in checks if x.trials and CERTAIN < x.p < _doubt(x))
         return any(not any(cause.explains(case, x) for cause in causes) for x in doubtful)
 
     study.begin()
