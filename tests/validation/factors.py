@@ -247,6 +247,7 @@ FACTORS = {
             "all-by-level",
             f"{GROUPED} {SEEN_TREATED}",
             {"effect_by_level": 3, "share_by_level": 0.7, "size_spread": 0.8},
+            warns="skew",
         ),
         Level(
             "size-by-level",

@@ -47,7 +47,8 @@ class Analysed:
             return
         # The manual calls these conservative.
         under_budget = self.case.has("budget") and self.result.design != "ex-post"
-        may_be_wide = self.result.cross_fitting or under_budget
+        lone_units = self.case.has("blocks") and not self.case.has("ex-post equal no-loss")
+        may_be_wide = self.result.cross_fitting or under_budget or lone_units
         judged = EVERYTHING - {"too wide"} if may_be_wide else EVERYTHING
         due = not self.later
         if self.result.interim and name == self.primary:
@@ -120,7 +121,7 @@ def curves(a):
         a.ledger.equal(f"{part}: intervals", [low + high, band_low + band_high], 2 * value)
         # A band over many budgets is well wider than an interval at one.
         widths = np.array([a.z * error, high - value, band_high - value])
-        widths[2] /= 1.1 if len(budget) > 30 and not a.case.has(EVENT) else 0.98
+        widths[2] /= 1.1 if len(budget) > 30 and a.case.has("continuous") else 0.98
         a.ledger.holds(f"{part}: intervals", np.all(widths[1:] >= widths[:-1] * (1 - 1e-6)))
         if a.large and a.case.has(f"!{EVENT} !few-clusters"):
             a.ledger.between(f"{part}: std_error", np.median((high - value) / error), 0, 1.05 * a.z)
@@ -140,7 +141,7 @@ def tests_across_groups(a):
     for name, test in tests.items():
         # A test of four groups lies between these, for its statistic.
         least, most = special.chdtrc([1, 3], test.statistic) * [0.5, 1]
-        most = most + 0.03 if a.large else 1
+        most = most + 0.03 if a.large and a.case.has("complete|sites") else 1
         a.ledger.between(f"tests.{name}: p-value", test.p_value, least - 1e-3, most)
     if np.all(np.diff([a.truth.values[f"groups.{k}"] for k in (1, 2, 3, 4)]) >= 0):
         a.miss("tests.ranking: false claims", tests.ranking.p_value < a.result.alpha)

@@ -165,7 +165,9 @@ def precision(p):
     if goal.half_width:
         between("plan.goal", design.half_width / goal.half_width, 0.9, 1)
     elif goal.fixed == "power":
-        above = 1 if p.case.has("assurance|calibrated") else 0.1 if p.case.has(CLUSTERED) else 0.015
+        above = 0.1 if p.case.has(CLUSTERED) else 0.015
+        # Filling the cells may take more than the power does.
+        above = 1 if p.case.has("assurance|calibrated") or p.erratic else above
         between("plan.goal", power - goal.power, -0.01 if goal.calibrate else -1e-9, above)
     if p.erratic or not p.case.has("t-test !schedule-by-site") or p.plan.looks:
         return

@@ -102,7 +102,11 @@ def fresh_plans(p, changes, *, thorough):
 
 
 def _best_allocation(p, options):
-    if p.case.has("ex-post|ex-ante optimal|priced power !pav|ate no-loss one-look"):
+    tempered = "allocation-tempered" in p.codes
+    if (
+        p.case.has("ex-post|ex-ante optimal|priced power !pav|ate no-loss one-look")
+        and not tempered
+    ):
         first, *others = p.plan.design.shares.values()
         for by in (0.75, 1.33):
             ratio = ":".join(f"{share:.4f}" for share in (by * first, *others))

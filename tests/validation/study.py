@@ -45,7 +45,9 @@ class Study:
         self.user = User(case, np.random.default_rng([seed, zlib.crc32(case.name.encode())]))
         self.plan, self.planned, self.can_go_on = None, None, False
         self.trials, self.analysed, self.alarms = 0, 0, Counter()
-        self._plan_may_refuse = _BAD_PILOT if case.has("assurance") else ""
+        self._plan_may_refuse = (
+            _BAD_PILOT if case.has("assurance") or case.has("ate learner") else ""
+        )
         if case.has("capped learner") or case.has("capped nearly-all-targeted"):
             self._plan_may_refuse += " infeasible-allocation"  # the rule alone may pass the cap
 

@@ -100,6 +100,8 @@ class Population:
         if nature.sites is None:
             return take(self.people, rng.integers(self.pools.sum(), size=n))
         count = clusters or -(-n // (nature.size or n))
+        if nature.sites == "fixed" and count > 60:
+            count += -count % nature.kinds  # as many of each kind, or the truth would move
         if nature.size is None:
             kinds = np.arange(nature.kinds)
             sizes = np.diff(np.round(np.cumsum(self.sizes) * n / self.sizes.sum()), prepend=0)
