@@ -309,7 +309,6 @@ FACTORS = {
             "everybody-gains",
             "learner no-plan ate|gain-over-none|pav large-effect",
             world={"effect": (1, 0.05)},
-            warns="zero-by-definition",
         ),
         Level(
             "local-learner",

@@ -86,16 +86,17 @@ def _of_two_rules(user, truth):
 def clustering(user, truth):
     """The options that describe clusters. A correlation weighs each by its pairs of people."""
     kind, sizes, f = _kinds(user), user.population.sizes, truth.f * 1.0
+    spread = f.var() or 1  # a learned rule may treat everybody
     expected = user.world.untreated - _means_by(user.world.untreated, truth.f * 1)
     level, share = _means_by(expected, kind), _means_by(f, kind) - f.mean()
-    gap = _means_by(expected * (f - f.mean() - share), kind) / f.var()
+    gap = _means_by(expected * (f - f.mean() - share), kind) / spread
     weight = sizes[kind] / sizes[kind].mean()
     between, of_rule = np.mean(weight * level**2), np.mean(weight * share**2)
     return {
         "cluster_size": sizes.mean(),
         "cluster_cv": sizes.std() / sizes.mean(),
         "icc": between / _within(user, truth, outcome(user, 0)).var(),
-        "rule_icc": of_rule / f.var(),
+        "rule_icc": of_rule / spread,
         "gap_sd": np.mean(weight * gap**2) ** 0.5,
-        "level_corr": np.mean(weight * level * share) / (between * of_rule) ** 0.5,
+        "level_corr": np.mean(weight * level * share) / (between * of_rule or 1) ** 0.5,
     }

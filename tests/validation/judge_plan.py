@@ -81,7 +81,7 @@ def effects(p):
     p.ledger.equal("plan.group_effects", shown.gap, shown.targeted - shown.untargeted)
     # Baseline data do not show how two rules' difference divides between the groups.
     if p.case.has("!fitted-to-pilot") and not p.case.has("difference baseline"):
-        for group, own in p.groups.items():
+        for group, own in ((group, own) for group, own in p.groups.items() if own.any()):
             near("plan.group_effects", shown[group], p.truth.benefit[own].mean(), 2 * p.mean_error)
 
 
@@ -91,8 +91,9 @@ def moments(p):
         if (shown := p.sheet.moments[share]) is not None:
             p.ledger.near(f"plan.moments.{share}", shown, own.mean(), p.share_error, slack=slack)
         control = p.sheet.moments[group].control
-        mean, right = control.rate or control.mean, p.user.world.untreated[own].mean()
+        mean = control.rate or control.mean
         if not p.plan.unadjusted_moments and p.case.has("!fitted-to-pilot !learner"):
+            right = p.user.world.untreated[own].mean()
             p.ledger.near("plan.moments", mean, right, p.mean_error, slack=0.01 * p.sd)
     if course := p.sheet.survival:
         p.ledger.equal("plan.survival.length", course.length_of_trial, ACCRUAL + FOLLOW_UP)

@@ -51,7 +51,7 @@ class Ledger:
     def near(self, name, shown, right, error, *, slack=0.0, tries=1):
         """One figure, with a known standard error. It may be the worst of so many `tries`."""
         z = max(abs(shown - right) - slack, 0) / max(error, 1e-12)
-        p = min(1.0, 2 * tries * special.ndtr(-z))
+        p = 0.0 if np.isnan(z) else min(1.0, 2 * tries * special.ndtr(-z))
         self.settle(name, p, f"{shown:.4g} for a true {right:.4g}, with an error of {error:.2g}")
 
     def interval(self, name, estimate, low, high, right, *, alpha, judged, excused):
