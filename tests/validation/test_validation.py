@@ -30,7 +30,7 @@ def test_it_uses_only_the_public_verbs():
             elif isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "dp":
                 used.add(node.attr)
     assert {name for name in imported if name.startswith("designplanner")} == {"designplanner"}
-    assert used <= {*dp.__all__, "__version__"}
+    assert used <= {*dp.__all__, "__all__", "__version__"}
 
 
 def test_the_cases_are_allowed_and_hold_every_allowed_pair():
