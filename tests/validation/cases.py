@@ -161,6 +161,7 @@ def _plainer(cases):
 
 
 EVERY_LEVEL = {factor: [x.name for x in levels] for factor, levels in FACTORS.items()}
+PAIRED = {factor: names for factor, names in EVERY_LEVEL.items() if factor != "option"}
 
 
 def quick_cases():
@@ -173,4 +174,4 @@ def quick_cases():
 
 
 def full_cases():
-    return list(dict.fromkeys([*quick_cases(), *covering(EVERY_LEVEL)]))
+    return list(dict.fromkeys([*quick_cases(), *covering(PAIRED)]))

@@ -6,7 +6,7 @@ terms that must all hold: `a|b` is either level, and `!a|b` is neither.
 
 from dataclasses import dataclass, field
 
-from tests.validation.world import ACCRUAL, FOLLOW_UP, HORIZON, LOSS_RATE
+from tests.validation.world import ACCRUAL, FOLLOW_UP, HORIZON, LOSS_RATE, NOISE
 
 
 @dataclass(frozen=True)
@@ -318,6 +318,29 @@ FACTORS = {
         ),
         Level("spillover", "ex-ante gain-over-none clusters no-plan column", {"spillover": 0.6}),
     ],
+    # Each of these is tried alone, and not in pairs.
+    "option": [
+        Level("usual-options"),
+        Level("other-levels", PLANNED, options={"alpha": 0.01}, planning={"power": 0.9}),
+        Level("simple", f"{PLANNED} unequal-spreads", planning={"allocation": "simple"}),
+        Level("holdout", f"{PLANNED} ex-ante gain-over-none", planning={"holdout": 0.2}),
+        Level("enrol", "loss-at-random", planning={"enrol": 900}),
+        Level("total-cost", "priced loss-at-random", planning={"total_cost": 9000}),
+        Level("screening-cost", "priced enriched", planning={"cost_per_screening": 3}),
+        Level("cluster-cost", "priced clusters guesses", planning={"cost_per_cluster": 200}),
+        Level("cluster-count", "clusters guesses", planning={"clusters": 16}),
+        Level("relative", "guesses binary", planning={"relative": True}),
+        Level("hazard-ratios", "guesses time"),
+        Level("own-shift", "threshold no-plan", options={"shift": -45.0}),
+        Level("uneven-looks", "looks", planning={"looks": (0.3, 0.8, 1)}),
+        Level("folds-given", "learner no-plan", options={"fold": "fold"}),
+        Level(
+            "many-columns",
+            "adjusted|adjusted-refit",
+            {"noise_columns": True, "n": 300},
+            {"adjust": ["x", *NOISE]},
+        ),
+    ],
 }
 
 # More patterns for the quick run. In most, a term that is usually small decides a variance.
@@ -347,7 +370,38 @@ TELLING = [
     "binary guesses",
     "binary baseline assurance",
     "time guesses",
+    "time no-plan",
+    "survival no-plan ex-ante",
+    "binary clusters no-plan",
+    "rare no-plan nine-to-one",
+    "skewed no-plan nine-to-one",
+    "few-clusters no-plan",
+    "varied-clusters no-plan large-effect",
+    "share-by-level clusters ex-ante guesses",
+    "share-by-level sites no-plan",
+    "budget clusters no-plan large-effect",
+    "budget sites no-plan large-effect",
+    "pav adjusted sites no-plan",
+    "pav adjusted",
+    "clusters assurance",
+    "clusters guesses r-squared",
+    "blinded small-trial",
+    "blinded binary stratified",
+    "folds-given gain-over-none",
+    "folds-given clusters",
+    "many-columns no-plan",
+    "many-columns adjusted-refit no-plan",
+    "many-columns assurance",
+    "small-trial no-plan",
+    "budget large-effect",
+    "two-scores large-effect",
 ]
+
+# Where most trials must get this warning.
+WARNED = {
+    "nine-to-one skewed no-plan ex-post complete t-test unadjusted kind !learner": "skew",
+    "nearly-all-succeed": "few-events",
+}
 
 # Patterns that describe no trial.
 MEANINGLESS = [

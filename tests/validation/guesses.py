@@ -67,6 +67,17 @@ def stated(user, truth):
     return found | {"control_mean": means, "sd": [noise[x].std() for x in truth.groups.values()]}
 
 
+def effects(user, truth):
+    means = np.array([[truth.cell(group, s) for group in truth.groups] for s in (0, 1)])
+    if user.case.has("hazard-ratios"):
+        control, treated = np.vectorize(lambda mean: _median_with_mean(user, mean))(means)
+        return {"hazard_ratio": list(control / treated)}
+    benefits = (
+        user.nature.sign * (means[1] - means[0]) / (means[0] if user.case.has("relative") else 1)
+    )
+    return dict(zip(("effect_targeted", "effect_untargeted"), benefits, strict=True))
+
+
 def _of_two_rules(user, truth):
     alone = {"targeted": truth.f & ~truth.second, "untargeted": truth.second & ~truth.f}
     found = {"p_f": alone["targeted"].mean(), "p_g": alone["untargeted"].mean()}

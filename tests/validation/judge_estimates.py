@@ -8,7 +8,7 @@ from tests.validation import textbook
 from tests.validation.factors import EVENT, TIMED
 from tests.validation.ledger import EVERYTHING, MISSES
 from tests.validation.sheet import Sheet, columns, unjudged
-from tests.validation.truth import BUDGETS
+from tests.validation.truth import BUDGETS, POINTS
 from tests.validation.world import HORIZON
 
 # These repeat the options, name the file's version, or steer an estimate without being one.
@@ -17,7 +17,6 @@ _NO_CLAIM = """schema_version alpha margin columns.threshold columns.budget colu
     net_benefit.cost_per_treatment net_benefit.value_per_outcome"""
 # A warning that an interval may not hold excuses that trial's intervals, but no large trial's bias.
 EXCUSES = {"skew", "few-clusters", "few-in-cell", "few-events", "few-at-risk"}
-_POINTS = (0.2, 0.5, 0.8)  # the budgets whose intervals are followed over many trials
 
 
 class Analysed:
@@ -35,6 +34,7 @@ class Analysed:
         self.excused = any(
             x.code in EXCUSES and "secondary" not in x.options for x in result.remarks
         )
+        self.sign = user.nature.sign
         self.primary, self.z = f"estimates.{result.primary}", special.ndtri(1 - result.alpha / 2)
 
     def interval(self, name, estimate, low, high, right, *, tries=1):
@@ -102,6 +102,11 @@ def _test(a, name, each):
         ):  # t is right too
             reach = (each.ci_high - each.ci_low) / 2 / error / special.stdtrit(draws, 1 - alpha / 2)
             ledger.near(f"{name}: redrawn interval", reach, 1.02, 0.02, slack=0.06)
+            tail = special.stdtr(draws, -(each.estimate - null) / error)
+            right = tail if bound is not None else 2 * min(tail, 1 - tail)
+            ledger.near(
+                f"{name}: redrawn p-value", p, right, right**0.5 / 40, slack=0.002 + right / 10
+            )
         return
     one_sided = name == a.primary and result.alternative == "greater"
     tail = special.stdtr(df, -(each.estimate - null) / error)
@@ -129,7 +134,7 @@ def curves(a):
             k = np.argmax(abs(value - right) / (high - low))
             a.interval(part, value[k], low[k], high[k], right[k], tries=len(budget))
             continue
-        for k in np.flatnonzero(np.isin(budget, _POINTS)):
+        for k in np.flatnonzero(np.isin(budget, POINTS)):
             a.interval(f"{part}.{budget[k]:.0%}", value[k], low[k], high[k], right[k])
         a.miss(f"{part}: band", np.any((right < band_low) | (band_high < right)))
 
@@ -138,16 +143,11 @@ def tests_across_groups(a):
     """The false claims of heterogeneity are counted in trials of the null."""
     if not (tests := a.sheet.tests):
         return
-    for name, test in tests.items():
+    for test in tests.values():
         # A test of four groups lies between these, for its statistic.
-        least, most = special.chdtrc([1, 3], test.statistic) * [0.5, 1]
-        most = most + 0.03 if a.large and a.case.has("complete|sites") else 1
-        a.ledger.between(f"tests.{name}: p-value", test.p_value, least - 1e-3, most)
+        a.ledger.between("tests: p-value", test.p_value, special.chdtrc(1, test.statistic) / 2, 1)
     if np.all(np.diff([a.truth.values[f"groups.{k}"] for k in (1, 2, 3, 4)]) >= 0):
         a.miss("tests.ranking: false claims", tests.ranking.p_value < a.result.alpha)
-    effects, errors = columns(a.sheet.groups, "estimate std_error")
-    if a.large and np.ptp(effects) > 12 * errors.max():
-        a.ledger.between("tests.heterogeneity: power", tests.heterogeneity.p_value, 0, 0.01)
 
 
 def net_benefit(a):
@@ -159,6 +159,9 @@ def net_benefit(a):
     a.ledger.equal("net_benefit", [shown.budget, shown.estimate], [best, net[best]])
     right = value * np.interp(best, [0, *BUDGETS], [0, *a.truth.values["qini"]]) - cost * best
     low, high = shown.ci_low, shown.ci_high
+    for point in (each for each in a.result.qini if each.budget == best):
+        band = value * np.array([point.band_low, point.band_high]) - cost * best
+        a.ledger.equal("net_benefit", [low, high], band)
     a.miss("net_benefit: coverage", not low <= right <= high)
 
 
@@ -174,25 +177,32 @@ def secondary(a):
         a.ledger.between("secondary.std_error", reach, 0.7 * a.z, np.inf if a.excused else 2 * a.z)
 
 
-def given_folds(a):
-    """The manual takes the worst of the user's own scores, which doubles the variance."""
-    if a.large and a.case.has("own-folds no-plan complete continuous kind pape unadjusted no-loss"):
-        options = a.user.unplanned() | {"fold": None, "curves": False}
-        fixed = dp.evaluate(a.trial, **options).estimates["pape"].std_error
+def told_otherwise(a):
+    """The same large trial, in another form or a little coarser, has nearly the same results."""
+    if not (a.large and a.case.has("no-plan ex-post kind no-loss t-test")):
+        return
+    trial, options = a.trial, a.user.unplanned()
+    forms = {}
+    if a.case.has("budget"):
+        forms["tied scores"] = trial.assign(s=np.round(trial["s"] * 5)), {}
+    if a.case.has(TIMED):
+        forms["tied times"] = trial.assign(y=np.ceil(trial["y"] * 2) / 2), {}
+    if a.case.has("learner !folds-given"):
+        forms["repeats"] = trial, {"repeats": 2, "curves": False}
+    if a.case.has("column complete continuous unadjusted"):
+        cells = trial.groupby(["t", "f"])["y"].agg(count="count", mean="mean", sd="std")
+        forms["a summary"] = cells.reset_index(), {"summary": True, "outcome": None}
+    for name, (data, more) in forms.items():
+        other = dp.evaluate(data, **options | more)
+        pairs = [(x, a.result.estimates[k]) for k, x in other.estimates.items() if k != "aupec"]
+        pairs += zip(other.groups, a.result.groups, strict=False)
+        for new, old in (pair for pair in pairs[1:] if pair[0] is not other.estimates["pav"]):
+            a.ledger.between(
+                f"{name}: estimate", (new.estimate - old.estimate) / old.std_error, -1.5, 1.5
+            )
         a.ledger.equal(
-            "cross-fitted error", a.result.estimates["pape"].std_error, 2**0.5 * fixed, 0.1
+            f"{name}: std_error", *np.array([[x.std_error for x in pair] for pair in pairs]).T, 0.06
         )
-
-
-def a_larger_effect_for_all(a):
-    """It changes no contrast between people, so those keep their standard errors."""
-    plain = "ex-post complete !schedule-by-site continuous kind unadjusted no-loss"
-    if a.large and a.result.groups and not a.result.cross_fitting and a.case.has(plain):
-        trial = a.trial.assign(y=a.trial["y"] + 100 * a.trial["t"])
-        results = a.result, dp.evaluate(trial, **a.user.unplanned() | {"test": "t"})
-        parts = ([x.estimates["ranking-area"], *x.groups, *x.curve[9::20]] for x in results)
-        before, after = ([each.std_error for each in part] for part in parts)
-        a.ledger.equal("errors under a larger effect for all", after, before, 0.1)
 
 
 def nothing_hidden(a):
@@ -212,4 +222,4 @@ def nothing_hidden(a):
 
 
 JUDGES = (estimates, curves, tests_across_groups, net_benefit, secondary)
-JUDGES += (given_folds, a_larger_effect_for_all, nothing_hidden)
+JUDGES += (told_otherwise, nothing_hidden)

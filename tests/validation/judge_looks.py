@@ -36,6 +36,11 @@ def boundaries(p):
             f"looks.stop_if_{key}", abs(np.cumsum(shown) - ended)[:-1].max(), 0, 0.02 * room
         )
         ledger.equal(f"plan.{mean}", design[mean], shown @ n, 0.005)
+    if p.goal.futility:  # it spends the type II error, at the drift that gives the power
+        at_goal = design.inflation**0.5 * (special.ndtri(p.goal.power) - special.ndtri(p.tail))
+        crossed = np.cumsum(textbook.crossings(fraction, upper, lower, at_goal)[1])[:-1]
+        due = textbook.spent(p.goal.spending, 1 - p.goal.power, fraction[:-1])
+        ledger.equal("looks.futility_z", crossed, due, 0.02)
     power, inflation = textbook.crossings(fraction, upper, lower, drift)[0].sum(), design.inflation
     if not p.goal.calibrate:
         ledger.between("plan.power", design.power - power, -0.015 * room, 0.005)
@@ -77,13 +82,27 @@ def looks(ledger, analyses, right):
             _after_stopping(ledger, each, fraction, upper)
         missed |= not low <= right <= high
         at_plan, at_estimate = look.conditional_power, look.conditional_power_at_estimate
-        as_planned = each.case.has("unchecked no-loss !assurance !learner")
-        if k == 0 and look.decision == "continue" and as_planned:
-            surprise = (analyses[-1].result.interim.decision == "benefit") - at_plan
-            ledger.average("interim.conditional_power", surprise, -0.03, 0.03, error=0.06)
-            in_order = (at_estimate - at_plan) * (look.estimate - plan.effect) >= 0
-            ledger.holds("interim.conditional_power_at_estimate", in_order)
+        if k == 0 and look.decision == "continue" and not plan.amendment:
+            _first_look(ledger, each, [at_plan, at_estimate])
     ledger.rate("interim.repeated: coverage", missed and not each.excused, high=MISSES * 2 * tail)
+
+
+def _first_look(ledger, analysed, shown):
+    """The chance of going on to show a benefit, if the other looks come as planned."""
+    look, plan, null = analysed.result.interim, analysed.plan, -(analysed.plan.margin or 0)
+    df = analysed.result.estimates[plan.estimand].df
+    if abs(look.fraction - plan.looks[0].fraction) > 0.005 or df < 50:
+        return
+    later = [[x.fraction, x.efficacy_z, _NO_BOUND] for x in plan.looks[1:]]
+    per_unit = look.z / (look.estimate - null) / look.fraction**0.5
+    for chance, effect in zip(shown, (plan.effect, look.estimate), strict=True):
+        drift, start = (effect - null) * per_unit, (look.fraction, look.z)
+        right = textbook.crossings(*np.transpose(later), drift, start)[0].sum()
+        ledger.between("interim.conditional_power", chance - right, -0.02, 0.02)
+    if look.futility_z is not None:
+        ledger.between(
+            "interim.futility_z", look.futility_z - plan.looks[0].futility_z, -0.04, 0.04
+        )
 
 
 def _after_stopping(ledger, analysed, fraction, upper):

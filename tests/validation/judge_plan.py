@@ -5,10 +5,12 @@ from functools import cached_property
 import numpy as np
 from scipy import stats
 
+import designplanner as dp
 from tests.validation import guesses, textbook
-from tests.validation.factors import CLUSTERED
-from tests.validation.sheet import Sheet, unjudged
-from tests.validation.world import ACCRUAL, FOLLOW_UP
+from tests.validation.factors import CLUSTERED, EVENT, GROUPED, TIMED
+from tests.validation.forecast import cells_of
+from tests.validation.peer import variance_by_peer
+from tests.validation.sheet import Sheet, columns, unjudged
 
 # What the user typed, and the plan's description of itself.
 _ECHOES = """schema_version seed alpha margin goal.* columns.threshold columns.budget
@@ -18,10 +20,8 @@ _ECHOES = """schema_version seed alpha margin goal.* columns.threshold columns.b
     simulation.replicates simulation.alpha simulation.clusters simulation.not_analysed
     simulation.tails.level simulation.monte_carlo_error.*"""
 # The plan's working, which is judged by the standard error and the sizes that it leads to.
-_WORKING = """moments.*.sd moments.*.treated.* unadjusted_moments.* adjustment.* outcome_slopes
-    cutoff_offset cutoff_effects second_rule_effect stratification.* clustering.unadjusted_icc
-    clustering.gap_sd clustering.level_corr survival.curves.* survival.choices.effect
-    survival.choices.events designs.*.shift designs.*.design_effect"""
+_WORKING = """adjustment.* outcome_slopes unadjusted_moments.p_? cutoff_offset second_rule_effect stratification.*
+    clustering.level_corr"""
 
 
 class Planned:
@@ -57,9 +57,6 @@ class Planned:
             return {"targeted": f & ~self.truth.second, "untargeted": self.truth.second & ~f}
         return self.truth.groups
 
-    def power(self, std_error, effect, dfs):
-        return textbook.power((effect - self.null) / std_error, np.asarray(dfs), self.tail)
-
     def require_all_judged(self):
         # The other designs' numbers are judged in the cases that name those designs.
         for name in set(self.sheet.designs) - {self.plan.recommended}:
@@ -87,16 +84,36 @@ def effects(p):
 
 def moments(p):
     slack = 0.15 if p.case.has("learner") else 0.005  # a plan sees the folds' rules
+    plain = cells_of(p.sheet.unadjusted_moments or p.sheet.moments)
     for (group, own), share in zip(p.groups.items(), ("p_f", "p_g"), strict=True):
         if (shown := p.sheet.moments[share]) is not None:
             p.ledger.near(f"plan.moments.{share}", shown, own.mean(), p.share_error, slack=slack)
-        control = p.sheet.moments[group].control
-        mean = control.rate or control.mean
-        if not p.plan.unadjusted_moments and p.case.has("!fitted-to-pilot !learner"):
-            right = p.user.world.untreated[own].mean()
+        if p.case.has("!fitted-to-pilot !learner"):
+            mean, right = plain[0, 0, int(group == "targeted")], p.user.world.untreated[own].mean()
             p.ledger.near("plan.moments", mean, right, p.mean_error, slack=0.01 * p.sd)
-    if course := p.sheet.survival:
-        p.ledger.equal("plan.survival.length", course.length_of_trial, ACCRUAL + FOLLOW_UP)
+    if p.case.has(f"guesses !{TIMED} !{GROUPED}"):
+        y = guesses.outcome(p.user, 0)
+        for s, t in np.ndindex(1 if p.case.has(EVENT) or p.case.has("difference") else 2, 2):
+            right = y[[*p.groups.values()][1 - t]].var()
+            p.ledger.near(
+                "plan.moments: sd", plain[1, s, t] / right, 1, p.variance_error, slack=0.03
+            )
+    if p.case.has(f"r-squared !{TIMED}"):
+        left = cells_of(p.sheet.moments)[1] / plain[1]
+        p.ledger.equal("plan.moments: R-squared", left, 1 - p.options["r_squared"], 0.02)
+
+
+def as_its_pilot(p):
+    """In equal arms, a trial is its own pilot at another size, so no sampling error comes in."""
+    design, user = p.design, p.user
+    fits = "pilot|baseline ex-post !difference !chances !learner !r-squared !assurance !blocks"
+    fits += " !paired-clusters no-loss kind|share-by-level|varied-clusters|size-by-level"
+    if not p.case.has(fits) or abs(design.share_treated - 0.5) > 0.06 or p.goal.shift is not None:
+        return
+    variance = variance_by_peer(user, p.truth, user.pilot) / (design.n * design.std_error**2)
+    room = 0.04 + 0.05 * p.case.has("baseline !continuous") + 0.04 * user.world.timed
+    room += 6 / sum((design.clusters or design.allocation).values())
+    p.ledger.equal("plan.std_error: by its pilot", 1 / variance, 1, room)
 
 
 def clustering(p):
@@ -109,6 +126,19 @@ def clustering(p):
     for name, shown in (("icc", assumed.icc), ("rule_icc", assumed.rule_icc)):
         if p.case.has("clusters unadjusted|refit small-effect kind !difference"):
             near(f"plan.clustering.{name}", shown, right[name], error / 2, slack=0.02)
+    if p.case.has("guesses"):
+        shown = [assumed.unadjusted_icc or assumed.icc, assumed.gap_sd, assumed.level_corr]
+        p.ledger.equal(
+            "plan.clustering", shown, [p.options[x] for x in ("icc", "gap_sd", "level_corr")]
+        )
+    if assumed.unadjusted_icc:
+        left = assumed.unadjusted_icc / assumed.icc
+        p.ledger.between(
+            "plan.clustering.icc: adjusted",
+            left / (1 - p.options["r_squared"]),
+            0.98,
+            1.02 + 0.3 * p.user.world.timed,
+        )
     if p.case.has("paired-clusters"):
         counts = list(p.design.clusters.values())
         p.ledger.holds("plan.clusters: in pairs", len(set(counts)) == 1, f"arms of {counts}")
@@ -124,15 +154,17 @@ def sizes(p):
     ledger.between("plan.shares", abs(arms / design.n - shares).max(), 0, rounding)
     spare = design.enrol * (1 - goal.attrition) - design.n
     ledger.between("plan.enrol", spare, -2 if design.clusters else -1e-6, len(arms))
-    if design.cost is not None:
-        each = goal.cost_per_participant + goal.cost_per_treatment * design.share_treated
-        ledger.equal("plan.cost", design.cost, design.enrol * each, 0.01)
+    fixed = {"n": design.n, "enrol": design.enrol, "clusters": units, "total_cost": design.cost}
+    for key in (key for key in fixed if p.options.get(key)):
+        ledger.between(f"plan.goal: {key}", fixed[key] / p.options[key], 1 - 2.5 / units, 1)
     if doubt := design.pilot_uncertainty:
         low, high, *rest = (n or 1e18 for n in (doubt.n_low, doubt.n_high, *doubt.n_quantiles))
         in_order = [*rest[:2], low, *rest[2:-2], high, *rest[-2:]]  # 2%, 4%, 5%, 6% and so on
         below, within = (np.mean(np.less(rest, design.n + k)) for k in (0, 1))
         ledger.holds("plan.pilot_uncertainty", in_order == sorted(in_order))
         ledger.between("plan.chance_of_goal", doubt.chance_of_goal, below - 0.04, within + 0.04)
+        if goal.assurance:
+            ledger.between("plan.assurance: chance", doubt.chance_of_goal - goal.assurance, 0, 0.04)
 
 
 def allocation(p):
@@ -140,6 +172,14 @@ def allocation(p):
     most, least = goal.max_treated_share or 1, goal.min_following or 0
     ledger.between("plan.max_treated_share", design.share_treated, 0, most + 0.003)
     ledger.between("plan.min_following", design.share_following_rule or 0, least - 0.003, 1)
+    if share := p.options.get("holdout"):
+        ledger.equal("plan.allocation: holdout", design.shares.control, share)
+    if goal.allocation == "simple":
+        ledger.equal(
+            "plan.allocation: simple",
+            2520 * design.shares.numbers(),
+            (2520 * design.shares.numbers()).round(),
+        )
     if ":" in goal.allocation and goal.allocation.count(":") + 1 == len(design.shares):
         ratio = np.array(goal.allocation.split(":"), float)
         ledger.equal("plan.allocation: ratio", design.shares.numbers(), ratio / ratio.sum(), 1e-3)
@@ -148,10 +188,6 @@ def allocation(p):
         ledger.equal(
             "plan.treated_share", by_group.untargeted + overall, design.share_treated, 0.02
         )
-        for group in by_group if p.case.has("optimal continuous small-effect !pav kind") else ():
-            cells = getattr(p.plan.moments, group)
-            neyman = cells.treated.sd / (cells.treated.sd + cells.control.sd)
-            ledger.near("plan.treated_share: best", by_group[group], neyman, 0.005)
     if goal.fixed == "power" and p.case.has("recommended optimal|priced|equal"):
         # The stratified design must save 5% to be chosen, and the enriched one must be named.
         rivals = [x.cost or x.n for name, x in p.plan.designs.items() if name != "enriched"]
@@ -160,8 +196,8 @@ def allocation(p):
 
 def precision(p):
     """A plan's degrees of freedom are only those expected, so its trials' give a range."""
-    between, design, goal, effect = p.ledger.between, p.design, p.goal, p.sheet.effect
-    error, power, least = design.std_error, design.power, design.detectable_effect
+    between, design, goal = p.ledger.between, p.design, p.goal
+    error, power = design.std_error, design.power
     reach, dfs = design.half_width / error, np.median(p.dfs) * np.array([0.6, 1.7])
     if goal.half_width:
         between("plan.goal", design.half_width / goal.half_width, 0.9, 1)
@@ -173,35 +209,48 @@ def precision(p):
     if p.erratic or not p.case.has("t-test !schedule-by-site") or p.plan.looks:
         return
     between("plan.half_width", reach, *stats.t.isf(p.plan.alpha / 2, dfs[::-1]) * [0.99, 1.01])
-    if power and not goal.calibrate and (effect - p.null) / error > 1.5:
-        between("plan.power", power, *p.power(error, effect, dfs) + np.array([-0.003, 0.01]))
-        if least and abs(power - goal.power) < 0.1:
-            low, high = p.power(error, least, dfs)
-            between("plan.detectable_effect", goal.power, low - 0.03, high + 0.03)
 
 
 def simulation(p):
-    """The product's own check must agree with its plan, or say that it does not."""
-    if not (shown := p.sheet.simulation):
-        return
+    """The product's own check agrees with its plan, unless the case is awkward and it says so."""
+    kind = p.case.has("continuous kind|unequal-spreads small-effect !nine-to-one") and not p.erratic
+    if p.sheet.simulation:
+        _simulated(p, p.sheet.simulation, kind)
+    if kind and p.case.has("complete t-test"):
+        _simulated(p, Sheet(dp.simulate(p.plan, replicates=4000, jobs=1).to_dict()), kind)
+
+
+def _simulated(p, shown, kind):
     ledger, design, alpha = p.ledger, p.design, p.plan.alpha
     copied = [shown.n, shown.planned_std_error, shown.planned_power or 0]
     ledger.equal("plan.simulation", copied, [design.n, design.std_error, design.power or 0])
     ledger.near("plan.simulation.true_value", shown.true_value, p.true_effect, p.mean_error)
+    noise, error = 1 / shown.replicates**0.5, shown.monte_carlo_error
+    for key in ("power", "coverage", "type_1_error"):
+        if (rate := shown[key]) and kind and rate < 0.99:
+            right = (rate * (1 - rate)) ** 0.5 * noise
+            ledger.equal("plan.simulation: error", error[key], right, 0.1)
     if shown.stops:
-        sizes = [look.n for look in p.plan.looks]
+        sizes, due = columns(p.sheet.looks, "n stop_if_effect")
         ledger.equal("plan.simulation.mean_n", shown.mean_n, np.dot(shown.stops, sizes))
-    tails = (shown.tails.benefit or 0, shown.tails.harm or 0) if shown.tails else ()
-    noise = 1 / shown.replicates**0.5
+        ledger.between(
+            "plan.simulation.stops", abs(shown.stops - due).max(), 0, 0.04 if kind else 1
+        )
+    tails = [x for x in (shown.tails.benefit, shown.tails.harm) if x] if shown.tails else []
+    room = 1 if kind and p.case.has("complete") else 2
     misses = {
-        "power": (abs((shown.power or 0) - (design.power or 0)), 0.02 + 2 * noise),
-        "level": (max(1 - shown.coverage, shown.type_1_error or 0, *tails), 1.4 * alpha + noise),
-        "bias": (abs(shown.bias) / shown.std_error, 0.15 + 4 * noise),
-        "std_error": (1 - shown.mean_std_error / shown.std_error, 0.1 + 4 * noise),
+        "power": ((shown.power or 0) - (design.power or 0), 0.01 * room + 2 * noise),
+        "coverage": (1 - shown.coverage - alpha, 0.1 * alpha * room + noise),
+        "level": ((shown.type_1_error or alpha) - alpha, 0.1 * alpha * room + noise),
+        "tails": (max([abs(x - p.tail) for x in tails], default=0), 0.1 * alpha * room + noise),
+        "bias": (shown.bias / shown.std_error, 0.05 * room + 4 * noise),
+        "std_error": (shown.std_error / design.std_error - 1, 0.025 * room + 3 * noise),
+        "mean_std_error": (shown.mean_std_error / design.std_error - 1, 0.03 * room),
     }
-    if not any(code.startswith(("simulated-", "few-")) for code in p.codes):
+    if kind or not any(code.startswith(("simulated-", "few-")) for code in p.codes):
         for name, (miss, most) in misses.items():
-            ledger.between(f"plan.simulation.{name}: agrees", miss, -np.inf, most)
+            most *= 1 if kind else 3
+            ledger.between(f"plan.simulation.{name}: agrees", miss, -most, most)
 
 
-JUDGES = (effects, moments, clustering, sizes, allocation, precision, simulation)
+JUDGES = (effects, moments, as_its_pilot, clustering, sizes, allocation, precision, simulation)

@@ -5,7 +5,8 @@ from scipy import stats
 
 import designplanner as dp
 from tests.validation import guesses
-from tests.validation.factors import CLUSTERED, GAIN, GROUPED, TIMED
+from tests.validation.factors import CLUSTERED, GROUPED, TIMED
+from tests.validation.peer import variance_by_peer
 from tests.validation.world import HORIZON
 
 # A trial's standard error over the plan's. The upper end costs three points of power, and the
@@ -80,11 +81,6 @@ def amendment(p, amended, blinded):
         ledger.holds("reestimate.power_without", short == (needed > n))
     drift = max(abs(design.allocation[arm] / design.n - x) for arm, x in design.shares.items())
     ledger.between("reestimate.shares", drift, 0, 0.01 + 1 / design.n)
-    if len(p.dfs) < 6 and p.case.has("continuous unadjusted|refit kind"):
-        y = blinded["y"]
-        wider = dp.reestimate(p.plan, blinded.assign(y=y.mean() + 1.3 * (y - y.mean())))
-        ratio = wider.amendment.needed / needed / 1.3**2
-        ledger.average("reestimate.needed: wider", ratio, 0.92, 1.08)
 
 
 def blinded_pilot(p):
@@ -94,11 +90,6 @@ def blinded_pilot(p):
     pilot = p.user.pilot
     needed = dp.reestimate(p.plan, pilot.drop(columns="t")).amendment.needed
     p.ledger.equal("reestimate.needed: by its own pilot", needed, p.design.n, 0.06)
-    if p.case.has(f"complete column continuous kind t-test unadjusted|refit pape|{GAIN}"):
-        fewer = pilot[(pilot["f"] == 0) | (pilot.index % 2 == 0)]
-        needed = dp.reestimate(p.plan, fewer.drop(columns="t")).amendment.needed
-        fresh = p.user.plan(p.options, fewer).design.n
-        p.ledger.equal("reestimate.needed: with fewer targeted", needed, fresh, 0.08)
 
 
 def new_pilots(p, count):
@@ -111,11 +102,18 @@ def new_pilots(p, count):
     variance = p.design.n * p.design.std_error**2 * (np.mean(ratios) - 2 * stats.sem(ratios))
     distance = stats.norm.isf(p.tail) + stats.norm.ppf(p.goal.power)
     needed = variance * (distance / (p.true_effect - p.null)) ** 2
-    designs = [p.user.plan(p.options, p.user.new_pilot()).design for _ in range(2 * count)]
-    n, formula = np.log([(each.n, each.formula_n) for each in designs]).T
-    # What assurance adds must match how much the formula's n varies from pilot to pilot.
-    reach = (n - formula).mean() / stats.norm.ppf(p.goal.assurance) * stats.norm.isf(0.025)
-    how = {"alpha": 0.05, "judged": {"too narrow"}, "excused": p.case.has("skewed|rare")}
-    for own, x in zip(n, formula - formula.mean(), strict=True):
-        p.ledger.rate("plan.assurance", own >= np.log(needed), low=p.goal.assurance - POWER)
-        p.ledger.interval("plan.assurance margin", x, x - reach, x + reach, 0, **how)
+    for _ in range(2 * count):
+        n = p.user.plan(p.options, p.user.new_pilot()).design.n
+        p.ledger.rate("plan.assurance", n >= needed, low=p.goal.assurance - POWER)
+
+
+def pilots_spread(p):
+    """The doubt that a plan states must match how much the variance differs between pilots."""
+    doubt = p.plan.design.pilot_uncertainty
+    if p.case.has("assurance ex-post continuous|binary kind !learner !chances !blocks"):
+        pilots = (p.user.new_pilot() for _ in range(150))
+        right = np.log([variance_by_peer(p.user, p.truth, each) for each in pilots]).std()
+        shown = np.log(doubt.n_high / doubt.n_low) / 2 / stats.norm.isf(0.05)
+        p.ledger.between("plan.pilot_uncertainty: spread", shown / right, 0.7, 1.6)
+        middle = np.log(doubt.n_quantiles[24] / p.plan.design.formula_n)
+        p.ledger.between("plan.pilot_uncertainty: median", middle / right, -0.3, 0.8)

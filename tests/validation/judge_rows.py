@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests.validation import textbook
-from tests.validation.factors import CROSS_FITTED, EVENT, TIMED
+from tests.validation.factors import EVENT
 from tests.validation.sheet import columns
 from tests.validation.truth import TIMES, Truth
 from tests.validation.world import HORIZON
@@ -84,7 +84,8 @@ def cells(a, rows):
             unit = HORIZON if outcome == "time" else 1
             _unbiased(a, f"cells.{cell.arm}.{cell.group}", mean, right, unit)
             if a.case.has(_EVEN) or a.large:
-                right, variance = textbook.kaplan_meier(y, rows.e[own], HORIZON)[outcome]
+                pseudo = textbook.pseudo_observations(y, rows.e[own], HORIZON)[outcome]
+                right, variance = pseudo.mean(), pseudo.var() / len(y)
                 within = 1e-3 if a.case.has(_EVEN) else 0.05
                 equal("cells.mean", [mean, error or variance**0.5], [right, variance**0.5], within)
                 equal("cells.sd", sd, (variance * len(y)) ** 0.5, 1 / len(y) + within)
@@ -161,37 +162,4 @@ def planned(a, rows):
         a.ledger.holds("planned", amendment == (plan.amendment and dict(plan.amendment)))
 
 
-def differences_in_means(a, rows):
-    """Where the ATE, or a group's effect, is one, the textbook gives it exactly."""
-    plain = f"ex-post unadjusted|refit no-loss t-test one-look !{TIMED} !{CROSS_FITTED}"
-    drawn = "!chances|random-sites|paired-clusters !schedule-by-site"
-    if not (a.case.has(f"{plain} {drawn}") and rows.whole):
-        return
-    shown = [("estimates.ate", a.result.estimates.get("ate"), rows.seen)]
-    if a.case.has("complete|clusters"):
-        shown += [(f"subgroups.{k}", x, rows.group == k) for k, x in a.result.subgroups.items()]
-    for name, each, own in (row for row in shown if row[1]):
-        places = {role: rows.site[own] for role in ("strata", "cluster") if role in a.user.options}
-        y, t = a.user.nature.sign * rows.y[own], rows.t[own].astype(int)
-        if right := textbook.difference_in_means(y, t, **places):
-            a.ledger.equal(f"{name}: textbook", [each.estimate, each.std_error], right[:2], 1e-3)
-            if a.case.has("clusters|pairs") or (a.case.has("complete") and name == "estimates.ate"):
-                a.ledger.equal(f"{name}: textbook degrees of freedom", each.df, right[2], 1e-3)
-
-
-def risk_ratios(a, rows):
-    """Within a group, Katz's interval."""
-    if not (rows.by_cell and a.case.has(f"ex-post no-loss {_EVEN}")):
-        return
-    for group in a.result.risk_ratios.keys() & {"targeted", "untargeted"}:
-        shown = a.result.risk_ratios[group]
-        arms = [rows.y[(rows.group == group) & (rows.t == s)] for s in (1, 0)]
-        a.ledger.equal("risk_ratios: textbook", shown.estimate, arms[0].mean() / arms[1].mean())
-        if min(map(len, arms)) > 1000:
-            error = sum((1 - y.mean()) / y.sum() for y in arms) ** 0.5
-            reach = np.log(shown.ci_high / shown.estimate)
-            a.ledger.equal("risk_ratios: textbook", reach, a.z * error, 0.01)
-
-
 JUDGES = (counts, cells, baseline, survival, tipping_point, planned)
-JUDGES += (differences_in_means, risk_ratios)

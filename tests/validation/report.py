@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 import designplanner as dp
-from tests.validation.cases import EVERY_LEVEL, allowed_pairs
+from tests.validation.cases import EVERY_LEVEL, PAIRED, allowed_pairs
 from tests.validation.factors import REFUSED
 from tests.validation.slips import SLIPS
 
@@ -26,6 +26,7 @@ _KINDS = {
     "Realised against planned standard error": ["plan.std_error"],
     "Realised against promised power": ["plan.power: realised", "plan.assurance"],
     "A plan's other numbers": ["plan.*", "looks.*", "reestimate.*", "sensitivity*", "a plan's*"],
+    "Estimates and standard errors, against the peer's": ["*peer's*"],
     "Bias": ["*bias"],
     "Coverage, and each tail": ["*coverage", "*tail", "*band"],
     "Standard errors, against the errors made": ["*too narrow", "*too wide"],
@@ -98,7 +99,7 @@ def _failures(verdict):
 
 def page(verdict, seconds):
     cases = [each.case for each in verdict.outcomes if not each.case.obstacles]
-    wanted = set(allowed_pairs(EVERY_LEVEL)[0])
+    wanted = set(allowed_pairs(PAIRED)[0])
     failing = {case for case, _ in verdict.failed}
     of_numbers = {case for case, check in verdict.failed if not check.name.startswith("slip")}
     versions = {"designplanner": dp.__version__}

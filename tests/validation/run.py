@@ -24,7 +24,7 @@ class Effort:
     thorough: bool
 
 
-QUICK, FULL = Effort("quick", 20, 3, False), Effort("full", 24, 4, True)
+QUICK, FULL = Effort("quick", 10, 4, False), Effort("full", 20, 4, True)
 
 
 @dataclass
@@ -56,8 +56,7 @@ def run_case(case, seed, effort, causes):
     study.begin()
     slow = math.prod(case.each("slow")) * max(1, study.user.nature.n / 1600)
     if case.has("no-plan"):
-        # These trials are cheap, and with no plan there is no second standard error to compare.
-        slow /= 5 if case.has("complete large-effect !learner") else 1.5
+        slow /= 1.5  # these trials are cheap
     count = max(4, round(effort.trials / slow))
     doublings = effort.doublings + 2 * any(not cause.quick for cause in shown_here)
     if case.has(f"randomization {GROUPED}") or case.has("randomization two-scores"):

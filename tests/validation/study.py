@@ -11,16 +11,19 @@ import numpy as np
 import designplanner as dp
 from tests.validation import (
     judge_estimates,
+    judge_forecast,
     judge_looks,
+    judge_peer,
     judge_plan,
     judge_promises,
     judge_rows,
     judge_what_if,
     textbook,
 )
-from tests.validation.factors import GROUPED, PLANNED, SCHEDULE, TIMED
+from tests.validation.factors import GROUPED, PLANNED, SCHEDULE, TIMED, WARNED
 from tests.validation.judge_estimates import EXCUSES, Analysed
 from tests.validation.ledger import MISSES, Ledger
+from tests.validation.sheet import Sheet
 from tests.validation.slips import SLIPS
 from tests.validation.user import User
 
@@ -93,6 +96,7 @@ class Study:
             rows = judge_rows.Rows(each)
             for judge in judge_estimates.JUDGES:
                 judge(each)
+            judge_peer.judge(each)
             for judge in judge_rows.JUDGES:
                 judge(each, rows)
         if analyses[0].result.interim:
@@ -111,13 +115,12 @@ class Study:
             if first:
                 self._judge_plan()
             with self.attempt("assurance", self._plan_may_refuse):
-                judge_promises.new_pilots(self.planned, count)
+                judge_promises.new_pilots(self.planned, count * self.thorough)
         self.can_go_on = not any(name.startswith("trial: ") for name in self.ledger.settled)
 
     @property
     def _evaluating(self):
         curves = self.trials % _CURVES_EVERY == 0 or self.case.has("net-benefit")
-        curves = curves or self.case.has("complete large-effect")
         return self.user.analysing | {"curves": curves, "seed": self.trials}
 
     def _unplanned_trial(self):
@@ -156,6 +159,7 @@ class Study:
             amended = dp.reestimate(plan, blinded)
             if as_planned:
                 judge_promises.amendment(self.planned, amended, blinded)
+                judge_forecast.amended(self.planned, Sheet(amended.to_dict()), blinded)
             if self.case.has(SCHEDULE):
                 plan, trial = amended, trial.iloc[: amended.design.screened or amended.design.enrol]
         found, result = [], None
@@ -204,11 +208,12 @@ class Study:
         with self.attempt("judging the plan"):
             for judge in (*judge_plan.JUDGES, *[judge_looks.boundaries] * bool(self.plan.looks)):
                 judge(planned)
-            changes = judge_what_if.tables(planned)
+            judge_forecast.judge(planned)
             planned.require_all_judged()
             with self.attempt("a changed plan", "impossible-assumptions"):
                 judge_promises.blinded_pilot(planned)
-                judge_what_if.fresh_plans(planned, changes, thorough=self.thorough)
+                judge_promises.pilots_spread(planned)
+                judge_what_if.fresh_plans(planned, thorough=self.thorough)
         with self.attempt("slips"):
             people = self.user.enrolled(self.plan.design)
             listed = self.user.assigned(self.plan, people)[0]
@@ -238,6 +243,11 @@ class Study:
         reasons = [FACTS, *self.case.each("warns"), "" if self.case.has(_PLAIN) else TOO_FEW]
         for code in self.alarms.keys() - " ".join(reasons).split():
             self.ledger.count(f"false alarm {code}", self.alarms[code], self.analysed, FALSE_ALARMS)
+        for pattern, code in WARNED.items():
+            if self.case.has(pattern):
+                self.ledger.count(
+                    f"no warning {code}", self.analysed - self.alarms[code], self.analysed, 0.3
+                )
         # Where the plan or other trials warn of too few, some refusals are to be expected.
         warned = {*self.alarms, *(self.planned.codes if self.planned else ())} & {*TOO_FEW.split()}
         refused = (

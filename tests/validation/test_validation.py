@@ -9,7 +9,7 @@ import pytest
 
 import designplanner as dp
 from tests.validation import known
-from tests.validation.cases import EVERY_LEVEL, LEVELS, Case, allowed_pairs, full_cases
+from tests.validation.cases import LEVELS, PAIRED, Case, allowed_pairs, full_cases
 from tests.validation.known import Cause
 from tests.validation.ledger import EVERYTHING, Check, Ledger
 from tests.validation.run import DEFAULT_SEED, QUICK, Effort, Outcome, run_case
@@ -38,7 +38,7 @@ def test_the_cases_are_allowed_and_hold_every_allowed_pair():
     assert [case.name for case in cases if case.obstacles] == []
     assert {level for case in cases for level in case.levels} == set(LEVELS)
     covered = {pair for case in cases for pair in combinations(case.levels, 2)}
-    assert covered == set(allowed_pairs(EVERY_LEVEL)[0])
+    assert covered >= set(allowed_pairs(PAIRED)[0])
     assert all(Case.named(case.name) == case for case in cases)
 
 

@@ -15,37 +15,6 @@ def excludes(estimate, null):
     return not estimate.ci_low <= null <= estimate.ci_high
 
 
-def difference_in_means(y, t, *, strata=None, cluster=None):
-    """Its estimate, standard error and degrees of freedom, or None where it has no usual form."""
-    if cluster is not None:
-        return _clustered(y, t, cluster)
-    stratum = np.unique(0 * t if strata is None else strata, return_inverse=True)[1]
-    cell, size = 2 * stratum + t, 2 * stratum.max() + 2
-    count = np.bincount(cell, minlength=size)
-    if count.min() == 0 or count.min() == 1 < count.max():
-        return None
-    mean, weight = np.bincount(cell, y) / count, np.bincount(stratum) / len(y)
-    effects = mean[1::2] - mean[::2]
-    if count.max() == 1:  # the paired t test
-        return effects.mean(), stats.sem(effects), len(effects) - 1
-    parts = np.bincount(cell, (y - mean[cell]) ** 2) / (count - 1) / count * weight.repeat(2) ** 2
-    return weight @ effects, parts.sum() ** 0.5, parts.sum() ** 2 / np.sum(parts**2 / (count - 1))
-
-
-def _clustered(y, t, cluster):
-    """The CR2 variance, with Bell and McCaffrey's degrees of freedom."""
-    means, variance, trace, of_squares = [], 0.0, 0.0, 0.0
-    for own in (t == 0, t == 1):
-        size, total = (np.bincount(cluster[own], w) for w in (None, y[own] - y[own].mean()))
-        share, n = size / own.sum(), own.sum()
-        means.append(y[own].mean())
-        variance += np.sum(total**2 / (1 - share)) / n**2
-        odds = share**2 / (1 - share)
-        trace += 1 / n
-        of_squares += (np.sum(share**2) + odds.sum() ** 2 - np.sum(odds**2)) / n**2
-    return means[1] - means[0], variance**0.5, trace**2 / of_squares
-
-
 def power(distance, df, tail):
     """Of a t test, where the truth is so many standard errors from the null."""
     return stats.nct.sf(stats.t.isf(tail, df), df, min(distance, 12))
@@ -58,9 +27,13 @@ def spent(spending, tail, fraction):
     return 2 * special.ndtr(special.ndtri(tail / 2) / fraction**0.5)
 
 
-def crossings(fractions, upper, lower, drift):
-    """The chances of first leaving above, and below, at each look of a Brownian motion."""
-    points, mass, before, found = np.zeros(1), np.ones(1), 0.0, []
+def crossings(fractions, upper, lower, drift, start=(0.0, 0.0)):
+    """The chances of first leaving above, and below, at each look of a Brownian motion.
+
+    It may `start` from a look, at this fraction and z.
+    """
+    before, found = start[0], []
+    points, mass = np.full(1, start[1] * before**0.5), np.ones(1)
     for fraction, high, low in zip(fractions, upper, lower, strict=True):
         edges = np.linspace(low, high, 301) * fraction**0.5
         step = fraction - before
@@ -76,18 +49,43 @@ def holm(p_values):
     return [min(1, max(steps[: ordered.index(p) + 1])) for p in p_values]
 
 
-def kaplan_meier(time, event, horizon):
-    """The area up to the horizon and the height there, each with Greenwood's variance."""
-    order = np.argsort(time)
-    time, at_risk = time[order], len(time) - np.arange(len(time))
-    died = (event[order] == 1) & (time <= horizon)
-    times, at_risk = time[died], at_risk[died]
-    height = np.cumprod(np.append(1, 1 - 1 / at_risk))
-    after = np.cumsum((height * np.diff([0, *times, horizon]))[::-1])[::-1]
-    terms = 1 / (at_risk * (at_risk - 1).clip(1))
+def pseudo_observations(time, event, horizon):
+    """Kaplan and Meier's area and height, each plus n times every person's influence on it.
+
+    Their sum of squares is n squared times Greenwood's variance. No times are tied.
+    """
+    order, n = np.argsort(time), len(time)
+    time, at_risk = time[order].clip(0, horizon), n - np.arange(n)
+    died = (event[order] == 1) & (time < horizon)
+    height = np.cumprod(np.append(1, 1 - died / at_risk))
+    area = np.cumsum((height * np.diff([0, *time, horizon]))[::-1])[::-1]
+    found = {}
+    for name, beyond in (("time", area), ("survival", np.full(n + 1, height[-1]))):
+        lost = died * beyond[1:] / (at_risk - 1).clip(1)
+        found[name] = (beyond[0] + n * (np.cumsum(lost / at_risk) - lost))[np.argsort(order)]
+    return found
+
+
+def censored(times, hazards, horizon, accrual, follow_up, loss_rate):
+    """From a cumulative hazard: each measure, n times its variance, and the chance of an event."""
+
+    def course(end):
+        edges = np.linspace(0, end, 801)
+        hazard = np.interp(edges, [0, *times, 99 * times[-1]], [0, *hazards, 99 * hazards[-1]])
+        alive, middle = np.exp(-hazard), (edges[1:] + edges[:-1]) / 2
+        followed = np.exp(-loss_rate * middle) * ((accrual + follow_up - middle) / accrual).clip(
+            0, 1
+        )
+        return alive, (alive[1:] + alive[:-1]) / 2, followed
+
+    alive, _, followed = course(accrual + follow_up)
+    events = -np.diff(alive) @ followed
+    alive, height, followed = course(horizon)
+    area = np.cumsum(height[::-1])[::-1] * horizon / 800
+    weight = -np.diff(alive) / height**2 / followed
     return {
-        "time": (after[0], after[1:] ** 2 @ terms),
-        "survival": (height[-1], height[-1] ** 2 * terms.sum()),
+        "time": (area[0], (area - height * horizon / 1600) ** 2 @ weight, events),
+        "survival": (alive[-1], alive[-1] ** 2 * weight.sum(), events),
     }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from tests.validation.world import HORIZON
 
 BUDGETS = np.arange(1, 101) / 100
+POINTS = (0.2, 0.5, 0.8)  # the budgets whose intervals are followed over many trials
 TIMES = np.array([1, 2, 3]) * HORIZON / 3  # at which survival curves are judged
 
 

@@ -146,6 +146,21 @@ class User:
             self.options, lambda p: learn(*known, np.column_stack([p[x] for x in features]))
         )
 
+    @cached_property
+    def _best_slopes(self):
+        """Within cells, over the whole population."""
+        people, names = self.population.people, self.named("adjust")
+        x, f = np.column_stack([people[name] for name in names]), self.rule.targets(people)
+        within = x - np.where(f[:, None], x[f].mean(0), x[~f].mean(0))
+        y = (self.world.treated + self.world.untreated) / 2
+        return x.mean(0), np.linalg.lstsq(within, y, rcond=None)[0]
+
+    def best_adjustment(self, data):
+        if not (names := self.named("adjust")):
+            return 0.0
+        centre, slopes = self._best_slopes
+        return (np.column_stack([data[name] for name in names]) - centre) @ slopes
+
     def truth(self, n=None):
         """Of the planned trial's rule or, given its size, of a trial with no plan."""
         world = self.world
@@ -209,6 +224,8 @@ class User:
             first = share / (1 - share)
             three_arms = case.has("ex-ante|pooled pape|ate")
             options["allocation"] = f"{2 * first:g}:1:1" if three_arms else f"{first:g}:1"
+        if case.has("holdout"):
+            del options["design"], options["estimand"]
         if case.has("earlier-list"):
             options.pop("strata", None)  # the list says so itself
         if case.has("half-width"):
@@ -222,7 +239,7 @@ class User:
         if case.has("pilot|earlier-list !pav") or case.has("difference"):
             return options | {"effect": truth.estimand(self.estimand)}
         if case.has("guesses|baseline"):
-            options |= {f"effect_{k}": truth.benefit[x].mean() for k, x in truth.groups.items()}
+            options |= guesses.effects(self, truth)
         return options
 
     def plan(self, options, pilot=None):

@@ -13,6 +13,7 @@ from scipy import special
 POPULATION = 48_000
 # A time to an event is followed as the plan says, and compared up to the horizon.
 HORIZON, ACCRUAL, FOLLOW_UP, LOSS_RATE = 18, 30, 4, 0.015
+NOISE = [f"u{k}" for k in range(30)]  # columns that predict nothing
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Nature:
     loss: str | None = None  # the column that loss goes with
     late: str | None = None  # the column that late entry, and so short follow-up, goes with
     unequal_folds: bool = False
+    noise_columns: bool = False
     # Each trial has the same sites ("fixed"), draws its own ("new"), or draws pairs of them.
     sites: str | None = None
     kinds: int = 8
@@ -89,6 +91,7 @@ class Population:
         # Six columns of the site, which together explain most of its level.
         for k, column in enumerate(own - np.mean(own, axis=0)):
             self.people[f"c{k}"] = (0.95 * level + 0.3 * rest[kind]) / 6**0.5 + column[kind]
+        self.people |= {name: rng.normal(size=len(s)) for name in NOISE * n.noise_columns}
         self.people["prognosis"] = (
             0.8 * x + n.level_spread * level + (0.25 + n.gap_spread * gap[kind]) * s
         )

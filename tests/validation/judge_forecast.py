@@ -1,0 +1,246 @@
+"""Holds each design of a plan, and each of its what-ifs, against the forecast of the same."""
+
+import numpy as np
+
+import designplanner as dp
+from tests.validation import textbook
+from tests.validation.factors import GROUPED, TIMED
+from tests.validation.forecast import GROUP, Forecast, Test, cells_of
+from tests.validation.world import ACCRUAL, HORIZON
+
+
+class Design:
+    """One design of a plan's JSON, with its forecast at the plan's shift."""
+
+    def __init__(self, p, plan, name):
+        self.ledger, self.case, self.plan, self.goal = p.ledger, p.case, plan, plan.goal
+        self.shown = shown = plan.designs[name]
+        self.free, self.test = Forecast.of(plan, name), Test.of(plan, shown)
+        frozen = self.free.but(shift=shown.shift)
+        self.registered = self.free if plan.goal.refit else frozen
+        self.effect = self.free.effect
+        # The forecast is for a large trial, so a cell or an arm of m units leaves it 1 / m of room.
+        smaller = min(plan.moments.p_f, plan.moments.p_g or 1 - plan.moments.p_f) or 1
+        fewest = (shown.clusters or shown.allocation).numbers().min()
+        self.room = 0.012 + 1 / (fewest * (1 if shown.clusters else smaller))
+        self.few = fewest * smaller < 8 and not shown.clusters
+        # It knows nothing of a pilot's strata, or of a level that goes with the share targeted.
+        strata, clusters = plan.stratification, plan.clustering
+        self.whole = abs(clusters.level_corr) < 0.15 if clusters else not (strata and strata.sizes)
+        self.scale = shown.std_error**2 * shown.n / self.registered.variance
+        self.room += 0 if self.whole else 0.05
+        tempered = any(each.code == "allocation-tempered" for each in plan.remarks)
+        idle = name == "ex-ante" and (plan.estimand == "ate" or self.free.pooled)
+        self.is_best = self.goal.allocation == "optimal" and not (tempered or idle)
+
+    def size(self, name, shown, forecast, *, lowest=None, **levels):
+        """`lowest` is the forecast at the best that a new allocation could do."""
+        low, high = (
+            self.test.needed(self.scale * each.variance, each.effect, **levels)
+            for each in (lowest or forecast, forecast)
+        )
+        if shown and low > 0.3 * self.shown.n and not self.few:
+            room = 2.2 * self.room
+            self.ledger.between(f"{name}: n", shown, low * (1 - room), high * (1 + room))
+
+    def row(self, name, row, forecast, *, lowest=None):
+        """A row's standard error and power are at the plan's n."""
+        n, error, power, cost = row.n, row.std_error, row.power, row.cost
+        if error and power and forecast and not (self.plan.looks or self.few):
+            right = self.test.power(error**2 * self.shown.n, forecast.effect, self.shown.n)
+            room = self.room * (3 if name.endswith("rule_icc") else 1)  # which moves the df too
+            self.ledger.between(f"{name}: power", power - right, -room, room)
+        if not forecast or self.few:
+            return
+        if error and not self.goal.total_cost:
+            ends = [
+                (self.scale * x.variance / self.shown.n) ** 0.5
+                for x in (lowest or forecast, forecast)
+            ]
+            self.ledger.between(
+                f"{name}: std_error", error, *np.add(1, [-self.room, self.room]) * ends
+            )
+        if not self.plan.amendment:
+            self.size(name, n, forecast, lowest=lowest)
+        if n and cost and not lowest:
+            right = n / (1 - self.goal.attrition) * forecast.cost_each
+            self.ledger.equal(f"{name}: cost", cost, right, 2 * self.room)
+
+
+def numbers(d):
+    ledger, shown, goal, forecast = d.ledger, d.shown, d.goal, d.registered
+    if d.plan.effect is not None:
+        ledger.equal("plan.moments: effect", d.plan.effect, d.effect, 1e-4)
+    for key in ("share_treated", "share_following_rule", "expected_outcome"):
+        if shown[key] is not None:
+            unit = np.ptp(forecast.raw[0]) if key == "expected_outcome" else 1
+            miss = abs(shown[key] - getattr(forecast, key))
+            ledger.between(f"plan.{key}", miss, 0, unit * d.room / 2 + 1e-9)
+    if shown.cost is not None:
+        ledger.equal("plan.cost", shown.cost, shown.enrol * forecast.cost_each, d.room / 2)
+    if shown.screened:
+        ledger.equal(
+            "plan.screened", shown.screened, shown.enrol * forecast.people.mass.sum(), 0.01
+        )
+    if d.few:
+        return
+    if d.whole:
+        ledger.equal("plan.std_error: forecast", d.scale**0.5, 1, d.room)
+    if shown.design_effect and d.plan.estimand != "difference":
+        simple = d.free.but(clusters=None).variance
+        ledger.equal(
+            "plan.design_effect", shown.design_effect * simple, d.scale * forecast.variance, 0.1
+        )
+    if goal.shift is None:
+        ledger.equal("plan.shift: best", forecast.variance, d.free.variance, 0.003)
+    if d.is_best and not d.plan.amendment and d.whole:
+        room = 1.005 + 2 * d.room * d.case.has(GROUPED)
+        ledger.between("plan.allocation: best", d.free.burden / d.free.best().burden, 0, room)
+
+
+def size_and_power(d):
+    ledger, shown, goal, test = d.ledger, d.shown, d.goal, d.test
+    if (n := shown.formula_n or shown.n) and goal.finds_n and not d.plan.amendment:
+        d.size("plan", n, d.registered)
+    if shown.power and not (d.plan.looks or d.few):
+        right = test.power(shown.std_error**2 * shown.n, d.effect, shown.n)
+        room = 0.05 if goal.calibrate and d.case.has("!continuous") else 0.02
+        ledger.equal("plan.power", shown.power, right, room if goal.calibrate else 0.006)
+    if (least := shown.detectable_effect) and not d.few and d.case.has(f"!{TIMED}"):
+        forecast = d.free.with_effect(least)
+        needed = test.needed(d.scale * forecast.variance, least, power=goal.power)
+        if not goal.half_width:
+            ledger.equal("plan.detectable_effect", needed, shown.n, 2.2 * d.room)
+
+
+def other_choices(d):
+    free, arms = d.free, len(d.free.shares)
+    halves = [0.5, 0.25, 0.25] if arms == 3 else [0.5, 0.5] if arms == 2 else [1]
+    unadjusted = free.clusters and free.clusters | {
+        "icc": free.clusters.get("unadjusted_icc") or free.clusters["icc"]
+    }
+    plain = free.but(cells=free.raw, clusters=unadjusted)
+    choices = {
+        "equal_allocation": free.but(shares=dict(zip(free.shares, halves, strict=True))),
+        "no_shift": free.but(shift=0.0),
+        "no_adjustment": plain if d.plan.effect is None else plain.with_effect(d.effect),
+        "pooled": free.but(pooled=True),
+        "unpooled": free.but(pooled=False),
+    }
+    for key, forecast in choices.items():
+        if row := d.shown[key]:
+            anew = key.startswith("no_") or (d.goal.min_following and key != "equal_allocation")
+            lowest = forecast.best() if anew and d.goal.allocation == "optimal" else None
+            same = d.goal.shift is None and not (lowest and d.goal.priced)
+            d.row(f"plan.what_if.{key}", row, same and forecast, lowest=lowest)
+
+
+def other_assumptions(d):
+    now, timed = d.registered, d.case.has(TIMED)
+    for row in (*d.plan.sensitivity, *(d.plan.level_sensitivity or ())):
+        key, value, forecast, lowest = row.change, row.value, None, None
+        if key == "effect" and not timed:
+            forecast = now.with_effect(value)
+        elif key == "p_f":
+            forecast = now.but(p=value)
+            lowest = (
+                d.free.but(p=value).best()
+                if d.goal.allocation == "optimal"
+                else d.free.but(p=value)
+            )
+        elif key == "sd":
+            forecast = now.but(
+                **{k: getattr(now, k) * [[[1]], [[value**2]]] for k in ("cells", "raw")}
+            )
+        elif key == "shift":
+            forecast = now.but(shift=value)
+        elif key == "drift" or (key == "control_rate" and not timed):
+            forecast = now.moved(value if key == "drift" else now.raw[0] * (value - 1))
+        elif key in ("icc", "rule_icc", "gap_sd") and d.whole:
+            forecast = now.but(clusters=now.clusters | {key: value})
+        d.row(f"plan.what_if.{key}", row, forecast, lowest=lowest)
+    for row in d.plan.cluster_choices or ():
+        size = max(row.size * (1 - d.goal.attrition), 1)
+        d.ledger.equal("plan.cluster_choices", row.clusters * size, row.n, 0.03)
+        forecast = now.but(clusters=now.clusters | {"size": size})
+        if row.cost is not None:
+            right = row.clusters * row.size * forecast.cost_each
+            d.ledger.equal("plan.cluster_choices: cost", row.cost, right, 2 * d.room)
+        if d.whole and row.clusters >= sum(d.shown.clusters.values()):
+            test = Test(d.plan, d.test.df_each * now.clusters["size"] / size, 1)
+            right = test.needed(d.scale * forecast.variance, d.effect)
+            d.ledger.equal("plan.cluster_choices: n", row.n, right, 2.2 * d.room)
+
+
+def follow_up(d):
+    """A cell's mean and variance, and the events, follow from its curve."""
+    if not (course := d.plan.survival):
+        return
+    measure, now = "survival" if d.case.has("survival") else "time", d.free
+
+    def at(horizon, time):
+        given = (horizon, course.accrual, time, course.loss_rate)
+        found = [textbook.censored(x.times, x.hazards, *given)[measure] for x in course.curves]
+        return np.array(found).T.reshape(3, 2, 2)
+
+    d.ledger.equal("plan.survival.curves", now.raw, at(HORIZON, course.follow_up)[:2], 0.01)
+    d.ledger.equal("plan.survival.length", course.length_of_trial, ACCRUAL + course.follow_up)
+    for row in course.choices:
+        n, effect, events, cells = row.n, row.effect, row.events, at(row.horizon, row.follow_up)
+        d.ledger.equal("plan.survival.choices", row.length, ACCRUAL + row.follow_up)
+        forecast = now.but(cells=cells[:2], raw=cells[:2])
+        if n and d.case.has("complete unadjusted|refit !budget|two-scores"):
+            d.size("plan.survival.choices", n, forecast)
+            d.ledger.equal(
+                "plan.survival.choices: effect", effect or forecast.effect, forecast.effect, 0.01
+            )
+        if events:
+            each = forecast.but(raw=cells[[2, 2]]).expected_outcome
+            d.ledger.equal("plan.survival.choices: events", events, n * each, 0.02)
+
+
+def table(d, plan):
+    """`sensitivity` gives each scenario its own best shift and allocation."""
+    if d.plan.effect is None or d.plan.looks or not d.case.has("continuous complete power"):
+        return
+    given = {"effect": 0.8 * (d.effect + (d.plan.margin or 0)) - (d.plan.margin or 0)}
+    given |= {"sd_scale": 1.2, "power": 0.9, "alpha": 0.01}
+    forecast = d.free.with_effect(given["effect"])
+    forecast = forecast.but(
+        **{k: getattr(forecast, k) * [[[1]], [[1.44]]] for k in ("cells", "raw")}
+    )
+    (n,) = dp.sensitivity(plan, **given)["n"]
+    d.size("sensitivity", n, forecast, lowest=forecast.best(), power=0.9, alpha=0.01)
+    del given["power"]
+    (power,) = dp.sensitivity(plan, **given, n=n)["power"]
+    d.ledger.between("sensitivity: power", power, 0.9, 0.9 + d.room)
+
+
+def judge(p):
+    for name in p.sheet.designs:
+        design = Design(p, p.sheet, name)
+        for each in (numbers, size_and_power, other_choices):
+            each(design)
+        if name == p.plan.recommended:
+            other_assumptions(design)
+            follow_up(design)
+            table(design, p.plan)
+
+
+def amended(p, plan, blinded):
+    """Its cells, mixed as they were randomized, give back each group's blinded mean and spread."""
+    design = Design(p, plan, plan.recommended)
+    numbers(design)
+    size_and_power(design)
+    design.size("reestimate.needed", plan.amendment.needed, design.registered)
+    if p.case.has(f"!{GROUPED} !enriched column|threshold unadjusted|refit"):
+        people, seen = design.free.people, blinded.dropna(subset="y")
+        means, variances = cells_of(plan.moments)
+        f = p.truth.rule.targets({name: seen[name].to_numpy() for name in seen})
+        if p.case.has("no-loss"):
+            p.ledger.equal("reestimate.moments: p_f", plan.moments.p_f, f.mean())
+        for t, y in ((t, seen["y"][f == t]) for t in (0, 1)):
+            chances = np.bincount(people.t, people.mass * (t == GROUP))
+            mean = np.average(means[:, t], weights=chances)
+            spread = np.average(variances[:, t] + (means[:, t] - mean) ** 2, weights=chances)
+            p.ledger.equal("reestimate.moments", [mean, spread], [y.mean(), y.var()], 2 / len(y))

@@ -1,0 +1,152 @@
+"""Holds each estimate and standard error against the peer's, from the same rows."""
+
+import numpy as np
+from scipy import optimize, special
+
+from tests.validation.factors import GROUPED
+from tests.validation.influence import WEIGHTS
+from tests.validation.peer import Peer
+from tests.validation.truth import POINTS
+
+# The logarithm of a standard error over the peer's, and how many of them the estimates may differ.
+_AGREE = (-0.03, 0.03, 0.2)
+# Where the product refines, or must estimate, what the peer leaves out or is told.
+_APART = {
+    "random-sites": (-0.03, 0.08, 0.6),  # each site's level
+    "blocks": (-0.08, 0.03, 1.5),
+    "blocks close-matching|matched-on-score|local-learner": (-3, 0.03, np.inf),
+    "adjusted|adjusted-refit|r-squared": (-0.04, 0.06, 0.6),  # the slopes
+    "cluster-columns": (-0.3, 0.5, np.inf),
+    "many-columns": (-0.03, 0.15, 0.6),
+    "learner|own-folds no-plan": (-0.06, 0.08, 1.0),  # each fold's share targeted
+}
+_OWN_SIGN = ("mean_if", "risk_ratios", "estimates.pav")
+
+
+def _compare(a, peer, name, number, estimate, error, *, variance=None, room=0.0):
+    apart = np.array([_AGREE, *(x for pattern, x in _APART.items() if a.case.has(pattern))])
+    low, (_, high, most) = apart[:, 0].min(), apart.max(0)
+    ratio = np.log(error / (variance**0.5 if variance else peer.people.error(number)))
+    miss = (estimate - number.value * (1 if name.startswith(_OWN_SIGN) else a.sign)) / error
+    if a.large:
+        a.ledger.between(f"large {name}: peer's error", ratio, low, high + room)
+        a.ledger.between(f"large {name}: peer's estimate", miss, -most, most)
+    else:
+        a.ledger.average(f"{name}: peer's error", ratio, low, high + room)
+        a.ledger.average(f"{name}: peer's estimate", miss, -most / 2, most / 2)
+
+
+def estimates(a, peer):
+    result = a.result
+    for name, shown in ((k, x) for k, x in result.estimates.items() if k in WEIGHTS and not x.note):
+        shift = None  # the best
+        if a.plan and not a.plan.goal.refit and name == result.primary:
+            shift = a.plan.design.shift
+        elif result.cross_fitting or (name == "difference" and not a.case.has(GROUPED)):
+            shift = shown.shift
+        number = peer.estimand(name, a.user.options.get("shift", shift))
+        variance = peer.cross_fitted(name, number, shift) if result.cross_fitting else None
+        figures = shown.estimate, shown.std_error
+        _compare(a, peer, f"estimates.{name}", number, *figures, variance=variance)
+        if shown.df and name in (result.primary, "ate") and not (a.large or result.cross_fitting):
+            _degrees_of_freedom(a, peer, name, number, shown.df)
+
+
+def _degrees_of_freedom(a, peer, name, number, df):
+    people, check = peer.people, f"estimates.{name}: peer's degrees of freedom"
+    if a.case.has("complete !schedule-by-site") or (a.plan and a.case.has("chances")):
+        if not a.case.has("budget|two-scores|two-rules") and not a.case.has("enriched"):
+            by_cells = len(np.unique(number.cell)) > len(np.unique(people.arm))
+            if by_cells or name == "ate" or peer.whole_arms:
+                right = people.satterthwaite(number, peer.f if by_cells else None)
+                a.ledger.average(check, np.log(df / right), -0.15, 0.15)
+    elif check not in a.ledger.settled and len(people.first) * len(people.arm) < 2e6:
+        # These follow from the counts, so one trial shows them.
+        right = people.bell_mccaffrey(number)
+        plain = name == "ate" or not (a.plan or people.fixed.any())
+        a.ledger.between(check, np.log(df / right), *np.array([-1, 1]) * (0.1 if plain else 0.6))
+
+
+def groups_of_the_rule(a, peer):
+    with np.errstate(all="ignore"):  # a group that the design does not show
+        numbers = peer.of_groups(ratios=bool(a.result.risk_ratios))
+    for part in ("subgroups", "mean_if"):
+        for key, x in getattr(a.result, part).items():
+            _compare(a, peer, f"{part}.{key}", numbers[f"{part}.{key}"], x.estimate, x.std_error)
+    for key, x in a.result.risk_ratios.items():
+        name, error = f"risk_ratios.{key}", np.log(x.ci_high / x.estimate) / a.z
+        _compare(a, peer, name, numbers[name], np.log(x.estimate), error, room=0.25 * (not a.large))
+
+
+def by_score(a, peer):
+    result = a.result
+    if not result.groups or a.case.has("learner") or "shift" in a.user.options:
+        return
+
+    def compare(name, number, shown, room=0.0):
+        # With the user's own scores, the manual doubles the variance.
+        variance = peer.people.error(number) ** 2 * (2 if result.cross_fitting else 1)
+        how = {"variance": variance, "room": room * bool(result.cross_fitting)}
+        _compare(a, peer, name, number, shown.estimate, shown.std_error, **how)
+
+    for name, threshold in (("ranking-area", -np.inf), ("aupec", peer.rule.threshold)):
+        if shown := result.estimates.get(name):
+            compare(f"estimates.{name}", peer.area(threshold, shown.shift), shown)
+    groups = [peer.between(0.75 - k / 4, 1 - k / 4).times(4) for k in range(4)]
+    for k, shown in enumerate(result.groups):
+        compare(f"groups.{k + 1}", groups[k], shown, room=0.3)
+    for part, name in (("curve", "pape"), ("qini", "gain-over-none")):
+        points = [x for x in getattr(result, part) if x.budget < 1]
+        for shown in (x for x in points if x.budget in POINTS):
+            compare(f"{part}.{shown.budget:.0%}", peer.between(0, shown.budget, name), shown, 0.3)
+        if a.large and a.case.has("no-plan complete|sites|clusters small-effect kind"):
+            numbers = [peer.between(0, x.budget, name) for x in points]
+            _band(a, part, peer.people.covariance(numbers), points[len(points) // 2])
+    if result.tests and not result.cross_fitting and a.case.has("!blocks !cluster-columns"):
+        _tests(a, peer.people.covariance(groups))
+
+
+def _band(a, part, covariance, shown):
+    """It reaches as far as the largest deviation of a normal curve does."""
+    rng, sd = np.random.default_rng(0), np.diag(covariance) ** 0.5
+    draws = rng.multivariate_normal(0 * sd, covariance, 4000, method="eigh", check_valid="ignore")
+    right = np.quantile(abs(draws / sd).max(1), 1 - a.result.alpha)
+    reach = (shown.band_high - shown.estimate) / (shown.ci_high - shown.estimate) * a.z
+    a.ledger.equal(f"{part}: band's reach", reach, right, 0.05)
+
+
+def _tests(a, covariance):
+    """Wald's distance from equal effects, and the distance from effects that are in order."""
+    steps = np.diff(np.eye(4), axis=0)
+    whiten = np.linalg.inv(np.linalg.cholesky(steps @ covariance @ steps.T))
+    standard = whiten @ steps @ [each.estimate for each in a.result.groups]
+    right = {
+        "heterogeneity": standard @ standard,
+        "ranking": optimize.nnls(whiten, standard)[1] ** 2,
+    }
+    chances = {"heterogeneity": [0, 0, 1], "ranking": np.array([6, 11, 6]) / 24}
+    for name, test in a.sheet.tests.items():
+        miss = (test.statistic - right[name]) / (1 + right[name])
+        a.ledger.average(f"tests.{name}: peer's statistic", miss, -0.12, 0.12)
+        p = (
+            chances[name] @ special.chdtrc([1, 2, 3], test.statistic)
+            if test.statistic > 1e-9
+            else 1
+        )
+        room = 1 / min(each.df for each in a.result.groups)
+        a.ledger.between(f"tests.{name}: p-value", test.p_value - p, -1e-3 - room, 1e-3 + 3 * room)
+
+
+def judge(a):
+    """The peer takes whole trials of enough people, and a learner only with its folds."""
+    result, trial = a.result, a.trial
+    lost = trial["y"].count() < trial["t"].count() or result.randomization.rows_dropped
+    few = not a.large and any(
+        code.startswith("few-") and code != "few-clusters" for code in a.codes
+    )
+    unseen = result.cross_fitting and a.case.has("learner !folds-given")
+    if not (lost or few or unseen or a.later):
+        rule = None if result.cross_fitting and a.case.has("learner") else a.truth.rule
+        peer = Peer(a.user, trial, rule, result.design, chances=a.case.has("chances no-plan"))
+        for each in (estimates, groups_of_the_rule, by_score):
+            each(a, peer)

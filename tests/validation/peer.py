@@ -1,0 +1,161 @@
+"""A second analysis of a trial's rows.
+
+Simulation needs thousands of trials to show that a standard error is 5% wrong. A peer needs one.
+The truth then checks the two together.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from tests.validation import textbook
+from tests.validation.factors import CLUSTERED, TIMED, TWO_RULES
+from tests.validation.influence import RULE, SCREENED, WEIGHTS, Trial
+from tests.validation.truth import Rule
+from tests.validation.world import HORIZON
+
+
+def _codes(values):
+    return np.unique(values, return_inverse=True)[1]
+
+
+class Peer:
+    """Its numbers have the outcome's own sign. With no `rule`, it learns one in each fold."""
+
+    def __init__(self, user, trial, rule, design, *, chances=False):
+        self.user, case, self.design, self.models = user, user.case, design, None
+        self.data = data = {name: trial[name].to_numpy() for name in trial}
+        if rule is None:
+            folds = range(data["fold"].max() + 1)
+            learned = [user.learned_from(trial[data["fold"] != k]) for k in folds]
+            self.models = np.array([each.targets(data) for each in learned], float)
+            data["held_out"] = self.models[data["fold"], np.arange(len(trial))]
+        self.rule = rule = rule or Rule({"rule": "held_out"})
+        t, nothing = trial["t"].to_numpy(float), np.zeros(len(trial), int)
+        self.f = self.group = 1.0 * rule.targets(data)
+        if "targeted" in data and design != "ex-post":
+            self.f = self.group = 1.0 * data["targeted"]
+        if case.has(TWO_RULES):
+            self.group = 2 * self.f + rule.targets(data, "versus_")
+        self.whole_arms = design == "ex-ante" and not case.has("pooled")
+        arm = np.where(self.whole_arms & (data.get("arm", 0) == 1), RULE, t)
+        arm, t = np.nan_to_num(arm, nan=SCREENED).astype(int), np.nan_to_num(t).astype(int)
+        named = (
+            "site"
+            if case.has("schedule-by-site") and "slot" in data
+            else user.options.get("strata")
+        )
+        stratum = _codes(data.get(named, nothing))
+        self.people = Trial(
+            arm,
+            t,
+            _codes(data["site"]) if case.has(CLUSTERED) else np.arange(len(t)),
+            stratum,
+            _codes(2 * stratum + self.f * (design == "stratified")),
+            chance=data["chance"] if chances else None,
+            new_strata=case.has("random-sites"),
+        )
+        self.cell, self.y = _codes(4 * self.group + arm), np.nan_to_num(data["y"])
+        if user.world.timed:
+            self.y = np.zeros(len(t))
+            for own in (self.cell == k for k in np.unique(self.cell[arm != SCREENED])):
+                pseudo = textbook.pseudo_observations(data["y"][own], data["e"][own], HORIZON)
+                self.y[own] = pseudo[user.nature.outcome]
+        self.fitted = user.best_adjustment(data)
+
+    @cached_property
+    def levelled(self):
+        """The adjustment, with the level of each stratum that is large enough to show one."""
+        if self.people.stratum.any() and self.user.case.has("complete|sites|random-sites"):
+            return self.fitted + self.people.levels(self.y - self.fitted, self.cell)
+        return self.fitted
+
+    @cached_property
+    def ranks(self):
+        """From 0 for the highest score, by each rule."""
+        roles = ("", "versus_") if self.user.case.has(TWO_RULES) else ("",)
+        return [np.argsort(np.argsort(-self.rule.score(self.data, role))) for role in roles]
+
+    def under(self, budget, which=0):
+        """Whom a budget treats, and what each takes from the one pushed past its cut-off."""
+        rank, n = self.ranks[which], len(self.y)
+        places = int(n * budget + 1e-9)
+        near = abs(rank + 0.5 - places) < min(places, n - places, round(n ** (2 / 3)))
+        return (rank < places) * np.array([[1], [self.people.effect(self.y - self.fitted, near)]])
+
+    def estimand(self, name, shift=None):
+        """At a fixed `shift`, or else at the best."""
+        f, budget, displaced = self.f, self.rule.options.get("budget"), None
+        if budget:
+            displaced = self.under(budget)[1]
+        if name == "difference":
+            f = f - self.rule.targets(self.data, "versus_")
+            displaced = budget and displaced - self.under(budget, 1)[1]
+        form = "shifted" if shift is not None and self.design == "ex-post" else "cells"
+        by_curve = self.user.case.has(f"{TIMED} complete !budget|two-scores")
+        by_arm = self.whole_arms or (name == "ate" and self.design == "ex-post" and not by_curve)
+        how = {"form": "arms" if by_arm else form, "shift": shift or 0.0}
+        how["fitted"] = self.fitted if by_arm else self.levelled
+        # Outside the ex-post design, the manual claims no saving for a budget.
+        ways = [displaced] if self.design == "ex-post" or not budget else [displaced, None]
+        found = [self.people.estimand(name, f, self.y, displaced=x, **how) for x in ways]
+        return max(found, key=self.people.error) if found[1:] else found[0]
+
+    def cross_fitted(self, name, number, shift):
+        """The manual's variance: more as the folds' rules differ, and a term for the training."""
+        variance = self.people.error(number) ** 2
+        if name == "ate" or self.models is None:
+            return variance * (1 if name == "ate" else 2)
+        weights = WEIGHTS[name](self.models, self.models.mean(1, keepdims=True))[1]
+        unstable = min(1, (len(weights) - 1) * weights.var(0).mean() / (weights.var() or 1))
+        y = self.y - self.fitted + shift
+        effects = self.people.by_arms((-1, 1), y).scale * y
+        by_draw = np.array([np.bincount(self.people.draw, each * effects) for each in weights])
+        training = by_draw.sum(1).var(ddof=1) - by_draw.var(0, ddof=1).sum()
+        return (1 + unstable) * variance + max(training, 0)
+
+    def cells(self, weights, y):
+        return self.people.by_cells(self.f, weights, y)
+
+    def of_groups(self, *, ratios):
+        """The effects in the rule's groups, the means, and the logarithms of the risk ratios."""
+        f, found = self.f, {}
+        for name, policy in (("nobody", 0 * f), ("rule", f), ("everybody", 0 * f + 1)):
+            found[f"mean_if.{name}"] = self.cells((1 - policy, policy), self.y)
+        rates = {
+            key: (found[f"mean_if.{key}"], found["mean_if.nobody"]) for key in ("rule", "everybody")
+        }
+        for name, own in (("targeted", f), ("untargeted", 1 - f)):
+            gain = self.cells((-own, own), self.y - self.levelled)
+            found[f"subgroups.{name}"] = gain.over(self.people.share(own))
+            rates[name] = self.cells((0, own), self.y), self.cells((own, 0), self.y)
+        for name, (treated, control) in rates.items() if ratios else ():
+            found[f"risk_ratios.{name}"] = treated.log().plus(control.log(), -1)
+        return found
+
+    def between(self, low, high, name="gain-over-none"):
+        """For those whom the budget `high` treats, and `low` does not."""
+        f, displaced = self.under(high) - self.under(low)
+        return self.people.estimand(
+            name, f, self.y, form="cells", fitted=self.levelled, displaced=displaced
+        )
+
+    def area(self, threshold, shift):
+        """Ranks are estimated, so each person lifts the weight of everybody above them."""
+        rank, people, y = self.ranks[0], self.people, self.y - self.levelled + shift
+        passes = self.rule.score(self.data) > threshold
+        weight = passes * (1 - rank / len(y)) - 0.5
+        effects = people.by_arms((-1, 1), y).scale * y * passes
+        lift = np.cumsum(effects[np.argsort(rank)])[rank]
+        return people.by_arms((-weight, weight), y, lift)
+
+
+def variance_by_peer(user, truth, pilot):
+    """Times n. Baseline data are given arms, as if the treatment did nothing."""
+    if "t" not in pilot:
+        unit = pilot["site"] if user.nature.clustered else pilot.index
+        pilot = pilot.assign(t=np.asarray(unit) % 2)
+        if user.nature.sites and not user.nature.clustered:
+            pilot["t"] = pilot.groupby("site").cumcount() % 2
+    peer = Peer(user, pilot, truth.rule, "ex-post")
+    return len(pilot) * peer.people.error(peer.estimand(user.estimand)) ** 2
