@@ -168,9 +168,21 @@ def quick_cases():
     """Each level alone, where nothing can hide a fault, and all pairs among the main factors."""
     main = {f: EVERY_LEVEL[f] for f in ("design", "estimand", "randomization")}
     main |= {"rule": ["column", "budget", "two-rules"], "known": ["pilot", "guesses", "no-plan"]}
-    main["effect"] = EVERY_LEVEL["effect"]
+    main |= {f: EVERY_LEVEL[f] for f in ("effect", "direction", "hypothesis")}
+    main |= {"outcome": ["continuous", "binary"], "monitoring": ["one-look", "futility"]}
+    main |= {
+        "adjustment": ["unadjusted", "adjusted"],
+        "allocation": ["optimal", "equal", "two-to-one"],
+    }
     unplanned = [f"{x} no-plan" for f in ("randomization", "rule", "test") for x in EVERY_LEVEL[f]]
-    return list(dict.fromkeys([*map(simplest, [*LEVELS, *unplanned, *TELLING]), *covering(main)]))
+    return list(
+        dict.fromkeys(
+            [
+                *map(simplest, [*LEVELS, *unplanned, *TELLING]),
+                *covering({f: main[f] for f in FACTORS if f in main}),
+            ]
+        )
+    )
 
 
 def full_cases():

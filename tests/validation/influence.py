@@ -94,7 +94,7 @@ class People:
 
     def effect(self, y, among=True):
         """The treated's mean less the controls'."""
-        control, treated = (self.weight * among * (self.arm == s) for s in (0, 1))
+        control, treated = (self.weight * among * (self.t == s) for s in (0, 1))
         return ratio(treated @ y, treated.sum()) - ratio(control @ y, control.sum())
 
     def by_cells(self, f, weights, y, beside=0.0):
@@ -182,6 +182,13 @@ class Trial(People):
         maps = np.array([self._among_peers(column, self.peers) for column in maps.T])
         squares = maps.T @ maps
         return np.trace(squares) ** 2 / np.sum(squares**2)
+
+    def shrunk_levels(self, rest):
+        """In small strata: the best guess from the others, with the same mix of arms for all."""
+        count = totals(self.peers)
+        mean = totals(self.peers, rest) / count
+        others = totals(self.stratum, mean * (count - 1) / count) - (rest - mean)
+        return others * max(others @ rest / (others @ others or 1), 0)
 
     def levels(self, y, cell):
         """Each stratum's, by an additive fit."""

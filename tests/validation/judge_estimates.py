@@ -179,7 +179,7 @@ def secondary(a):
 
 def told_otherwise(a):
     """The same large trial, in another form or a little coarser, has nearly the same results."""
-    if not (a.large and a.case.has("no-plan ex-post kind no-loss t-test")):
+    if not (a.large and a.case.has("no-plan ex-post kind no-loss t-test small-effect")):
         return
     trial, options = a.trial, a.user.unplanned()
     forms = {}

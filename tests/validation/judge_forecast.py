@@ -6,7 +6,10 @@ import designplanner as dp
 from tests.validation import textbook
 from tests.validation.factors import GROUPED, TIMED
 from tests.validation.forecast import GROUP, Forecast, Test, cells_of
+from tests.validation.sheet import Sheet, columns
 from tests.validation.world import ACCRUAL, HORIZON
+
+_PLAIN = "optimal unadjusted two-sided t-test one-look no-extras no-loss kind"
 
 
 class Design:
@@ -216,6 +219,16 @@ def table(d, plan):
     d.ledger.between("sensitivity: power", power, 0.9, 0.9 + d.room)
 
 
+def another_effect(d, p):
+    """A stated effect moves the pilot's means as the manual says."""
+    if d.case.has(f"pilot ex-post complete power !{TIMED} column|two-rules {_PLAIN}"):
+        other = Sheet(
+            p.user.plan(p.options | {"effect": 1.3 * d.effect, "design": d.free.name}).to_dict()
+        )
+        right = d.free.with_effect(1.3 * d.effect).cells
+        d.ledger.equal("plan.moments: at another effect", cells_of(other.moments), right, 1e-3)
+
+
 def judge(p):
     for name in p.sheet.designs:
         design = Design(p, p.sheet, name)
@@ -225,11 +238,20 @@ def judge(p):
             other_assumptions(design)
             follow_up(design)
             table(design, p.plan)
+            another_effect(design, p)
 
 
 def amended(p, plan, blinded):
     """Its cells, mixed as they were randomized, give back each group's blinded mean and spread."""
-    design = Design(p, plan, plan.recommended)
+    plan = Sheet(plan.to_dict())
+    design, needed = Design(p, plan, plan.recommended), plan.amendment.needed or np.inf
+    p.ledger.equal("reestimate.n", design.shown.n, np.clip(needed, p.design.n, 2 * p.design.n))
+    if plan.looks:  # a look that is past keeps its boundary, and the level holds over all
+        fraction, upper = columns(plan.looks, "fraction efficacy_z")
+        level = textbook.crossings(fraction, upper, 0 * upper - 8, 0)[0].sum()
+        p.ledger.equal(
+            "reestimate.looks", [upper[0], level], [p.plan.looks[0].efficacy_z, p.tail], 0.01
+        )
     numbers(design)
     size_and_power(design)
     design.size("reestimate.needed", plan.amendment.needed, design.registered)

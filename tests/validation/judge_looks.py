@@ -120,5 +120,9 @@ def _after_stopping(ledger, analysed, fraction, upper):
         sides = result.alpha / textbook.tail_of(result)
         ledger.equal("interim: p-value", shown.p_value, sides * as_extreme(null), 0.03)
         ledger.equal("interim: lower limit", as_extreme(shown.ci_low), result.alpha / 2, 0.2)
+        if not analysed.plan.goal.futility:
+            ledger.equal(
+                "interim: upper limit", 1 - as_extreme(shown.ci_high), result.alpha / 2, 0.3
+            )
         within = 0.25 if analysed.plan.goal.futility else 0.1  # which this leaves out
         ledger.equal("interim: median estimate", as_extreme(shown.estimate), 0.5, within)

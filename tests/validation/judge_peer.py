@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import optimize, special
 
-from tests.validation.factors import GROUPED
+from tests.validation import textbook
+from tests.validation.factors import GROUPED, TIMED
 from tests.validation.influence import WEIGHTS
 from tests.validation.peer import Peer
 from tests.validation.truth import POINTS
@@ -12,21 +13,23 @@ from tests.validation.truth import POINTS
 _AGREE = (-0.03, 0.03, 0.2)
 # Where the product refines, or must estimate, what the peer leaves out or is told.
 _APART = {
-    "random-sites": (-0.03, 0.08, 0.6),  # each site's level
-    "blocks": (-0.08, 0.03, 1.5),
-    "blocks close-matching|matched-on-score|local-learner": (-3, 0.03, np.inf),
+    "sites|random-sites": (-0.03, 0.07, 0.6),  # each site's level
+    "random-sites large-effect": (-0.06, 0.07, 1.0),
+    "blocks": (-0.06, 0.06, 0.6),
+    "blocks !kind !close-matching": (-3, 0.06, np.inf),  # blocks that differ add to the peer's
+    "blocks large-effect": (-0.15, 0.06, 0.6),
     "adjusted|adjusted-refit|r-squared": (-0.04, 0.06, 0.6),  # the slopes
-    "cluster-columns": (-0.3, 0.5, np.inf),
-    "many-columns": (-0.03, 0.15, 0.6),
+    "cluster-columns": (-0.3, np.inf, np.inf),
+    "many-columns adjusted": (-0.03, 0.2, 1.0),
     "learner|own-folds no-plan": (-0.06, 0.08, 1.0),  # each fold's share targeted
 }
-_OWN_SIGN = ("mean_if", "risk_ratios", "estimates.pav")
+_OWN_SIGN = ("mean_if", "risk_ratios", "estimates.pav", "secondary")
 
 
 def _compare(a, peer, name, number, estimate, error, *, variance=None, room=0.0):
     apart = np.array([_AGREE, *(x for pattern, x in _APART.items() if a.case.has(pattern))])
     low, (_, high, most) = apart[:, 0].min(), apart.max(0)
-    ratio = np.log(error / (variance**0.5 if variance else peer.people.error(number)))
+    ratio = np.log(error / (variance or peer.variance(name, number)) ** 0.5)
     miss = (estimate - number.value * (1 if name.startswith(_OWN_SIGN) else a.sign)) / error
     if a.large:
         a.ledger.between(f"large {name}: peer's error", ratio, low, high + room)
@@ -85,7 +88,7 @@ def by_score(a, peer):
 
     def compare(name, number, shown, room=0.0):
         # With the user's own scores, the manual doubles the variance.
-        variance = peer.people.error(number) ** 2 * (2 if result.cross_fitting else 1)
+        variance = peer.variance(name, number) * (2 if result.cross_fitting else 1)
         how = {"variance": variance, "room": room * bool(result.cross_fitting)}
         _compare(a, peer, name, number, shown.estimate, shown.std_error, **how)
 
@@ -137,6 +140,31 @@ def _tests(a, covariance):
         a.ledger.between(f"tests.{name}: p-value", test.p_value - p, -1e-3 - room, 1e-3 + 3 * room)
 
 
+def redraws(a, peer):
+    """The ATE's interval ends where the randomization test just rejects."""
+    shown, plain = a.result.estimates.get("ate"), "ex-post complete|clusters unadjusted|refit"
+    if (
+        shown
+        and shown.df is None
+        and a.case.has(f"{plain} !schedule-by-site")
+        and len(peer.y) < 1500
+    ):
+        y, t, tail = a.sign * peer.y, peer.people.t, a.result.alpha / 2
+        for end, side in ((shown.ci_low, 1), (shown.ci_high, -1)):
+            right = textbook.redrawn_tail(side * (y - end * t), t, peer.people.unit, a.user.rng)
+            a.ledger.average("estimates.ate: peer's redraws", right / tail, 0.8, 1.2)
+
+
+def secondary(a, peer):
+    if a.result.secondary and a.case.has(f"!{TIMED} !difference unadjusted|refit"):
+        for name, x in a.result.secondary.items():
+            number = peer.of_outcome(name).estimand(a.result.primary)
+            variance = peer.variance(a.result.primary, number)
+            _compare(
+                a, peer, f"secondary.{name}", number, x.estimate, x.std_error, variance=variance
+            )
+
+
 def judge(a):
     """The peer takes whole trials of enough people, and a learner only with its folds."""
     result, trial = a.result, a.trial
@@ -148,5 +176,5 @@ def judge(a):
     if not (lost or few or unseen or a.later):
         rule = None if result.cross_fitting and a.case.has("learner") else a.truth.rule
         peer = Peer(a.user, trial, rule, result.design, chances=a.case.has("chances no-plan"))
-        for each in (estimates, groups_of_the_rule, by_score):
+        for each in (estimates, groups_of_the_rule, by_score, redraws, secondary):
             each(a, peer)

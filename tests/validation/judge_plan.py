@@ -11,6 +11,7 @@ from tests.validation.factors import CLUSTERED, EVENT, GROUPED, TIMED
 from tests.validation.forecast import cells_of
 from tests.validation.peer import variance_by_peer
 from tests.validation.sheet import Sheet, columns, unjudged
+from tests.validation.world import POPULATION
 
 # What the user typed, and the plan's description of itself.
 _ECHOES = """schema_version seed alpha margin goal.* columns.threshold columns.budget
@@ -20,8 +21,8 @@ _ECHOES = """schema_version seed alpha margin goal.* columns.threshold columns.b
     simulation.replicates simulation.alpha simulation.clusters simulation.not_analysed
     simulation.tails.level simulation.monte_carlo_error.*"""
 # The plan's working, which is judged by the standard error and the sizes that it leads to.
-_WORKING = """adjustment.* outcome_slopes unadjusted_moments.p_? cutoff_offset second_rule_effect stratification.*
-    clustering.level_corr"""
+_WORKING = """adjustment.* outcome_slopes unadjusted_moments.p_? cutoff_offset
+    second_rule_effect stratification.* clustering.level_corr"""
 
 
 class Planned:
@@ -106,14 +107,30 @@ def moments(p):
 def as_its_pilot(p):
     """In equal arms, a trial is its own pilot at another size, so no sampling error comes in."""
     design, user = p.design, p.user
-    fits = "pilot|baseline ex-post !difference !chances !learner !r-squared !assurance !blocks"
-    fits += " !paired-clusters no-loss kind|share-by-level|varied-clusters|size-by-level"
-    if not p.case.has(fits) or abs(design.share_treated - 0.5) > 0.06 or p.goal.shift is not None:
-        return
-    variance = variance_by_peer(user, p.truth, user.pilot) / (design.n * design.std_error**2)
-    room = 0.04 + 0.05 * p.case.has("baseline !continuous") + 0.04 * user.world.timed
-    room += 6 / sum((design.clusters or design.allocation).values())
-    p.ledger.equal("plan.std_error: by its pilot", 1 / variance, 1, room)
+    fits = "pilot|baseline ex-post !difference !chances !learner !r-squared !paired-clusters|blocks"
+    fits += " no-loss kind|share-by-level|varied-clusters|size-by-level !assurance"
+    if p.case.has(fits) and abs(design.share_treated - 0.5) < 0.06:
+        ratio = design.n * design.std_error**2 / variance_by_peer(user, p.truth, user.pilot)
+        room = 0.04 + 0.05 * p.case.has("baseline !continuous") + 0.04 * user.world.timed
+        room += 6 / sum((design.clusters or design.allocation).values())
+        most = room + 0.4 * p.case.has("many-columns")  # which cost something to fit
+        p.ledger.between("plan.std_error: by its pilot", ratio - 1, -room, most)
+
+
+def as_a_large_trial(p):
+    """Strata and clusters are few in one trial, so its own standard error says little."""
+    design, user = p.design, p.user
+    if p.case.has("sites|blocks|pairs|clusters list no-loss !learner") and not user.nature.late:
+        people = user.sample(n=POPULATION)
+        trial = user.recorded(user.world, people, user.assigned(p.plan, people)[0])
+        right = variance_by_peer(user, p.truth, trial, p.plan.recommended)
+        ratio = np.log(design.n * design.std_error**2 / right)
+        ratio = min(ratio, 0) if p.case.has("guesses !continuous|skewed") else ratio
+        error = np.hypot(
+            p.variance_error, 2 * (len(set(people["site"])) if user.nature.size else 1e4) ** -0.5
+        )
+        slack = 0.05 + 6 / sum((design.clusters or design.allocation).values())
+        p.ledger.near("plan.std_error", ratio, 0, error, slack=slack)
 
 
 def clustering(p):
@@ -164,7 +181,9 @@ def sizes(p):
         ledger.holds("plan.pilot_uncertainty", in_order == sorted(in_order))
         ledger.between("plan.chance_of_goal", doubt.chance_of_goal, below - 0.04, within + 0.04)
         if goal.assurance:
-            ledger.between("plan.assurance: chance", doubt.chance_of_goal - goal.assurance, 0, 0.04)
+            ledger.between(
+                "plan.assurance: chance", doubt.chance_of_goal - goal.assurance, 0, 0.03 + 2 / units
+            )
 
 
 def allocation(p):
@@ -247,10 +266,21 @@ def _simulated(p, shown, kind):
         "std_error": (shown.std_error / design.std_error - 1, 0.025 * room + 3 * noise),
         "mean_std_error": (shown.mean_std_error / design.std_error - 1, 0.03 * room),
     }
-    if kind or not any(code.startswith(("simulated-", "few-")) for code in p.codes):
+    modest = p.case.has("budget large-effect") and p.plan.recommended != "ex-post"  # by the manual
+    if kind or not (modest or any(code.startswith(("simulated-", "few-")) for code in p.codes)):
         for name, (miss, most) in misses.items():
             most *= 1 if kind else 3
             ledger.between(f"plan.simulation.{name}: agrees", miss, -most, most)
 
 
-JUDGES = (effects, moments, as_its_pilot, clustering, sizes, allocation, precision, simulation)
+JUDGES = (
+    effects,
+    moments,
+    as_its_pilot,
+    as_a_large_trial,
+    clustering,
+    sizes,
+    allocation,
+    precision,
+    simulation,
+)

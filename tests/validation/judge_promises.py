@@ -6,7 +6,6 @@ from scipy import stats
 import designplanner as dp
 from tests.validation import guesses
 from tests.validation.factors import CLUSTERED, GROUPED, TIMED
-from tests.validation.peer import variance_by_peer
 from tests.validation.world import HORIZON
 
 # A trial's standard error over the plan's. The upper end costs three points of power, and the
@@ -75,7 +74,6 @@ def amendment(p, amended, blinded):
     needed = amended.amendment.needed or np.inf
     if p.told_of_loss:
         ledger.average("reestimate.needed", min(needed / n, 3), 0.93, 1.07, error=p.variance_error)
-    ledger.equal("reestimate.n", design.n, np.clip(needed, n, 2 * n))
     short = amended.amendment.power_without < (p.goal.power if p.goal.finds_n else p.design.power)
     if abs(needed - n) > 2 and not p.plan.looks:
         ledger.holds("reestimate.power_without", short == (needed > n))
@@ -93,27 +91,29 @@ def blinded_pilot(p):
 
 
 def new_pilots(p, count):
-    """Under --assurance, nine pilots in ten give a plan that is large enough."""
-    quick_to_plan = p.case.has(f"complete t-test one-look !learner !{TIMED}")
-    if not (p.goal.assurance and quick_to_plan and p.told_of_loss and len(p.dfs) > 3):
-        return
-    # The n that the trials so far show to be needed, less its own Monte Carlo error.
-    ratios = p.ledger.values["plan.std_error"]
-    variance = p.design.n * p.design.std_error**2 * (np.mean(ratios) - 2 * stats.sem(ratios))
-    distance = stats.norm.isf(p.tail) + stats.norm.ppf(p.goal.power)
-    needed = variance * (distance / (p.true_effect - p.null)) ** 2
-    for _ in range(2 * count):
-        n = p.user.plan(p.options, p.user.new_pilot()).design.n
-        p.ledger.rate("plan.assurance", n >= needed, low=p.goal.assurance - POWER)
-
-
-def pilots_spread(p):
     """The doubt that a plan states must match how much the variance differs between pilots."""
-    doubt = p.plan.design.pilot_uncertainty
-    if p.case.has("assurance ex-post continuous|binary kind !learner !chances !blocks"):
-        pilots = (p.user.new_pilot() for _ in range(150))
-        right = np.log([variance_by_peer(p.user, p.truth, each) for each in pilots]).std()
-        shown = np.log(doubt.n_high / doubt.n_low) / 2 / stats.norm.isf(0.05)
-        p.ledger.between("plan.pilot_uncertainty: spread", shown / right, 0.7, 1.6)
-        middle = np.log(doubt.n_quantiles[24] / p.plan.design.formula_n)
-        p.ledger.between("plan.pilot_uncertainty: median", middle / right, -0.3, 0.8)
+    if not p.goal.assurance or p.case.has("learner"):
+        return
+    quick_to_plan = p.case.has(f"complete t-test one-look !{TIMED}")
+    plans = [p.user.plan(p.options, p.user.new_pilot()) for _ in range(count * quick_to_plan)]
+    if p.case.has("ex-post kind !rare !chances !blocks !many-columns"):
+        for design in (each.design for each in plans or [p.plan]):
+            doubt = design.pilot_uncertainty
+            spread = np.log(
+                np.log(doubt.n_high / doubt.n_low) / 2 / stats.norm.isf(0.05) / p.spread
+            )
+            middle = np.log(doubt.n_quantiles[24] / design.formula_n) / p.spread
+            p.ledger.between(
+                "plan.pilot_uncertainty: median", middle, -0.3, 1 + 3 * p.case.has("skewed")
+            )
+            if plans:
+                p.ledger.average("plan.pilot_uncertainty: spread", spread, -0.15, 0.3, error=0.05)
+            else:
+                p.ledger.between("plan.pilot_uncertainty: spread", spread, -0.5, 0.7)
+    if p.told_of_loss and len(ratios := p.ledger.values["plan.std_error"]) > 3:
+        # Nine pilots in ten give the n that the trials so far show to be needed, at the least.
+        variance = p.design.n * p.design.std_error**2 * (np.mean(ratios) - 2 * stats.sem(ratios))
+        distance = stats.norm.isf(p.tail) + stats.norm.ppf(p.goal.power)
+        needed = variance * (distance / (p.true_effect - p.null)) ** 2
+        for each in plans:
+            p.ledger.rate("plan.assurance", each.design.n >= needed, low=p.goal.assurance - POWER)

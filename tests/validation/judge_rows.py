@@ -146,10 +146,13 @@ def tipping_point(a, rows):
         a.ledger.equal("tipping_point.cells", [missing, randomized], right)
         weight = weights[result.primary][cell.group == "untargeted"]
         move += weight * (1 if cell.arm == "treated" else -1) * direction * missing / randomized
-    if difference and not a.large and a.case.has(f"!{EVENT} {_EVEN}"):
+    if difference and a.case.has(f"!{EVENT} {_EVEN}"):
         end = primary.bound or (primary.ci_high if shown.harm else primary.ci_low)
-        left = (end + a.user.nature.sign * move * difference - null) / primary.std_error
-        a.ledger.average("tipping_point.difference", left, -0.1, 0.1)
+        left = (end + a.sign * move * difference - null) / primary.std_error
+        if a.large:
+            a.ledger.near("tipping_point.difference", left, 0, 0.5, slack=0.5)
+        else:
+            a.ledger.average("tipping_point.difference", left, -0.1, 0.1)
 
 
 def planned(a, rows):

@@ -4,13 +4,14 @@ Simulation needs thousands of trials to show that a standard error is 5% wrong. 
 The truth then checks the two together.
 """
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
 from tests.validation import textbook
 from tests.validation.factors import CLUSTERED, TIMED, TWO_RULES
-from tests.validation.influence import RULE, SCREENED, WEIGHTS, Trial
+from tests.validation.influence import RULE, SCREENED, WEIGHTS, Trial, totals
 from tests.validation.truth import Rule
 from tests.validation.world import HORIZON
 
@@ -46,15 +47,17 @@ class Peer:
             else user.options.get("strata")
         )
         stratum = _codes(data.get(named, nothing))
-        self.people = Trial(
+        placed = (
             arm,
             t,
             _codes(data["site"]) if case.has(CLUSTERED) else np.arange(len(t)),
             stratum,
             _codes(2 * stratum + self.f * (design == "stratified")),
-            chance=data["chance"] if chances else None,
-            new_strata=case.has("random-sites"),
         )
+        chance = data["chance"] if chances else None
+        self.people = Trial(*placed, chance=chance, new_strata=case.has("random-sites"))
+        # A small block's level ties its members together, so the block is the draw.
+        self.tied = Trial(*placed, new_strata=True) if case.has("blocks ex-post") else self.people
         self.cell, self.y = _codes(4 * self.group + arm), np.nan_to_num(data["y"])
         if user.world.timed:
             self.y = np.zeros(len(t))
@@ -63,12 +66,26 @@ class Peer:
                 self.y[own] = pseudo[user.nature.outcome]
         self.fitted = user.best_adjustment(data)
 
+    def of_outcome(self, name):
+        other = copy(self)
+        vars(other).pop("levelled", None)
+        other.y = np.nan_to_num(self.data[name])
+        return other
+
     @cached_property
     def levelled(self):
         """The adjustment, with the level of each stratum that is large enough to show one."""
-        if self.people.stratum.any() and self.user.case.has("complete|sites|random-sites"):
+        if self.people.stratum.any() and self.user.case.has("complete|sites"):
             return self.fitted + self.people.levels(self.y - self.fitted, self.cell)
+        if self.user.case.has("blocks|random-sites"):
+            rest = self.y - self.fitted
+            rest = rest - totals(self.cell, rest) / totals(self.cell)
+            return self.fitted + self.people.shrunk_levels(rest)
         return self.fitted
+
+    def variance(self, name, number):
+        untied = name.endswith(("pav", "ate")) or name.startswith(("mean_if", "risk_ratios"))
+        return (self.people if untied else self.tied).error(number) ** 2
 
     @cached_property
     def ranks(self):
@@ -103,7 +120,7 @@ class Peer:
 
     def cross_fitted(self, name, number, shift):
         """The manual's variance: more as the folds' rules differ, and a term for the training."""
-        variance = self.people.error(number) ** 2
+        variance = self.variance(name, number)
         if name == "ate" or self.models is None:
             return variance * (1 if name == "ate" else 2)
         weights = WEIGHTS[name](self.models, self.models.mean(1, keepdims=True))[1]
@@ -150,12 +167,12 @@ class Peer:
         return people.by_arms((-weight, weight), y, lift)
 
 
-def variance_by_peer(user, truth, pilot):
+def variance_by_peer(user, truth, pilot, design="ex-post"):
     """Times n. Baseline data are given arms, as if the treatment did nothing."""
     if "t" not in pilot:
         unit = pilot["site"] if user.nature.clustered else pilot.index
         pilot = pilot.assign(t=np.asarray(unit) % 2)
         if user.nature.sites and not user.nature.clustered:
             pilot["t"] = pilot.groupby("site").cumcount() % 2
-    peer = Peer(user, pilot, truth.rule, "ex-post")
-    return len(pilot) * peer.people.error(peer.estimand(user.estimand)) ** 2
+    peer = Peer(user, pilot, truth.rule, design)
+    return pilot["t"].count() * peer.variance(user.estimand, peer.estimand(user.estimand))

@@ -59,7 +59,7 @@ def run_case(case, seed, effort, causes):
         slow /= 1.5  # these trials are cheap
     count = max(4, round(effort.trials / slow))
     doublings = effort.doublings + 2 * any(not cause.quick for cause in shown_here)
-    if case.has(f"randomization {GROUPED}") or case.has("randomization two-scores"):
+    if case.has(f"randomization {GROUPED} !few-clusters") or case.has("randomization two-scores"):
         count, doublings = 1, 0  # one such analysis takes many seconds
     for _ in range(1 + doublings):
         if not study.can_go_on:

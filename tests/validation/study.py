@@ -23,7 +23,6 @@ from tests.validation import (
 from tests.validation.factors import GROUPED, PLANNED, SCHEDULE, TIMED, WARNED
 from tests.validation.judge_estimates import EXCUSES, Analysed
 from tests.validation.ledger import MISSES, Ledger
-from tests.validation.sheet import Sheet
 from tests.validation.slips import SLIPS
 from tests.validation.user import User
 
@@ -115,7 +114,7 @@ class Study:
             if first:
                 self._judge_plan()
             with self.attempt("assurance", self._plan_may_refuse):
-                judge_promises.new_pilots(self.planned, count * self.thorough)
+                judge_promises.new_pilots(self.planned, count)
         self.can_go_on = not any(name.startswith("trial: ") for name in self.ledger.settled)
 
     @property
@@ -159,7 +158,10 @@ class Study:
             amended = dp.reestimate(plan, blinded)
             if as_planned:
                 judge_promises.amendment(self.planned, amended, blinded)
-                judge_forecast.amended(self.planned, Sheet(amended.to_dict()), blinded)
+                judge_forecast.amended(self.planned, amended, blinded)
+            if as_planned and not self.trials and self.case.has("continuous|skewed"):
+                wider = blinded.assign(y=1.25 * blinded["y"] - 0.25 * blinded["y"].mean())
+                judge_forecast.amended(self.planned, dp.reestimate(plan, wider), wider)
             if self.case.has(SCHEDULE):
                 plan, trial = amended, trial.iloc[: amended.design.screened or amended.design.enrol]
         found, result = [], None
@@ -212,7 +214,6 @@ class Study:
             planned.require_all_judged()
             with self.attempt("a changed plan", "impossible-assumptions"):
                 judge_promises.blinded_pilot(planned)
-                judge_promises.pilots_spread(planned)
                 judge_what_if.fresh_plans(planned, thorough=self.thorough)
         with self.attempt("slips"):
             people = self.user.enrolled(self.plan.design)

@@ -15,6 +15,20 @@ def excludes(estimate, null):
     return not estimate.ci_low <= null <= estimate.ci_high
 
 
+def redrawn_tail(y, t, unit, rng):
+    """How often a redraw of the units has so high a studentized difference in means."""
+    size, total, treated = (np.bincount(unit, w) for w in (None, y, t))
+    arms = rng.permuted(np.tile(treated > 0, (4000, 1)), axis=1)
+    arms[0], means, variance = treated > 0, [], 0.0
+    for own in (~arms, arms):
+        people = (own @ size)[:, None]
+        means.append((own @ total)[:, None] / people)
+        squares = (total - size * means[-1]) ** 2 / (1 - size / people).clip(1e-9)
+        variance = variance + (own * squares).sum(1) / people[:, 0] ** 2
+    statistic = (means[1] - means[0])[:, 0] / variance**0.5
+    return np.mean(statistic >= statistic[0])
+
+
 def power(distance, df, tail):
     """Of a t test, where the truth is so many standard errors from the null."""
     return stats.nct.sf(stats.t.isf(tail, df), df, min(distance, 12))

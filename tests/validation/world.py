@@ -13,7 +13,7 @@ from scipy import special
 POPULATION = 48_000
 # A time to an event is followed as the plan says, and compared up to the horizon.
 HORIZON, ACCRUAL, FOLLOW_UP, LOSS_RATE = 18, 30, 4, 0.015
-NOISE = [f"u{k}" for k in range(30)]  # columns that predict nothing
+NOISE = [f"u{k}" for k in range(60)]  # columns that predict nothing
 
 
 @dataclass(frozen=True)
