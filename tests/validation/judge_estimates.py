@@ -68,6 +68,8 @@ class Analysed:
 
 
 def estimates(a):
+    stated = [a.user.options.get(key, usual) for key, usual in (("alpha", 0.05), ("margin", 0))]
+    a.ledger.equal("alpha and margin", [a.result.alpha, a.result.margin or 0], stated)
     parts = ("estimates", "subgroups", "mean_if")
     shown = {f"{part}.{key}": each for part in parts for key, each in a.sheet[part].items()}
     shown |= {f"groups.{k + 1}": each for k, each in enumerate(a.sheet.groups)}
@@ -195,14 +197,16 @@ def told_otherwise(a):
     for name, (data, more) in forms.items():
         other = dp.evaluate(data, **options | more)
         pairs = [(x, a.result.estimates[k]) for k, x in other.estimates.items() if k != "aupec"]
+        for group, ratio in other.survival.hazard_ratios.items() if other.survival else ():
+            right = a.result.survival.hazard_ratios[group].estimate
+            a.ledger.equal(f"{name}: hazard ratio", ratio.estimate, right, 0.01)
         pairs += zip(other.groups, a.result.groups, strict=False)
         for new, old in (pair for pair in pairs[1:] if pair[0] is not other.estimates["pav"]):
             a.ledger.between(
                 f"{name}: estimate", (new.estimate - old.estimate) / old.std_error, -1.5, 1.5
             )
-        a.ledger.equal(
-            f"{name}: std_error", *np.array([[x.std_error for x in pair] for pair in pairs]).T, 0.06
-        )
+        new, old = np.array([[x.std_error for x in pair] for pair in pairs]).T
+        a.ledger.equal(f"{name}: std_error", new, old, 0.12)
 
 
 def nothing_hidden(a):

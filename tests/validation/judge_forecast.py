@@ -38,7 +38,7 @@ class Design:
 
     def size(self, name, shown, forecast, *, lowest=None, **levels):
         """`lowest` is the forecast at the best that a new allocation could do."""
-        low, high = (
+        low, high = sorted(
             self.test.needed(self.scale * each.variance, each.effect, **levels)
             for each in (lowest or forecast, forecast)
         )
@@ -56,10 +56,10 @@ class Design:
         if not forecast or self.few:
             return
         if error and not self.goal.total_cost:
-            ends = [
+            ends = sorted(
                 (self.scale * x.variance / self.shown.n) ** 0.5
                 for x in (lowest or forecast, forecast)
-            ]
+            )
             self.ledger.between(
                 f"{name}: std_error", error, *np.add(1, [-self.room, self.room]) * ends
             )

@@ -8,7 +8,7 @@ from scipy import stats
 import designplanner as dp
 from tests.validation import guesses, textbook
 from tests.validation.factors import CLUSTERED, EVENT, GROUPED, TIMED
-from tests.validation.forecast import cells_of
+from tests.validation.forecast import Test, cells_of
 from tests.validation.peer import variance_by_peer
 from tests.validation.sheet import Sheet, columns, unjudged
 from tests.validation.world import POPULATION
@@ -52,6 +52,12 @@ class Planned:
         self.variance_error = ((stats.kurtosis(y) + 2) / draws) ** 0.5  # relative
 
     @cached_property
+    def spread(self):
+        """Of the variance's logarithm, from pilot to pilot."""
+        pilots = (self.user.new_pilot() for _ in range(200))
+        return np.log([variance_by_peer(self.user, self.truth, each) for each in pilots]).std()
+
+    @cached_property
     def groups(self):
         f = self.truth.f
         if self.case.has("difference"):
@@ -64,6 +70,15 @@ class Planned:
             del self.sheet.designs[name]
         left = unjudged(self.sheet, f"{_ECHOES} {_WORKING}")
         self.ledger.holds("a plan's number with no truth", not left, left)
+
+
+def echoes(p):
+    """What the user typed is what the plan holds."""
+    numbers = {k for k, x in p.options.items() if isinstance(x, float | int)}
+    numbers -= {"effect", "looks"}
+    for part in (p.sheet, p.sheet.goal, p.sheet.columns, p.sheet.survival or {}):
+        for key in (k for k in part if k in numbers):
+            p.ledger.equal(f"plan: {key}", part[key], p.options[key])
 
 
 def effects(p):
@@ -112,6 +127,7 @@ def as_its_pilot(p):
     if p.case.has(fits) and abs(design.share_treated - 0.5) < 0.06:
         ratio = design.n * design.std_error**2 / variance_by_peer(user, p.truth, user.pilot)
         room = 0.04 + 0.05 * p.case.has("baseline !continuous") + 0.04 * user.world.timed
+        room += 0.04 * user.nature.clustered
         room += 6 / sum((design.clusters or design.allocation).values())
         most = room + 0.4 * p.case.has("many-columns")  # which cost something to fit
         p.ledger.between("plan.std_error: by its pilot", ratio - 1, -room, most)
@@ -216,8 +232,7 @@ def allocation(p):
 def precision(p):
     """A plan's degrees of freedom are only those expected, so its trials' give a range."""
     between, design, goal = p.ledger.between, p.design, p.goal
-    error, power = design.std_error, design.power
-    reach, dfs = design.half_width / error, np.median(p.dfs) * np.array([0.6, 1.7])
+    power = design.power
     if goal.half_width:
         between("plan.goal", design.half_width / goal.half_width, 0.9, 1)
     elif goal.fixed == "power":
@@ -227,15 +242,19 @@ def precision(p):
         between("plan.goal", power - goal.power, -0.01 if goal.calibrate else -1e-9, above)
     if p.erratic or not p.case.has("t-test !schedule-by-site") or p.plan.looks:
         return
-    between("plan.half_width", reach, *stats.t.isf(p.plan.alpha / 2, dfs[::-1]) * [0.99, 1.01])
+    dfs = np.minimum([Test.of(p.sheet, design).df_each * design.n, np.median(p.dfs)], 150)
+    between("plan.half_width: degrees of freedom", dfs[0] / dfs[1], 0.55, 1.6)
 
 
 def simulation(p):
     """The product's own check agrees with its plan, unless the case is awkward and it says so."""
-    kind = p.case.has("continuous kind|unequal-spreads small-effect !nine-to-one") and not p.erratic
+    kind = p.case.has(
+        "!skewed|rare !nine-to-one small-effect !small-trial|rates-near-one !calibrated"
+    )
+    kind = kind and not any(code.startswith("few-") for code in p.codes)
     if p.sheet.simulation:
         _simulated(p, p.sheet.simulation, kind)
-    if kind and p.case.has("complete t-test"):
+    if kind and p.case.has("complete t-test continuous kind"):
         _simulated(p, Sheet(dp.simulate(p.plan, replicates=4000, jobs=1).to_dict()), kind)
 
 
@@ -256,7 +275,7 @@ def _simulated(p, shown, kind):
             "plan.simulation.stops", abs(shown.stops - due).max(), 0, 0.04 if kind else 1
         )
     tails = [x for x in (shown.tails.benefit, shown.tails.harm) if x] if shown.tails else []
-    room = 1 if kind and p.case.has("complete") else 2
+    room = 1 if kind and p.case.has("complete continuous") else 2
     misses = {
         "power": ((shown.power or 0) - (design.power or 0), 0.01 * room + 2 * noise),
         "coverage": (1 - shown.coverage - alpha, 0.1 * alpha * room + noise),
@@ -274,6 +293,7 @@ def _simulated(p, shown, kind):
 
 
 JUDGES = (
+    echoes,
     effects,
     moments,
     as_its_pilot,

@@ -57,7 +57,7 @@ class Peer:
         chance = data["chance"] if chances else None
         self.people = Trial(*placed, chance=chance, new_strata=case.has("random-sites"))
         # A small block's level ties its members together, so the block is the draw.
-        self.tied = Trial(*placed, new_strata=True) if case.has("blocks ex-post") else self.people
+        self.tied = Trial(*placed, new_strata=True) if case.has("blocks") else self.people
         self.cell, self.y = _codes(4 * self.group + arm), np.nan_to_num(data["y"])
         if user.world.timed:
             self.y = np.zeros(len(t))
@@ -85,6 +85,7 @@ class Peer:
 
     def variance(self, name, number):
         untied = name.endswith(("pav", "ate")) or name.startswith(("mean_if", "risk_ratios"))
+        untied |= self.whole_arms and not name.startswith("subgroups")
         return (self.people if untied else self.tied).error(number) ** 2
 
     @cached_property
