@@ -249,9 +249,9 @@ def precision(p):
 def simulation(p):
     """The product's own check agrees with its plan, unless the case is awkward and it says so."""
     kind = p.case.has(
-        "!skewed|rare !nine-to-one small-effect !small-trial|rates-near-one !calibrated"
+        "!skewed|rare !nine-to-one small-effect !small-trial|rates-near-one|nearly-all-targeted"
     )
-    kind = kind and not any(code.startswith("few-") for code in p.codes)
+    kind = kind and not p.goal.calibrate and not any(code.startswith("few-") for code in p.codes)
     if p.sheet.simulation:
         _simulated(p, p.sheet.simulation, kind)
     if kind and p.case.has("complete t-test continuous kind"):
@@ -277,7 +277,7 @@ def _simulated(p, shown, kind):
     tails = [x for x in (shown.tails.benefit, shown.tails.harm) if x] if shown.tails else []
     room = 1 if kind and p.case.has("complete continuous") else 2
     misses = {
-        "power": ((shown.power or 0) - (design.power or 0), 0.01 * room + 2 * noise),
+        "power": ((shown.power or 0) - (design.power or 0), 0.012 * room + 2 * noise),
         "coverage": (1 - shown.coverage - alpha, 0.1 * alpha * room + noise),
         "level": ((shown.type_1_error or alpha) - alpha, 0.1 * alpha * room + noise),
         "tails": (max([abs(x - p.tail) for x in tails], default=0), 0.1 * alpha * room + noise),

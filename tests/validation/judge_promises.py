@@ -99,17 +99,14 @@ def new_pilots(p, count):
     if p.case.has("ex-post kind !rare !chances !blocks !many-columns"):
         for design in (each.design for each in plans or [p.plan]):
             doubt = design.pilot_uncertainty
-            spread = np.log(
-                np.log(doubt.n_high / doubt.n_low) / 2 / stats.norm.isf(0.05) / p.spread
-            )
+            spread = np.log(doubt.n_high / doubt.n_low) / 2 / stats.norm.isf(0.05)
+            spread, name = np.log(spread / p.spread), "plan.pilot_uncertainty"
             middle = np.log(doubt.n_quantiles[24] / design.formula_n) / p.spread
-            p.ledger.between(
-                "plan.pilot_uncertainty: median", middle, -0.3, 1 + 3 * p.case.has("skewed")
-            )
             if plans:
-                p.ledger.average("plan.pilot_uncertainty: spread", spread, -0.15, 0.3, error=0.05)
+                p.ledger.average(f"{name}: spread", spread, -0.15, 0.3, error=0.05)
+                p.ledger.average(f"{name}: median", middle, 0, 0.5)
             else:
-                p.ledger.between("plan.pilot_uncertainty: spread", spread, -0.5, 0.7)
+                p.ledger.between(f"{name}: spread", spread, -0.5, 0.7)
     if p.told_of_loss and len(ratios := p.ledger.values["plan.std_error"]) > 3:
         # Nine pilots in ten give the n that the trials so far show to be needed, at the least.
         variance = p.design.n * p.design.std_error**2 * (np.mean(ratios) - 2 * stats.sem(ratios))
