@@ -34,6 +34,7 @@ BY_RULE = "stratified|ex-ante|pooled|enriched"
 LOOKS = "looks|futility"
 SCHEDULE = "schedule|schedule-by-site"
 PLANNED = "!no-plan"
+PLAIN = "unadjusted two-sided t-test no-extras no-loss"
 SEEN_TREATED = "pilot|no-plan"  # guesses and baseline data cannot show how effects vary
 
 _CLUSTERS = {"kinds": 200, "size": 12, "clustered": True, "size_spread": 0.5}

@@ -48,6 +48,9 @@ class Ledger:
         figure = f"{shown:.4g}, where {low:.4g} to {high:.4g} is allowed"
         self.holds(name, low <= shown <= high, figure)
 
+    def within(self, name, miss, most):
+        self.between(name, miss, -most, most)
+
     def near(self, name, shown, right, error, *, slack=0.0, tries=1):
         """One figure, with a known standard error. It may be the worst of so many `tries`."""
         z = max(abs(shown - right) - slack, 0) / max(error, 1e-12)

@@ -9,20 +9,21 @@ from functools import cached_property
 import numpy as np
 
 import designplanner as dp
-from tests.validation import (
-    judge_estimates,
-    judge_forecast,
-    judge_looks,
-    judge_peer,
-    judge_plan,
-    judge_promises,
-    judge_rows,
-    judge_what_if,
-    textbook,
-)
 from tests.validation.factors import GROUPED, PLANNED, SCHEDULE, TIMED, WARNED
-from tests.validation.judge_estimates import EXCUSES, Analysed
+from tests.validation.judges import (
+    by_forecast,
+    by_peer,
+    estimates,
+    looks,
+    promises,
+    rows,
+    simulation,
+    what_if,
+)
+from tests.validation.judges import plan as of_plan
+from tests.validation.judges.estimates import EXCUSES, Analysed
 from tests.validation.ledger import MISSES, Ledger
+from tests.validation.peers import textbook
 from tests.validation.slips import SLIPS
 from tests.validation.user import User
 
@@ -75,7 +76,7 @@ class Study:
             with self.attempt("large trial"):
                 trial, options = user.own_trial(user.world, LARGE), user.unplanned() | {"test": "t"}
                 result = dp.evaluate(trial, **options)
-                self._judge(
+                self.judge_results(
                     [Analysed(self.ledger, user, user.truth(LARGE), trial, result, large=True)]
                 )
             with self.attempt("plan", self._plan_may_refuse):
@@ -88,18 +89,14 @@ class Study:
         self.plan = self.user.plan(options)
         if self.case.has(f"learner {TIMED}"):
             self.truth = self.user.truth_of_listed_rule(self.plan)
-        self.planned = judge_plan.Planned(self.ledger, self.user, self.truth, options, self.plan)
+        self.planned = of_plan.Planned(self.ledger, self.user, self.truth, options, self.plan)
 
-    def _judge(self, analyses):
+    def judge_results(self, analyses):
         for each in analyses:
-            rows = judge_rows.Rows(each)
-            for judge in judge_estimates.JUDGES:
+            for judge in (estimates.judge, by_peer.judge, rows.judge):
                 judge(each)
-            judge_peer.judge(each)
-            for judge in judge_rows.JUDGES:
-                judge(each, rows)
         if analyses[0].result.interim:
-            judge_looks.looks(self.ledger, analyses, self.planned.true_effect)
+            looks.of_trial(self.ledger, analyses, self.planned.true_effect)
         for each in analyses:
             each.require_all_judged()
 
@@ -114,7 +111,7 @@ class Study:
             if first:
                 self._judge_plan()
             with self.attempt("assurance", self._plan_may_refuse):
-                judge_promises.new_pilots(self.planned, count)
+                promises.new_pilots(self.planned, count)
         self.can_go_on = not any(name.startswith("trial: ") for name in self.ledger.settled)
 
     @property
@@ -130,7 +127,7 @@ class Study:
                 self._false_claims(dp.evaluate(user.own_trial(null, user.nature.n), **options))
         trial = user.own_trial(user.world, user.nature.n)
         analysed = Analysed(self.ledger, user, self.truth, trial, dp.evaluate(trial, **options))
-        self._judge([analysed])
+        self.judge_results([analysed])
         return analysed.codes
 
     def _planned_trial(self):
@@ -142,11 +139,11 @@ class Study:
             with self.attempt("trial", BAD_LUCK):
                 self._false_claims(self._conduct(user.recorded(null, people, listed))[-1][1])
         trial = user.recorded(user.world, people, listed)
-        looks = enumerate(self._conduct(trial, as_planned=True))
-        analyses = [Analysed(self.ledger, user, self.truth, *x, later=k > 0) for k, x in looks]
-        self._judge(analyses)
-        judge_promises.precision_and_power(self.planned, analyses[0].result, analyses[-1].result)
-        judge_promises.participants(self.planned, trial)
+        taken = enumerate(self._conduct(trial, as_planned=True))
+        analyses = [Analysed(self.ledger, user, self.truth, *x, later=k > 0) for k, x in taken]
+        self.judge_results(analyses)
+        promises.precision_and_power(self.planned, analyses[0].result, analyses[-1].result)
+        promises.participants(self.planned, trial)
         rounded = {"roster-size"} if user.nature.size else set()  # to whole pairs or blocks
         return analyses[-1].codes | {each.code for each in made.remarks} - rounded
 
@@ -157,19 +154,19 @@ class Study:
             blinded = user.blinded(plan, trial)
             amended = dp.reestimate(plan, blinded)
             if as_planned:
-                judge_promises.amendment(self.planned, amended, blinded)
-                judge_forecast.amended(self.planned, amended, blinded)
+                promises.amendment(self.planned, amended, blinded)
+                by_forecast.amended(self.planned, amended, blinded)
             if as_planned and not self.trials and self.case.has("continuous|skewed"):
                 wider = blinded.assign(y=1.25 * blinded["y"] - 0.25 * blinded["y"].mean())
-                judge_forecast.amended(self.planned, dp.reestimate(plan, wider), wider)
+                by_forecast.amended(self.planned, dp.reestimate(plan, wider), wider)
             if self.case.has(SCHEDULE):
                 plan, trial = amended, trial.iloc[: amended.design.screened or amended.design.enrol]
         found, result = [], None
-        for k, rows in enumerate(user.at_looks(plan, trial)):
+        for k, seen in enumerate(user.at_looks(plan, trial)):
             under = self.plan if k < len(plan.goal.past_looks) else plan
             look = {"look": k + 1, "previous": result} if plan.looks else {}
-            result = dp.evaluate(user.handed_in(rows), plan=under, **look, **self._evaluating)
-            found.append((rows, result, under))
+            result = dp.evaluate(user.handed_in(seen), plan=under, **look, **self._evaluating)
+            found.append((seen, result, under))
             if result.interim and result.interim.stops:
                 break
         return found
@@ -205,16 +202,19 @@ class Study:
                 "tests.heterogeneity: false claims", claims, high=MISSES * result.alpha
             )
 
+    @staticmethod
+    def judge_numbers(planned):
+        for judge in (of_plan.judge, simulation.judge, looks.of_plan, by_forecast.judge):
+            judge(planned)
+        planned.require_all_judged()
+
     def _judge_plan(self):
         planned = self.planned
         with self.attempt("judging the plan"):
-            for judge in (*judge_plan.JUDGES, *[judge_looks.boundaries] * bool(self.plan.looks)):
-                judge(planned)
-            judge_forecast.judge(planned)
-            planned.require_all_judged()
+            self.judge_numbers(planned)
             with self.attempt("a changed plan", "impossible-assumptions"):
-                judge_promises.blinded_pilot(planned)
-                judge_what_if.fresh_plans(planned, thorough=self.thorough)
+                promises.blinded_pilot(planned)
+                what_if.fresh_plans(planned, thorough=self.thorough)
         with self.attempt("slips"):
             people = self.user.enrolled(self.plan.design)
             listed = self.user.assigned(self.plan, people)[0]

@@ -1,6 +1,8 @@
 """The validation's own parts. `python -m tests.validation` runs the validation itself."""
 
 import ast
+from copy import copy
+from fnmatch import fnmatchcase
 from itertools import combinations
 from pathlib import Path
 
@@ -10,9 +12,13 @@ import pytest
 import designplanner as dp
 from tests.validation import known
 from tests.validation.cases import LEVELS, PAIRED, Case, allowed_pairs, full_cases
+from tests.validation.judges.estimates import NO_CLAIM, Analysed
+from tests.validation.judges.plan import ECHOES, WORKING
 from tests.validation.known import Cause
 from tests.validation.ledger import EVERYTHING, Check, Ledger
 from tests.validation.run import DEFAULT_SEED, QUICK, Effort, Outcome, run_case
+from tests.validation.sheet import Sheet
+from tests.validation.study import LARGE, Study
 from tests.validation.verdict import Verdict
 
 FOLDER = Path(__file__).parent
@@ -21,7 +27,7 @@ BRIEF = Effort("brief", trials=8, doublings=2, thorough=False)
 
 def test_it_uses_only_the_public_verbs():
     imported, used = set(), set()
-    for path in FOLDER.glob("*.py"):
+    for path in FOLDER.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import):
                 imported |= {each.name for each in node.names}
@@ -82,6 +88,77 @@ def test_a_new_number_with_no_truth_fails(monkeypatch):
 
     monkeypatch.setattr(dp.Evaluation, "to_dict", with_more)
     assert failures("no-plan") == {"a number with no truth"}
+
+
+def numbers_in(content, path=()):
+    """Where one number of each field stands, unless it is nearly 0."""
+    if isinstance(content, dict):
+        return [x for key, inner in content.items() for x in numbers_in(inner, (*path, key))]
+    if isinstance(content, list):
+        middle = len(content) // 2
+        return numbers_in(content[middle], (*path, middle)) if content else []
+    return [path] if type(content) in (int, float) and abs(content) > 1e-3 else []
+
+
+def corrupted(record, path):
+    key, *rest = path
+    inner = record[key] if isinstance(record, dict | tuple) else getattr(record, key)
+    inner = corrupted(inner, rest) if rest else type(inner)(inner * 1.3 + isinstance(inner, int))
+    if isinstance(record, tuple):
+        return (*record[:key], inner, *record[key + 1 :])
+    return (
+        record | {key: inner}
+        if isinstance(record, dict)
+        else record.model_copy(update={key: inner})
+    )
+
+
+def unnoticed(study, record, judge, exempt):
+    """The fields that can be 30% wrong, and fail no check."""
+    found = []
+    for path in numbers_in(record.to_dict()):
+        name = ".".join(key for key in path if isinstance(key, str))
+        if not any(fnmatchcase(name, each) for each in exempt.split()):
+            study.ledger = Ledger()
+            with study.attempt("judging"):
+                judge(corrupted(record, path))
+            if all(check.p > 1e-6 for check in study.ledger.checks()):
+                found.append(name)
+    return found
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["threshold+no-plan+net-benefit+unequal-spreads", "time+no-plan", "binary+no-plan+secondary"],
+)
+def test_each_number_of_a_result_is_judged_and_not_only_read(name):
+    study = Study(Case.named(name), DEFAULT_SEED, thorough=False)
+    user, truth = study.user, study.user.truth(LARGE)
+    trial = user.own_trial(user.world, 8000)
+    result = dp.evaluate(trial, **user.unplanned())
+
+    def judge(result):
+        study.judge_results([Analysed(study.ledger, user, truth, trial, result, large=True)])
+
+    judge(result)
+    assert min(check.p for check in study.ledger.checks()) > 1e-6
+    assert unnoticed(study, result, judge, f"{NO_CLAIM} *.df") == []  # thousands, in this trial
+
+
+@pytest.mark.parametrize("name", ["priced", "time+guesses"])
+def test_each_number_of_a_plan_is_judged_and_not_only_read(name):
+    study = Study(Case.named(name), DEFAULT_SEED, thorough=False)
+    study.begin()
+    study.run_trials(2)
+    planned = study.planned
+
+    def judge(plan):
+        other = copy(planned)
+        other.ledger, other.plan, other.sheet = study.ledger, plan, Sheet(plan.to_dict())
+        other.design = other.sheet.designs[plan.recommended]
+        study.judge_numbers(other)
+
+    assert unnoticed(study, study.plan, judge, f"{ECHOES} {WORKING} simulation.bias") == []
 
 
 def test_a_plan_that_takes_a_third_of_the_loss_fails(monkeypatch):

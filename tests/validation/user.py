@@ -131,20 +131,18 @@ class User:
             options = {k: v for k, v in (options | self.stand_in).items() if k not in _OF_PILOT}
         return options | ({"arm": "arm"} if self.case.has("ex-ante|pooled") else {})
 
-    def learned_from(self, data):
-        features, learn = self.options["features"], self.options["learner"]
-        learn = linear_learner if learn == "linear" else learn
-        data = data.dropna()
-        known = (
-            data[features].to_numpy(),
-            data["t"].to_numpy(),
-            self.nature.sign * data["y"].to_numpy(),
-        )
-        if self.world.timed:
-            known = (*known[:2], self.nature.sign * guesses.pseudo_outcomes(data, self.nature))
+    def _learned(self, learn, data, treatment, outcome):
+        features = self.options["features"]
+        known = data[features].to_numpy(), np.asarray(treatment), np.asarray(outcome)
         return Rule(
             self.options, lambda p: learn(*known, np.column_stack([p[x] for x in features]))
         )
+
+    def learned_from(self, data):
+        learn, data = self.options["learner"], data.dropna()
+        y = guesses.pseudo_outcomes(data, self.nature) if self.world.timed else data["y"]
+        learn = linear_learner if learn == "linear" else learn
+        return self._learned(learn, data, data["t"], self.nature.sign * y)
 
     @cached_property
     def _best_slopes(self):
@@ -173,16 +171,9 @@ class User:
 
     def truth_of_listed_rule(self, plan):
         """Censored times can be learned from in many ways, so the rule is read off a list."""
-        listed, features = (
-            self.assigned(plan, self.enrolled(plan.design))[0],
-            self.options["features"],
-        )
-        known = listed[features].to_numpy(), np.arange(len(listed)) % 2
-        known += (listed["learned_score"].to_numpy() * known[1],)
-        rule = Rule(
-            self.options,
-            lambda p: linear_learner(*known, np.column_stack([p[x] for x in features])),
-        )
+        listed = self.assigned(plan, self.enrolled(plan.design))[0]
+        arm = np.arange(len(listed)) % 2
+        rule = self._learned(linear_learner, listed, arm, listed["learned_score"] * arm)
         return Truth(self.world, rule)
 
     @cached_property

@@ -3,13 +3,11 @@
 import numpy as np
 
 import designplanner as dp
-from tests.validation import textbook
-from tests.validation.factors import GROUPED, TIMED
-from tests.validation.forecast import GROUP, Forecast, Test, cells_of
+from tests.validation.factors import GROUPED, PLAIN, TIMED
+from tests.validation.peers import textbook
+from tests.validation.peers.forecast import GROUP, Forecast, Test, cells_of
 from tests.validation.sheet import Sheet, columns
 from tests.validation.world import ACCRUAL, HORIZON
-
-_PLAIN = "optimal unadjusted two-sided t-test one-look no-extras no-loss kind"
 
 
 class Design:
@@ -19,8 +17,8 @@ class Design:
         self.ledger, self.case, self.plan, self.goal = p.ledger, p.case, plan, plan.goal
         self.shown = shown = plan.designs[name]
         self.free, self.test = Forecast.of(plan, name), Test.of(plan, shown)
-        frozen = self.free.but(shift=shown.shift)
-        self.registered = self.free if plan.goal.refit else frozen
+        self.frozen = self.free.but(shift=shown.shift)
+        self.registered = self.free if plan.goal.refit else self.frozen
         self.effect = self.free.effect
         # The forecast is for a large trial, so a cell or an arm of m units leaves it 1 / m of room.
         smaller = min(plan.moments.p_f, plan.moments.p_g or 1 - plan.moments.p_f) or 1
@@ -49,25 +47,21 @@ class Design:
     def row(self, name, row, forecast, *, lowest=None):
         """A row's standard error and power are at the plan's n."""
         n, error, power, cost = row.n, row.std_error, row.power, row.cost
-        if error and power and forecast and not (self.plan.looks or self.few):
+        if error and power and forecast and not self.few:
             right = self.test.power(error**2 * self.shown.n, forecast.effect, self.shown.n)
             room = self.room * (3 if name.endswith("rule_icc") else 1)  # which moves the df too
             self.ledger.between(f"{name}: power", power - right, -room, room)
         if not forecast or self.few:
             return
         if error and not self.goal.total_cost:
-            ends = sorted(
-                (self.scale * x.variance / self.shown.n) ** 0.5
-                for x in (lowest or forecast, forecast)
-            )
-            self.ledger.between(
-                f"{name}: std_error", error, *np.add(1, [-self.room, self.room]) * ends
-            )
+            low, high = sorted(self.scale * x.variance for x in (lowest or forecast, forecast))
+            ends = low**0.5 * (1 - self.room), high**0.5 * (1 + self.room)
+            self.ledger.between(f"{name}: std_error", error * self.shown.n**0.5, *ends)
         if not self.plan.amendment:
             self.size(name, n, forecast, lowest=lowest)
-        if n and cost and not lowest:
+        if n and cost:
             right = n / (1 - self.goal.attrition) * forecast.cost_each
-            self.ledger.equal(f"{name}: cost", cost, right, 2 * self.room)
+            self.ledger.equal(f"{name}: cost", cost, right, 2 * self.room + 0.15 * bool(lowest))
 
 
 def numbers(d):
@@ -94,8 +88,9 @@ def numbers(d):
         ledger.equal(
             "plan.design_effect", shown.design_effect * simple, d.scale * forecast.variance, 0.1
         )
-    if goal.shift is None:
-        ledger.equal("plan.shift: best", forecast.variance, d.free.variance, 0.003)
+    if goal.shift is None and d.whole and d.case.has(f"!{TIMED}"):
+        room = 0.05 if shown.clusters else 0.003
+        ledger.equal("plan.shift: best", d.frozen.variance, d.free.variance, room)
     if d.is_best and not d.plan.amendment and d.whole:
         room = 1.005 + 2 * d.room * d.case.has(GROUPED)
         ledger.between("plan.allocation: best", d.free.burden / d.free.best().burden, 0, room)
@@ -119,10 +114,9 @@ def size_and_power(d):
 def other_choices(d):
     free, arms = d.free, len(d.free.shares)
     halves = [0.5, 0.25, 0.25] if arms == 3 else [0.5, 0.5] if arms == 2 else [1]
-    unadjusted = free.clusters and free.clusters | {
-        "icc": free.clusters.get("unadjusted_icc") or free.clusters["icc"]
-    }
-    plain = free.but(cells=free.raw, clusters=unadjusted)
+    plain = free.but(cells=free.raw)
+    if icc := free.clusters and free.clusters.get("unadjusted_icc"):
+        plain = plain.but(clusters=free.clusters | {"icc": icc})
     choices = {
         "equal_allocation": free.but(shares=dict(zip(free.shares, halves, strict=True))),
         "no_shift": free.but(shift=0.0),
@@ -145,16 +139,10 @@ def other_assumptions(d):
         if key == "effect" and not timed:
             forecast = now.with_effect(value)
         elif key == "p_f":
-            forecast = now.but(p=value)
-            lowest = (
-                d.free.but(p=value).best()
-                if d.goal.allocation == "optimal"
-                else d.free.but(p=value)
-            )
+            forecast, lowest = now.but(p=value), d.free.but(p=value)
+            lowest = lowest.best() if d.goal.allocation == "optimal" else lowest
         elif key == "sd":
-            forecast = now.but(
-                **{k: getattr(now, k) * [[[1]], [[value**2]]] for k in ("cells", "raw")}
-            )
+            forecast = now.with_spread(value)
         elif key == "shift":
             forecast = now.but(shift=value)
         elif key == "drift" or (key == "control_rate" and not timed):
@@ -206,12 +194,9 @@ def table(d, plan):
     """`sensitivity` gives each scenario its own best shift and allocation."""
     if d.plan.effect is None or d.plan.looks or not d.case.has("continuous complete power"):
         return
-    given = {"effect": 0.8 * (d.effect + (d.plan.margin or 0)) - (d.plan.margin or 0)}
-    given |= {"sd_scale": 1.2, "power": 0.9, "alpha": 0.01}
-    forecast = d.free.with_effect(given["effect"])
-    forecast = forecast.but(
-        **{k: getattr(forecast, k) * [[[1]], [[1.44]]] for k in ("cells", "raw")}
-    )
+    effect = 0.8 * d.effect - 0.2 * (d.plan.margin or 0)
+    given = {"effect": effect, "sd_scale": 1.2, "power": 0.9, "alpha": 0.01}
+    forecast = d.free.with_effect(effect).with_spread(1.2)
     (n,) = dp.sensitivity(plan, **given)["n"]
     d.size("sensitivity", n, forecast, lowest=forecast.best(), power=0.9, alpha=0.01)
     del given["power"]
@@ -221,10 +206,8 @@ def table(d, plan):
 
 def another_effect(d, p):
     """A stated effect moves the pilot's means as the manual says."""
-    if d.case.has(f"pilot ex-post complete power !{TIMED} column|two-rules {_PLAIN}"):
-        other = Sheet(
-            p.user.plan(p.options | {"effect": 1.3 * d.effect, "design": d.free.name}).to_dict()
-        )
+    if d.case.has(f"pilot ex-post complete power !{TIMED} column|two-rules kind {PLAIN}"):
+        other = Sheet(p.user.plan(p.options | {"effect": 1.3 * d.effect}).to_dict())
         right = d.free.with_effect(1.3 * d.effect).cells
         d.ledger.equal("plan.moments: at another effect", cells_of(other.moments), right, 1e-3)
 

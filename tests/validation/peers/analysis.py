@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from tests.validation import textbook
 from tests.validation.factors import CLUSTERED, TIMED, TWO_RULES
-from tests.validation.influence import RULE, SCREENED, WEIGHTS, Trial, totals
+from tests.validation.peers import textbook
+from tests.validation.peers.influence import RULE, SCREENED, WEIGHTS, Trial, totals
 from tests.validation.truth import Rule
 from tests.validation.world import HORIZON
 
@@ -41,11 +41,8 @@ class Peer:
         self.whole_arms = design == "ex-ante" and not case.has("pooled")
         arm = np.where(self.whole_arms & (data.get("arm", 0) == 1), RULE, t)
         arm, t = np.nan_to_num(arm, nan=SCREENED).astype(int), np.nan_to_num(t).astype(int)
-        named = (
-            "site"
-            if case.has("schedule-by-site") and "slot" in data
-            else user.options.get("strata")
-        )
+        by_site = case.has("schedule-by-site") and "slot" in data
+        named = "site" if by_site else user.options.get("strata")
         stratum = _codes(data.get(named, nothing))
         placed = (
             arm,

@@ -4,15 +4,15 @@ import numpy as np
 from scipy import special
 
 import designplanner as dp
-from tests.validation import textbook
 from tests.validation.factors import EVENT, TIMED
 from tests.validation.ledger import EVERYTHING, MISSES
+from tests.validation.peers import textbook
 from tests.validation.sheet import Sheet, columns, unjudged
 from tests.validation.truth import BUDGETS, POINTS
 from tests.validation.world import HORIZON
 
 # These repeat the options, name the file's version, or steer an estimate without being one.
-_NO_CLAIM = """schema_version alpha margin columns.threshold columns.budget columns.horizon
+NO_CLAIM = """schema_version alpha margin columns.threshold columns.budget columns.horizon
     cross_fitting.folds cross_fitting.seed cross_fitting.repeats *.shift
     net_benefit.cost_per_treatment net_benefit.value_per_outcome"""
 # A warning that an interval may not hold excuses that trial's intervals, but no large trial's bias.
@@ -63,7 +63,7 @@ class Analysed:
             self.ledger.rate(name, missed and not self.excused, high=MISSES * self.result.alpha)
 
     def require_all_judged(self):
-        left = unjudged(self.sheet, _NO_CLAIM)
+        left = unjudged(self.sheet, NO_CLAIM)
         self.ledger.holds("a number with no truth", not left, left)
 
 
@@ -125,6 +125,7 @@ def curves(a):
         budget, value, error = columns(a.sheet[part], "budget estimate std_error")
         low, high, band_low, band_high = columns(a.sheet[part], "ci_low ci_high band_low band_high")
         right = a.truth.values[part][np.searchsorted(BUDGETS, budget - 1e-9)]
+        a.ledger.holds(f"{part}: budgets", np.all(np.diff(budget) > 0))
         a.ledger.equal(f"{part}: intervals", [low + high, band_low + band_high], 2 * value)
         # A band over many budgets is well wider than an interval at one.
         widths = np.array([a.z * error, high - value, band_high - value])
@@ -176,42 +177,46 @@ def secondary(a):
         a.interval(f"secondary.{name}", each.estimate, each.ci_low, each.ci_high, right)
         a.ledger.equal("secondary", [each.p_holm, each.n], [p_holm, a.result.n])
         reach = (each.ci_high - each.ci_low) / 2 / each.std_error
+        if a.case.has("t-test"):
+            a.ledger.equal("secondary.interval", each.ci_low + each.ci_high, 2 * each.estimate)
+            least = 2 * special.ndtr(-abs(each.estimate) / each.std_error)
+            a.ledger.between("secondary.p_value", each.p_value - least, -1e-9, reach / a.z - 0.999)
         a.ledger.between("secondary.std_error", reach, 0.7 * a.z, np.inf if a.excused else 2 * a.z)
 
 
-def told_otherwise(a):
-    """The same large trial, in another form or a little coarser, has nearly the same results."""
-    if not (a.large and a.case.has("no-plan ex-post kind no-loss t-test small-effect")):
-        return
-    trial, options = a.trial, a.user.unplanned()
-    forms = {}
+def _other_forms(a):
+    """Each with its data, and the options that it changes."""
+    trial = a.trial
     if a.case.has("budget"):
-        forms["tied scores"] = trial.assign(s=np.round(trial["s"] * 5)), {}
+        yield "tied scores", trial.assign(s=np.round(trial["s"] * 5)), {}
     if a.case.has(TIMED):
-        forms["tied times"] = trial.assign(y=np.ceil(trial["y"] * 2) / 2), {}
+        yield "tied times", trial.assign(y=np.ceil(trial["y"] * 2) / 2), {}
     if a.case.has("learner !folds-given"):
-        forms["repeats"] = trial, {"repeats": 2, "curves": False}
-    if a.case.has("column complete continuous unadjusted"):
+        yield "repeats", trial, {"repeats": 2, "curves": False}
+    if a.case.has("column complete continuous unadjusted no-extras"):
         cells = trial.groupby(["t", "f"])["y"].agg(count="count", mean="mean", sd="std")
-        forms["a summary"] = cells.reset_index(), {"summary": True, "outcome": None}
-    for name, (data, more) in forms.items():
-        other = dp.evaluate(data, **options | more)
-        pairs = [(x, a.result.estimates[k]) for k, x in other.estimates.items() if k != "aupec"]
+        yield "a summary", cells.reset_index(), {"summary": True, "outcome": None}
+
+
+def told_otherwise(a):
+    """The same trial, in another form or a little coarser, has nearly the same contrasts."""
+    if not a.case.has("no-plan ex-post kind no-loss t-test small-effect"):
+        return
+    for name, data, changes in _other_forms(a):
+        other = dp.evaluate(data, **a.user.unplanned() | changes)
+        contrasts = other.estimates.keys() - {"pav", "aupec"}
+        pairs = [(other.estimates[key], a.result.estimates[key]) for key in contrasts]
+        for new, old in (*pairs, *zip(other.groups, a.result.groups, strict=False)):
+            a.ledger.within(f"{name}: estimate", (new.estimate - old.estimate) / old.std_error, 1.5)
+            a.ledger.equal(f"{name}: std_error", new.std_error, old.std_error, 0.12)
         for group, ratio in other.survival.hazard_ratios.items() if other.survival else ():
             right = a.result.survival.hazard_ratios[group].estimate
             a.ledger.equal(f"{name}: hazard ratio", ratio.estimate, right, 0.01)
-        pairs += zip(other.groups, a.result.groups, strict=False)
-        for new, old in (pair for pair in pairs[1:] if pair[0] is not other.estimates["pav"]):
-            a.ledger.between(
-                f"{name}: estimate", (new.estimate - old.estimate) / old.std_error, -1.5, 1.5
-            )
-        new, old = np.array([[x.std_error for x in pair] for pair in pairs]).T
-        a.ledger.equal(f"{name}: std_error", new, old, 0.12)
 
 
 def nothing_hidden(a):
     """A large sound trial shows every number that its design can give."""
-    if not (a.large and a.case.has("ex-post|stratified|recommended !everybody-gains")):
+    if not a.case.has("ex-post|stratified|recommended !everybody-gains"):
         return
     absent = ["risk_ratios.nobody"] + ["risk_ratios"] * a.case.has(f"!{EVENT}")
     if a.result.cross_fitting:
@@ -225,5 +230,9 @@ def nothing_hidden(a):
     a.ledger.holds("a number is hidden", not hidden, hidden)
 
 
-JUDGES = (estimates, curves, tests_across_groups, net_benefit, secondary)
-JUDGES += (told_otherwise, nothing_hidden)
+def judge(a):
+    for each in (estimates, curves, tests_across_groups, net_benefit, secondary):
+        each(a)
+    if a.large:
+        told_otherwise(a)
+        nothing_hidden(a)

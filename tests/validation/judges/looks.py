@@ -3,14 +3,16 @@
 import numpy as np
 from scipy import special
 
-from tests.validation import textbook
 from tests.validation.ledger import MISSES
+from tests.validation.peers import textbook
 from tests.validation.sheet import columns
 
 _NO_BOUND = -8.0
 
 
-def boundaries(p):
+def of_plan(p):
+    if not p.plan.looks:
+        return
     ledger, design, looks = p.ledger, p.design, p.sheet.looks
     fraction, n, spent = columns(looks, "fraction n alpha_spent")
     upper, futile = columns(looks, "efficacy_z futility_z")
@@ -49,7 +51,7 @@ def boundaries(p):
         ledger.equal("plan.inflation", inflation, (drift / fixed) ** 2, 0.02)
 
 
-def looks(ledger, analyses, right):
+def of_trial(ledger, analyses, right):
     """The looks of one trial, up to the one that stopped it."""
     missed, upper = False, []
     for k, each in enumerate(analyses):

@@ -7,8 +7,9 @@ from itertools import product
 import numpy as np
 from scipy import optimize, stats
 
-from tests.validation import textbook
-from tests.validation.influence import RULE, SCREENED, People
+from tests.validation.peers import textbook
+from tests.validation.peers.influence import RULE, SCREENED, People
+from tests.validation.sheet import columns
 
 _ARMS = {"control": 0, "treated": 1, "rule": RULE}
 # A row for each arm, group, and sign of the residual and of the adjustment. With two rules the
@@ -63,6 +64,10 @@ class Forecast:
             growth = (rates + moves) * (1 - rates - moves) / (rates * (1 - rates))
         raw = np.array([rates + moves, self.raw[1] * growth])
         return self.but(cells=np.array([means + moves, variances * growth]), raw=raw)
+
+    def with_spread(self, factor):
+        growth = [[[1]], [[factor**2]]]
+        return self.but(cells=self.cells * growth, raw=self.raw * growth)
 
     def with_effect(self, effect):
         """The treated means move. For the PAPE they keep the ATE."""
@@ -227,6 +232,12 @@ class Test:
 
     def power(self, variance, effect, n):
         distance = (effect + (self.plan.margin or 0)) / (variance / n) ** 0.5
+        if looks := self.plan.looks:
+            fraction, upper, futile = columns(looks, "fraction efficacy_z futility_z")
+            drift = distance * (1 - 1 / (self.df_each * n))  # nearly what the t test costs
+            return textbook.crossings(fraction, upper, np.nan_to_num(futile, nan=-8), drift)[
+                0
+            ].sum()
         sides = [1, -1] if self.plan.alternative == "two-sided" else [1]
         tail = textbook.tail_of(self.plan)
         return sum(textbook.power(side * distance, self.df_each * n, tail) for side in sides)

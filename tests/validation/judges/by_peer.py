@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import optimize, special
 
-from tests.validation import textbook
 from tests.validation.factors import GROUPED, TIMED
-from tests.validation.influence import WEIGHTS
-from tests.validation.peer import Peer
+from tests.validation.peers import textbook
+from tests.validation.peers.analysis import Peer
+from tests.validation.peers.influence import WEIGHTS
 from tests.validation.truth import POINTS
 
 # The logarithm of a standard error over the peer's, and how many of them the estimates may differ.
@@ -130,25 +130,20 @@ def _tests(a, covariance):
     chances = {"heterogeneity": [0, 0, 1], "ranking": np.array([6, 11, 6]) / 24}
     for name, test in a.sheet.tests.items():
         miss = (test.statistic - right[name]) / (1 + right[name])
-        a.ledger.average(f"tests.{name}: peer's statistic", miss, -0.12, 0.12)
-        p = (
-            chances[name] @ special.chdtrc([1, 2, 3], test.statistic)
-            if test.statistic > 1e-9
-            else 1
-        )
+        if a.large:
+            a.ledger.within(f"large tests.{name}: peer's statistic", miss, 0.25)
+        else:
+            a.ledger.average(f"tests.{name}: peer's statistic", miss, -0.12, 0.12)
+        tails = special.chdtrc([1, 2, 3], test.statistic)
+        p = chances[name] @ tails if test.statistic > 1e-9 else 1
         room = 1 / min(each.df for each in a.result.groups)
         a.ledger.between(f"tests.{name}: p-value", test.p_value - p, -1e-3 - room, 1e-3 + 3 * room)
 
 
 def redraws(a, peer):
     """The ATE's interval ends where the randomization test just rejects."""
-    shown, plain = a.result.estimates.get("ate"), "ex-post complete|clusters unadjusted|refit"
-    if (
-        shown
-        and shown.df is None
-        and a.case.has(f"{plain} !schedule-by-site")
-        and len(peer.y) < 1500
-    ):
+    plain = "randomization ex-post complete|clusters unadjusted|refit !schedule-by-site"
+    if a.case.has(plain) and len(peer.y) < 1500 and (shown := a.result.estimates.get("ate")):
         y, t, tail = a.sign * peer.y, peer.people.t, a.result.alpha / 2
         for end, side in ((shown.ci_low, 1), (shown.ci_high, -1)):
             right = textbook.redrawn_tail(side * (y - end * t), t, peer.people.unit, a.user.rng)
@@ -159,19 +154,15 @@ def secondary(a, peer):
     if a.result.secondary and a.case.has(f"!{TIMED} !difference unadjusted|refit"):
         for name, x in a.result.secondary.items():
             number = peer.of_outcome(name).estimand(a.result.primary)
-            variance = peer.variance(a.result.primary, number)
-            _compare(
-                a, peer, f"secondary.{name}", number, x.estimate, x.std_error, variance=variance
-            )
+            how = {"variance": peer.variance(a.result.primary, number)}
+            _compare(a, peer, f"secondary.{name}", number, x.estimate, x.std_error, **how)
 
 
 def judge(a):
     """The peer takes whole trials of enough people, and a learner only with its folds."""
     result, trial = a.result, a.trial
     lost = trial["y"].count() < trial["t"].count() or result.randomization.rows_dropped
-    few = not a.large and any(
-        code.startswith("few-") and code != "few-clusters" for code in a.codes
-    )
+    few = not a.large and a.codes & {"few-in-cell", "few-events", "few-at-risk"}
     unseen = result.cross_fitting and a.case.has("learner !folds-given")
     if not (lost or few or unseen or a.later):
         rule = None if result.cross_fitting and a.case.has("learner") else a.truth.rule

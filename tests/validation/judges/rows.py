@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tests.validation import textbook
 from tests.validation.factors import EVENT
+from tests.validation.peers import textbook
 from tests.validation.sheet import columns
 from tests.validation.truth import TIMES, Truth
 from tests.validation.world import HORIZON
@@ -107,6 +107,7 @@ def survival(a, rows):
     equal("survival.events", shown.events, rows.e.sum(), 0 if rows.whole else 0.5)
     for curve in shown.curves:
         counts, alive = [curve.events, curve.censored, *curve.at_risk], curve.survival
+        a.ledger.holds("survival.curves", np.all(np.diff([1, *alive]) <= 0))
         if rows.by_cell:
             own = (rows.side == curve.arm) & (rows.group == curve.group)
             y, died = rows.y[own], rows.e[own] == 1
@@ -165,4 +166,7 @@ def planned(a, rows):
         a.ledger.holds("planned", amendment == (plan.amendment and dict(plan.amendment)))
 
 
-JUDGES = (counts, cells, baseline, survival, tipping_point, planned)
+def judge(a):
+    rows = Rows(a)
+    for each in (counts, cells, baseline, survival, tipping_point, planned):
+        each(a, rows)

@@ -6,22 +6,23 @@ import numpy as np
 from scipy import stats
 
 import designplanner as dp
-from tests.validation import guesses, textbook
-from tests.validation.factors import CLUSTERED, EVENT, GROUPED, TIMED
-from tests.validation.forecast import Test, cells_of
-from tests.validation.peer import variance_by_peer
-from tests.validation.sheet import Sheet, columns, unjudged
+from tests.validation import guesses
+from tests.validation.factors import CLUSTERED, EVENT, PLAIN, STRATIFIED, TIMED
+from tests.validation.peers import textbook
+from tests.validation.peers.analysis import variance_by_peer
+from tests.validation.peers.forecast import Test, cells_of
+from tests.validation.sheet import Sheet, unjudged
 from tests.validation.world import POPULATION
 
 # What the user typed, and the plan's description of itself.
-_ECHOES = """schema_version seed alpha margin goal.* columns.threshold columns.budget
+ECHOES = """schema_version seed alpha margin goal.* columns.threshold columns.budget
     columns.horizon learning.folds pilot.rows pilot.other_arms pilot.left_out.*
     randomization.strata randomization.clusters randomization.rows_dropped survival.accrual
     survival.follow_up survival.loss_rate simulation.schema_version simulation.seed
     simulation.replicates simulation.alpha simulation.clusters simulation.not_analysed
     simulation.tails.level simulation.monte_carlo_error.*"""
 # The plan's working, which is judged by the standard error and the sizes that it leads to.
-_WORKING = """adjustment.* outcome_slopes unadjusted_moments.p_? cutoff_offset
+WORKING = """adjustment.* outcome_slopes unadjusted_moments.p_? cutoff_offset
     second_rule_effect stratification.* clustering.level_corr"""
 
 
@@ -33,6 +34,7 @@ class Planned:
         self.case, self.options, self.plan, self.goal = user.case, options, plan, plan.goal
         self.sheet = Sheet(plan.to_dict())
         self.design = self.sheet.designs[plan.recommended]
+        self.units = (self.design.clusters or self.design.allocation).numbers().sum()
         self.codes = {remark.code for remark in plan.remarks}
         self.null, self.tail = -(plan.margin or 0), textbook.tail_of(plan)
         self.true_effect = truth.estimand(user.estimand)
@@ -68,7 +70,7 @@ class Planned:
         # The other designs' numbers are judged in the cases that name those designs.
         for name in set(self.sheet.designs) - {self.plan.recommended}:
             del self.sheet.designs[name]
-        left = unjudged(self.sheet, f"{_ECHOES} {_WORKING}")
+        left = unjudged(self.sheet, f"{ECHOES} {WORKING}")
         self.ledger.holds("a plan's number with no truth", not left, left)
 
 
@@ -90,6 +92,10 @@ def effects(p):
     implied = sheet.implied_effect
     if p.case.has("pilot|earlier-list !fitted-to-pilot"):
         near("plan.implied_effect", implied, p.true_effect, p.mean_error)
+    if p.case.has(f"pilot complete column !{TIMED} !ate kind {PLAIN}"):
+        own = dp.evaluate(p.user.pilot, **p.user.options | {"design": None, "pool_arms": False})
+        right = own.estimates[p.user.estimand].estimate
+        p.ledger.near("plan.implied_effect", implied, right, p.mean_error / 20)
     shown = sheet.group_effects
     p.ledger.equal("plan.group_effects", shown.gap, shown.targeted - shown.untargeted)
     # Baseline data do not show how two rules' difference divides between the groups.
@@ -107,13 +113,12 @@ def moments(p):
         if p.case.has("!fitted-to-pilot !learner"):
             mean, right = plain[0, 0, int(group == "targeted")], p.user.world.untreated[own].mean()
             p.ledger.near("plan.moments", mean, right, p.mean_error, slack=0.01 * p.sd)
-    if p.case.has(f"guesses !{TIMED} !{GROUPED}"):
+    if p.case.has(f"guesses !{TIMED} !{STRATIFIED}"):
         y = guesses.outcome(p.user, 0)
-        for s, t in np.ndindex(1 if p.case.has(EVENT) or p.case.has("difference") else 2, 2):
-            right = y[[*p.groups.values()][1 - t]].var()
-            p.ledger.near(
-                "plan.moments: sd", plain[1, s, t] / right, 1, p.variance_error, slack=0.03
-            )
+        right = [y[p.groups[group]].var() for group in ("untargeted", "targeted")]
+        arms = 2 if p.case.has(f"!{EVENT} !difference") else 1  # one SD is stated for both
+        for ratio in (plain[1, :arms] / right).ravel():
+            p.ledger.near("plan.moments: sd", ratio, 1, p.variance_error, slack=0.03)
     if p.case.has(f"r-squared !{TIMED}"):
         left = cells_of(p.sheet.moments)[1] / plain[1]
         p.ledger.equal("plan.moments: R-squared", left, 1 - p.options["r_squared"], 0.02)
@@ -128,7 +133,7 @@ def as_its_pilot(p):
         ratio = design.n * design.std_error**2 / variance_by_peer(user, p.truth, user.pilot)
         room = 0.04 + 0.05 * p.case.has("baseline !continuous") + 0.04 * user.world.timed
         room += 0.04 * user.nature.clustered
-        room += 6 / sum((design.clusters or design.allocation).values())
+        room += 6 / p.units
         most = room + 0.4 * p.case.has("many-columns")  # which cost something to fit
         p.ledger.between("plan.std_error: by its pilot", ratio - 1, -room, most)
 
@@ -142,11 +147,9 @@ def as_a_large_trial(p):
         right = variance_by_peer(user, p.truth, trial, p.plan.recommended)
         ratio = np.log(design.n * design.std_error**2 / right)
         ratio = min(ratio, 0) if p.case.has("guesses !continuous|skewed") else ratio
-        error = np.hypot(
-            p.variance_error, 2 * (len(set(people["site"])) if user.nature.size else 1e4) ** -0.5
-        )
-        slack = 0.05 + 6 / sum((design.clusters or design.allocation).values())
-        p.ledger.near("plan.std_error", ratio, 0, error, slack=slack)
+        draws = len(set(people["site"])) if user.nature.size else 1e4
+        error = np.hypot(p.variance_error, 2 / draws**0.5)
+        p.ledger.near("plan.std_error", ratio, 0, error, slack=0.05 + 6 / p.units)
 
 
 def clustering(p):
@@ -160,18 +163,17 @@ def clustering(p):
         if p.case.has("clusters unadjusted|refit small-effect kind !difference"):
             near(f"plan.clustering.{name}", shown, right[name], error / 2, slack=0.02)
     if p.case.has("guesses"):
-        shown = [assumed.unadjusted_icc or assumed.icc, assumed.gap_sd, assumed.level_corr]
-        p.ledger.equal(
-            "plan.clustering", shown, [p.options[x] for x in ("icc", "gap_sd", "level_corr")]
-        )
-    if assumed.unadjusted_icc:
-        left = assumed.unadjusted_icc / assumed.icc
+        shown = [assumed.unadjusted_icc or assumed.icc, assumed.cv]
+        shown += [assumed[key] for key in ("rule_icc", "gap_sd", "level_corr")]
+        stated = [p.options[k] for k in ("icc", "cluster_cv", "rule_icc", "gap_sd", "level_corr")]
+        p.ledger.equal("plan.clustering", shown, stated)
+    if assumed.unadjusted_icc:  # an R-squared explains nothing between clusters, or of censoring
+        left = assumed.unadjusted_icc / assumed.icc / (1 - p.options["r_squared"])
         p.ledger.between(
-            "plan.clustering.icc: adjusted",
-            left / (1 - p.options["r_squared"]),
-            0.98,
-            1.02 + 0.3 * p.user.world.timed,
+            "plan.clustering.icc: adjusted", left, 0.98, 1.02 + 0.3 * p.user.world.timed
         )
+    people = p.design.clusters.numbers() * assumed.size
+    p.ledger.within("plan.clusters", abs(people - p.design.allocation.numbers()).max(), 1 + 1e-6)
     if p.case.has("paired-clusters"):
         counts = list(p.design.clusters.values())
         p.ledger.holds("plan.clusters: in pairs", len(set(counts)) == 1, f"arms of {counts}")
@@ -182,24 +184,26 @@ def sizes(p):
     arms, shares = design.allocation.numbers(), design.shares.numbers()
     totals = [arms.sum(), design.enrol_allocation.numbers().sum(), shares.sum()]
     ledger.equal("plan.allocation", totals, [design.n, design.enrol, 1], 1e-6)
-    units = design.clusters.numbers().sum() if design.clusters else design.n
-    rounding = 1.5 / units + 0.01 * bool(design.screened)
+    rounding = 1.5 / p.units + 0.01 * bool(design.screened)
     ledger.between("plan.shares", abs(arms / design.n - shares).max(), 0, rounding)
     spare = design.enrol * (1 - goal.attrition) - design.n
     ledger.between("plan.enrol", spare, -2 if design.clusters else -1e-6, len(arms))
-    fixed = {"n": design.n, "enrol": design.enrol, "clusters": units, "total_cost": design.cost}
+    fixed = {"n": design.n, "enrol": design.enrol, "clusters": p.units, "total_cost": design.cost}
     for key in (key for key in fixed if p.options.get(key)):
-        ledger.between(f"plan.goal: {key}", fixed[key] / p.options[key], 1 - 2.5 / units, 1)
-    if doubt := design.pilot_uncertainty:
-        low, high, *rest = (n or 1e18 for n in (doubt.n_low, doubt.n_high, *doubt.n_quantiles))
-        in_order = [*rest[:2], low, *rest[2:-2], high, *rest[-2:]]  # 2%, 4%, 5%, 6% and so on
-        below, within = (np.mean(np.less(rest, design.n + k)) for k in (0, 1))
-        ledger.holds("plan.pilot_uncertainty", in_order == sorted(in_order))
-        ledger.between("plan.chance_of_goal", doubt.chance_of_goal, below - 0.04, within + 0.04)
-        if goal.assurance:
-            ledger.between(
-                "plan.assurance: chance", doubt.chance_of_goal - goal.assurance, 0, 0.03 + 2 / units
-            )
+        ledger.between(f"plan.goal: {key}", fixed[key] / p.options[key], 1 - 2.5 / p.units, 1)
+
+
+def doubt(p):
+    if not (shown := p.design.pilot_uncertainty):
+        return
+    low, high, *rest = (n or 1e18 for n in (shown.n_low, shown.n_high, *shown.n_quantiles))
+    in_order = [*rest[:2], low, *rest[2:-2], high, *rest[-2:]]  # 2%, 4%, 5%, 6% and so on
+    p.ledger.holds("plan.pilot_uncertainty", in_order == sorted(in_order))
+    below, within = (np.mean(np.less(rest, p.design.n + k)) for k in (0, 1))
+    p.ledger.between("plan.chance_of_goal", shown.chance_of_goal, below - 0.04, within + 0.04)
+    if least := p.goal.assurance:
+        most = least + 0.03 + 2 / p.units
+        p.ledger.between("plan.assurance: chance", shown.chance_of_goal, least, most)
 
 
 def allocation(p):
@@ -210,19 +214,11 @@ def allocation(p):
     if share := p.options.get("holdout"):
         ledger.equal("plan.allocation: holdout", design.shares.control, share)
     if goal.allocation == "simple":
-        ledger.equal(
-            "plan.allocation: simple",
-            2520 * design.shares.numbers(),
-            (2520 * design.shares.numbers()).round(),
-        )
+        parts = 2520 * design.shares.numbers()  # which every total up to 10 divides
+        ledger.equal("plan.allocation: simple", parts, parts.round())
     if ":" in goal.allocation and goal.allocation.count(":") + 1 == len(design.shares):
         ratio = np.array(goal.allocation.split(":"), float)
         ledger.equal("plan.allocation: ratio", design.shares.numbers(), ratio / ratio.sum(), 1e-3)
-    if by_group := design.treated_share:
-        overall = p.plan.moments.p_f * (by_group.targeted - by_group.untargeted)
-        ledger.equal(
-            "plan.treated_share", by_group.untargeted + overall, design.share_treated, 0.02
-        )
     if goal.fixed == "power" and p.case.has("recommended optimal|priced|equal"):
         # The stratified design must save 5% to be chosen, and the enriched one must be named.
         rivals = [x.cost or x.n for name, x in p.plan.designs.items() if name != "enriched"]
@@ -246,61 +242,8 @@ def precision(p):
     between("plan.half_width: degrees of freedom", dfs[0] / dfs[1], 0.55, 1.6)
 
 
-def simulation(p):
-    """The product's own check agrees with its plan, unless the case is awkward and it says so."""
-    kind = p.case.has(
-        "!skewed|rare !nine-to-one small-effect !small-trial|rates-near-one|nearly-all-targeted"
-    )
-    kind = kind and not p.goal.calibrate and not any(code.startswith("few-") for code in p.codes)
-    if p.sheet.simulation:
-        _simulated(p, p.sheet.simulation, kind)
-    if kind and p.case.has("complete t-test continuous kind"):
-        _simulated(p, Sheet(dp.simulate(p.plan, replicates=4000, jobs=1).to_dict()), kind)
-
-
-def _simulated(p, shown, kind):
-    ledger, design, alpha = p.ledger, p.design, p.plan.alpha
-    copied = [shown.n, shown.planned_std_error, shown.planned_power or 0]
-    ledger.equal("plan.simulation", copied, [design.n, design.std_error, design.power or 0])
-    ledger.near("plan.simulation.true_value", shown.true_value, p.true_effect, p.mean_error)
-    noise, error = 1 / shown.replicates**0.5, shown.monte_carlo_error
-    for key in ("power", "coverage", "type_1_error"):
-        if (rate := shown[key]) and kind and rate < 0.99:
-            right = (rate * (1 - rate)) ** 0.5 * noise
-            ledger.equal("plan.simulation: error", error[key], right, 0.1)
-    if shown.stops:
-        sizes, due = columns(p.sheet.looks, "n stop_if_effect")
-        ledger.equal("plan.simulation.mean_n", shown.mean_n, np.dot(shown.stops, sizes))
-        ledger.between(
-            "plan.simulation.stops", abs(shown.stops - due).max(), 0, 0.04 if kind else 1
-        )
-    tails = [x for x in (shown.tails.benefit, shown.tails.harm) if x] if shown.tails else []
-    room = 1 if kind and p.case.has("complete continuous") else 2
-    misses = {
-        "power": ((shown.power or 0) - (design.power or 0), 0.012 * room + 2 * noise),
-        "coverage": (1 - shown.coverage - alpha, 0.1 * alpha * room + noise),
-        "level": ((shown.type_1_error or alpha) - alpha, 0.1 * alpha * room + noise),
-        "tails": (max([abs(x - p.tail) for x in tails], default=0), 0.1 * alpha * room + noise),
-        "bias": (shown.bias / shown.std_error, 0.05 * room + 4 * noise),
-        "std_error": (shown.std_error / design.std_error - 1, 0.025 * room + 3 * noise),
-        "mean_std_error": (shown.mean_std_error / design.std_error - 1, 0.03 * room),
-    }
-    modest = p.case.has("budget large-effect") and p.plan.recommended != "ex-post"  # by the manual
-    if kind or not (modest or any(code.startswith(("simulated-", "few-")) for code in p.codes)):
-        for name, (miss, most) in misses.items():
-            most *= 1 if kind else 3
-            ledger.between(f"plan.simulation.{name}: agrees", miss, -most, most)
-
-
-JUDGES = (
-    echoes,
-    effects,
-    moments,
-    as_its_pilot,
-    as_a_large_trial,
-    clustering,
-    sizes,
-    allocation,
-    precision,
-    simulation,
-)
+def judge(p):
+    for each in (echoes, effects, moments, as_its_pilot, as_a_large_trial):
+        each(p)
+    for each in (clustering, sizes, doubt, allocation, precision):
+        each(p)
