@@ -59,6 +59,9 @@ class Ledger:
 
     def interval(self, name, estimate, low, high, right, *, alpha, judged, excused):
         """`judged` names the checks that it must pass. An `excused` interval counts as no miss."""
+        if not np.isfinite([estimate, low, high, right]).all():
+            self.holds(f"{name}: a number", False, [estimate, low, high, right])
+            return
         reach = (estimate - low) if estimate > right else (high - estimate)
         z = (estimate - right) / max(reach, 1e-12) * special.ndtri(1 - alpha / 2)
         claimed = (high - low) / 2 / special.ndtri(1 - alpha / 2)
@@ -67,6 +70,9 @@ class Ledger:
 
     def average(self, name, value, low, high, *, error=0.0):
         """Its mean over the trials lies in these bounds. All trials share the `error`."""
+        if not np.isfinite(value):
+            self.holds(name, False, value)
+            return
         self.values[name].append(value)
         self.tolerances[name] = (low, high, error)
 

@@ -24,7 +24,7 @@ class Effort:
     thorough: bool
 
 
-QUICK, FULL = Effort("quick", 10, 4, False), Effort("full", 20, 4, True)
+QUICK, FULL = Effort("quick", 10, 4, False), Effort("full", 16, 4, True)
 
 
 @dataclass

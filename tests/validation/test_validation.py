@@ -72,6 +72,13 @@ def test_the_checks_of_an_interval_tell_its_faults_apart(bias, spread, failing):
     assert {check.name[3:] for check in ledger.checks() if check.p < 1e-5} == failing
 
 
+def test_a_figure_that_is_no_number_fails():
+    ledger = Ledger()
+    ledger.average("mean", np.nan, -1, 1)
+    ledger.interval("x", 0, np.nan, 1, 0, alpha=0.05, judged=EVERYTHING, excused=False)
+    assert [check.p for check in ledger.checks()] == [0, 0]
+
+
 def failures(name):
     outcome = run_case(Case.named(name), DEFAULT_SEED, BRIEF, [])
     return {check.name for _, check in Verdict([outcome], [], BRIEF, DEFAULT_SEED).new}

@@ -1,7 +1,7 @@
 """Holds each estimate and standard error against the peer's, from the same rows."""
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from tests.validation.factors import GROUPED, TIMED
 from tests.validation.peers import textbook
@@ -127,17 +127,12 @@ def _tests(a, covariance):
         "heterogeneity": standard @ standard,
         "ranking": optimize.nnls(whiten, standard)[1] ** 2,
     }
-    chances = {"heterogeneity": [0, 0, 1], "ranking": np.array([6, 11, 6]) / 24}
     for name, test in a.sheet.tests.items():
         miss = (test.statistic - right[name]) / (1 + right[name])
         if a.large:
             a.ledger.within(f"large tests.{name}: peer's statistic", miss, 0.25)
         else:
             a.ledger.average(f"tests.{name}: peer's statistic", miss, -0.12, 0.12)
-        tails = special.chdtrc([1, 2, 3], test.statistic)
-        p = chances[name] @ tails if test.statistic > 1e-9 else 1
-        room = 1 / min(each.df for each in a.result.groups)
-        a.ledger.between(f"tests.{name}: p-value", test.p_value - p, -1e-3 - room, 1e-3 + 3 * room)
 
 
 def redraws(a, peer):

@@ -146,9 +146,13 @@ def tests_across_groups(a):
     """The false claims of heterogeneity are counted in trials of the null."""
     if not (tests := a.sheet.tests):
         return
-    for test in tests.values():
-        # A test of four groups lies between these, for its statistic.
-        a.ledger.between("tests: p-value", test.p_value, special.chdtrc(1, test.statistic) / 2, 1)
+    # Each is a mixture of chi-squared tails, to within what its degrees of freedom allow.
+    chances = {"heterogeneity": [0, 0, 1], "ranking": np.array([6, 11, 6]) / 24}
+    room = 1 / min(each.df for each in a.result.groups)
+    for name, test in tests.items():
+        tails = special.chdtrc([1, 2, 3], test.statistic)
+        miss = test.p_value - (chances[name] @ tails if test.statistic > 1e-9 else 1)
+        a.ledger.between(f"tests.{name}: p-value", miss, -1e-3 - room, 1e-3 + 3 * room)
     if np.all(np.diff([a.truth.values[f"groups.{k}"] for k in (1, 2, 3, 4)]) >= 0):
         a.miss("tests.ranking: false claims", tests.ranking.p_value < a.result.alpha)
 

@@ -45,6 +45,7 @@ def _agreement(p, shown, kind):
     design, alpha, noise = p.design, p.plan.alpha, shown.replicates**-0.5
     tails = [x for x in (shown.tails.benefit, shown.tails.harm) if x] if shown.tails else []
     room = 1 if kind and p.case.has("complete continuous") else 2
+    room += 30 / p.units * bool(design.clusters)  # the formula is for many clusters
     of_rate = 0.1 * alpha * room + noise
     misses = {
         "power": ((shown.power or 0) - (design.power or 0), 0.012 * room + 2 * noise),
