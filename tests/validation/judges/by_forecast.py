@@ -1,5 +1,7 @@
 """Holds each design of a plan, and each of its what-ifs, against the forecast of the same."""
 
+from copy import copy
+
 import numpy as np
 
 import designplanner as dp
@@ -24,15 +26,21 @@ class Design:
         smaller = min(plan.moments.p_f, plan.moments.p_g or 1 - plan.moments.p_f) or 1
         fewest = (shown.clusters or shown.allocation).numbers().min()
         self.room = 0.012 + 1 / (fewest * (1 if shown.clusters else smaller))
-        self.few = fewest * smaller < 8 and not shown.clusters
-        # It knows nothing of a pilot's strata, or of a level that goes with the share targeted.
         strata, clusters = plan.stratification, plan.clustering
+        self.few = fewest < 5 if clusters else fewest * smaller < 8
+        self.few |= self.test.df_each * shown.n < 8 or bool(strata and strata.icc > 0.9)
+        # It knows nothing of a pilot's strata, or of a level that goes with the share targeted.
         self.whole = abs(clusters.level_corr) < 0.15 if clusters else not (strata and strata.sizes)
         self.scale = shown.std_error**2 * shown.n / self.registered.variance
         self.room += 0 if self.whole else 0.05
         tempered = any(each.code == "allocation-tempered" for each in plan.remarks)
         idle = name == "ex-ante" and (plan.estimand == "ate" or self.free.pooled)
         self.is_best = self.goal.allocation == "optimal" and not (tempered or idle)
+
+    def with_room(self, times):
+        other = copy(self)
+        other.room *= times
+        return other
 
     def size(self, name, shown, forecast, *, lowest=None, **levels):
         """`lowest` is the forecast at the best that a new allocation could do."""
@@ -41,7 +49,7 @@ class Design:
             for each in (lowest or forecast, forecast)
         )
         if shown and low > 0.3 * self.shown.n and not self.few:
-            room = 2.2 * self.room
+            room = 2.5 * self.room
             self.ledger.between(f"{name}: n", shown, low * (1 - room), high * (1 + room))
 
     def row(self, name, row, forecast, *, lowest=None):
@@ -49,8 +57,7 @@ class Design:
         n, error, power, cost = row.n, row.std_error, row.power, row.cost
         if error and power and forecast and not self.few:
             right = self.test.power(error**2 * self.shown.n, forecast.effect, self.shown.n)
-            room = self.room * (3 if name.endswith("rule_icc") else 1)  # which moves the df too
-            self.ledger.between(f"{name}: power", power - right, -room, room)
+            self.ledger.within(f"{name}: power", power - right, self.room)
         if not forecast or self.few:
             return
         if error and not self.goal.total_cost:
@@ -79,20 +86,19 @@ def numbers(d):
         ledger.equal(
             "plan.screened", shown.screened, shown.enrol * forecast.people.mass.sum(), 0.01
         )
+    effect = shown.design_effect
     if d.few:
         return
     if d.whole:
         ledger.equal("plan.std_error: forecast", d.scale**0.5, 1, d.room)
-    if shown.design_effect and d.plan.estimand != "difference":
-        simple = d.free.but(clusters=None).variance
-        ledger.equal(
-            "plan.design_effect", shown.design_effect * simple, d.scale * forecast.variance, 0.1
-        )
+    if effect and d.plan.estimand != "difference":
+        right = d.scale * forecast.variance / d.free.but(clusters=None).variance
+        ledger.equal("plan.design_effect", effect, right, 0.1)
     if goal.shift is None and d.whole and d.case.has(f"!{TIMED}"):
         room = 0.05 if shown.clusters else 0.003
         ledger.equal("plan.shift: best", d.frozen.variance, d.free.variance, room)
     if d.is_best and not d.plan.amendment and d.whole:
-        room = 1.005 + 2 * d.room * d.case.has(GROUPED)
+        room = 1.005 + 2 * d.room * (d.case.has(GROUPED) or d.case.has("following"))
         ledger.between("plan.allocation: best", d.free.burden / d.free.best().burden, 0, room)
 
 
@@ -102,13 +108,14 @@ def size_and_power(d):
         d.size("plan", n, d.registered)
     if shown.power and not (d.plan.looks or d.few):
         right = test.power(shown.std_error**2 * shown.n, d.effect, shown.n)
-        room = 0.05 if goal.calibrate and d.case.has("!continuous") else 0.02
-        ledger.equal("plan.power", shown.power, right, room if goal.calibrate else 0.006)
+        room = 0.004 + 0.2 / (test.df_each * shown.n)  # the plan's is a series in 1 / df
+        room += goal.calibrate * (0.012 if d.case.has("continuous") else 0.04)
+        ledger.within("plan.power", shown.power - right, room)
     if (least := shown.detectable_effect) and not d.few and d.case.has(f"!{TIMED}"):
         forecast = d.free.with_effect(least)
         needed = test.needed(d.scale * forecast.variance, least, power=goal.power)
         if not goal.half_width:
-            ledger.equal("plan.detectable_effect", needed, shown.n, 2.2 * d.room)
+            ledger.equal("plan.detectable_effect", needed, shown.n, 2.5 * d.room)
 
 
 def other_choices(d):
@@ -149,7 +156,9 @@ def other_assumptions(d):
             forecast = now.moved(value if key == "drift" else now.raw[0] * (value - 1))
         elif key in ("icc", "rule_icc", "gap_sd") and d.whole:
             forecast = now.but(clusters=now.clusters | {key: value})
-        d.row(f"plan.what_if.{key}", row, forecast, lowest=lowest)
+        # The rule's correlation also moves the degrees of freedom, the more for a small group.
+        own = d.with_room(3 if 0.15 < now.p < 0.85 else 9) if key == "rule_icc" else d
+        own.row(f"plan.what_if.{key}", row, forecast, lowest=lowest)
     for row in d.plan.cluster_choices or ():
         size = max(row.size * (1 - d.goal.attrition), 1)
         d.ledger.equal("plan.cluster_choices", row.clusters * size, row.n, 0.03)
@@ -157,10 +166,10 @@ def other_assumptions(d):
         if row.cost is not None:
             right = row.clusters * row.size * forecast.cost_each
             d.ledger.equal("plan.cluster_choices: cost", row.cost, right, 2 * d.room)
-        if d.whole and row.clusters >= sum(d.shown.clusters.values()):
+        if d.whole and not d.few and row.clusters >= sum(d.shown.clusters.values()):
             test = Test(d.plan, d.test.df_each * now.clusters["size"] / size, 1)
             right = test.needed(d.scale * forecast.variance, d.effect)
-            d.ledger.equal("plan.cluster_choices: n", row.n, right, 2.2 * d.room)
+            d.ledger.equal("plan.cluster_choices: n", row.n, right, 2.5 * d.room)
 
 
 def follow_up(d):

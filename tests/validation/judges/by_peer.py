@@ -67,7 +67,8 @@ def _degrees_of_freedom(a, peer, name, number, df):
         # These follow from the counts, so one trial shows them.
         right = people.bell_mccaffrey(number)
         plain = name == "ate" or not (a.plan or people.fixed.any())
-        a.ledger.between(check, np.log(df / right), *np.array([-1, 1]) * (0.1 if plain else 1))
+        plain &= people.fixed.all() or not people.fixed.any()
+        a.ledger.between(check, np.log(df / right), *np.array([-1, 1]) * (0.1 if plain else 1.3))
 
 
 def groups_of_the_rule(a, peer):

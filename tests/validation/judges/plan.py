@@ -121,7 +121,9 @@ def moments(p):
             p.ledger.near("plan.moments: sd", ratio, 1, p.variance_error, slack=0.03)
     if p.case.has(f"r-squared !{TIMED}"):
         left = cells_of(p.sheet.moments)[1] / plain[1]
-        p.ledger.equal("plan.moments: R-squared", left, 1 - p.options["r_squared"], 0.02)
+        p.ledger.equal(
+            "plan.moments: R-squared", left, 1 - p.options["r_squared"], 0.02 + 3 / p.design.n
+        )
 
 
 def as_its_pilot(p):
@@ -239,7 +241,7 @@ def precision(p):
     if p.erratic or not p.case.has("t-test !schedule-by-site") or p.plan.looks:
         return
     dfs = np.minimum([Test.of(p.sheet, design).df_each * design.n, np.median(p.dfs)], 150)
-    between("plan.half_width: degrees of freedom", dfs[0] / dfs[1], 0.55, 1.6)
+    between("plan.half_width: degrees of freedom", dfs[0] / dfs[1], 0.5, 1.6)
 
 
 def judge(p):

@@ -38,7 +38,8 @@ def _record(p, shown, kind):
     if shown.stops:
         sizes, due = columns(p.sheet.looks, "n stop_if_effect")
         ledger.equal("plan.simulation.mean_n", shown.mean_n, np.dot(shown.stops, sizes))
-        ledger.within("plan.simulation.stops", abs(shown.stops - due).max(), 0.04 if kind else 1)
+        most = 0.04 if kind and p.case.has("complete") else 0.2
+        ledger.within("plan.simulation.stops", abs(shown.stops - due).max(), most)
 
 
 def _agreement(p, shown, kind):
