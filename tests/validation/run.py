@@ -1,7 +1,6 @@
 """Spends the trials: a few on every case, and more where the first look leaves doubt."""
 
 import math
-import time
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass, field
 
@@ -32,7 +31,6 @@ class Outcome:
     case: Case
     checks: list
     trials: int = 0
-    seconds: float = 0.0
     errors: dict = field(default_factory=dict)  # by interval, for pooling
 
 
@@ -42,7 +40,7 @@ def _doubt(check):
 
 
 def run_case(case, seed, effort, causes):
-    start, study = time.process_time(), Study(case, seed, thorough=effort.thorough)
+    study = Study(case, seed, thorough=effort.thorough)
     shown_here = [cause for cause in causes if cause.case == case and cause.is_due(effort)]
 
     def in_doubt(checks):
@@ -68,7 +66,7 @@ def run_case(case, seed, effort, causes):
         if not in_doubt(study.checks()):
             break
     errors = {k: (np.array(v), *study.ledger.tolerances[k]) for k, v in study.ledger.errors.items()}
-    return Outcome(case, study.checks(), study.trials, time.process_time() - start, errors)
+    return Outcome(case, study.checks(), study.trials, errors)
 
 
 def _run_refusal(pattern, seed):

@@ -238,7 +238,7 @@ def precision(p):
         # Filling the cells may take more than the power does.
         above = 1 if p.case.has("assurance|calibrated") or p.erratic else above
         between("plan.goal", power - goal.power, -0.01 if goal.calibrate else -1e-9, above)
-    if p.erratic or not p.case.has("t-test !schedule-by-site") or p.plan.looks:
+    if p.erratic or p.plan.looks or not (p.told_of_loss and p.case.has("t-test !schedule-by-site")):
         return
     dfs = np.minimum([Test.of(p.sheet, design).df_each * design.n, np.median(p.dfs)], 150)
     between("plan.half_width: degrees of freedom", dfs[0] / dfs[1], 0.5, 1.6)

@@ -43,7 +43,7 @@ def _changes(p):
 
 
 def fresh_plans(p, *, thorough):
-    if not p.goal.finds_n:
+    if not p.goal.finds_n or p.case.has("holdout"):  # which fixes the design and its arms
         return
     options, changes = p.options | {"design": p.plan.recommended}, _changes(p)
     if p.case.has(f"complete t-test !learner !{TIMED}"):

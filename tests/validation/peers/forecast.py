@@ -71,7 +71,7 @@ class Forecast:
 
     def with_effect(self, effect):
         """The treated means move. For the PAPE they keep the ATE."""
-        p, q, by = self.p, self._groups[0], self._sign * (effect - self.effect)
+        (q, p), by = self._groups[:2].clip(1e-12), self._sign * (effect - self.effect)
         moves = {"pape": (-1 / q, 1 / p), "gain-over-none": (0, 1 / p), "ate": (1, 1)}
         moves |= {"gain-over-all": (-1 / q, 0), "difference": (-1 / (p + q), 1 / (p + q))}
         return self.moved(by * np.array([(0, 0), moves[self.plan.estimand]]))
