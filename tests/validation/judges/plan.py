@@ -150,8 +150,12 @@ def as_a_large_trial(p):
         ratio = np.log(design.n * design.std_error**2 / right)
         ratio = min(ratio, 0) if p.case.has("guesses !continuous|skewed") else ratio
         draws = len(set(people["site"])) if user.nature.size else 1e4
-        error = np.hypot(p.variance_error, 2 / draws**0.5)
-        p.ledger.near("plan.std_error", ratio, 0, error, slack=0.05 + 6 / p.units)
+        error, slack = np.hypot(p.variance_error, 2 / draws**0.5), 0.05 + 6 / p.units
+        if user.nature.size and abs(ratio) > slack + 2 * error:
+            # A few large sites can rule a variance, so its error is measured, which is slow.
+            pilots = user.nature.pilot / len(trial) + p.case.has("!guesses")
+            error = max(error, p.spread * pilots**0.5)
+        p.ledger.near("plan.std_error", ratio, 0, error, slack=slack)
 
 
 def clustering(p):
