@@ -5,7 +5,7 @@ import subprocess
 import numpy as np
 
 from benchmarks.timing import Row, fastest, r_has, run
-from designplanner.analysis.boundaries import Boundaries
+from designplanner.significance.boundaries import Boundaries
 
 _RPACT = """
 suppressMessages(library(rpact))

@@ -7,8 +7,8 @@ import pandas as pd
 
 import designplanner as dp
 from benchmarks.timing import Row, fastest
-from designplanner.analysis.censoring import Censored
 from designplanner.outcomes.kaplan_meier import Measure
+from designplanner.survival.censoring import Censored
 
 ROWS = 10**6
 

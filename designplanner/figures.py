@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from designplanner.core.errors import InputError
 from designplanner.core.results import EvaluationRecord
-from designplanner.planning.record import PlanRecord
 from designplanner.reporting.figures import flow as of_flow
 from designplanner.reporting.figures import of_plan, of_results, of_survival
+from designplanner.study.stored import PlanRecord
 
 __all__ = [
     "allocation",

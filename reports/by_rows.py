@@ -13,13 +13,13 @@ from scipy import stats
 
 import designplanner as dp
 from designplanner import designs
-from designplanner.analysis.randomization_test import tails
-from designplanner.api import loading
-from designplanner.api.settings import Fitting
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.data import Table
 from designplanner.designs.method import Method
+from designplanner.inference.randomization_test import tails
 from designplanner.reporting.blocks import Block, Heading, Paragraph
+from designplanner.study.fitting import Fitting
+from designplanner.trial import readers
 from reports.common import OUTSIDE_DATA, table
 
 TRIALS, REDRAWS = 2000, 400
@@ -103,7 +103,7 @@ def _claims(trial: pd.DataFrame, name: str, seed: int, **question: Any) -> dict[
     """By each test. Redrawing for one estimand at its null is far quicker than all of evaluate."""
     result = dp.evaluate(trial, **COLUMNS, estimand=name, **question)
     estimate, design, null = result.estimates[name], designs.default(), -(result.margin or 0)
-    rows = loading.load_rows(
+    rows = readers.load_rows(
         Table(trial), result.columns, Fitting(), design=design, lower_is_better=False
     )
     (test,) = rows.redrawn(result.columns, design, None, alpha=0.05, seed=seed).values()

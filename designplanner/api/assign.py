@@ -10,29 +10,10 @@ from typing import Any
 import numpy as np
 
 from designplanner import designs
-from designplanner.analysis import rules
-from designplanner.analysis.adjustment import gaps
-from designplanner.analysis.features import take
-from designplanner.analysis.folds import canonical_order
-from designplanner.analysis.learners import Learner
-from designplanner.analysis.noticing import is_identifier
-from designplanner.analysis.rules import Grouping
-from designplanner.api.arrays import GivenArrays, Score
-from designplanner.api.columns import (
-    RULE_FIELDS,
-    Label,
-    Names,
-    check_rule,
-    given_columns,
-    over_plan,
-    overrides,
-    rule_departures,
-    without,
-)
-from designplanner.api.loading import require_varying_score
 from designplanner.api.results import Assignment, PathLike, Plan
-from designplanner.api.scheduling import Levels, Scheduling, make_schedule
-from designplanner.api.settings import checked_reading, reading_under
+from designplanner.assignment import check_codes
+from designplanner.assignment.draw import Draw, randomize
+from designplanner.assignment.schedule import Levels, ScheduleOptions, make_schedule
 from designplanner.core import checks
 from designplanner.core.adjustment import measured
 from designplanner.core.arms import NOT_RANDOMIZED
@@ -41,6 +22,18 @@ from designplanner.core.errors import InputError
 from designplanner.core.estimands import ESTIMANDS, benefit_sign
 from designplanner.core.files import refuse_to_replace
 from designplanner.core.indexing import count_of
+from designplanner.core.list_columns import (
+    CHANCE_COLUMN,
+    CHECK_COLUMN,
+    CLUSTER_COLUMN,
+    OVERRIDE_COLUMN,
+    PLAN_COLUMN,
+    ROW_COLUMN,
+    SCORE_COLUMN,
+    SEED_COLUMN,
+    STRATUM_COLUMN,
+    TARGETED_COLUMN,
+)
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array
 from designplanner.core.remarks import Remark, result_fields
@@ -54,25 +47,33 @@ from designplanner.data import (
     write_roster,
 )
 from designplanner.data.flags import Rule
+from designplanner.data.given_arrays import GivenArrays, Score
 from designplanner.data.store import DataFrame
 from designplanner.designs.combinations import Feature
 from designplanner.estimators.layout import Layout
-from designplanner.planning import check_codes, departures
-from designplanner.planning.assignment import (
-    CHANCE_COLUMN,
-    CHECK_COLUMN,
-    CLUSTER_COLUMN,
-    OVERRIDE_COLUMN,
-    PLAN_COLUMN,
-    ROW_COLUMN,
-    SCORE_COLUMN,
-    SEED_COLUMN,
-    STRATUM_COLUMN,
-    TARGETED_COLUMN,
-    Draw,
-    randomize,
+from designplanner.evaluation import conduct
+from designplanner.inference import rules
+from designplanner.inference.adjustment import gaps
+from designplanner.inference.features import take
+from designplanner.inference.folds import canonical_order
+from designplanner.inference.learners import Learner
+from designplanner.inference.rules import Grouping
+from designplanner.randomization import randomization_of
+from designplanner.study.columns import (
+    RULE_FIELDS,
+    Label,
+    Names,
+    check_rule,
+    given_columns,
+    over_plan,
+    overrides,
+    rule_departures,
+    without,
 )
-from designplanner.planning.record import EDITED
+from designplanner.study.fitting import checked_reading, reading_under
+from designplanner.study.stored import EDITED
+from designplanner.trial.readers import require_varying_score
+from designplanner.trial.unstated_design import is_identifier
 
 
 def assign(
@@ -156,7 +157,7 @@ def assign(
         refuse_to_replace(Path(out).expanduser(), force=force)
     # Fifteen digits, which is all that a spreadsheet keeps.
     seed = secrets.randbelow(10**15) if seed is None else checks.seed(seed)
-    scheduling = Scheduling.checked(levels, block_sizes, slots, redcap)
+    scheduling = ScheduleOptions.checked(levels, block_sizes, slots, redcap)
     if checks.flag("schedule", schedule):
         if roster is not None or pilot is not None or overrides(given) or reading != Reading():
             raise InputError(
@@ -204,7 +205,8 @@ def assign(
     columns = _with_clusters(table, planned, columns)
     placement, respellings = read_placement(table, columns)
     rule_or_none = targets or Grouping(np.zeros(len(frame), dtype=bool))
-    draw = randomize(planned, rule_or_none, seed, placement)
+    randomization = randomization_of(columns)
+    draw = randomize(planned, randomization, rule_or_none, seed, placement)
     warnings += respellings + _as_planned(planned, columns, placement, draw)
     if targets is None:
         warnings.append(
@@ -238,11 +240,7 @@ def assign(
         n=int(np.sum(draw.arm != NOT_RANDOMIZED)),
         allocation={name: int(np.sum(draw.arm == index)) for name, index in arms.items()},
         seed=seed,
-        randomization=(
-            placement.describe(columns)
-            if placement
-            else designs.named(planned.recommended).simply_randomized()
-        ),
+        randomization=randomization.describe(designs.named(planned.recommended), placement),
         fingerprint=planned.fingerprint,
         **result_fields([*table.store.notes, *table.warnings, *warnings]),
     )
@@ -283,7 +281,7 @@ def _as_planned(
     plan: Plan, columns: Columns, placement: Placement | None, draw: Draw
 ) -> list[Remark]:
     """Warnings, where the roster is not what the plan is for."""
-    found = departures.changed("strata", columns.strata, plan.columns.strata)
+    found = conduct.changed("strata", columns.strata, plan.columns.strata)
     size, planned, what = len(draw.arm), plan.design.enrol, "participants"
     if placement is not None and placement.cluster is not None and plan.design.clusters:
         size, planned = count_of(placement.cluster), sum(plan.design.clusters.values())

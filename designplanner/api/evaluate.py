@@ -6,14 +6,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from designplanner import designs
-from designplanner.analysis.net_benefit import Prices
-from designplanner.api.arrays import GivenArrays, Score
-from designplanner.api.columns import Label, Names, given_columns, names
-from designplanner.api.evaluator import Evaluator
-from designplanner.api.looking import Looking, Previous
-from designplanner.api.registered import Given, Settled
 from designplanner.api.results import Evaluation, PathLike, Plan
-from designplanner.api.settings import (
+from designplanner.core import checks, defaults
+from designplanner.core.record import Progress
+from designplanner.data import Table, TableSource
+from designplanner.data.given_arrays import GivenArrays, Score
+from designplanner.evaluation.as_run import Given, Settled
+from designplanner.evaluation.evaluator import Evaluator
+from designplanner.inference.net_benefit import Prices
+from designplanner.sequential.next_look import NextLook, Previous
+from designplanner.study.columns import Label, Names, given_columns, names
+from designplanner.study.fitting import (
     Fitting,
     OwnWords,
     Question,
@@ -23,9 +26,6 @@ from designplanner.api.settings import (
     optional_choice,
     reading_under,
 )
-from designplanner.core import checks, defaults
-from designplanner.core.record import Progress
-from designplanner.data import Table, TableSource
 
 
 def evaluate(
@@ -238,7 +238,7 @@ def evaluate(
     registered = None if plan is None else Plan.load(plan)
     if registered is not None:
         reading = reading_under(registered.reading, reading)
-    looking = Looking.checked(registered, look, previous)
+    looking = NextLook.checked(registered, look, previous)
     settled = Settled(arrays.on(Table(trial, reading)), registered, given)
     result = Evaluator(
         settled, OwnWords(title=title), will_save=out is not None, looking=looking

@@ -7,24 +7,24 @@ from pathlib import Path
 from typing import Any
 
 from designplanner import designs
-from designplanner.api.arrays import GivenArrays, Score
-from designplanner.api.columns import Label, Names, given_columns
-from designplanner.api.drafting import Inputs, PlanSettings, draft
 from designplanner.api.results import PathLike, Plan
-from designplanner.api.settings import Fitting, OwnWords, Question, checked_reading, estimand_named
 from designplanner.core import checks, defaults
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import GAIN_OVER_NONE
 from designplanner.core.moments import Moments
 from designplanner.core.record import Progress
 from designplanner.data import TableSource
+from designplanner.data.given_arrays import GivenArrays, Score
 from designplanner.designs import ex_ante
-from designplanner.planning.cluster_options import ClusterOptions
+from designplanner.planning.draft import Inputs, PlanSettings, draft
 from designplanner.planning.follow_up import FollowUpOptions
-from designplanner.planning.look_options import GivenLooks, over_time
 from designplanner.planning.request import checked_goal
-from designplanner.planning.stated import Pair, StatedControl, StatedEffects
 from designplanner.reporting.folder import check_plan_folder, words_in
+from designplanner.study.columns import Label, Names, given_columns
+from designplanner.study.fitting import Fitting, OwnWords, Question, checked_reading, estimand_named
+from designplanner.study.size_check import GivenLooks, over_time
+from designplanner.study.stated import Pair, StatedControl, StatedEffects
+from designplanner.study.stated_clusters import ClusterOptions
 
 
 def plan(

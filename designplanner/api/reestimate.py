@@ -8,11 +8,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from designplanner.api.blinded_data import Blinded, read_blinded
-from designplanner.api.columns import Label, Names, given_columns
 from designplanner.api.command import command_line, python_call
 from designplanner.api.results import SOFTWARE, PathLike, Plan
-from designplanner.api.settings import checked_reading, reading_under
 from designplanner.core import checks
 from designplanner.core.errors import InputError
 from designplanner.core.looks import Amendment
@@ -21,18 +18,22 @@ from designplanner.core.remarks import Remark, result_fields
 from designplanner.core.version import LATEST_PLAN_SCHEMA
 from designplanner.core.words import figure, percent
 from designplanner.data import Table, TableSource
-from designplanner.designs.combinations import Censoring, Feature, Reestimating
-from designplanner.designs.units import units_of
+from designplanner.designs.combinations import Feature
 from designplanner.planning import calibration, looks, sensitivity
-from designplanner.planning.blinded import updated
-from designplanner.planning.look_options import resized, size_limit, size_limits
-from designplanner.planning.record import EDITED
 from designplanner.planning.request import Request
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sizing import Sizing
 from designplanner.planning.solve import required_n, whole_or_none
 from designplanner.planning.target import aimed_at, group_effects, seeks_detectable
+from designplanner.randomization import planned_randomization
 from designplanner.reporting.folder import check_plan_folder
+from designplanner.sequential.blinded_data import Blinded, read_blinded
+from designplanner.sequential.blinded_moments import updated
+from designplanner.study.choices import Censoring, Reestimating
+from designplanner.study.columns import Label, Names, given_columns
+from designplanner.study.fitting import checked_reading, reading_under
+from designplanner.study.size_check import resized, size_limit, size_limits
+from designplanner.study.stored import EDITED
 
 _ON_TIME = 0.1  # as a fraction of the planned n
 
@@ -115,7 +116,7 @@ def _require_amendable(plan: Plan, limits: dict[str, int | None]) -> None:
         )
     if plan.survival:
         Censoring().require(Feature.REESTIMATING)
-    Reestimating().require(*plan.units.features)
+    Reestimating().require(*plan.trial_randomization.features)
     if plan.goal.reestimate and any(limits.values()):
         raise InputError(
             "The plan registered its own limits. Leave out --min-n and --max-n.",
@@ -153,7 +154,9 @@ def _amended(plan: Plan, goal: Goal, scenario: Scenario, data: Blinded, command:
         by_group=by_group,
         relative=plan.effect_relative and by_group,
     )
-    scenario = replace(scenario, units=units_of(None, data.strata))
+    scenario = replace(
+        scenario, randomization=planned_randomization(plan.columns, None, data.strata)
+    )
     half_width = goal.half_width or (old.half_width if old.power is None else None)
     power_without = None if half_width else float(scenario.power(old.n))
     past = tuple(look for look in plan.looks[:-1] if look.n <= data.source.rows)

@@ -19,9 +19,9 @@ from designplanner.core.results import EvaluationRecord, Performance, Simulation
 from designplanner.core.version import LATEST_PLAN_SCHEMA, __version__
 from designplanner.data import explain, read_json
 from designplanner.data.store import DataFrame
-from designplanner.planning.record import PlanRecord
 from designplanner.reporting import evaluation_summary, folder, phrases, simulation_summary
 from designplanner.reporting.blocks import Block, Equations, Heading, Paragraph, reworded, titled
+from designplanner.study.stored import PlanRecord
 
 PathLike: TypeAlias = str | os.PathLike[str]
 SOFTWARE = f"designplanner {__version__}"

@@ -9,13 +9,7 @@ from typing import Any
 import numpy as np
 
 from designplanner import designs
-from designplanner.analysis import adjustment, rules
-from designplanner.api.baselines import as_controls
-from designplanner.api.columns import Label, Names, given_columns, over_plan
-from designplanner.api.pilots import people_like_plan, pools_like_plan
 from designplanner.api.results import PathLike, Plan, Simulation
-from designplanner.api.settings import checked_reading, reading_under, threads
-from designplanner.api.survival_pilots import curves_of
 from designplanner.core import checks, defaults
 from designplanner.core.columns import Columns, Source
 from designplanner.core.errors import InputError
@@ -25,15 +19,22 @@ from designplanner.core.record import Array, Progress
 from designplanner.core.remarks import Remark, result_fields
 from designplanner.core.words import beside
 from designplanner.data import Rows, Table, TableSource, read_columns
-from designplanner.designs.combinations import Censoring, Feature
+from designplanner.designs.combinations import Feature
+from designplanner.inference import adjustment, rules
 from designplanner.outcomes.assumptions import SharedBudget
 from designplanner.planning import calibration, follow_up
-from designplanner.planning.record import EDITED
 from designplanner.planning.scenario import Scenario, registered_protocol
+from designplanner.planning.sources.baseline_data import as_controls
+from designplanner.planning.sources.pilot_curves import curves_of
+from designplanner.planning.sources.pilot_data import people_like_plan, pools_like_plan
 from designplanner.simulation import diagnostics, sources
-from designplanner.simulation.followed import reshaped
+from designplanner.simulation.event_times import reshaped
 from designplanner.simulation.population import Population
 from designplanner.simulation.run import run
+from designplanner.study.choices import Censoring
+from designplanner.study.columns import Label, Names, given_columns, over_plan
+from designplanner.study.fitting import checked_reading, reading_under, threads
+from designplanner.study.stored import EDITED
 
 
 def simulate(
@@ -162,7 +163,7 @@ def simulate(
         planned_power=None if elsewhere else chosen.power,
         planned_std_error=chosen.std_error,
     )
-    randomization = planned.units.randomized(protocol.method.design, planned.columns)
+    randomization = planned.trial_randomization.randomized(protocol.method.design)
     more = result_fields(warnings + misses) | {"randomization": randomization}
     return Simulation(**dict(record) | more)
 
@@ -170,7 +171,7 @@ def simulate(
 def _with_pooled_arms(plan: Plan, name: str) -> Plan:
     """The same trial, with what the plan expects of it when analysed by cells."""
     (design,) = designs.with_pooled_arms([designs.named(name)])
-    design.require(*plan.units.features)
+    design.require(*plan.trial_randomization.features)
     plan = plan.model_copy(update={"goal": plan.goal.model_copy(update={"pool_arms": True})})
     chosen, scenario = plan.designs[name], Scenario.of(plan, name)
     expected = {
@@ -231,7 +232,7 @@ def _population(
         columns = columns.model_copy(update={"event": columns.event or "event"})
         curves = curves_of(people_like_plan(table, plan, columns), scenario.method.estimand)
         other = replace(outcome, curves=curves)
-        assumed = follow_up.following(scenario.assumed, other, same_means=True)
+        assumed = follow_up.with_curves(scenario.assumed, other, same_means=True)
         return calibration.from_moments(
             replace(scenario, assumed=assumed),
             plan.outcome_slopes,
@@ -251,7 +252,7 @@ def _reshaped(
         )
     shape = checks.optional("shape", shape, at_least=0.2, at_most=5)
     delay = checks.optional("delay", delay, at_least=0, at_most=outcome.measure.horizon)
-    assumed = follow_up.following(people.assumed, reshaped(outcome, shape, delay))
+    assumed = follow_up.with_curves(people.assumed, reshaped(outcome, shape, delay))
     found = calibration.from_moments(replace(scenario, assumed=assumed), plan.outcome_slopes)
     changes = [f"a Weibull shape of {shape:g}"] if shape else []
     changes += [f"no effect until {delay:g}"] if delay is not None else []
@@ -269,7 +270,7 @@ def _is_pilot(table: Table, columns: Columns) -> bool:
 def _potential_outcomes(
     table: Table, name: str, plan: Plan, columns: Columns, noise_sd: float
 ) -> Population:
-    plan.units.require(Feature.POTENTIAL_OUTCOMES)
+    plan.trial_randomization.require(Feature.POTENTIAL_OUTCOMES)
     if plan.survival:
         Censoring().require(Feature.POTENTIAL_OUTCOMES)
     # The plan's own name for the rule or score, or else the standard one.

@@ -11,7 +11,7 @@ import click
 import designplanner as dp
 from designplanner import designs
 from designplanner.cli import options as o
-from designplanner.cli.running import Command, emit, progress
+from designplanner.cli.output import Command, emit, progress
 from designplanner.core import defaults
 from designplanner.core.estimands import ESTIMANDS, PAPE
 
@@ -159,7 +159,7 @@ def assign(json: bool = False, **given: Any) -> None:
     designplanner assign plan/plan.json roster.csv --out list.csv
     designplanner assign plan/plan.json --schedule --levels site=A,B,C --out schedule.csv
     """
-    from designplanner.api.scheduling import key_path
+    from designplanner.assignment.schedule import key_path
 
     result, wrote = dp.assign(**given), given["out"]
     if result.schedule:

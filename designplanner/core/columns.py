@@ -6,8 +6,6 @@ from pydantic import Field
 
 from designplanner.core.record import GrowingRecord, Record
 
-RANDOMIZED_COLUMN = "randomized"  # of a list in which some were only screened
-
 
 class Columns(GrowingRecord):
     """Column names, how a score becomes a rule, and how the rows were randomized."""
@@ -57,7 +55,7 @@ class Columns(GrowingRecord):
     secondary: tuple[str, ...] = ()  # other outcomes
 
     @property
-    def placing(self) -> tuple[str, ...]:
+    def places(self) -> tuple[str, ...]:
         """The columns that say where each row stood in the randomization."""
         return (*self.strata, *filter(None, (self.cluster, self.probability)))
 

@@ -5,10 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from designplanner.core.columns import Columns
-from designplanner.core.indexing import Codes, count_of, number
+from designplanner.core.indexing import Codes, number
 from designplanner.core.record import Array
-from designplanner.core.words import counted, listed
 
 
 @dataclass(frozen=True)
@@ -31,24 +29,6 @@ class Placement:
 
     def within(self, group: Any) -> Placement:
         return replace(self, group=number(group))
-
-    def describe(self, columns: Columns) -> str:
-        """What was randomized and how, in a few words."""
-        who = "individuals"
-        if self.cluster is not None:
-            who = f"{counted(count_of(self.cluster), 'whole cluster')} (column {columns.cluster!r})"
-        if self.chance is not None:
-            return f"{who}, with the chances in column {columns.probability!r}"
-        within = []
-        if self.stratum is not None:
-            strata = counted(count_of(self.stratum), "stratum", "strata")
-            kind = "a sample of " if columns.random_strata else ""
-            within.append(f"{kind}{strata} (by {listed(map(repr, columns.strata))})")
-        if self.group is not None:
-            within.append("the groups of the rule that set the chances")
-        if not within:
-            return f"{who}, completely randomized"
-        return f"{who}, randomized within {listed(within)}"
 
     def blocks(self) -> Codes | None:
         """The sets within which treatment was drawn, if there are several."""

@@ -1,4 +1,4 @@
-"""The parts of a plan. `planning.record` puts them together."""
+"""The parts of a plan. `study.stored` puts them together."""
 
 from __future__ import annotations
 

@@ -13,10 +13,10 @@ from designplanner.core.findings import (
     Secondary,
     TippingPoint,
 )
-from designplanner.core.follow_up import Observed
 from designplanner.core.looks import Amendment, Interim
 from designplanner.core.record import GrowingRecord, Record
 from designplanner.core.remarks import Remark
+from designplanner.core.survival import Observed
 
 
 class Estimate(Record):
@@ -84,7 +84,7 @@ class CrossFitting(Record):
     repeats: int = 1
 
 
-class Randomization(Record):
+class RandomizationRecord(Record):
     """What an analysis took the randomization to be."""
 
     assumed: str
@@ -133,7 +133,7 @@ class EvaluationRecord(Record):
     cross_fitting: CrossFitting | None = None
     columns: Columns
     source: Source
-    randomization: Randomization | None = None
+    randomization: RandomizationRecord | None = None
     planned: Planned | None = None
     # With --look. Once the trial stops, the primary estimate allows for that.
     interim: Interim | None = None

@@ -16,7 +16,7 @@ from designplanner.data.flags import Flags
 from designplanner.data.keys import Keys
 from designplanner.data.roles import needed
 from designplanner.data.table import Table
-from designplanner.data.values import Numbers
+from designplanner.data.values import NumberColumn
 
 
 class Assigned(NamedTuple):
@@ -29,7 +29,7 @@ class Assigned(NamedTuple):
 
 def read_assigned(table: Table, columns: Columns, numbers: Sequence[str], text: str) -> Assigned:
     treatment = Treatment(table, needed(columns.treatment, "treatment"), columns)
-    readers, place = [Numbers(table, name) for name in numbers], table.position(text)
+    readers, place = [NumberColumn(table, name) for name in numbers], table.position(text)
     batch = table.gather([treatment.index, place, *(each.index for each in readers)], ordered=True)
     labels = treatment.read(batch)
     arms = treatment.arms(np.bincount(labels, minlength=SLOTS))
@@ -38,6 +38,6 @@ def read_assigned(table: Table, columns: Columns, numbers: Sequence[str], text: 
     return Assigned(assigned, [each.read(batch) for each in readers], texts, index.astype(np.intp))
 
 
-def every_row(column: Flags | Numbers | Keys) -> Any:
+def every_row(column: Flags | NumberColumn | Keys) -> Any:
     """In the order of `read_assigned`, missing values and all."""
     return column.read(column.table.gather([column.index], ordered=True))

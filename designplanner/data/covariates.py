@@ -11,14 +11,14 @@ from designplanner.core.record import Array
 from designplanner.data.arrays import Codes, distinct, is_text
 from designplanner.data.numerals import is_number
 from designplanner.data.store import Batch
-from designplanner.data.values import Numbers
+from designplanner.data.values import NumberColumn
 from designplanner.data.words import LETTERS, PLAIN_ANSWERS, fold, key, quoted, truth
 
 _SAMPLE_ROWS = 4000
 _CHANCE_ROWS = 12  # fewer rows than this can agree by chance
 
 
-class Covariate(Numbers):
+class Covariate(NumberColumn):
     def values(self, batch: Batch, keep: Any = None) -> tuple[NDArray[Any], Array]:
         """The kept rows, and the same as numbers, with a code in place of each category."""
         raw = self.raw(batch)

@@ -18,8 +18,8 @@ from designplanner.core.words import counted
 from designplanner.data.arrays import text_array, text_bytes, view
 from designplanner.data.blocks import Block, blocks, whole_lines
 from designplanner.data.decoding import CHUNK_BYTES, Decoder
+from designplanner.data.dialect import detect_dialect, records
 from designplanner.data.header import rows_under_header, skipped
-from designplanner.data.layout import detect_layout, records
 from designplanner.data.numerals import presumed_marks
 from designplanner.data.store import Batch, Store
 from designplanner.data.words import quoted
@@ -31,15 +31,15 @@ _SAMPLE_CELLS = 5000
 class Delimited(Store):
     def __init__(self, path: Path, name: str, reading: Reading) -> None:
         self.decoder = Decoder(path, name, reading.encoding)
-        self.layout = layout = detect_layout(self._opening(), name, reading)
-        super().__init__(name, layout.names)
-        self.delimiter, self.head = layout.delimiter, layout.head
+        self.dialect = dialect = detect_dialect(self._opening(), name, reading)
+        super().__init__(name, dialect.names)
+        self.delimiter, self.head = dialect.delimiter, dialect.head
         self.options_used |= {"encoding", "delimiter", "header_row"}
-        above = rows_under_header(layout.head, layout.header_row)
-        self.notes, self._last_header_row = skipped(above, name), max([layout.header_row, *above])
-        body = (row for number, row in layout.head.items() if number > layout.header_row)
+        above = rows_under_header(dialect.head, dialect.header_row)
+        self.notes, self._last_header_row = skipped(above, name), max([dialect.header_row, *above])
+        body = (row for number, row in dialect.head.items() if number > dialect.header_row)
         cells = islice(chain.from_iterable(body), _SAMPLE_CELLS)
-        self.presumed_marks = presumed_marks(layout.delimiter, cells)
+        self.presumed_marks = presumed_marks(dialect.delimiter, cells)
 
     def _opening(self) -> str:
         data = b""
@@ -60,7 +60,7 @@ class Delimited(Store):
         # Arrow parses without the interpreter's lock, so a few blocks run ahead of the caller.
         with ThreadPoolExecutor(_WORKERS) as pool:
             ahead: deque[Future[Batch]] = deque()
-            for block in blocks(self.decoder, self.layout.delimiter, start):
+            for block in blocks(self.decoder, self.dialect.delimiter, start):
                 ahead.append(pool.submit(self._parse, block, wanted))
                 if len(ahead) > _WORKERS:
                     yield ahead.popleft().result()
@@ -86,7 +86,7 @@ class Delimited(Store):
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(block.data),
                 pyarrow.csv.ReadOptions(
-                    column_names=[str(index) for index in range(self.layout.width)],
+                    column_names=[str(index) for index in range(self.dialect.width)],
                     block_size=len(block.data) + 1,
                     use_threads=False,
                 ),
@@ -122,15 +122,15 @@ class Delimited(Store):
         lengths, text = text_bytes(column)
         if lengths.min() > 0 and text.min() > ord(" ") and text.max() < ord("`"):
             return False
-        mark = re.escape(self.layout.delimiter).encode()
+        mark = re.escape(self.dialect.delimiter).encode()
         blank = rb'(?:[ \t"\xc2\xa0\x1a%s]+[\r\n]|```)' % mark
         starts = [start for start in (b"\n", b"\r") if start in data]
         return bool(re.match(blank, data)) or any(re.search(s + blank, data) for s in starts)
 
     def _parse_by_row(self, block: Block, wanted: Sequence[int]) -> Batch:
         numbers, rows = [], []
-        for number, row in records(block.data.decode(), self.layout.delimiter, block.first):
-            if len(row) != self.layout.width:
+        for number, row in records(block.data.decode(), self.dialect.delimiter, block.first):
+            if len(row) != self.dialect.width:
                 raise self._ragged(number, row)
             numbers.append(number)
             rows.append(row)
@@ -140,9 +140,9 @@ class Delimited(Store):
     def _ragged(self, number: int, row: list[str]) -> InputError:
         problem = (
             f"Row {number} of {self.name} has {counted(len(row), 'cell')} where the header has "
-            f"{len(self.names)}: {quoted(self.layout.delimiter.join(row))}."
+            f"{len(self.names)}: {quoted(self.dialect.delimiter.join(row))}."
         )
-        if self.delimiter == "," and len(row) == self.layout.width + 1:
+        if self.delimiter == "," and len(row) == self.dialect.width + 1:
             splits = [
                 f"{quoted(f'{whole},{part}')} in column {quoted(name)}"
                 for name, whole, part in zip(self.names, row, row[1:], strict=False)
@@ -161,7 +161,7 @@ class Delimited(Store):
         )
 
     def roster(self, analysed: Collection[int]) -> Any:
-        wanted = range(self.layout.width)
+        wanted = range(self.dialect.width)
         parts = [batch.columns for batch in self.batches(wanted)]
         if self.decoder.guessed:
             raise InputError(
@@ -171,7 +171,7 @@ class Delimited(Store):
             )
         columns = [pa.chunked_array([part[i] for part in parts], pa.large_string()) for i in wanted]
         frame = pa.table(columns, names=list(map(str, wanted))).to_pandas()
-        frame.columns = [*self.names, ""][: self.layout.width]
+        frame.columns = [*self.names, ""][: self.dialect.width]
         # A delimiter at the end of each row makes a column with no name and no values.
         while frame.shape[1] > 1 and not frame.columns[-1] and (frame.iloc[:, -1] == "").all():
             frame = frame.iloc[:, :-1]

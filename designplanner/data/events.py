@@ -10,7 +10,7 @@ from designplanner.core.remarks import Remark
 from designplanner.data.flags import Rule
 from designplanner.data.store import Batch
 from designplanner.data.table import Table
-from designplanner.data.values import Numbers
+from designplanner.data.values import NumberColumn
 from designplanner.data.words import YES_NO, quoted
 
 _PAIRS = (
@@ -44,7 +44,7 @@ def _is_a_status(name: str) -> bool:
     return _has_word(name, _STATUSES) and not _has_word(name, _OTHER_STATUSES)
 
 
-class Times(Numbers):
+class Times(NumberColumn):
     def read(self, batch: Batch) -> Array:
         values = super().read(batch)
         if (negative := values < 0).any():
@@ -109,7 +109,7 @@ def ignored_censoring(table: Table, columns: Columns) -> list[Remark]:
     if columns.event or not (columns.outcome and _has_word(columns.outcome, _TIMES)):
         return []
     used = (columns.outcome, columns.treatment, columns.rule, columns.score, *columns.adjust)
-    taken = {table.find(name) for name in (*used, *columns.placing) if name}
+    taken = {table.find(name) for name in (*used, *columns.places) if name}
     statuses = [name for name in table.names if name not in taken and _is_a_status(name)]
     return [
         Remark.of(

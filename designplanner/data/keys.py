@@ -19,7 +19,7 @@ from designplanner.data.arrays import Raw, distinct, is_text, text_array, view
 from designplanner.data.numerals import label_number
 from designplanner.data.store import Batch
 from designplanner.data.table import Table
-from designplanner.data.values import Column, Numbers
+from designplanner.data.values import Column, NumberColumn
 from designplanner.data.words import fold, number_text, quoted
 
 MISSING, _UNSEEN = -1, -2
@@ -107,7 +107,7 @@ def same_label(text: str) -> str:
     return fold(text)
 
 
-class Chances(Numbers):
+class Chances(NumberColumn):
     def read(self, batch: Batch) -> Array:
         values = super().read(batch)
         if (wrong := (values <= 0) | (values >= 1)).any():

@@ -14,7 +14,7 @@ from designplanner.data.decoding import western
 from designplanner.data.numerals import is_number, label_number
 from designplanner.data.store import DataFrame
 from designplanner.data.table import Table
-from designplanner.data.values import Numbers
+from designplanner.data.values import NumberColumn
 from designplanner.data.words import MISSING, fold, quoted, shape
 
 _TOTAL = re.compile(
@@ -157,7 +157,7 @@ def refuse_total_row(table: Table, outcome: str) -> None:
     """For data with no treatment, whose column would have given such a row away."""
     if table.remote:
         return
-    column = Numbers(table, outcome)
+    column = NumberColumn(table, outcome)
     batch = table.gather([0, column.index])
     values, first = column.read(batch), batch.columns[0]
     rows = np.flatnonzero(~np.isnan(values))

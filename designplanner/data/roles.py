@@ -41,9 +41,9 @@ def refuse_shared_columns(table: Table, columns: Columns, roles: Iterable[str] =
         if earlier != role:
             raise _shared(name, earlier, role)
     # A trial may well be stratified by its rule or its score, but not by what came afterwards.
-    placing = [("strata", name) for name in columns.strata]
-    placing += [("cluster", columns.cluster or ""), ("probability", columns.probability or "")]
-    for role, name in placing:
+    places = [("strata", name) for name in columns.strata]
+    places += [("cluster", columns.cluster or ""), ("probability", columns.probability or "")]
+    for role, name in places:
         if name and taken.get(table.position(name)) in ("outcome", "event", "treatment", "arm"):
             raise _shared(name, taken[table.position(name)], role)
 

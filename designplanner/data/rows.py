@@ -30,7 +30,7 @@ from designplanner.data.roles import (
 )
 from designplanner.data.store import Batch
 from designplanner.data.table import Table
-from designplanner.data.values import Column, Numbers
+from designplanner.data.values import Column, NumberColumn
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,23 +116,25 @@ def read_rows(table: Table, columns: Columns, randomized_by: Columns | None = No
     )
 
 
-def _rule_or_score(table: Table, columns: Columns) -> Numbers | Flags:
+def _rule_or_score(table: Table, columns: Columns) -> NumberColumn | Flags:
     if columns.rule is not None:
         return Rule(table, columns.rule, columns.targeted)
-    return Numbers(table, needed(columns.score, "score"), columns.threshold)
+    return NumberColumn(table, needed(columns.score, "score"), columns.threshold)
 
 
-def _readers(table: Table, columns: Columns) -> dict[str, Numbers | Flags | Labels]:
-    readers: dict[str, Numbers | Flags | Labels] = {
-        "outcome": (Times if columns.event else Numbers)(table, needed(columns.outcome, "outcome"))
+def _readers(table: Table, columns: Columns) -> dict[str, NumberColumn | Flags | Labels]:
+    readers: dict[str, NumberColumn | Flags | Labels] = {
+        "outcome": (Times if columns.event else NumberColumn)(
+            table, needed(columns.outcome, "outcome")
+        )
     }
-    kinds: dict[str, Callable[[str], Numbers | Flags | Labels]] = {
+    kinds: dict[str, Callable[[str], NumberColumn | Flags | Labels]] = {
         "event": lambda name: Events(table, name, columns.event_label),
         "arm": lambda name: RuleArm(table, name),
         "rule": lambda name: Rule(table, name, columns.targeted),
         "versus_rule": lambda name: Rule(table, name, columns.targeted, second=True),
-        "score": lambda name: Numbers(table, name, columns.threshold),
-        "versus_score": lambda name: Numbers(table, name, columns.threshold),
+        "score": lambda name: NumberColumn(table, name, columns.threshold),
+        "versus_score": lambda name: NumberColumn(table, name, columns.threshold),
         "fold": lambda name: Labels(table, name),
     }
     for role, kind in kinds.items():
@@ -142,7 +144,7 @@ def _readers(table: Table, columns: Columns) -> dict[str, Numbers | Flags | Labe
 
 
 def _absent(column: Column, values: Any) -> Any:
-    if isinstance(column, Numbers):
+    if isinstance(column, NumberColumn):
         return np.isnan(values)
     return values < 0 if isinstance(column, Flags) else values == UNKNOWN
 
@@ -216,7 +218,9 @@ def read_columns(
     known = {name: Covariate(table, name) for name in covariates}
     found = {name: column.values(batch)[0] for name, column in known.items()}
     found |= {name: Rule(table, name, None).read(batch) == 1 for name in ticks}
-    readers: dict[str, Numbers | Flags] = {n: Numbers(table, n, rule.threshold) for n in numbers}
+    readers: dict[str, NumberColumn | Flags] = {
+        n: NumberColumn(table, n, rule.threshold) for n in numbers
+    }
     readers |= {n: Rule(table, n, rule.targeted, second=n == rule.versus_rule) for n in flags}
     for name, column in readers.items():
         values = column.read(batch)

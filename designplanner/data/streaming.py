@@ -26,7 +26,7 @@ from designplanner.data.roles import (
 from designplanner.data.sets import Sets, SetTally
 from designplanner.data.store import Batch
 from designplanner.data.table import Table
-from designplanner.data.values import Column, Numbers
+from designplanner.data.values import Column, NumberColumn
 from designplanner.data.warehouse import Warehouse
 
 _SHAPE = (SLOTS, 2, 2)  # treatment label, in the rule's arm, rule
@@ -125,21 +125,23 @@ class _Trial:
 
     def __init__(self, table: Table, columns: Columns) -> None:
         self.columns = columns
-        self.outcome = Numbers(table, needed(columns.outcome, "outcome"))
+        self.outcome = NumberColumn(table, needed(columns.outcome, "outcome"))
         self.treatment = Treatment(table, needed(columns.treatment, "treatment"), columns)
         self.arm = None if columns.arm is None else RuleArm(table, columns.arm)
-        self.rule: Flags | Numbers
+        self.rule: Flags | NumberColumn
         if columns.rule is not None:
             self.rule = Rule(table, columns.rule, columns.targeted)
         elif columns.score is not None:
-            self.rule = Numbers(table, columns.score, columns.threshold)
+            self.rule = NumberColumn(table, columns.score, columns.threshold)
         else:
             raise InputError(
                 "Name the rule's column with --rule, or its score with --score.",
                 code="missing-option",
             )
         refuse_shared_columns(table, columns, ("outcome", "treatment", "arm", "rule", "score"))
-        self.numbers = [each for each in (self.outcome, self.rule) if isinstance(each, Numbers)]
+        self.numbers = [
+            each for each in (self.outcome, self.rule) if isinstance(each, NumberColumn)
+        ]
         self.placer = Placer(table, columns)
         self.tally = Tally(self.treatment, self.placer)
         self.leak = Leak(self.rule.name)
@@ -162,7 +164,7 @@ class _Trial:
                 table.store.plain_numbers = {self.outcome.index}
             rule = given = self.rule.read(batch)
             absent: dict[Column, Any] = {self.outcome: np.isnan(outcome)}
-            if isinstance(self.rule, Numbers):
+            if isinstance(self.rule, NumberColumn):
                 absent[self.rule], rule = (
                     np.isnan(rule),
                     self._targets(rule, self.columns.threshold or 0.0),
@@ -187,7 +189,7 @@ class _Trial:
         keyed: dict[str, Column | None] = {"treatment": self.treatment, "arm": self.arm}
         keyed |= {f"place{i}": column for i, column in enumerate(self.placer.columns)}
         keys, outcome, score = {}, None, None
-        if isinstance(self.rule, Numbers):
+        if isinstance(self.rule, NumberColumn):
             if not store.is_numeric(self.rule.index):
                 raise InputError(
                     f"Cast column {self.rule.name} of the Ibis table to a number.",

@@ -20,7 +20,7 @@ from designplanner.data.roles import refuse_shared_columns
 from designplanner.data.store import Batch
 from designplanner.data.streaming import Summary, Tally, flat
 from designplanner.data.table import Table
-from designplanner.data.values import Column, Numbers
+from designplanner.data.values import Column, NumberColumn
 from designplanner.data.words import fold, listing, quoted, suggestion
 
 _SPELLINGS = {
@@ -42,8 +42,8 @@ def read_summary(table: Table, columns: Columns) -> Summary:
     treatment = Treatment(table, names["treatment"], columns)
     rule = Rule(table, names["rule"], columns.targeted)
     placer = Placer(table, columns)
-    batch = table.gather([table.position(name) for name in (*names.values(), *columns.placing)])
-    figures = {role: Numbers(table, names[role]) for role in names.keys() & _FIGURES}
+    batch = table.gather([table.position(name) for name in (*names.values(), *columns.places)])
+    figures = {role: NumberColumn(table, names[role]) for role in names.keys() & _FIGURES}
     if "sd" in figures:
         groups, varied = _read_groups(batch, figures["count"], figures["mean"], figures["sd"])
     else:
@@ -79,7 +79,7 @@ def _against_rates(table: Table, names: dict[str, str], groups: Cells) -> list[R
     name = next(filter(None, map(table.find, _SPELLINGS["rate"])), None)
     if "events" not in names or name is None:
         return []
-    column = Numbers(table, name)
+    column = NumberColumn(table, name)
     try:
         rates = column.read(table.gather([column.index]))
     except InputError:
@@ -128,7 +128,7 @@ def summary_columns(table: Table, columns: Columns) -> dict[str, str]:
     return names
 
 
-def _read_counts(batch: Batch, size: Numbers) -> Array:
+def _read_counts(batch: Batch, size: NumberColumn) -> Array:
     count = size.read(batch)
     size.require(batch, np.isnan(count))
     if (wrong := (count < 0) | (count > MAX_N) | (count != np.floor(count))).any():
@@ -143,7 +143,7 @@ def _read_counts(batch: Batch, size: Numbers) -> Array:
     return count
 
 
-def _read_events(batch: Batch, figures: dict[str, Numbers]) -> Cells:
+def _read_events(batch: Batch, figures: dict[str, NumberColumn]) -> Cells:
     count = _read_counts(batch, figures["count"])
     column = figures.get("events") or figures["rate"]
     values = column.read(batch)
@@ -159,7 +159,9 @@ def _read_events(batch: Batch, figures: dict[str, Numbers]) -> Cells:
     return Cells(count, rate, count * rate * (1 - rate))
 
 
-def _read_groups(batch: Batch, size: Numbers, centre: Numbers, sd: Numbers) -> tuple[Cells, Mask]:
+def _read_groups(
+    batch: Batch, size: NumberColumn, centre: NumberColumn, sd: NumberColumn
+) -> tuple[Cells, Mask]:
     count, mean, spread = _read_counts(batch, size), centre.read(batch), sd.read(batch)
     centre.require(batch, (count > 0) & np.isnan(mean))
     sd.require(batch, (count > 1) & np.isnan(spread))
@@ -174,7 +176,7 @@ def _read_groups(batch: Batch, size: Numbers, centre: Numbers, sd: Numbers) -> t
     return groups, ~_could_be_binary(count, mean, spread)
 
 
-def _centred(batch: Batch, column: Numbers, mean: Array, origin: float) -> Array:
+def _centred(batch: Batch, column: NumberColumn, mean: Array, origin: float) -> Array:
     """Subtracts in decimal, since text near 1e9 can hold more digits than a float."""
     raw, centred = column.raw(batch), mean - origin
     for position in np.flatnonzero(mean) if is_text(raw) else ():

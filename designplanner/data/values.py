@@ -87,7 +87,7 @@ class Column:
             )
 
 
-class Numbers(Column):
+class NumberColumn(Column):
     """A column of numbers, or of yes and no. Its decimal mark is settled once, then held to."""
 
     def __init__(self, table: Table, name: str, threshold: float | None = None) -> None:

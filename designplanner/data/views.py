@@ -14,7 +14,7 @@ from designplanner.data.events import Events
 from designplanner.data.roles import needed
 from designplanner.data.store import Batch, Store
 from designplanner.data.table import Table
-from designplanner.data.values import Numbers
+from designplanner.data.values import NumberColumn
 
 UNTREATED_COLUMN, GAPS_COLUMN = "(nobody is treated)", "(the outcome is missing)"
 
@@ -90,7 +90,7 @@ def untreated(table: Table) -> Table:
 
 def with_gaps(table: Table, columns: Columns) -> Table:
     """With one more column, `GAPS_COLUMN`: 1 where the outcome, or a time's status, is missing."""
-    outcome = Numbers(table, needed(columns.outcome, "outcome"))
+    outcome = NumberColumn(table, needed(columns.outcome, "outcome"))
     statuses = [Events(table, columns.event, columns.event_label)] if columns.event else []
 
     def gaps(batch: Batch, _: int) -> Array:

@@ -145,11 +145,6 @@ class Design(Choice, ABC):
     def procedure(self, estimand: Estimand) -> str:
         """What is done, as an instruction."""
 
-    def simply_randomized(self) -> str:
-        """Its randomization in a few words, where there are no strata or clusters."""
-        # Any one row shows whether it randomizes groups apart.
-        return self.placed(Placement(), np.zeros(1, int)).describe(Columns())
-
     def under_spillover(self) -> str:
         """What it shows if treatment spills over within a cluster."""
         return ""

@@ -8,9 +8,10 @@ from typing import Any
 from numpy.typing import NDArray
 
 from designplanner.core.arms import NOT_RANDOMIZED
-from designplanner.core.columns import RANDOMIZED_COLUMN, Columns
+from designplanner.core.columns import Columns
 from designplanner.core.estimands import Estimand
 from designplanner.core.groups import ONE_RULE
+from designplanner.core.list_columns import RANDOMIZED_COLUMN
 from designplanner.core.record import Numbers
 from designplanner.designs.allocations import ByArm
 from designplanner.designs.base import NEEDS_ONE_RULE, Design

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.core.follow_up import Curve, FollowUp
 from designplanner.core.record import Array, Numbers
+from designplanner.core.survival import Curve, FollowUp
 from designplanner.outcomes.kaplan_meier import KaplanMeier, Measure
 
 _STEPS = 300  # of the integrals

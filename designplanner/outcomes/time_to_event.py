@@ -15,9 +15,9 @@ from designplanner.core.arms import CELLS
 from designplanner.core.cells import Cells
 from designplanner.core.columns import Columns
 from designplanner.core.defaults import MEASURES
-from designplanner.core.follow_up import Curve, FollowUp
 from designplanner.core.record import Array, Numbers
 from designplanner.core.results import CellRow
+from designplanner.core.survival import Curve, FollowUp
 from designplanner.core.words import beside, figure
 from designplanner.outcomes import hazards
 from designplanner.outcomes.base import Cell

@@ -1,1 +1,1 @@
-"""Power, sample size, allocation, assurance and assignment lists."""
+"""Power, sample size, allocation and assurance."""

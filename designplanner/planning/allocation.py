@@ -92,7 +92,9 @@ def simplest(scenario: Scenario, goal: Goal) -> Scenario:
     fitting = [each for each in every if within_limits(each, goal)]
     if not fitting:
         raise beyond_limits(max(every, key=price.share_following_rule), goal)
-    held = [each for each in fitting if not each.units.cannot_hold(each.arm_shares)] or fitting
+    held = [
+        each for each in fitting if not each.randomization.cannot_hold(each.arm_shares)
+    ] or fitting
     burdens = [_burden(each, goal) for each in held]
     return next(each for each, b in zip(held, burdens, strict=True) if b <= min(burdens) + _AS_WELL)
 

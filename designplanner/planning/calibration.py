@@ -21,7 +21,7 @@ from designplanner.planning.pilot import Pilot
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.solve import smallest
 from designplanner.simulation import redrawn
-from designplanner.simulation.followed import Followed, pseudo_observations
+from designplanner.simulation.event_times import EventTimes, pseudo_observations
 from designplanner.simulation.grouped import GroupedPopulation
 from designplanner.simulation.population import Population
 from designplanner.simulation.protocol import Protocol
@@ -68,15 +68,15 @@ def from_moments(
 ) -> Population:
     """`curves` says where those of a time to an event come from."""
     name = f"{scenario.assumed.outcome.distribution} outcomes with the plan's moments"
-    by_person = scenario.units.grouped or scenario.test.redraws or scenario.assumed.raw
+    by_person = scenario.randomization.grouped or scenario.test.redraws or scenario.assumed.raw
     if isinstance(scenario.assumed.outcome, Survival) and not by_person:
-        return Followed(f"entry, event and censoring times from {curves}", scenario.assumed)
+        return EventTimes(f"entry, event and censoring times from {curves}", scenario.assumed)
     pools = pseudo_observations(scenario.assumed.unadjusted)
     if pools:
         name = f"pseudo-observations from {curves}"
-    if not scenario.units.grouped:
+    if not scenario.randomization.grouped:
         return Population(name, scenario.assumed, pools, slopes=slopes)
-    clustering, strata = scenario.units.records
+    clustering, strata = scenario.randomization.records
     return GroupedPopulation(
         name,
         scenario.assumed,
@@ -102,11 +102,13 @@ def affordable(population: Population, protocol: Protocol, replicates: int, seco
 
 def small_cells(scenario: Scenario, n: int) -> list[Remark]:
     """Warns where the trial expects too few units, participants or events for the formula."""
-    by_arm = scenario.units_by_arm(scenario.units.among(n))
+    by_arm = scenario.units_by_arm(scenario.randomization.among(n))
     units = {cell: float(by_arm[cell[0]]) for cell in _expected_cells(scenario, n)}
     first = scenario.test.looks.sizes(n)[0] if scenario.test.looks else n
     when = "The trial" if first == n else "The first look"
-    return scenario.units.too_few(scenario.assumed, units) + _too_little(scenario, first, when)
+    return scenario.randomization.too_few(scenario.assumed, units) + _too_little(
+        scenario, first, when
+    )
 
 
 def _too_little(scenario: Scenario, n: int, when: str) -> list[Remark]:

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from designplanner.core.plan import ClusterChoice, Goal
-from designplanner.designs.units import Clusters
 from designplanner.planning import price
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.solve import required_n
+from designplanner.randomization import Clusters
 
 _MULTIPLES = (0.25, 0.5, 1, 2, 4)
 _SEARCHED = np.geomspace(1 / 64, 64, 97)  # multiples, for the cheapest size
@@ -18,12 +18,11 @@ _SEARCHED = np.geomspace(1 / 64, 64, 97)  # multiples, for the cheapest size
 
 def table(scenario: Scenario, goal: Goal) -> tuple[ClusterChoice, ...]:
     """What the goal takes, by the formula, with clusters of other sizes."""
-    clustering, strata = scenario.units.records
-    if clustering is None or not (scenario.method.estimand.tested or goal.half_width):
+    units = scenario.randomization
+    if not isinstance(units, Clusters) or not (scenario.method.estimand.tested or goal.half_width):
         return ()
     if goal.half_width is None and not scenario.test.distance(scenario.benefit) > 0:
         return ()
-    units = Clusters(clustering, strata)
     planned = units.size / (1 - goal.attrition)
 
     def choices(multiples: list[float]) -> list[ClusterChoice]:
@@ -39,13 +38,15 @@ def table(scenario: Scenario, goal: Goal) -> tuple[ClusterChoice, ...]:
 
 
 def _choice(scenario: Scenario, units: Clusters, goal: Goal, size: float) -> ClusterChoice | None:
-    resized = replace(scenario, units=units.changed(size=max(size * (1 - goal.attrition), 1.0)))
+    resized = replace(
+        scenario, randomization=units.changed(size=max(size * (1 - goal.attrition), 1.0))
+    )
     n = required_n(resized, goal.power, goal.half_width)
     if not np.isfinite(n):
         return None
     return ClusterChoice(
         size=size,
-        clusters=int(resized.units.among(n)),
+        clusters=int(resized.randomization.among(n)),
         n=int(n),
         cost=price.total_cost(resized, int(n), goal) if goal.priced else None,
     )

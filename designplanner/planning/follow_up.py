@@ -7,12 +7,11 @@ from statistics import fmean
 from designplanner.core import checks
 from designplanner.core.arms import CELLS, ENOUGH, treatment_in
 from designplanner.core.errors import InputError
-from designplanner.core.follow_up import Course, Curve, FollowUp, FollowUpChoice
 from designplanner.core.moments import CellMoments, Moments
 from designplanner.core.plan import Goal
 from designplanner.core.remarks import Remark
+from designplanner.core.survival import Course, Curve, FollowUp, FollowUpChoice
 from designplanner.core.words import figure, listed
-from designplanner.designs.units import units_of
 from designplanner.outcomes import hazards
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.outcomes.kaplan_meier import Measure
@@ -87,10 +86,12 @@ def stated(moments: Moments, measure: Measure, follow_up: FollowUp) -> Assumptio
         )
     curves = tuple(hazards.constant(each, measure.horizon) for each in rates)
     shares = Assumptions.of(moments)  # its cells are still to be filled
-    return following(shares, Survival(measure, curves, follow_up))
+    return with_curves(shares, Survival(measure, curves, follow_up))
 
 
-def following(assumed: Assumptions, outcome: Survival, *, same_means: bool = False) -> Assumptions:
+def with_curves(
+    assumed: Assumptions, outcome: Survival, *, same_means: bool = False
+) -> Assumptions:
     """These shares, with the moments of the curves under their follow-up.
 
     What an adjustment explains stays as it was if the means do, and otherwise in proportion.
@@ -194,7 +195,7 @@ def _censoring_cost(assumed: Assumptions) -> float:
     outcome = at_target(assumed)
     assert outcome is not None
     whole = FollowUp(accrual=0, follow_up=outcome.measure.horizon, loss_rate=0)
-    best = following(assumed, replace(outcome, follow_up=whole), same_means=True)
+    best = with_curves(assumed, replace(outcome, follow_up=whole), same_means=True)
     return fmean(assumed.variance(*cell) / best.variance(*cell) for cell in CELLS)
 
 
@@ -208,13 +209,11 @@ def _choice(
         return None
     same = horizon == outcome.measure.horizon
     other = replace(outcome, follow_up=follow_up, measure=outcome.measure._replace(horizon=horizon))
-    changed = replace(scenario, assumed=following(scenario.assumed, other, same_means=same))
-    if scenario.units.grouped:
+    changed = replace(scenario, assumed=with_curves(scenario.assumed, other, same_means=same))
+    if scenario.randomization.grouped:
         # The variance between sites is not the censoring's, so its share changes.
         factor = _censoring_cost(scenario.assumed) / _censoring_cost(changed.assumed)
-        clusters, strata = scenario.units.records
-        units = units_of(clusters and clusters.diluted(factor), strata and strata.diluted(factor))
-        changed = replace(changed, units=units)
+        changed = replace(changed, randomization=scenario.randomization.diluted(factor))
     n = whole_or_none(required_n(changed, goal.power, goal.half_width))
     return FollowUpChoice(
         follow_up=time,

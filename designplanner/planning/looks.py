@@ -2,9 +2,9 @@
 
 import math
 
-from designplanner.analysis.significance import moved_to_t
 from designplanner.core.looks import Look
 from designplanner.planning.scenario import Scenario
+from designplanner.significance.t_test import moved_to_t
 
 
 def of_design(scenario: Scenario, n: int) -> dict[str, float]:

@@ -9,20 +9,19 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from designplanner import designs
-from designplanner.analysis.adjustment import FOLDS
-from designplanner.analysis.shrinkage import FitCost
 from designplanner.core.defaults import ALLOCATION
 from designplanner.core.errors import InputError
-from designplanner.core.follow_up import Course
 from designplanner.core.looks import Look
 from designplanner.core.plan import ClusterChoice, DesignPlan, GroupEffects, SensitivityRow
 from designplanner.core.remarks import Remark
 from designplanner.core.results import SimulationRecord
+from designplanner.core.survival import Course
 from designplanner.core.words import figure, listed, percent
-from designplanner.designs.combinations import Feature, Looks
+from designplanner.designs.combinations import Feature
 from designplanner.designs.method import Method
-from designplanner.designs.units import INDIVIDUALS, Units
 from designplanner.estimators.base import Shift
+from designplanner.inference.adjustment import FOLDS
+from designplanner.inference.shrinkage import FitCost
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.planning import (
     allocation,
@@ -35,15 +34,17 @@ from designplanner.planning import (
     uncertainty,
 )
 from designplanner.planning.allocation import DesignError
-from designplanner.planning.look_options import size_limits
 from designplanner.planning.pilot import Pilot
 from designplanner.planning.recommend import recommend
 from designplanner.planning.request import Request
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sizing import Sizing
 from designplanner.planning.target import Target, group_effects
+from designplanner.randomization import COMPLETE, Randomization
 from designplanner.simulation import diagnostics
 from designplanner.simulation.run import run
+from designplanner.study.choices import Looks
+from designplanner.study.size_check import size_limits
 
 _HARDLY = 0.02  # a saving that is not worth unequal arms
 
@@ -84,7 +85,7 @@ class Planner:
     slopes: tuple[float, ...] | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[Remark] = field(default_factory=list)
-    units: Units = INDIVIDUALS
+    randomization: Randomization = COMPLETE
     # If the trial will fit its own adjustment. `assumed` is then what the best one would leave.
     fit_cost: FitCost | None = None
     means_unstated: bool = False
@@ -180,14 +181,14 @@ class Planner:
         request, goal = self.request, self.request.goal
         request.estimand.require_plannable([self.assumed.share(0), self.assumed.share(1)])
         shift: Shift = "auto" if goal.shift is None else goal.shift
-        by_cells = self.assumed.unadjusted.outcome.by_cells and not self.units.grouped
+        by_cells = self.assumed.unadjusted.outcome.by_cells and not self.randomization.grouped
         return Scenario(
             Method(designs.default(), request.estimand, shift, request.budget, by_cells=by_cells),
             request.test,
             self._aligned(),
             request.sign,
             max_treated_share=goal.max_treated_share,
-            units=self.units,
+            randomization=self.randomization,
             refit=goal.refit,
         )
 
@@ -244,7 +245,7 @@ class Planner:
             self.notes.append(f"--shift has no effect on this estimand in {best.design.title}.")
         for design in self.request.designs:
             self.notes += design.planning_notes(best.estimand, recommended=design is best.design)
-        if Feature.CLUSTERS in self.units.features and best.estimand.depends_on_rule:
+        if Feature.CLUSTERS in self.randomization.features and best.estimand.depends_on_rule:
             by_design = " ".join(filter(None, (each.under_spillover() for each in designs.every())))
             self.notes.append(f"One person's treatment may affect others in a cluster. {by_design}")
 

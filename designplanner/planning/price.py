@@ -47,29 +47,31 @@ def expected_outcome(scenario: Scenario) -> float:
 
 def cost_each(scenario: Scenario, goal: Goal) -> Numbers:
     treatment = (goal.cost_per_treatment or 0) * share_treated(scenario)
-    cluster = (goal.cost_per_cluster or 0) * (1 - goal.attrition) / scenario.units.size
+    cluster = (goal.cost_per_cluster or 0) * (1 - goal.attrition) / scenario.randomization.size
     screening = (goal.cost_per_screening or 0) / share_enrolled(scenario)
     return (goal.cost_per_participant or 0) + treatment + cluster + screening
 
 
 def allocation(scenario: Scenario, n: int) -> dict[str, int]:
     """Rounding the running total makes the arms add up, where clusters have a fractional size."""
-    totals = scenario.units.people(np.cumsum(list(units_by_arm(scenario, n).values())))
+    totals = scenario.randomization.people(np.cumsum(list(units_by_arm(scenario, n).values())))
     return dict(zip(scenario.method.arms, map(int, np.diff(totals, prepend=0)), strict=True))
 
 
 def units_by_arm(scenario: Scenario, n: int) -> dict[str, int]:
-    sizes = scenario.units_by_arm(scenario.units.among(n))
+    sizes = scenario.units_by_arm(scenario.randomization.among(n))
     return {name: int(sizes[index]) for name, index in scenario.method.arms.items()}
 
 
 def to_enrol(scenario: Scenario, n: int, goal: Goal) -> dict[str, int]:
-    if goal.enrol and scenario.units.size == 1:
+    if goal.enrol and scenario.randomization.size == 1:
         return allocation(scenario, goal.enrol)
     analysed: dict[str, Any] = allocation(scenario, n)
-    if scenario.units.size != 1 and goal.attrition:
+    if scenario.randomization.size != 1 and goal.attrition:
         # From whole clusters, since those analysed in them were rounded up.
-        analysed = {arm: k * scenario.units.size for arm, k in units_by_arm(scenario, n).items()}
+        analysed = {
+            arm: k * scenario.randomization.size for arm, k in units_by_arm(scenario, n).items()
+        }
     return {arm: math.ceil(size / (1 - goal.attrition) - 1e-9) for arm, size in analysed.items()}
 
 
@@ -79,6 +81,6 @@ def total_cost(scenario: Scenario, n: int, goal: Goal) -> float:
     by_arm = {arm: enrolled[name] for name, arm in scenario.method.arms.items()}
     treated = by_arm.get(TREATED, 0) + by_arm.get(RULE, 0) * float(scenario.assumed.share(1))
     people = (goal.cost_per_participant or 0) * sum(enrolled.values())
-    clusters = (goal.cost_per_cluster or 0) * float(scenario.units.among(n))
+    clusters = (goal.cost_per_cluster or 0) * float(scenario.randomization.among(n))
     people += (goal.cost_per_screening or 0) * screened(scenario, sum(enrolled.values()))
     return people + clusters + (goal.cost_per_treatment or 0) * treated

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from designplanner import designs
-from designplanner.analysis.significance import Significance
 from designplanner.core import checks
 from designplanner.core.defaults import TESTS
 from designplanner.core.errors import InputError
@@ -15,10 +14,12 @@ from designplanner.core.plan import Goal
 from designplanner.core.record import Progress
 from designplanner.core.words import figure, level
 from designplanner.designs.base import Design
-from designplanner.designs.combinations import Feature, Refit
+from designplanner.designs.combinations import Feature
 from designplanner.planning.allocation import parse_ratio
 from designplanner.planning.scenario import Scenario
-from designplanner.planning.stated import StatedEffects
+from designplanner.significance.t_test import Significance
+from designplanner.study.choices import Refit
+from designplanner.study.stated import StatedEffects
 
 
 @dataclass(frozen=True)

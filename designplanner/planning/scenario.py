@@ -10,7 +10,6 @@ import numpy as np
 from scipy import special
 
 from designplanner import designs
-from designplanner.analysis.significance import Significance
 from designplanner.core.arms import CELLS, CONTROL, FEWEST, RULE, TREATED
 from designplanner.core.defaults import TESTS
 from designplanner.core.estimands import ESTIMANDS
@@ -19,11 +18,12 @@ from designplanner.designs.allocations import Allocation, Shares
 from designplanner.designs.base import Design
 from designplanner.designs.method import Method
 from designplanner.designs.recruitment import nearest
-from designplanner.designs.units import INDIVIDUALS, Formula, Units
 from designplanner.estimators.base import Shift
 from designplanner.outcomes.assumptions import Assumptions
-from designplanner.planning.record import PlanRecord
+from designplanner.randomization import COMPLETE, Randomization, SimpleFormula
+from designplanner.significance.t_test import Significance
 from designplanner.simulation.protocol import Protocol, shared_budget_variance
+from designplanner.study.stored import PlanRecord
 from designplanner.symbolic import generated
 
 
@@ -44,7 +44,7 @@ class Scenario:
     # As the design's allocation reads them.
     shares: Shares = ()
     max_treated_share: float | None = None
-    units: Units = INDIVIDUALS
+    randomization: Randomization = COMPLETE
     # Whether the trial estimates its own shift. The plan's is then only what is expected.
     refit: bool = False
 
@@ -59,7 +59,7 @@ class Scenario:
         shift: Shift = chosen.shift if frozen else "auto"
         named = designs.named(name)
         analysed = (plan.goal.pool_arms and named.pooled) or named
-        by_cells = plan.survival is not None and not plan.units.grouped
+        by_cells = plan.survival is not None and not plan.trial_randomization.grouped
         estimand, budget = ESTIMANDS[plan.estimand], plan.columns.budget
         method = Method(analysed, estimand, shift, budget, by_cells=by_cells)
         test = Significance(plan.alpha, plan.alternative, plan.margin, plan.goal.test != TESTS[0])
@@ -70,7 +70,7 @@ class Scenario:
             method.estimand.sign(plan.lower_is_better),
             method.design.allocation.of_plan(chosen, method.arms),
             plan.goal.max_treated_share,
-            plan.units,
+            plan.trial_randomization,
             plan.goal.refit,
         )
 
@@ -95,14 +95,18 @@ class Scenario:
 
     def whole(self, n: Numbers) -> Numbers:
         """The participants in the whole units that n fills."""
-        return self.units.people(self.units.among(n))
+        return self.randomization.people(self.randomization.among(n))
 
     def sizes(self, n: Numbers, *, whole: bool = True) -> Shares:
         """The participants in each arm. With clusters, these are averages."""
         if not whole:
             return tuple(n * share for share in self.arm_shares)
-        by_arm = self.units_by_arm(self.units.among(n))
-        return by_arm if self.units.size == 1 else tuple(self.units.size * each for each in by_arm)
+        by_arm = self.units_by_arm(self.randomization.among(n))
+        return (
+            by_arm
+            if self.randomization.size == 1
+            else tuple(self.randomization.size * each for each in by_arm)
+        )
 
     def units_by_arm(self, n: Numbers) -> Shares:
         """Of n units. Rounding one arm at a time means that none shrinks as n grows."""
@@ -151,15 +155,17 @@ class Scenario:
         if self.test.looks:
             smallest = smallest * self.test.looks.fractions[0]
         least = np.ceil(FEWEST / smallest - 1e-9)
-        if self.units.size == 1:
+        if self.randomization.size == 1:
             return least
         arms = reduce(np.minimum, (self.arm_shares[arm] for arm in self.method.arms.values()))
-        return self.units.people(np.ceil(np.maximum(FEWEST / arms, least / self.units.size) - 1e-9))
+        return self.randomization.people(
+            np.ceil(np.maximum(FEWEST / arms, least / self.randomization.size) - 1e-9)
+        )
 
     def precision(self, n: Numbers, *, whole: bool = True) -> Precision:
         allocated = self.allocation.symbols(self.shares, lambda: self.sizes(n, whole=whole))
-        if whole and self.units.size != 1:
-            n = self.units.among(n) * self.units.size
+        if whole and self.randomization.size != 1:
+            n = self.randomization.among(n) * self.randomization.size
         values = self.assumed.values | allocated | {"n": n}
         formulas, origin = self.method.formulas, self.assumed.origin
         if not self.method.shifts:
@@ -171,10 +177,10 @@ class Scenario:
             values["delta"], shift = self.method.shift + origin, self.method.shift
         if self.method.budget:
             values["dc"] = self.assumed.cutoff_effect
-        if self.refit and self.method.shifts and not self.units.grouped:
+        if self.refit and self.method.shifts and not self.randomization.grouped:
             values |= self._with_random_counts(values)
-        formula = Formula(self.method, values, self._variance, self._df)
-        variance, df = self.units.variance_and_df(formula)
+        formula = SimpleFormula(self.method, values, self._variance, self._df)
+        variance, df = self.randomization.variance_and_df(formula)
         return Precision(np.sqrt(variance), df, shift)
 
     def _with_random_counts(self, values: dict[str, Numbers]) -> dict[str, Numbers]:
@@ -235,9 +241,9 @@ class Scenario:
             self.as_registered(n).method,
             self.test,
             self.sign,
-            tuple(int(size) for size in self.units_by_arm(self.units.among(n))[:arms]),
+            tuple(int(size) for size in self.units_by_arm(self.randomization.among(n))[:arms]),
             tuple(map(float, self.shares)),
-            self.units,
+            self.randomization,
         )
 
 

@@ -81,8 +81,8 @@ def table(scenario: Scenario, n: int, goal: Goal, *, optimal: bool) -> tuple[Sen
     if scenario.assumed.outcome.free_spread:
         cases += [("sd", factor, varied(planned, sd_scale=factor)) for factor in (0.8, 1.25)]
     sd = _control_sd(scenario.assumed.values)
-    for change, value, units in scenario.units.alternatives(sd):
-        cases.append((change, value, replace(planned, units=units)))
+    for change, value, units in scenario.randomization.alternatives(sd):
+        cases.append((change, value, replace(planned, randomization=units)))
     if scenario.method.shifts and not scenario.refit:
         cases += [("shift", shift + k * sd, planned.with_shift(shift + k * sd)) for k in (-0.5, 1)]
     shares = _other_shares(scenario, n, goal, optimal=optimal)

@@ -16,13 +16,13 @@ from designplanner.core.record import Array
 from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, level, sentence_case
 from designplanner.designs.base import Design
-from designplanner.designs.units import INDIVIDUALS
 from designplanner.planning import allocation, calibration, follow_up, looks, price, uncertainty
 from designplanner.planning.allocation import DesignError
 from designplanner.planning.pilot import Pilot
 from designplanner.planning.request import Request
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.solve import detectable_effect, required_n, smallest, whole_or_none
+from designplanner.randomization import COMPLETE
 from designplanner.simulation.run import run
 
 
@@ -75,7 +75,7 @@ class Sizing:
             self.notes.append(f"The allocation is limited so that no arm gets under {floor}.")
         self.closed_form = not constrained and tempered is None
         best = replace(scenario, shares=tuple(map(float, guide.shares)))
-        if not scenario.units.grouped:
+        if not scenario.randomization.grouped:
             return best
         # The closed form knows nothing of whole clusters, small strata or degrees of freedom.
         self.closed_form, equal = False, allocation.pinned(scenario, "equal")
@@ -84,7 +84,7 @@ class Sizing:
 
     def _best_that_fits(self, candidates: list[Scenario]) -> Scenario:
         """Of several that do as well, the first."""
-        problems = [each.units.cannot_hold(each.arm_shares) for each in candidates]
+        problems = [each.randomization.cannot_hold(each.arm_shares) for each in candidates]
         fitting = [each for each, problem in zip(candidates, problems, strict=True) if not problem]
         if not fitting:
             title = sentence_case(candidates[0].method.design.title)
@@ -105,7 +105,7 @@ class Sizing:
 
     def _given_n(self, scenario: Scenario) -> int:
         if self.goal.clusters:
-            return int(scenario.units.people(self.goal.clusters))
+            return int(scenario.randomization.people(self.goal.clusters))
         if self.goal.enrol:
             return int(
                 scenario.whole(math.floor(self.goal.enrol * (1 - self.goal.attrition) + 1e-9))
@@ -151,7 +151,7 @@ class Sizing:
             expected_outcome=price.expected_outcome(actual) if one_rule else None,
             shares={name: float(scenario.arm_shares[index]) for name, index in arms.items()},
             shares_optimal=self.closed_form,
-            clusters=scenario.units.counts(price.units_by_arm(scenario, n)),
+            clusters=scenario.randomization.clusters_by_arm(price.units_by_arm(scenario, n)),
             design_effect=_design_effect(scenario, n),
             screened=price.screened(scenario, sum(enrol.values())) if screens else None,
             **looks.of_design(scenario, n),
@@ -160,7 +160,7 @@ class Sizing:
 
     def _following_when_rounded(self, scenario: Scenario) -> Scenario:
         """Whole arms may fall just short of --min-following, so it aims a participant higher."""
-        fewest, units = self.goal.min_following, scenario.units
+        fewest, units = self.goal.min_following, scenario.randomization
         if not fewest or self.goal.allocation != ALLOCATION:
             return scenario
         n = self.formula_n(scenario)
@@ -218,8 +218,10 @@ class Sizing:
             self.warnings += self.pilot.missed_tail(
                 [(treatment_in(*cell), cell[1]) for cell in cells]
             )
-            needed_units = np.ceil(self._assured_n(goal.assurance) / scenario.units.size - 1e-9)
-            n = int(scenario.units.people(needed_units))
+            needed_units = np.ceil(
+                self._assured_n(goal.assurance) / scenario.randomization.size - 1e-9
+            )
+            n = int(scenario.randomization.people(needed_units))
         if not goal.calibrate:
             return n, None
         # A fresh run, since the search stops where chance flatters the power.
@@ -260,13 +262,15 @@ class Sizing:
         if scenario.method.shifts and not scenario.refit:
             others["no_shift"] = reallocated(scenario.with_shift(0.0))
         design = scenario.method.design
-        if design.pooled and design.pooled.supports(*scenario.units.features):
+        if design.pooled and design.pooled.supports(*scenario.randomization.features):
             others["pooled"] = self._analysed_as(scenario, design.pooled)
             if design.by_arms is not design:
                 others["unpooled"] = self._analysed_as(scenario, design.by_arms)
         if scenario.assumed.raw:
             unadjusted = replace(
-                scenario, assumed=scenario.assumed.raw, units=scenario.units.unadjusted
+                scenario,
+                assumed=scenario.assumed.raw,
+                randomization=scenario.randomization.unadjusted,
             )
             if self.request.estimand.tested:
                 unadjusted = unadjusted.with_benefit(scenario.benefit)
@@ -282,11 +286,13 @@ class Sizing:
 
 
 def _design_effect(scenario: Scenario, n: int) -> float | None:
-    if not scenario.units.grouped:
+    if not scenario.randomization.grouped:
         return None
     sizes = scenario.sizes(n)
     shares = scenario.allocation.as_rounded(scenario.shares, sizes)
-    simple = replace(scenario, units=INDIVIDUALS, shares=shares).precision(sum(sizes), whole=False)
+    simple = replace(scenario, randomization=COMPLETE, shares=shares).precision(
+        sum(sizes), whole=False
+    )
     return float(scenario.precision(n).std_error / simple.std_error) ** 2
 
 

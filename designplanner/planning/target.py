@@ -12,10 +12,10 @@ from designplanner.core.remarks import Remark
 from designplanner.core.words import beside, figure, level, listed
 from designplanner.designs.method import Method
 from designplanner.planning.pilot import Pilot
-from designplanner.planning.record import PlanRecord
 from designplanner.planning.request import Request
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import outcome_sd
+from designplanner.study.stored import PlanRecord
 
 _DIRECTION = "Check that --lower-is-better is given if, and only if, a lower outcome is better."
 _BY_GROUP = "--effect-targeted and --effect-untargeted state what the treatment does in each group."

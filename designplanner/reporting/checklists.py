@@ -1,7 +1,7 @@
 """Where the documents meet the items of the reporting checklists. The wording is ours."""
 
-from designplanner.planning.record import PlanRecord
 from designplanner.reporting.blocks import Block, Paragraph, Table
+from designplanner.study.stored import PlanRecord
 
 REGISTRY, QUESTION = "Sample size, for the registry", "Question and outcomes"
 PARTICIPANTS, ANALYSIS = "Participants and randomization", "Analysis"

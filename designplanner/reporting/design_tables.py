@@ -6,13 +6,13 @@ from collections.abc import Callable
 
 from designplanner.core.plan import DesignPlan, Variant
 from designplanner.core.words import beside, figure, level, percent, sentence_case
-from designplanner.planning.record import PlanRecord
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import outcome_sd
 from designplanner.planning.target import seeks_detectable
 from designplanner.reporting.blocks import Bullets, Table
 from designplanner.reporting.phrases import NONE, count
 from designplanner.reporting.plan_summary import procedure, uses_shift
+from designplanner.study.stored import PlanRecord
 
 
 def _by_design(plan: PlanRecord) -> list[tuple[str, Callable[[str, DesignPlan], str | None]]]:

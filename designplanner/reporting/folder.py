@@ -11,8 +11,8 @@ from designplanner.core.files import refuse_to_replace, write_atomically
 from designplanner.core.own_words import WORDS_FILE, template
 from designplanner.core.results import EvaluationRecord
 from designplanner.data import read_json, read_words
-from designplanner.planning.record import PlanRecord
 from designplanner.reporting.blocks import Block, Picture
+from designplanner.study.stored import PlanRecord
 
 _KINDS = ("html", "md", "tex", "docx")
 

@@ -4,9 +4,9 @@ from designplanner.core.estimands import REPORTED
 from designplanner.core.looks import Interim
 from designplanner.core.results import EvaluationRecord
 from designplanner.core.words import beside, level, listed, percent
-from designplanner.planning.look_options import size_limits
-from designplanner.planning.record import PlanRecord
 from designplanner.reporting.blocks import Block, Paragraph, Table
+from designplanner.study.size_check import size_limits
+from designplanner.study.stored import PlanRecord
 
 KEY = (
     "Each boundary is an estimate, with its z in brackets. The last two columns are the chances "

@@ -5,7 +5,6 @@ from __future__ import annotations
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.formulas import Equation
 from designplanner.core.words import beside, figure, listed
-from designplanner.planning.record import PlanRecord
 from designplanner.planning.scenario import Scenario
 from designplanner.reporting import phrases, pictures, survival_summary, what_if
 from designplanner.reporting import plan_summary as summary
@@ -16,6 +15,7 @@ from designplanner.reporting.blocks import (
     Paragraph,
     Table,
 )
+from designplanner.study.stored import PlanRecord
 from designplanner.symbolic import stored
 
 
@@ -55,10 +55,10 @@ def assumptions(plan: PlanRecord) -> list[Block]:
         found.append(
             Paragraph(f"{survival_summary.curves(plan)} {survival_summary.follow_up(plan)}")
         )
-    if plan.units.grouped:
-        found.append(Paragraph(plan.units.assumed()))
+    if plan.trial_randomization.grouped:
+        found.append(Paragraph(plan.trial_randomization.assumed()))
     conditions = (
-        *plan.units.conditions(),
+        *plan.trial_randomization.conditions(),
         "The rule is fixed before the trial, and uses only what is known before randomization.",
     )
     own = (Scenario.of(plan).method.design.assumes, plan.survival and survival_summary.INDEPENDENT)
@@ -101,7 +101,7 @@ def _adjustment_table(plan: PlanRecord) -> list[Block]:
 
 def inference(plan: PlanRecord) -> str:
     if not Scenario.of(plan).test.redraws:
-        return plan.units.inference()
+        return plan.trial_randomization.inference()
     return (
         "The test redraws the randomization at least 1,000 times, and compares the estimate over "
         "its standard error with the same ratio in the redraws. The interval holds the values that "
@@ -141,7 +141,7 @@ def analysis(plan: PlanRecord) -> list[Block]:
         if not plan.stratification:
             shift += f" It is expected to be about {summary.shift(plan, plan.design.shift)}."
     extra = ""
-    if plan.units.grouped:
+    if plan.trial_randomization.grouped:
         extra = (
             " The formulas below are for complete randomization, which the design effect of "
             f"{figure(plan.design.design_effect or 1)} corrects."

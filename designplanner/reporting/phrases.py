@@ -7,8 +7,8 @@ from designplanner.core.defaults import TESTS
 from designplanner.core.own_words import PROMPTS
 from designplanner.core.words import figure, level, listed, sentence_case
 from designplanner.outcomes import outcome_of
-from designplanner.planning.record import PlanRecord
 from designplanner.reporting.blocks import gap
+from designplanner.study.stored import PlanRecord
 
 NONE = ""  # in a table, where a figure does not apply
 SAME_SPREAD = (

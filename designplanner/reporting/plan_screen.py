@@ -2,7 +2,6 @@
 
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.words import counted, percent
-from designplanner.planning.record import PlanRecord
 from designplanner.reporting import (
     design_tables,
     looks_summary,
@@ -13,6 +12,7 @@ from designplanner.reporting import (
 )
 from designplanner.reporting import plan_summary as summary
 from designplanner.reporting.blocks import Block, Bullets, Paragraph, titled
+from designplanner.study.stored import PlanRecord
 
 # A screen of 30 lines and 80 columns, less two for saying what was written.
 _LINES, _COLUMNS = 28, 80
@@ -38,7 +38,7 @@ def brief(plan: PlanRecord) -> list[Block]:
     # In the order shown, each with its claim to the space.
     ranked: list[tuple[int, list[Block]]] = [
         (0, looks_summary.table(plan)),
-        (1, [units_summary.randomization(plan)] * plan.units.grouped),
+        (1, [units_summary.randomization(plan)] * plan.trial_randomization.grouped),
         (1, [Paragraph(f"These are baseline data. {phrases.SAME_SPREAD}")] * plan.baseline),
         (2, [_effects(plan)]),
         (4, [summary.cells_table(plan)]),

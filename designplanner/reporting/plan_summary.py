@@ -11,7 +11,6 @@ from designplanner.core.words import beside, figure, level, listed, percent, sen
 from designplanner.outcomes import Outcome
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.planning import target
-from designplanner.planning.record import PlanRecord
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import outcome_sd
 from designplanner.reporting import (
@@ -22,6 +21,7 @@ from designplanner.reporting import (
 )
 from designplanner.reporting.blocks import Table
 from designplanner.reporting.phrases import count
+from designplanner.study.stored import PlanRecord
 
 
 def split(plan: PlanRecord, allocation: dict[str, int]) -> str:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from datetime import date
 
+from designplanner.assignment import permuted_blocks
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.words import figure, level, listed
-from designplanner.planning import schedule
-from designplanner.planning.record import EDITED, PlanRecord
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.target import seeks_detectable
 from designplanner.reporting import (
@@ -34,6 +33,7 @@ from designplanner.reporting.blocks import (
     titled,
 )
 from designplanner.reporting.phrases import own_words
+from designplanner.study.stored import EDITED, PlanRecord
 
 CREDIT = (
     "The estimators follow Li and Imai, \u201cNeyman Meets Causal Machine Learning: Experimental "
@@ -71,7 +71,7 @@ def _for_reviewers(plan: PlanRecord) -> list[Block]:
 
 def _appendices(plan: PlanRecord) -> list[Block]:
     explores = (
-        not (plan.units.grouped or plan.looks or plan.survival)
+        not (plan.trial_randomization.grouped or plan.looks or plan.survival)
         and plan.effect is not None
         and Scenario.of(plan).test.distance(plan.effect) > 0
     )
@@ -173,15 +173,15 @@ def _secondary(plan: PlanRecord) -> str:
 
 def _participants(plan: PlanRecord) -> Table:
     design, scenario = plan.design, Scenario.of(plan)
-    method = plan.units.method(plan.columns, scenario.method)
+    method = plan.trial_randomization.method(scenario.method)
     ratios = scenario.allocation.ratios(scenario.shares, scenario.method.arms).values()
-    if len(design.allocation) > 1 and all(map(schedule.whole_ratio, ratios)):
+    if len(design.allocation) > 1 and all(map(permuted_blocks.whole_ratio, ratios)):
         method += " If they join one at a time, permuted blocks of randomly varying size."
     rows = [
         ("Investigators", own_words(plan, "investigators")),
         ("Setting", own_words(plan, "setting")),
         ("Eligibility", own_words(plan, "eligibility")),
-        ("Unit of randomization", plan.units.unit(plan.columns)),
+        ("Unit of randomization", plan.trial_randomization.unit()),
         ("Allocation ratio", f"{registry.ratio(plan)}. {summary.who_is_treated(plan)}"),
         ("Sequence", method),
         ("Concealment", own_words(plan, "concealment")),

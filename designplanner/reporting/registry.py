@@ -1,12 +1,11 @@
 """The paragraph for a registry's sample-size field. A reader can reproduce n from it alone."""
 
 from designplanner import designs
+from designplanner.assignment import permuted_blocks
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.moments import Moments
 from designplanner.core.words import beside, figure, level, listed, percent
 from designplanner.outcomes import hazards
-from designplanner.planning import schedule
-from designplanner.planning.record import PlanRecord
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import outcome_sd
 from designplanner.planning.target import seeks_detectable
@@ -18,6 +17,7 @@ from designplanner.reporting import (
     units_summary,
 )
 from designplanner.reporting import plan_summary as summary
+from designplanner.study.stored import PlanRecord
 
 
 def ratio(plan: PlanRecord) -> str:
@@ -25,7 +25,7 @@ def ratio(plan: PlanRecord) -> str:
     scenario, found = Scenario.of(plan), []
     for group, shares in scenario.allocation.ratios(scenario.shares, scenario.method.arms).items():
         least = min(shares.values())
-        whole = schedule.whole_ratio(shares)
+        whole = permuted_blocks.whole_ratio(shares)
         parts = [*whole.values()] if whole else [share / least for share in shares.values()]
         among = "" if group is None else f" among the {scenario.assumed.groups.names[group]}"
         found.append(":".join(map(figure, parts)) + among)
@@ -57,12 +57,12 @@ def _enrolment(plan: PlanRecord) -> list[str]:
         found.append(f"The allocation ratio is {ratio(plan)} ({arms}).")
     if design.screened:
         found.append(f"We expect to screen {design.screened:,} people to find them.")
-    if plan.units.grouped:
-        how = plan.units.randomized(designs.named(plan.recommended), plan.columns)
+    if plan.trial_randomization.grouped:
+        how = plan.trial_randomization.randomized(designs.named(plan.recommended))
         effect = figure(design.design_effect or 1, 4)
         found += [
             f"Randomization is of {how}.",
-            plan.units.assumed(),
+            plan.trial_randomization.assumed(),
             f"The design effect is {effect}.",
         ]
     return found
@@ -197,7 +197,7 @@ def _analysis(plan: PlanRecord) -> list[str]:
 
 
 def paragraph(plan: PlanRecord) -> str:
-    order = "large-sample" if plan.units.grouped or plan.survival else "finite-sample"
+    order = "large-sample" if plan.trial_randomization.grouped or plan.survival else "finite-sample"
     source = f"We used the estimator's {order} variance, after Li and Imai, in {plan.software}."
     parts = (_enrolment, _question, _assumptions, _result, _analysis)
     return " ".join([*(text for part in parts for text in part(plan) if text), source])

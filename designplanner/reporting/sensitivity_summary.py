@@ -3,12 +3,12 @@
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.plan import SensitivityRow
 from designplanner.core.words import beside, figure, percent
-from designplanner.planning.record import PlanRecord
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import outcome_sd
 from designplanner.planning.target import seeks_detectable
 from designplanner.reporting.blocks import Block, Table
 from designplanner.reporting.phrases import NONE, count
+from designplanner.study.stored import PlanRecord
 
 
 def _words(plan: PlanRecord, row: SensitivityRow) -> tuple[str, str]:

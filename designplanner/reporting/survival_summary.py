@@ -1,14 +1,14 @@
 """What a plan and a result say about a time to an event."""
 
 from designplanner.core.arms import CELLS
-from designplanner.core.follow_up import HazardRatio
 from designplanner.core.results import EvaluationRecord
+from designplanner.core.survival import HazardRatio
 from designplanner.core.words import figure, listed, sentence_case
 from designplanner.outcomes import hazards
-from designplanner.planning.record import PlanRecord
 from designplanner.planning.target import seeks_detectable
 from designplanner.reporting.blocks import Block, Paragraph, Table
 from designplanner.reporting.phrases import count
+from designplanner.study.stored import PlanRecord
 
 INDEPENDENT = (
     "Censoring must be unrelated to the time of the event, within each arm of each group. With "

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from designplanner import designs
 from designplanner.core.words import figure, level
-from designplanner.planning.record import PlanRecord
 from designplanner.reporting import phrases
 from designplanner.reporting.blocks import Block, Paragraph, Table
+from designplanner.study.stored import PlanRecord
 
 
 def randomization(plan: PlanRecord) -> Paragraph:
-    text = plan.units.randomized(designs.named(plan.recommended), plan.columns)
-    return Paragraph(f"Randomization planned: {text}. {plan.units.assumed()}".rstrip())
+    text = plan.trial_randomization.randomized(designs.named(plan.recommended))
+    return Paragraph(
+        f"Randomization planned: {text}. {plan.trial_randomization.assumed()}".rstrip()
+    )
 
 
 def in_clusters(plan: PlanRecord) -> str:

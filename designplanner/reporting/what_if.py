@@ -8,10 +8,10 @@ from designplanner.core.arms import CELLS, FEWEST
 from designplanner.core.limits import MAX_N
 from designplanner.core.words import sentence_case
 from designplanner.designs.method import Method
-from designplanner.planning.record import PlanRecord
 from designplanner.planning.scenario import Scenario
 from designplanner.reporting.blocks import WhatIf
 from designplanner.reporting.figures.style import design_pen
+from designplanner.study.stored import PlanRecord
 from designplanner.symbolic import stored
 
 

@@ -28,7 +28,7 @@ def record(
     method = protocol.method
     value, error = tally.performance(tests=method.estimand.tested)
     truth = protocol.sign * population.value(method)
-    clusters = protocol.units.counts({"all": sum(protocol.sizes)})
+    clusters = protocol.randomization.clusters_by_arm({"all": sum(protocol.sizes)})
     failed = tally.replicates - tally.analysed
     tails, too_heavy = _tails(tally, protocol)
     warnings = _misses(value, error, protocol, planned_power) + too_heavy

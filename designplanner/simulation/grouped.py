@@ -14,34 +14,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.analysis.redraws import Redraws
 from designplanner.core.arms import CELLS, FEWEST, treatment_in
 from designplanner.core.cells import Cells
-from designplanner.core.indexing import Codes, Index
-from designplanner.core.placement import Placement
+from designplanner.core.indexing import Index
 from designplanner.core.plan import Clustering, Stratification
 from designplanner.core.record import Array, Numbers
 from designplanner.designs.method import Method
-from designplanner.designs.units.dealing import arms_within, deal, strata_like
-from designplanner.designs.units.gathering import Gathering
-from designplanner.designs.units.strata import sizes_in_trial
 from designplanner.estimators import weighted
 from designplanner.estimators.base import Estimates
 from designplanner.estimators.layout import Layout
 from designplanner.estimators.parts import Parts
+from designplanner.inference.redraws import Redraws
+from designplanner.randomization.base import Sites
+from designplanner.randomization.lean import Lean
 from designplanner.simulation.population import Population
 from designplanner.simulation.protocol import Protocol
 
 _PARTS_AT_ONCE = 2**16  # few enough to stay in the processor's cache
-
-
-class Slots(NamedTuple):
-    """One for each arm of each site."""
-
-    site: Codes
-    arm: Codes
-    placement: Placement
-    people: Array  # by (trial, slot)
 
 
 @dataclass(frozen=True)
@@ -56,8 +45,8 @@ class GroupedPopulation(Population):
         return self.clustering or Clustering(size=1, icc=strata.icc, rule_icc=strata.rule_icc)
 
     @cached_property
-    def _gathering(self) -> Gathering:
-        return Gathering.of(self._sites, self.assumed.groups, self.assumed.share(1))
+    def _clusters_lean(self) -> Lean:
+        return Lean.of(self._sites, self.assumed.groups, self.assumed.share(1))
 
     def _lean(self, s: int, t: int, shares: Array) -> Array:
         """By (trial, site): what a cell's outcomes owe to where its group gathers.
@@ -66,12 +55,12 @@ class GroupedPopulation(Population):
         """
         between_strata = self.stratification.gap_between * (t - self.assumed.share(1))
         sd = np.sqrt(self.assumed.variance(s, t))
-        lean: Array = sd * self._gathering.lean(shares[..., 1], t) - between_strata
+        lean: Array = sd * self._clusters_lean.lean(shares[..., 1], t) - between_strata
         return lean
 
     def work(self, protocol: Protocol) -> int:
         """The parts in one trial."""
-        slots = len(self._slots(np.random.default_rng(0), protocol, 1).site)
+        slots = len(protocol.randomization.sites(np.random.default_rng(0), protocol.sizes, 1).site)
         return slots * len(self.assumed.groups.levels)
 
     def batch_size(self, protocol: Protocol) -> int:
@@ -123,7 +112,7 @@ class GroupedPopulation(Population):
             new = self._cells(rng, joining, count, whole.shares, *by_site)
             cells, before = new if cells is None else cells.merged(new), now
             used = slice(np.count_nonzero(now[0]))
-            slots = Slots(site[used], joining.arm[used], joining.placement.take(used), now[:, used])
+            slots = Sites(site[used], joining.arm[used], joining.placement.take(used), now[:, used])
             sites = slice(slots.site[-1] + 1)
             so_far = _Batch.of(protocol, slots, whole.shares[:, sites], cells.count[:, used])
             means = [[each[:, sites] for each in arm] for arm in by_site[0]]
@@ -131,7 +120,7 @@ class GroupedPopulation(Population):
         return found
 
     def _batch(self, rng: Generator, protocol: Protocol, replicates: int) -> _Batch:
-        slots = self._slots(rng, protocol, replicates)
+        slots = protocol.randomization.sites(rng, protocol.sizes, replicates)
         site = Index(slots.site)
         sizes = site.sum(slots.people[0])
         if self.clustering is None and np.all(sizes >= FEWEST * site.sum(1.0)):
@@ -139,20 +128,6 @@ class GroupedPopulation(Population):
         else:
             shares = self._shares(rng, (replicates, site.size))
         return _Batch.of(protocol, slots, shares, _by_group(rng, slots, shares))
-
-    def _slots(self, rng: Generator, protocol: Protocol, replicates: int) -> Slots:
-        totals, arms = protocol.sizes, np.count_nonzero(protocol.sizes)
-        typical = np.rint(sizes_in_trial(self.stratification, sum(totals))).astype(int).tolist()
-        sizes = strata_like(typical, sum(totals), int(arms))
-        if self.clustering is None:
-            dealt = deal(rng, sizes, totals)
-            site, arm = np.nonzero(dealt)
-            people = np.broadcast_to(dealt[site, arm].astype(float), (replicates, len(site)))
-            return Slots(site, arm, Placement(stratum=site), people)
-        site, stratum = np.arange(sum(totals)), np.repeat(np.arange(len(sizes)), sizes)
-        placement = Placement(stratum=stratum if len(sizes) > 1 else None, cluster=site)
-        people = _cluster_sizes(rng, self.clustering, (replicates, len(site)))
-        return Slots(site, arms_within(rng, stratum, totals), placement, people)
 
     @cached_property
     def _overall_shares(self) -> Array:
@@ -198,7 +173,7 @@ class GroupedPopulation(Population):
     def _cells(
         self,
         rng: Generator,
-        slots: Slots,
+        slots: Sites,
         count: Array,
         shares: Array,
         site_means: list[list[Array]],
@@ -257,7 +232,7 @@ class GroupedPopulation(Population):
         """A cell's, between the sites and within them."""
         assumed, variance = self.assumed, float(self.assumed.variance(s, t))
         if self.clustering:
-            icc, leaning = self._gathering.icc_left, self._gathering.variance
+            icc, leaning = self._clusters_lean.icc_left, self._clusters_lean.variance
             return icc * variance, (1 - icc - leaning) * variance
         icc = self.stratification.icc_in(s, t)
         if not assumed.outcome.free_spread:
@@ -313,15 +288,15 @@ class _Batch(NamedTuple):
     """Who is in a batch of trials. It serves at the effect and at the null."""
 
     method: Method
-    slots: Slots
+    slots: Sites
     layout: Layout
     shares: Array
     people: Array  # by (trial, slot, group)
 
     @classmethod
-    def of(cls, protocol: Protocol, slots: Slots, shares: Array, count: Array) -> _Batch:
+    def of(cls, protocol: Protocol, slots: Sites, shares: Array, count: Array) -> _Batch:
         groups = count.shape[-1]
-        layout = Layout(
+        layout = protocol.randomization.layout(
             np.repeat(slots.arm, groups),
             len(protocol.sizes),
             slots.placement.take(np.repeat(np.arange(len(slots.arm)), groups)),
@@ -338,13 +313,5 @@ def _drawn_like(count: Array) -> list[tuple[int, int]]:
     return [(group, group % 2) for group in range(count.shape[-1])]
 
 
-def _by_group(rng: Generator, slots: Slots, shares: Array) -> Array:
+def _by_group(rng: Generator, slots: Sites, shares: Array) -> Array:
     return rng.multinomial(slots.people.astype(np.int64), shares[:, slots.site]).astype(float)
-
-
-def _cluster_sizes(rng: Generator, clusters: Clustering, shape: tuple[int, int]) -> Array:
-    """One person, and a gamma number of others. Rounding at random keeps the mean."""
-    others, sd = clusters.size - 1, clusters.cv * clusters.size
-    drawn = rng.gamma((others / sd) ** 2, sd**2 / others, shape) if sd and others else others
-    sizes: Array = 1 + np.floor(drawn + rng.random(shape))
-    return sizes

@@ -12,7 +12,6 @@ from itertools import accumulate
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.analysis.redraws import Redraws
 from designplanner.core.arms import CELLS, treatment_in
 from designplanner.core.cells import Cells
 from designplanner.core.placement import Placement
@@ -20,6 +19,7 @@ from designplanner.core.record import Array
 from designplanner.designs.method import Method
 from designplanner.estimators.base import Estimates
 from designplanner.estimators.trial import Trial
+from designplanner.inference.redraws import Redraws
 from designplanner.outcomes import sampling
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.outcomes.sampling import Pool

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.analysis.significance import Significance
 from designplanner.core.estimands import DIFFERENCE
 from designplanner.core.record import Array, Numbers
 from designplanner.designs import ex_post
 from designplanner.designs.allocations import Shares
 from designplanner.designs.method import Method
 from designplanner.designs.recruitment import Recruitment
-from designplanner.designs.units import INDIVIDUALS, Units
 from designplanner.outcomes.assumptions import Assumptions
+from designplanner.randomization import COMPLETE, Randomization
+from designplanner.significance.t_test import Significance
 from designplanner.symbolic import generated
 
 
@@ -49,11 +49,11 @@ class Protocol:
     sizes: tuple[int, ...]
     # As the design's allocation reads them.
     shares: Shares
-    units: Units = INDIVIDUALS
+    randomization: Randomization = COMPLETE
 
     @property
     def n(self) -> int:
-        return int(self.units.people(sum(self.sizes)))
+        return int(self.randomization.people(sum(self.sizes)))
 
     def stages(self) -> list[Protocol]:
         """Those who join between one look and the next."""

@@ -7,9 +7,9 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.analysis.randomization_test import RandomizationTest, fewest_draws, tails
 from designplanner.core.record import Array
 from designplanner.estimators.base import Estimates
+from designplanner.inference.randomization_test import RandomizationTest, fewest_draws, tails
 from designplanner.simulation.population import Population
 from designplanner.simulation.protocol import Protocol
 
@@ -44,7 +44,7 @@ def trials(
             population.assumed.origin,
             draws=fewest_draws(protocol.test.alpha / 2),
             seed=int(rng.integers(2**62)),
-            by_parts=protocol.units.grouped,
+            by_parts=protocol.randomization.grouped,
         )
         benefit, error = sign * result.value[0], math.sqrt(result.variance[0])
         for tested in benefits:

@@ -13,11 +13,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.analysis.significance import critical_value
 from designplanner.core.errors import InputError
 from designplanner.core.record import Array, Mask, Progress
 from designplanner.core.results import Performance
 from designplanner.estimators.base import Estimates
+from designplanner.significance.t_test import critical_value
 from designplanner.simulation import redrawn, stopped
 from designplanner.simulation.population import Population
 from designplanner.simulation.protocol import Protocol

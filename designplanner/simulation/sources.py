@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from designplanner.analysis.rules import Grouping
 from designplanner.core.arms import CELLS
 from designplanner.core.groups import Groups
 from designplanner.core.record import Array
+from designplanner.inference.rules import Grouping
 from designplanner.outcomes import BINARY
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.outcomes.sampling import Pool

@@ -9,8 +9,8 @@ import sympy
 from designplanner.core.estimands import PAV
 from designplanner.core.formulas import Section
 from designplanner.symbolic import algebra, presentation
-from designplanner.symbolic.engine import Expr, Sample, Total
-from designplanner.symbolic.estimators import Estimator, cell_moment
+from designplanner.symbolic.engine import Expr, RandomSample, Total
+from designplanner.symbolic.estimators import SymbolicEstimator, cell_moment
 from designplanner.symbolic.notation import k, n, p, raw_k, raw_v, sizes, v
 from designplanner.symbolic.printing import Line, readable
 
@@ -18,7 +18,7 @@ from designplanner.symbolic.printing import Line, readable
 @cache
 def adjustment_term() -> Expr:
     """What the PAV's variance gains when the mean of the adjustment g is added back."""
-    estimator = Estimator.of(PAV)
+    estimator = SymbolicEstimator.of(PAV)
     g_variance = sympy.symbols("u0 u1")
 
     def moment(total: Total) -> Expr:
@@ -34,7 +34,7 @@ def adjustment_term() -> Expr:
             value = covariance + g_mean * cell_moment(total.arm, t, 1)
         return (1 - p, p)[t] * value
 
-    sample = Sample({arm: sizes[arm] for arm in estimator.arms}, moment)
+    sample = RandomSample({arm: sizes[arm] for arm in estimator.arms}, moment)
     residual = estimator.statistic(sample)
     added_back = sum(sample.total(arm, t, 0, 1) for arm in estimator.arms for t in (0, 1)) / n
     gain = sample.variance(residual + added_back) - sample.variance(residual)

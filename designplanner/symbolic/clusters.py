@@ -14,7 +14,7 @@ import sympy
 from designplanner.core.formulas import Section
 from designplanner.symbolic import notation as s
 from designplanner.symbolic import presentation
-from designplanner.symbolic.engine import Expr, Sample, Total
+from designplanner.symbolic.engine import Expr, RandomSample, Total
 from designplanner.symbolic.fixed_arms import FixedArmsForm
 from designplanner.symbolic.printing import Line, readable
 
@@ -34,7 +34,7 @@ def pair_covariance() -> Expr:
         centre = sympy.sqrt(s.icc) * SD[t] * level + (LEVEL[t] - mean_f) * s.gap_sd * gap
         return own_share[t] * (1, centre, SD[t] ** 2)[total.power]
 
-    cluster = Sample({0: size}, moment)
+    cluster = RandomSample({0: size}, moment)
     total = sum(WEIGHT[t] * cluster.total(0, t, 1) for t in (0, 1))
     # A cluster of m holds m (m - 1) ordered pairs.
     pairs = sympy.expand(cluster.mean(total**2)).coeff(size, 2)

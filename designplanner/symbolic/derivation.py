@@ -9,7 +9,7 @@ import sympy
 
 from designplanner.symbolic import algebra
 from designplanner.symbolic.engine import Expr
-from designplanner.symbolic.estimators import Estimator
+from designplanner.symbolic.estimators import SymbolicEstimator
 from designplanner.symbolic.notation import n, shift, sizes
 
 
@@ -17,7 +17,7 @@ from designplanner.symbolic.notation import n, shift, sizes
 class Derivation:
     """variance = scale^2 (the sum of spread[arm] / size[arm] + remainder)."""
 
-    estimator: Estimator
+    estimator: SymbolicEstimator
     mean: Expr
     # The expected sample variance of each arm's weighted outcome.
     spread: dict[int, Expr]
@@ -50,7 +50,7 @@ def _best_share(spread: Expr, at_best_shift: bool) -> Expr:
 
 
 @cache
-def derive(estimator: Estimator) -> Derivation:
+def derive(estimator: SymbolicEstimator) -> Derivation:
     arms = estimator.arms
     sample = estimator.sample({arm: sizes[arm] for arm in arms})
     statistic = estimator.statistic(sample)
@@ -72,7 +72,7 @@ def derive(estimator: Estimator) -> Derivation:
     )
 
 
-def _expected_spread(estimator: Estimator, arm: int) -> Expr:
+def _expected_spread(estimator: SymbolicEstimator, arm: int) -> Expr:
     """The expected sample variance of weight * (Y + shift), had all n units been in this arm."""
     everyone = estimator.sample({arm: n})
     weights = [estimator.weight(arm, group, everyone.total(arm, 1, 0) / n) for group in (0, 1)]

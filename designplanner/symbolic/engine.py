@@ -21,7 +21,7 @@ class Total(NamedTuple):
     covariate: int = 0
 
 
-class Sample:
+class RandomSample:
     """Arms of fixed sizes. `moment` gives the expectation of one unit's share of a total."""
 
     def __init__(self, sizes: Mapping[Any, Expr], moment: Callable[[Total], Expr]) -> None:

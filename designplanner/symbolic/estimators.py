@@ -10,12 +10,12 @@ import sympy
 from designplanner.core.arms import treatment_in
 from designplanner.core.estimands import Estimand
 from designplanner.core.groups import ONE_RULE, Groups
-from designplanner.symbolic.engine import Expr, Sample, Total
+from designplanner.symbolic.engine import Expr, RandomSample, Total
 from designplanner.symbolic.notation import cutoff_effect, e, f, k, n, p, q, shift, sizes, v
 
 
 @dataclass(frozen=True)
-class Estimator:
+class SymbolicEstimator:
     """scale * the sum over arms of the arm's mean of weight * (Y + shift), less `offset`.
 
     The weights, for the control, treated and rule arms, may depend on the participant's f and on
@@ -30,7 +30,9 @@ class Estimator:
     budget: bool = False
 
     @classmethod
-    def of(cls, estimand: Estimand, weights: tuple[Expr, Expr, Expr] | None = None) -> Estimator:
+    def of(
+        cls, estimand: Estimand, weights: tuple[Expr, Expr, Expr] | None = None
+    ) -> SymbolicEstimator:
         """With no weights: the estimand's own, on the control and treated arms."""
         return cls(
             weights or (*estimand.weights(f, e), 0),
@@ -52,13 +54,13 @@ class Estimator:
         values = {f: int(self.groups.levels[group]), e: p if self.budget else share}
         return sympy.sympify(self.weights[arm]).subs(values, simultaneous=True)
 
-    def sample(self, arm_sizes: dict[Any, Expr]) -> Sample:
-        return Sample(arm_sizes, self.moment)
+    def sample(self, arm_sizes: dict[Any, Expr]) -> RandomSample:
+        return RandomSample(arm_sizes, self.moment)
 
     def moment(self, total: Total) -> Expr:
         return self.shares[total.group] * cell_moment(total.arm, total.group, total.power)
 
-    def statistic(self, sample: Sample) -> Expr:
+    def statistic(self, sample: RandomSample) -> Expr:
         """The estimator, before its scale and offset, as a polynomial in the sample's totals."""
         share = sum(sample.total(arm, 1, 0) for arm in sample.sizes) / n
         value = sum(

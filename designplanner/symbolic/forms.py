@@ -13,7 +13,7 @@ from designplanner.core.estimands import Estimand
 from designplanner.core.formulas import Section
 from designplanner.symbolic import power, presentation
 from designplanner.symbolic.engine import Expr
-from designplanner.symbolic.estimators import Estimator
+from designplanner.symbolic.estimators import SymbolicEstimator
 from designplanner.symbolic.notation import n, p, v
 from designplanner.symbolic.printing import Line
 
@@ -23,7 +23,7 @@ class Form(ABC):
     name: str
     setting: str  # as in "the PAPE in the ..."
     estimand: Estimand
-    estimator: Estimator
+    estimator: SymbolicEstimator
     # What a budget adds to the variance, where the estimator does not allow for it already.
     cutoff_term: Callable[[Estimand], Expr] | None = None
 

@@ -19,7 +19,7 @@ from designplanner.core.formulas import Section
 from designplanner.symbolic import algebra, presentation
 from designplanner.symbolic import notation as s
 from designplanner.symbolic.engine import Expr
-from designplanner.symbolic.estimators import Estimator
+from designplanner.symbolic.estimators import SymbolicEstimator
 from designplanner.symbolic.fixed_arms import FixedArmsForm
 from designplanner.symbolic.printing import Line, readable
 
@@ -36,7 +36,7 @@ _CUMULANTS = {
 
 @dataclass(frozen=True)
 class StrataDerivation:
-    estimator: Estimator
+    estimator: SymbolicEstimator
     # Of one stratum, in its own symbols.
     mean_a: Expr
     mean_t: Expr
@@ -67,14 +67,14 @@ class StrataDerivation:
 
 
 @cache
-def derive_strata(estimator: Estimator) -> StrataDerivation:
+def derive_strata(estimator: SymbolicEstimator) -> StrataDerivation:
     """A stratum's arms are independent too, so each is derived alone."""
     by_arm = [_derive_arm(estimator, arm) for arm in estimator.arms]
     totals = {name: sympy.Add(*(each[name] for each in by_arm)) for name in by_arm[0]}
     return StrataDerivation(estimator, totals.pop("A"), totals.pop("T"), totals)
 
 
-def _derive_arm(estimator: Estimator, arm: int) -> dict[str, Expr]:
+def _derive_arm(estimator: SymbolicEstimator, arm: int) -> dict[str, Expr]:
     sample = estimator.sample({arm: s.sizes[arm]})
 
     def at_share(share: Expr) -> Expr:

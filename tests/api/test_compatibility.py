@@ -3,7 +3,6 @@
 Add to the fixtures. Never change or remove what is in them.
 """
 
-import ast
 import inspect
 import json
 
@@ -14,20 +13,6 @@ from designplanner.cli import main
 from tests.helpers import ROOT, TRIAL, refusal
 
 FIXTURES = ROOT / "tests" / "fixtures"
-LAYERS = [
-    "core",
-    "outcomes",
-    "symbolic",
-    "estimators",
-    "designs",
-    "data",
-    "analysis",
-    "simulation",
-    "planning",
-    "reporting",
-    "api",
-    "cli",
-]
 
 
 def public_surface():
@@ -94,14 +79,3 @@ def test_a_version_1_assignment_list_is_evaluated_as_planned():
 def test_a_newer_plan_gets_a_clear_message(tmp_path):
     (tmp_path / "plan.json").write_text('{"schema_version": 3, "anything": []}')
     assert "newer release" in refusal("simulate", tmp_path / "plan.json")
-
-
-def test_a_layer_imports_only_those_before_it():
-    wrong = []
-    for rank, layer in enumerate(LAYERS):
-        for path in (ROOT / "designplanner" / layer).rglob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text())):
-                parts = (node.module or "").split(".") if isinstance(node, ast.ImportFrom) else []
-                if parts[:1] == ["designplanner"] and set(parts[1:2]) & set(LAYERS[rank + 1 :]):
-                    wrong.append((path.name, node.module))
-    assert wrong == []

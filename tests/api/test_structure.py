@@ -10,10 +10,10 @@ from scipy import stats
 
 import designplanner as dp
 from designplanner import designs
-from designplanner.analysis.significance import critical_value
 from designplanner.cli import main
 from designplanner.core.estimands import ESTIMANDS
-from designplanner.designs import combinations
+from designplanner.significance.t_test import critical_value
+from designplanner.study import choices
 from tests.helpers import COLUMNS, ROOT, TRIAL
 
 SOURCES = [p for p in (ROOT / "designplanner").rglob("*") if p.suffix in (".py", ".js", ".html")]
@@ -44,7 +44,7 @@ def test_the_manual_prints_what_does_not_go_together():
     printed = re.findall(
         r"(?m)^\| (.*) \| (.*) \| (.*) \|$", manual.split("## Which options combine")[1]
     )
-    assert printed[2:] == combinations.table()
+    assert printed[2:] == choices.table()
 
 
 def test_a_combination_is_refused_by_name():

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from numpy.typing import NDArray
 
-from designplanner.core.arms import FEWEST
+from designplanner.core.arms import FEWEST, RULE, TREATED
 from designplanner.core.errors import InputError
 from designplanner.core.limits import TOLERANCE
 from designplanner.core.lots import Lots
@@ -44,6 +44,11 @@ class Roster(NamedTuple):
     shares: Shares
     sizes: dict[int, int]  # by arm, in the order of the design's arms
     needed_cells: list[tuple[int, int]]
+
+    @property
+    def by_arm(self) -> tuple[int, ...]:
+        """The sizes in the order of the cells' arms."""
+        return tuple(self.sizes.get(arm, 0) for arm in range(3))
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,10 @@ class Allocation(ABC):
     @abstractmethod
     def chance(self, shares: Shares, arm: int, group: int) -> Numbers:
         """The chance that a member of a group goes to an arm."""
+
+    def chances_of_treatment(self, shares: Shares) -> list[Numbers]:
+        """For the untargeted and the targeted, in whichever arm."""
+        return [self.chance(shares, TREATED, t) + t * self.chance(shares, RULE, t) for t in (0, 1)]
 
     @abstractmethod
     def symbols(self, shares: Shares, sizes: Callable[[], Shares]) -> dict[str, Numbers]:

@@ -12,14 +12,14 @@ from designplanner.core.errors import InputError
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.record import Numbers
 from designplanner.core.words import figure, level
-from designplanner.planning import following as following_rule
-from designplanner.planning.record import PlanRecord
+from designplanner.planning import adherence as following_rule
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import outcome_sd, varied
 from designplanner.planning.solve import required_n
 from designplanner.planning.uncertainty import QUANTILES
 from designplanner.reporting.figures import style
 from designplanner.reporting.figures.style import GREY, INK
+from designplanner.study.stored import PlanRecord
 
 
 class NoFigureError(InputError):

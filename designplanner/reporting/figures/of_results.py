@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from designplanner.analysis.net_benefit import Prices
 from designplanner.core.estimands import ATE, PAPE, PAV, REPORTED
 from designplanner.core.results import CurvePoint, Estimate, EvaluationRecord
 from designplanner.core.words import beside, level, percent, sentence_case
+from designplanner.inference.net_benefit import Prices
 from designplanner.reporting.figures import style
 from designplanner.reporting.figures.of_plan import NoFigureError
 from designplanner.reporting.figures.style import BLUE, GREY, INK, RED

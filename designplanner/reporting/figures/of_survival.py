@@ -4,14 +4,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from designplanner.core.arms import ARM_NAMES, CELLS
-from designplanner.core.follow_up import Observed
 from designplanner.core.groups import ONE_RULE
 from designplanner.core.results import EvaluationRecord
+from designplanner.core.survival import Observed
 from designplanner.core.words import figure
-from designplanner.planning.record import PlanRecord
 from designplanner.reporting.figures import style
 from designplanner.reporting.figures.of_plan import NoFigureError
 from designplanner.reporting.figures.style import BLUE, GREEN, INK, RED
+from designplanner.study.stored import PlanRecord
 
 
 def _start(result: EvaluationRecord, ax: Axes | None) -> tuple[Observed, Axes]:

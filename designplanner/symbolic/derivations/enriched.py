@@ -10,7 +10,7 @@ from designplanner.core.estimands import GAIN_OVER_ALL, GAIN_OVER_NONE
 from designplanner.symbolic import algebra, power
 from designplanner.symbolic.derivations.stratified import StratifiedForm
 from designplanner.symbolic.engine import Expr
-from designplanner.symbolic.estimators import Estimator
+from designplanner.symbolic.estimators import SymbolicEstimator
 from designplanner.symbolic.notation import n, sizes, treated_share, v
 from designplanner.symbolic.printing import Line, readable
 
@@ -68,6 +68,6 @@ class EnrichedForm(StratifiedForm):
 
 
 FORMS = tuple(
-    EnrichedForm("enriched", "enriched design", each, Estimator.of(each))
+    EnrichedForm("enriched", "enriched design", each, SymbolicEstimator.of(each))
     for each in (GAIN_OVER_NONE, GAIN_OVER_ALL)
 )

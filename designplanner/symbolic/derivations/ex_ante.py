@@ -3,7 +3,7 @@
 from designplanner.core.estimands import ATE, GAIN_OVER_ALL, GAIN_OVER_NONE, PAPE, PAV, Estimand
 from designplanner.symbolic.derivations.ex_post import cutoff_cost
 from designplanner.symbolic.engine import Expr
-from designplanner.symbolic.estimators import Estimator
+from designplanner.symbolic.estimators import SymbolicEstimator
 from designplanner.symbolic.fixed_arms import FixedArmsForm
 from designplanner.symbolic.notation import e
 
@@ -17,7 +17,7 @@ _WEIGHTS: dict[Estimand, tuple[Expr, Expr, Expr]] = {
 }
 BY_ESTIMAND = {
     estimand: FixedArmsForm(
-        "ex-ante", "ex-ante design", estimand, Estimator.of(estimand, weights), cutoff_cost
+        "ex-ante", "ex-ante design", estimand, SymbolicEstimator.of(estimand, weights), cutoff_cost
     )
     for estimand, weights in _WEIGHTS.items()
 }

@@ -10,12 +10,12 @@ import sympy
 from designplanner.core.estimands import ESTIMANDS, OF_ONE_RULE, Estimand
 from designplanner.symbolic import algebra
 from designplanner.symbolic.engine import Expr
-from designplanner.symbolic.estimators import Estimator
+from designplanner.symbolic.estimators import SymbolicEstimator
 from designplanner.symbolic.fixed_arms import FixedArmsForm
 from designplanner.symbolic.notation import n
 
 FIXED_RULE = {
-    estimand: FixedArmsForm("ex-post", "ex-post design", estimand, Estimator.of(estimand))
+    estimand: FixedArmsForm("ex-post", "ex-post design", estimand, SymbolicEstimator.of(estimand))
     for estimand in ESTIMANDS.values()
 }
 # Under a budget the share targeted is known, so there is no scale to make up for estimating it.
@@ -24,7 +24,7 @@ BUDGET = {
         "budget",
         "ex-post design under a budget",
         estimand,
-        replace(Estimator.of(estimand), scale=sympy.S.One, budget=True),
+        replace(SymbolicEstimator.of(estimand), scale=sympy.S.One, budget=True),
     )
     for estimand in OF_ONE_RULE
     if estimand.depends_on_rule

@@ -15,8 +15,8 @@ from designplanner.symbolic import power
 from designplanner.symbolic.derivations import ex_ante
 from designplanner.symbolic.derivations.ex_post import cutoff_cost
 from designplanner.symbolic.derivations.stratified import StratifiedForm
-from designplanner.symbolic.engine import Expr, Sample
-from designplanner.symbolic.estimators import Estimator, cell_moment
+from designplanner.symbolic.engine import Expr, RandomSample
+from designplanner.symbolic.estimators import SymbolicEstimator, cell_moment
 from designplanner.symbolic.notation import cell_counts, n, p, sizes, treated_share, v
 from designplanner.symbolic.printing import Line, readable
 
@@ -30,7 +30,9 @@ class PooledForm(StratifiedForm):
     def given_counts(self) -> Expr:
         """Given its count, each cell is an independent sample."""
         counts = {(s, t): cell_counts[s][t] for s, t in CELLS}
-        sample = Sample(counts, lambda total: cell_moment(total.arm[0], total.group, total.power))
+        sample = RandomSample(
+            counts, lambda total: cell_moment(total.arm[0], total.group, total.power)
+        )
         return sum(
             coefficient**2 * sympy.cancel(sample.variance(sample.total(c, c[1], 1) / counts[c]))
             for c, coefficient in self.derivation.coefficients.items()
@@ -88,7 +90,7 @@ class PostStratifiedForm(PooledForm):
 
 
 FORMS = tuple(
-    kind(name, title, each, Estimator.of(each), cutoff_cost)
+    kind(name, title, each, SymbolicEstimator.of(each), cutoff_cost)
     for kind, name, title in (
         (PooledForm, "pooled", "ex-ante design, by cells"),
         (PostStratifiedForm, "post-stratified", "ex-post design, by cells"),

@@ -11,8 +11,8 @@ from designplanner.core.arms import CELLS
 from designplanner.core.estimands import OF_ONE_RULE
 from designplanner.symbolic import algebra
 from designplanner.symbolic.derivations.ex_post import cutoff_cost
-from designplanner.symbolic.engine import Expr, Sample
-from designplanner.symbolic.estimators import Estimator, cell_moment
+from designplanner.symbolic.engine import Expr, RandomSample
+from designplanner.symbolic.estimators import SymbolicEstimator, cell_moment
 from designplanner.symbolic.forms import Form
 from designplanner.symbolic.notation import e, n, p, shift, treated_share, v
 from designplanner.symbolic.presentation import CELL_MEAN, opening
@@ -23,7 +23,7 @@ from designplanner.symbolic.printing import Line, readable
 class StratifiedDerivation:
     """Exact apart from rounding each group's number treated."""
 
-    estimator: Estimator
+    estimator: SymbolicEstimator
     # The estimator is the sum of these times the cell means.
     coefficients: dict[tuple[int, int], Expr]
     mean: Expr
@@ -61,7 +61,7 @@ class StratifiedDerivation:
 
 
 @cache
-def derive_stratified(estimator: Estimator) -> StratifiedDerivation:
+def derive_stratified(estimator: SymbolicEstimator) -> StratifiedDerivation:
     """The estimator's weights, applied to the cell means."""
     group_share = (1 - e, e)
     coefficients = {
@@ -73,7 +73,9 @@ def derive_stratified(estimator: Estimator) -> StratifiedDerivation:
         (arm, t): n * group_share[t] * (treated_share[t] if arm else 1 - treated_share[t])
         for arm, t in CELLS
     }
-    given_e = Sample(counts, lambda total: cell_moment(total.arm[0], total.group, total.power))
+    given_e = RandomSample(
+        counts, lambda total: cell_moment(total.arm[0], total.group, total.power)
+    )
     statistic = sum(
         coefficients[cell] * given_e.total(cell, cell[1], 1) / counts[cell] for cell in CELLS
     )
@@ -81,7 +83,7 @@ def derive_stratified(estimator: Estimator) -> StratifiedDerivation:
     variance = algebra.collected(given_e.variance(statistic))
     assert not mean.has(shift)
     # Then average over e, by the law of total variance.
-    recruits = Sample({0: n}, lambda _: p)
+    recruits = RandomSample({0: n}, lambda _: p)
     share = {e: recruits.total(0, 1, 0) / n}
     between = algebra.in_effects(recruits.variance(mean.subs(share)))
     return StratifiedDerivation(
@@ -151,6 +153,6 @@ def _in_arm_if_all_were_in_group(arm: int, group: int) -> Expr:
 
 
 FORMS = tuple(
-    StratifiedForm("stratified", "stratified design", each, Estimator.of(each), cutoff_cost)
+    StratifiedForm("stratified", "stratified design", each, SymbolicEstimator.of(each), cutoff_cost)
     for each in OF_ONE_RULE
 )

@@ -1,1 +1,0 @@
-"""Estimators, intervals, curves and cross-fitting."""

@@ -1,0 +1,1 @@
+"""Lists and schedules, and the check that a trial kept to its own."""

@@ -1,0 +1,143 @@
+"""Where a trial or its analysis differs from the plan."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from designplanner.core.arms import CONTROL, TREATED
+from designplanner.core.limits import TOLERANCE
+from designplanner.core.remarks import Remark
+from designplanner.core.words import level, percent
+from designplanner.designs.base import Design
+from designplanner.estimators.trial import Trial
+from designplanner.study.stored import EDITED, PlanRecord
+
+# In standard errors. Together the checks flag about one well-run trial in a hundred.
+_BY_CHANCE = 3.0
+
+
+def changed(option: str, given: object, registered: object) -> list[Remark]:
+    """A departure, if an option was given and differs from the plan's value."""
+    if given is None or given == registered:
+        return []
+    return [
+        Remark.of(
+            "overridden-option",
+            f"--{option} is {_shown(given)}, where the plan has {_shown(registered)}.",
+        )
+    ]
+
+
+def _shown(value: object) -> str:
+    if value is None or value == ():
+        return "none"
+    if isinstance(value, tuple):
+        return ",".join(value)
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+@dataclass(frozen=True)
+class Conduct:
+    """How a trial went."""
+
+    design: Design
+    trial: Trial
+    # By arm: the participants analysed, and what was randomized, which may be clusters.
+    allocation: dict[str, int]
+    units: dict[str, int]
+    # Rows that were randomized and not analysed, by treatment where that is known.
+    lost: dict[str, int]
+
+    @property
+    def randomized(self) -> int:
+        return int(self.trial.n) + sum(self.lost.values())
+
+    def unequal_loss(self) -> list[Remark]:
+        lost = [self.lost.get(name, 0) for name in ("control", "treated")]
+        kept = [sum(self.trial.cell(s, t).count for t in (0, 1)) for s in (CONTROL, TREATED)]
+        sizes = [float(each) + gone for each, gone in zip(kept, lost, strict=True)]
+        if not (sum(lost) and all(sizes)):
+            return []
+        overall, spread = sum(lost) / sum(sizes), 1 / sizes[0] + 1 / sizes[1]
+        control, treated = (gone / size for gone, size in zip(lost, sizes, strict=True))
+        # With Yates's correction, since few may be lost.
+        by_chance = spread / 2 + 2.6 * (overall * (1 - overall) * spread) ** 0.5
+        if abs(treated - control) <= by_chance:
+            return []
+        return [
+            Remark.of(
+                "unequal-loss",
+                f"Loss differs between the arms: {percent(treated, 1)} of the treated and "
+                f"{percent(control, 1)} of the controls lack a value. Those who remain may no "
+                "longer be comparable, which would bias the results.",
+            )
+        ]
+
+    def departures(self, plan: PlanRecord, *, early: bool = False) -> list[Remark]:
+        """At an `early` look, the trial is not meant to have its full size."""
+        found = [EDITED] if plan.edited else []
+        found += ([] if early else self._size(plan)) + self.unequal_loss()
+        if self.design.name == plan.recommended:
+            of_units = plan.trial_randomization.departures(plan.design, self.units)
+            found += self._allocation(plan) if of_units is None else of_units
+        return found + self._share_targeted(plan)
+
+    def _size(self, plan: PlanRecord) -> list[Remark]:
+        design, attrition, n = plan.design, plan.goal.attrition, int(self.trial.n)
+        slack = TOLERANCE * design.enrol
+        if plan.clustering is not None:
+            # A plan fixes the number of clusters, and only expects their sizes.
+            spread = plan.clustering.cv**2 * plan.clustering.size + 1
+            slack += _BY_CHANCE * (design.enrol * spread / (1 - attrition)) ** 0.5
+        if design.screened:
+            # So many screened hold a random number to randomize.
+            slack += _BY_CHANCE * (design.enrol * (1 - design.enrol / design.screened)) ** 0.5
+        fewest = design.n - slack - _BY_CHANCE * (design.enrol * attrition * (1 - attrition)) ** 0.5
+        # Those who were lost may have no row at all.
+        if not fewest <= self.randomized <= design.enrol + slack:
+            return [
+                Remark.of(
+                    "size-differs",
+                    f"The trial has {self.randomized:,} participants, where the plan enrols "
+                    f"{design.enrol:,}. The tolerance is {level(TOLERANCE)}, beyond what chance "
+                    "gives.",
+                )
+            ]
+        if n < fewest:
+            return [
+                Remark.of(
+                    "loss-exceeds-plan",
+                    f"The analysis has {n:,} participants, where the plan has {design.n:,}: more "
+                    f"were lost than the {level(attrition)} allowed for.",
+                )
+            ]
+        return []
+
+    def _allocation(self, plan: PlanRecord) -> list[Remark]:
+        observed = self.allocation
+        if set(observed) == {"treated", "control"} and not plan.design.treated_share:
+            observed = {arm: size + self.lost.get(arm, 0) for arm, size in observed.items()}
+        enrolled = max(self.randomized, plan.design.enrol if plan.goal.attrition else 0)
+        unseen = 1 - sum(observed.values()) / enrolled
+        if plan.looks:
+            unseen = max(unseen, 1 - self.randomized / plan.design.enrol)
+        return self.design.allocation.departures(plan.design, self.trial, observed, unseen)
+
+    def _share_targeted(self, plan: PlanRecord) -> list[Remark]:
+        """Neither the trial's share nor the pilot's is exactly the population's."""
+        trial, planned = self.trial, plan.moments.p_f
+        share, n = float(trial.share_targeted), float(trial.screened or trial.n)
+        source = plan.amendment or plan.pilot
+        samples = 1 / n + (1 / source.rows if source else 0)
+        middle = (planned + share) / 2
+        error = (middle * (1 - middle) * samples * plan.trial_randomization.share_inflation) ** 0.5
+        as_planned = abs(share - planned) <= max(_BY_CHANCE * error, 1 / n)
+        if as_planned or plan.assumptions.groups is not trial.groups:
+            return []
+        return [
+            Remark.of(
+                "share-targeted-differs",
+                f"The share targeted is {percent(share, 1)}, where the plan has "
+                f"{percent(planned, 1)}. That is more than chance usually gives.",
+            )
+        ]

@@ -1,0 +1,1 @@
+"""Estimates, intervals, adjustment, curves and cross-fitting."""

@@ -1,0 +1,181 @@
+"""Covariate adjustment: subtract a function g of baseline columns from the outcome.
+
+Any g fixed before the trial leaves every contrast unbiased, however badly it fits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from designplanner.core.adjustment import Term
+from designplanner.core.errors import InputError
+from designplanner.core.estimands import Estimand
+from designplanner.core.indexing import Index, ratio
+from designplanner.core.placement import Placement
+from designplanner.core.record import Array
+from designplanner.core.remarks import Remark
+from designplanner.data import Rows
+from designplanner.data.words import answer_or_number
+from designplanner.inference.features import Covariates, Encoder, labels, missing, take
+from designplanner.inference.folds import canonical_order, folds_of, make_folds
+from designplanner.inference.shrinkage import FitCost, Problem
+
+FOLDS = 10
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Least squares within cells, with each row weighted as it is in the estimator's variance."""
+
+    covariates: Covariates
+    outcome: Array
+    cell: NDArray[Any]
+    weight: Array  # with its sign
+    placement: Placement | None = None
+    shrinks: bool = False
+
+    @classmethod
+    def of(cls, rows: Rows, names: Iterable[str], f: Array, estimand: Estimand) -> Regression:
+        treatment, by_arm = rows.treatment, estimand.weights(f, f.mean())
+        share = np.where(treatment, treatment.mean(), 1 - treatment.mean())
+        weight = np.where(treatment, by_arm[1], by_arm[0]) / share
+        cell = 2 * np.unique(f, return_inverse=True)[1] + treatment
+        covariates = {name: rows.covariates[name] for name in names}
+        weight = weight if weight.any() else np.ones(len(f))
+        return cls(covariates, rows.outcome, cell, weight, rows.placement)
+
+    def _problem(self, blocks: dict[str, Array], rows: NDArray[Any]) -> tuple[Problem, Array]:
+        """With the length that each column had."""
+        data, cell = np.column_stack([*blocks.values(), self.outcome[rows]]), self.cell[rows]
+        data -= data[0]  # so that a constant column is exactly 0
+        for value in np.unique(cell):
+            data[cell == value] -= data[cell == value].mean(0)
+        data *= self.weight[rows][:, None]
+        # Equal column lengths let one tolerance find collinearity, whatever the units.
+        length = np.linalg.norm(data[:, :-1], axis=0)
+        length[length <= 1e-10 * np.ptp(np.hstack(list(blocks.values())), axis=0)] = np.inf
+        cluster = None if self.placement is None else self.placement.cluster
+        draw = None if cluster is None else Index.of(cluster[rows])
+        return Problem(data[:, :-1] / length, data[:, -1], draw), length
+
+    def cost(self) -> FitCost:
+        blocks = Encoder.fit(self.covariates).blocks(self.covariates)
+        return FitCost.of(self._problem(blocks, np.arange(len(self.outcome)))[0])
+
+    def at_best(self, seed: int) -> Array:
+        """Values of g that leave as much variance as the population's own coefficients would.
+
+        A fit on all rows leaves too little, and one without the row as much too much.
+        """
+        fitted = (apply(self.fit(), self.covariates) + self.out_of_fold(seed)) / 2
+        return (
+            fitted if self._left(self.outcome - fitted) < self._left(self.outcome) else 0 * fitted
+        )
+
+    def _left(self, residual: Array) -> float:
+        cells = Index(self.cell)
+        centred = residual - cells.each(ratio(cells.sum(residual), cells.sum(1.0)))
+        return float(np.sum((self.weight * centred) ** 2))
+
+    def fit(self, rows: NDArray[Any] | None = None) -> dict[str, Term]:
+        rows = np.arange(len(self.outcome)) if rows is None else rows
+        covariates = take(self.covariates, rows)
+        encoder = Encoder.fit(covariates)
+        blocks = encoder.blocks(covariates)
+        problem, length = self._problem(blocks, rows)
+        slopes = (problem.shrunk() if self.shrinks else problem.least_squares()) / length
+        terms, start = {}, 0
+        for name, block in blocks.items():
+            own, start = slopes[start : start + block.shape[1]], start + block.shape[1]
+            if name in encoder.means:
+                terms[name] = Term(slope=float(own[0]), centre=encoder.means[name])
+            else:
+                centred = (own - block.mean(0) @ own).tolist()
+                terms[name] = Term(
+                    categories=dict(zip(encoder.categories[name], centred, strict=True))
+                )
+        return terms
+
+    def out_of_fold(self, seed: int) -> Array:
+        """Each row's g, fitted without that row or its cluster."""
+        if len(self.outcome) < 2 * FOLDS:
+            raise InputError(
+                f"--adjust needs at least {2 * FOLDS} rows, not {len(self.outcome)}.",
+                code="too-little-data",
+                options=("adjust",),
+            )
+        placement = self.placement
+        order = canonical_order([self.outcome, self.cell, *self.covariates.values()], placement)
+        if placement is None:
+            return self.across(make_folds(self.cell, order, FOLDS, seed))
+        return self.across(folds_of(self.cell % 2, placement, order, FOLDS, seed))
+
+    def across(self, fold: NDArray[Any]) -> Array:
+        fitted = np.empty(len(self.outcome))
+        for k in np.unique(fold):
+            fitted[fold == k] = apply(self.fit(fold != k), take(self.covariates, fold == k))
+        return fitted
+
+
+def like(terms: dict[str, Term], covariates: Covariates) -> Covariates:
+    """Each column as a number or as categories, as it was in the pilot, where it can be either."""
+    found = dict(covariates)
+    for name in terms.keys() & covariates.keys():
+        column, categorical = covariates[name], terms[name].categories is not None
+        if categorical and column.dtype != object:
+            found[name] = np.array([label or None for label in labels(column).tolist()], object)
+        elif terms[name].slope is not None and column.dtype == object:
+            numbers = [np.nan if label is None else answer_or_number(label) for label in column]
+            found[name] = column if None in numbers else np.array(numbers, float)
+    return found
+
+
+def apply(terms: dict[str, Term], covariates: Covariates) -> Array:
+    parts, covariates = [], like(terms, covariates)
+    for name, term in terms.items():
+        column = covariates[name]
+        if term.categories is not None:
+            parts.append(np.array([term.categories.get(label, 0.0) for label in labels(column)]))
+        elif column.dtype == object:
+            raise InputError(
+                f"Column {name!r} holds text, but the plan adjusts for it as a number. "
+                "Code it as it was in the pilot.",
+                code="invalid-value",
+                options=("adjust",),
+            )
+        else:
+            parts.append((term.slope or 0.0) * np.nan_to_num(column - (term.centre or 0.0)))
+    total: Array = np.sum(parts, axis=0)
+    return total
+
+
+def gaps(covariates: Covariates, terms: dict[str, Term] | None = None) -> list[Remark]:
+    """Says what happened to missing values and to categories that the fit never saw."""
+    found = []
+    for name, column in covariates.items():
+        known = terms[name].categories if terms else None
+        categorical = column.dtype == object or known is not None
+        absent = missing(column)
+        if absent.any():
+            kept = "as a category of their own" if categorical else "at the column's mean"
+            found.append(
+                Remark.of(
+                    "covariate-missing",
+                    f"Column {name!r} is missing in {absent.sum():,} rows. They are kept, {kept}.",
+                )
+            )
+        if known is not None and (unseen := ~np.isin(labels(column), list(known)) & ~absent).any():
+            found.append(
+                Remark.of(
+                    "unseen-category",
+                    f"Column {name!r} has a category that the pilot lacked in {unseen.sum():,} "
+                    "rows. They get the average adjustment, which leaves the estimates unbiased.",
+                    options=("adjust",),
+                )
+            )
+    return found

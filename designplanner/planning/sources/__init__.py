@@ -1,0 +1,1 @@
+"""What a plan is made from: a pilot, or baseline data."""

@@ -1,0 +1,192 @@
+"""Reads baseline data for planning. Nobody in them was treated, so they show only the controls."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from designplanner import designs
+from designplanner.core.arms import CELLS, CONTROL, ENOUGH, FEWEST
+from designplanner.core.cells import Cells
+from designplanner.core.columns import Columns, Source
+from designplanner.core.errors import InputError
+from designplanner.core.remarks import Remark, texts_of
+from designplanner.core.words import figure
+from designplanner.data import Table
+from designplanner.data.events import ignored_censoring
+from designplanner.data.people import refuse_total_row
+from designplanner.data.roles import needed
+from designplanner.data.rows import count_repeats, count_values
+from designplanner.data.views import UNTREATED_COLUMN, untreated
+from designplanner.designs.combinations import Feature, asked
+from designplanner.estimators.parts import Parts
+from designplanner.estimators.trial import Trial
+from designplanner.inference.counts import unequal_shares
+from designplanner.inference.sample import Sample
+from designplanner.outcomes import Outcome, outcome_of
+from designplanner.planning.pilot import Pilot, assumptions_of
+from designplanner.planning.sources import correlations
+from designplanner.planning.sources.pilot_data import PilotReader
+from designplanner.randomization import Clusters, randomization_of
+from designplanner.study.choices import Baseline
+from designplanner.trial import readers
+from designplanner.trial.unstated_design import is_identifier
+
+_USUAL_TREATMENTS = ("treatment", "treated", "treat", "trt", "arm", "arms", "rx")
+
+
+def as_controls(table: Table, columns: Columns) -> tuple[Table, Columns]:
+    """A treatment column that is named is the future trial's, and need not exist yet."""
+    name = columns.treatment
+    if name and table.find(name) and count_values(table, name) > 1:
+        raise InputError(
+            f"Column {name!r} of {table.name} holds more than one arm, and --baseline is for data "
+            "in which nobody was treated. Leave out --baseline, or keep only the controls.",
+            code="not-blinded",
+            options=("treatment",),
+        )
+    refuse_total_row(table, needed(columns.outcome, "outcome"))
+    table.warnings += _repeated_people(table, columns)
+    changes = {"treatment": UNTREATED_COLUMN, "treated": None, "control": None}
+    return untreated(table), columns.model_copy(update=changes)
+
+
+def _repeated_people(table: Table, columns: Columns) -> list[Remark]:
+    found = () if table.remote else filter(is_identifier, table.names)
+    names = [] if columns.cluster else [columns.id] if columns.id else list(found)
+    return [
+        Remark.of(
+            "repeated-people",
+            f"Column {name!r} is an identifier, and {repeats:,} rows repeat an earlier one. Each "
+            "row is counted as a person, so keep one for each.",
+        )
+        for name in names
+        if table.names.count(name) < 2 and (repeats := count_repeats(table, name))
+    ]
+
+
+def _unnamed_arms(table: Table, columns: Columns) -> list[Remark]:
+    """A warning, where the data seem to come from a trial after all."""
+    names = () if columns.treatment else map(table.find, _USUAL_TREATMENTS)
+    return [
+        Remark.of(
+            "baseline-treated",
+            f"Column {name!r} of {table.name} looks like a treatment, and --baseline takes "
+            "everybody as untreated. If some were treated, leave out --baseline or keep only the "
+            "controls.",
+        )
+        for name in filter(None, names)
+        if name != columns.rule and count_values(table, name) > 1
+    ]
+
+
+class BaselineReader(PilotReader):
+    def read(self) -> tuple[Pilot, Source]:
+        request, stated = self.request, self.columns
+        features = {
+            Feature.CROSS_FITTING: stated.features or stated.fold,
+            Feature.PROBABILITY: stated.probability,
+            Feature.SUMMARY: self.summary,
+        }
+        Baseline().require(*asked(features))
+        table, columns = as_controls(self.table, stated)
+        people = readers.load_rows(
+            table, columns, self.fitting, design=designs.default(), lower_is_better=False
+        )
+        rows, fitted = people.rows, self._adjust(people)
+        self.notes += texts_of(self.table.store.notes)
+        self.warnings += [*self.table.warnings, *rows.warnings]
+        if people.second:
+            self.warnings += unequal_shares(people.rule.f.mean(), people.second.f.mean())
+        sample = Sample.of_rows(
+            rows,
+            designs.default(),
+            randomization_of(columns),
+            people.rule,
+            second=people.second,
+            adjustment=fitted,
+        )
+        self.people = people
+        self.warnings += ignored_censoring(self.table, stated) + _unnamed_arms(self.table, stated)
+        pilot = self._mirrored(
+            sample.trial(request.estimand), outcome_of(binary=rows.source.binary)
+        )
+        if (parts := sample.parts_for(request.estimand)) is not None:
+            pilot = self._with_correlations(pilot, parts)
+        if pilot.assumed.outcome.free_spread:
+            pools = self._pools(people, fitted)
+            pilot = replace(pilot, pools={(s, t): pools[CONTROL, t] for s, t in CELLS})
+            self.slopes = self.slopes and self.slopes[:2] * 2
+        self._remark_on_adjustment(pilot)
+        return pilot, rows.source.model_copy(update={"checksum": self.table.checksum()})
+
+    def _mirrored(self, trial: Trial, outcome: Outcome) -> Pilot:
+        """As a pilot whose treated are like its controls, and with half its people in each arm."""
+        if self.request.budget and trial.groups.rules > 1:
+            raise InputError(
+                "Comparing two rules under a --budget needs a pilot, not --baseline.",
+                code="inapplicable-option",
+            )
+        self.request.estimand.require_plannable(trial.shares)
+        trial.groups.require_plannable(trial.shares)
+        for t in (t for t in (0, 1) if trial.shares[t]):
+            self._check_group(trial.unadjusted.cell(CONTROL, t), trial.groups.names[t], outcome)
+
+        def twice(cells: Cells) -> Cells:
+            return Cells.stack([cells[CONTROL]] * 2)
+
+        both = replace(trial, cells=twice(trial.cells), raw=trial.raw and twice(trial.raw))
+        count = {(s, t): float(trial.cell(CONTROL, t).count) / 2 for s, t in CELLS}
+        assumed = assumptions_of(both, outcome, self.request.budget)
+        return Pilot(assumed, float(trial.n), count, was_treated=False)
+
+    def _check_group(self, cell: Cells, name: str, outcome: Outcome) -> None:
+        if cell.count < FEWEST or cell.squares == 0:
+            raise InputError(
+                f"In the baseline data the outcome does not vary among the {cell.count:,.0f} who "
+                f"are {name}, so they cannot size a trial. Use more data, or state the figures.",
+                code="no-variation",
+                options=("outcome",),
+            )
+        evidence = outcome.evidence(float(cell.count), float(cell.mean + cell.origin), (CONTROL, 0))
+        if evidence < ENOUGH:
+            self.warnings.append(
+                Remark.of(
+                    outcome.shortage_code,
+                    f"The baseline data have only {figure(evidence, 2)} {outcome.evidence_name} "
+                    f"among the {name}, so the sample size is very uncertain.",
+                )
+            )
+
+    def _with_correlations(self, pilot: Pilot, parts: Parts) -> Pilot:
+        if parts.layout.placement.stratum is not None:
+            self.stratification = correlations.stratification(parts)
+        if not parts.layout.clustered:
+            return pilot
+        if parts.layout.unit.size < 2 * FEWEST:
+            raise InputError(
+                "The baseline data need at least 4 clusters to show how alike their members are. "
+                "Leave out --cluster, and give --cluster-size and --icc.",
+                code="too-little-data",
+            )
+        self.clustering = correlations.clustering(parts, self.request.estimand)
+        n = pilot.n / Clusters(self.columns, self.clustering).share_inflation
+        return replace(
+            pilot,
+            n=n,
+            variance_df=float(
+                min(parts.effective_units(t)[CONTROL] for t in (0, 1) if parts.shares[t]).clip(2)
+                - 1
+            ),
+        )
+
+    def _remark_on_adjustment(self, pilot: Pilot) -> None:
+        assumed = pilot.assumed
+        if assumed.raw is not None:
+            left, whole = (
+                sum(each.share(t) * each.variance(CONTROL, t) for t in (0, 1))
+                for each in (assumed, assumed.raw)
+            )
+            self.notes.append(
+                "In the baseline data, the adjustment's R-squared within the rule's groups is "
+                f"{max(1 - left / whole, 0):.2f}."
+            )

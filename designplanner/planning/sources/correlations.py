@@ -1,0 +1,159 @@
+"""What a pilot says about its clusters and strata."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from designplanner.core.arms import CONTROL, ENOUGH
+from designplanner.core.cells import Cells
+from designplanner.core.estimands import Estimand
+from designplanner.core.indexing import Index, ratio
+from designplanner.core.plan import Clustering, Stratification
+from designplanner.core.record import Array, Numbers
+from designplanner.estimators.parts import Parts
+from designplanner.estimators.stratum_levels import gap_between
+from designplanner.randomization.lean import Lean
+
+_SIZES_KEPT = 20
+_SHOWS_CELLS = 8  # smaller strata blur the cells' variances together
+
+
+def clustering(parts: Parts, estimand: Estimand) -> Clustering:
+    """The correlation comes from all pairs within clusters, and the gap from what that leaves.
+
+    So the plan's variance for this estimand is no less than the pilot's own cluster-robust one.
+    """
+    layout, count = parts.layout, parts.cells.count
+    sizes = layout.unit.sum(count)
+    variance = _cell_variances(parts)
+    sd = np.sqrt(variance)
+    icc = np.clip(_ratio(_pair_products(parts, 1.0, variance), _pairs(parts, sd)), 0, 0.99)
+    gap_variance, rule_icc = 0.0, _rule_icc(parts, layout.unit)
+    found = Clustering(
+        size=float(sizes.mean()),
+        cv=float(sizes.std() / sizes.mean()),
+        icc=float(icc),
+        rule_icc=rule_icc,
+        level_corr=_level_corr(parts, sd, icc * rule_icc) if parts.groups.rules == 1 else 0.0,
+    )
+    if estimand.depends_on_rule:
+        control, treated = estimand.weights(parts.f, parts.shares[1])
+        weight = np.where(layout.arm == 1, treated, control)
+        centred = parts.f - parts.mean(parts.f)
+        lean = Lean.of(found, parts.groups, parts.shares[1][0])
+        explained = lean.icc_left * _pairs(parts, weight * sd)
+        if lean.correlation:
+            w0, w1 = (parts.arm_means(weight * sd, parts.member(t)) for t in (0, 1))
+            explained += _pairs(parts, np.sqrt(lean.pair_covariance(w0, w1))[layout.arm])
+        unexplained = _pair_products(parts, weight, variance) - explained
+        room = 0.9 * (1 - icc) * variance[count > 0].min() / (centred**2).max()
+        gap_variance = np.clip(_ratio(unexplained, _pairs(parts, weight * centred)), 0, room)
+    return found.model_copy(update={"gap_sd": float(np.sqrt(gap_variance))})
+
+
+def _level_corr(parts: Parts, sd: Array, both_iccs: float) -> float:
+    """From the products of one member's rule and another's residual, in all pairs."""
+    count, cluster = parts.cells.count, parts.layout.unit
+    centred, standard = parts.f - parts.mean(parts.f), ratio(parts.residuals * (sd > 0), sd)
+    products = cluster.sum(count * centred) @ cluster.sum(count * standard)
+    products -= count @ (centred * standard)
+    most = np.sqrt(both_iccs * parts.mean(centred**2)[0]) * _pairs(parts, 1.0)
+    return round(float(np.clip(_ratio(products, most), -1, 1)), 9) + 0.0
+
+
+def stratification(parts: Parts) -> Stratification:
+    layout, count = parts.layout, parts.cells.count
+    strata = Index.of(layout.placement.stratum)
+    units = np.sort(strata.sum(layout.units_in(count)).round()).astype(int)
+    kept = min(len(units), _SIZES_KEPT)
+    sizes = tuple(units[((np.arange(kept) + 0.5) * len(units) / kept).astype(int)].tolist())
+    if layout.clustered:
+        return Stratification(sizes=sizes)
+    gap = float(gap_between(parts, strata)[0])
+    residuals = Cells(count, parts.residuals, parts.cells.squares)
+    levelled = _centred(replace(residuals, mean=residuals.mean + gap * parts.f), strata)
+    n, cells = count.sum(), 2 * len(parts.groups.levels)
+    # As in the analysis, the cells get new means once the strata's levels are taken off.
+    within = levelled.summed(Index.of(layout.arm, parts.f)).squares.sum()
+    within /= max(n - strata.size - cells + 1, 1)
+    icc, size = _icc(within, residuals.pooled(0).squares / max(n - cells, 1)), n / strata.size
+
+    def icc_in(treatment: int, group: int) -> float:
+        """The levels are common to all cells, but the spread about them need not be."""
+        # Where nobody was treated, the controls stand for both arms.
+        arm = treatment if count[layout.arm == treatment].any() else CONTROL
+        own = (layout.arm == arm) & (parts.member(group) == 1)
+        if count[own].sum() < ENOUGH or not residuals[own].pooled(0).squares:
+            return icc
+        whole, seen = (each[own].pooled(0).variance for each in (residuals, levelled))
+        # A stratum's mean takes in some of each member's noise, and passes it to the others.
+        return _icc(max((seen - within / size) / (1 - 2 / size), seen / 2), whole)
+
+    by_cell = None
+    if size >= _SHOWS_CELLS:
+        by_cell = (icc_in(0, 0), icc_in(0, 1)), (icc_in(1, 0), icc_in(1, 1))
+    return Stratification(
+        sizes=sizes,
+        icc=icc,
+        rule_icc=_rule_icc(parts, strata),
+        gap_between=gap if parts.groups.rules == 1 else 0.0,
+        cell_icc=by_cell,
+    )
+
+
+def _icc(within: Numbers, whole: Numbers) -> float:
+    return float(np.clip(1 - within / whole, 0, 0.999))
+
+
+def _centred(cells: Cells, sets: Index) -> Cells:
+    return replace(cells, mean=cells.mean - sets.each(cells.summed(sets).mean))
+
+
+def effective_counts(parts: Parts) -> dict[tuple[int, int], float]:
+    """By cell: how many people of equal weight would give its mean the same precision."""
+    layout = parts.layout
+    found: dict[tuple[int, int], float] = {}
+    for t in (0, 1):
+        people = parts.member(t) * parts.cells.count
+        first, second = (layout.by_arm.sum(people * layout.weight**k) for k in (1, 2))
+        found |= {(s, t): float(count) for s, count in enumerate(ratio(first**2, second))}
+    return found
+
+
+def _ratio(top: float, bottom: float) -> float:
+    """0 where clusters of one leave no pairs."""
+    return top / bottom if bottom > 1e-9 else 0.0
+
+
+def _cell_variances(parts: Parts) -> Array:
+    """For each part, the variance in its arm and group."""
+    cell, count = Index.of(parts.layout.arm, parts.f), parts.cells.count
+    squares = cell.sum(parts.cells.squares + count * parts.residuals**2)
+    variances: Array = cell.each(squares / np.maximum(cell.sum(count) - 1, 1))
+    return variances
+
+
+def _pairs(parts: Parts, value: Numbers, within: Index | None = None) -> float:
+    """The sum of value * value over all pairs of different people in one cluster."""
+    sets, count = within or parts.layout.unit, parts.cells.count
+    return float((sets.sum(count * value) ** 2).sum() - (count * value**2).sum())
+
+
+def _pair_products(parts: Parts, weight: Numbers, variance: Array) -> float:
+    """The same for weight * residual, scaled for each cluster's leverage on its cells."""
+    layout, count = parts.layout, parts.cells.count
+    cell, own = Index.of(layout.arm, parts.f), Index.of(layout.unit.codes, parts.f)
+    leverage = own.each(own.sum(count)) / cell.each(cell.sum(count))
+    scaled = count * weight * parts.residuals / np.sqrt(np.maximum(1 - leverage, 1e-9))
+    return float((layout.unit.sum(scaled) ** 2).sum() - (count * weight**2 * variance).sum())
+
+
+def _rule_icc(parts: Parts, sets: Index) -> float:
+    if not sets.differs(parts.f).any():
+        return 1.0
+    count, centred = parts.cells.count, parts.f - parts.mean(parts.f)
+    variance, leverage = float(parts.mean(centred**2)[0]), sets.sum(count) / count.sum()
+    products = ratio(sets.sum(count * centred) ** 2, 1 - leverage).sum() - count.sum() * variance
+    return float(np.clip(_ratio(products, variance * _pairs(parts, 1.0, sets)), 0, 1))

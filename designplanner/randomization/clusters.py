@@ -1,0 +1,284 @@
+"""Whole clusters, randomized completely or within strata. Derived in `symbolic.clusters`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+
+from designplanner.core.arms import CELLS, ENOUGH_DRAWS, treatment_in
+from designplanner.core.indexing import Index
+from designplanner.core.placement import Placement
+from designplanner.core.plan import Clustering, DesignPlan, Stratification
+from designplanner.core.record import Array, Numbers
+from designplanner.core.remarks import Remark
+from designplanner.core.words import figure, listed
+from designplanner.designs.allocations import Shares
+from designplanner.designs.base import Design
+from designplanner.designs.combinations import Feature
+from designplanner.designs.method import Method
+from designplanner.outcomes.assumptions import Assumptions
+from designplanner.randomization import strata
+from designplanner.randomization.base import Randomization, SimpleFormula, Sites
+from designplanner.randomization.grouped import Grouped
+from designplanner.randomization.lean import Lean
+from designplanner.randomization.within_strata import arms_within
+from designplanner.symbolic import generated
+
+
+@dataclass(frozen=True)
+class Clusters(Grouped):
+    clustering: Clustering | None  # only a plan needs it
+    within: Stratification | None = None
+
+    title = "a plan that has clusters"
+    features = (Feature.CLUSTERS,)
+
+    def units_of(self, placement: Placement | None, people: int) -> Index:
+        assert placement is not None
+        return Index.of(placement.cluster)
+
+    def sites(self, rng: Generator, totals: Sequence[int], replicates: int) -> Sites:
+        sizes = self._stratum_sizes(totals)
+        site, stratum = np.arange(sum(totals)), np.repeat(np.arange(len(sizes)), sizes)
+        placement = Placement(stratum=stratum if len(sizes) > 1 else None, cluster=site)
+        people = _cluster_sizes(rng, self.clusters, (replicates, len(site)))
+        return Sites(site, arms_within(rng, stratum, totals), placement, people)
+
+    @property
+    def clusters(self) -> Clustering:
+        assert self.clustering is not None
+        return self.clustering
+
+    def diluted(self, factor: float) -> Clusters:
+        within = self.within and self.within.diluted(factor)
+        return replace(self, clustering=self.clusters.diluted(factor), within=within)
+
+    @property
+    def size(self) -> float:
+        return self.clusters.size
+
+    @property
+    def records(self) -> tuple[Clustering, Stratification | None]:
+        return self.clusters, self.within
+
+    @property
+    def share_inflation(self) -> float:
+        return 1 + (self.clusters.effective_size - 1) * self.clusters.rule_icc
+
+    def among(self, n: Numbers) -> Numbers:
+        return np.floor(n / self.size + 1e-9)
+
+    def changed(self, **values: float) -> Clusters:
+        return replace(self, clustering=self.clusters.model_copy(update=values))
+
+    @property
+    def unadjusted(self) -> Clusters:
+        icc = self.clusters.unadjusted_icc
+        return self if icc is None else self.changed(icc=icc)
+
+    def variance_and_df(self, formula: SimpleFormula) -> tuple[Numbers, Numbers]:
+        formula = strata.by_cells(formula)
+        values, method, clusters = formula.values, formula.method, self.clusters
+        lean = Lean.of(clusters, method.estimand.groups, values["p"])
+        levels = method.estimand.groups.levels
+        by_group = [method.formulas.weights(f=f, e=values["p"]) for f in levels[:2]]
+        shared, parts, noise = 0.0, 0.0, 0.0
+        for arm in method.estimator.arms:
+            size, (w0, w1) = values[strata.ARM_SIZES[arm]], (each[arm] for each in by_group)
+            sd0, sd1 = (np.sqrt(values[f"v{treatment_in(arm, t)}{t}"]) for t in (0, 1))
+            covariance = generated.pair_covariance(
+                w0=w0,
+                w1=w1,
+                sd0=sd0,
+                sd1=sd1,
+                f0=levels[0],
+                f1=levels[1],
+                p=values["p"],
+                q=values["q"],
+                rho=lean.icc_left,
+                rho_f=clusters.rule_icc,
+                g=clusters.gap_sd,
+            )
+            covariance = covariance + lean.pair_covariance(w0 * sd0, w1 * sd1)
+            spread = self._spread(formula, w0, w1)
+            # Each cluster's weight is over the realised total, which tempers the largest ones.
+            shared = shared + covariance / (size + spread * self.size)
+            part = (values["q"] * w0**2 + values["p"] * w1**2) / size
+            parts, noise = parts + part, noise + part**2 / self._df(formula, size, w0, w1)
+        between_groups = formula.variance(values | {f"v{s}{t}": 0.0 for s, t in CELLS})
+        shared = shared + clusters.rule_icc * between_groups + _across(formula, lean)
+        variance = formula.variance(values) + (clusters.effective_size - 1) * shared
+        df = parts**2 / noise * self._df_left(formula)
+        return variance, np.maximum(df, 1)
+
+    def _spread(self, formula: SimpleFormula, w0: Numbers, w1: Numbers) -> Numbers:
+        """The squared coefficient of variation of the clusters' weights in one arm."""
+        p, q, clusters = formula.values["p"], formula.values["q"], self.clusters
+        mean, square = q * w0**2 + p * w1**2, q * w0**4 + p * w1**4
+        by_rule = (square / mean**2 - 1) * (1 + (clusters.effective_size - 1) * clusters.rule_icc)
+        return clusters.cv**2 + by_rule / self.size
+
+    def _df(self, formula: SimpleFormula, people: Numbers, w0: Numbers, w1: Numbers) -> Numbers:
+        """Bell and McCaffrey's for one arm, at the expected spread of the clusters' weights."""
+        count, clusters = people / self.size, self.clusters
+        spread = self._spread(formula, w0, w1) * (1 - 1 / count)
+        # The second group's mean costs a degree of freedom as far as it has clusters of its own.
+        two_means = formula.method.shifts and np.all(w0 * w1 != 0)
+        return np.maximum(count / (1 + spread) - 1 - clusters.rule_icc * two_means, 0.5)
+
+    def _df_left(self, formula: SimpleFormula) -> Numbers:
+        arms = len(formula.method.estimator.arms)
+        left, count = strata.df_left(self.within, arms), formula.values["n"] / self.size
+        # One stratum's means are counted in the arms' degrees of freedom already.
+        return np.minimum((left * count - 1) / np.maximum(count - arms, 1), 1) if left < 1 else 1.0
+
+    def cannot_hold(self, arm_shares: Shares) -> str | None:
+        if self.within is None:
+            return None
+        return strata.cannot_hold(self.within, arm_shares, "clusters")
+
+    def too_few(self, assumed: Assumptions, units: dict[tuple[int, int], float]) -> list[Remark]:
+        clusters, short = self.clusters, []
+        alike = clusters.rule_icc + (1 - clusters.rule_icc) / clusters.effective_size
+        for (arm, t), count in units.items():
+            share = assumed.share(t)
+            spread = (1 + clusters.cv**2 * (1 - 1 / count)) * (1 + alike * (1 - share) / share)
+            # A margin of one, since the trial may well draw fewer than it expects.
+            if count / spread < ENOUGH_DRAWS + 1:
+                short.append(f"{figure(count / spread, 2)} {assumed.groups.cell_name(arm, t)}")
+        if not short:
+            return []
+        return [
+            Remark.of(
+                "few-clusters",
+                "The trial expects too few clusters in a cell. Allowing for their unequal sizes, "
+                f"it has {listed(short)}. Under {ENOUGH_DRAWS + 1}, the power formula and the "
+                "intervals cannot be trusted. Use more clusters, even if they are smaller.",
+            )
+        ]
+
+    def clusters_by_arm(self, by_arm: dict[str, int]) -> dict[str, int]:
+        return by_arm
+
+    def alternatives(self, sd: float) -> list[tuple[str, float, Randomization]]:
+        icc, rule_icc, gap_sd = self.clusters.icc, self.clusters.rule_icc, self.clusters.gap_sd
+        values = {
+            "icc": (icc / 2, min(2 * icc, (1 + icc) / 2)) if icc > 0.005 else (0.02, 0.05),
+            "rule_icc": (min(rule_icc + 0.2, 1.0), 1.0) if rule_icc < 1 else (0.5,),
+            "gap_sd": (0.0, 1.5 * gap_sd) if gap_sd > 0.1 * sd else (0.15 * sd, 0.3 * sd),
+        }
+        if 0.05 < rule_icc < 1:
+            values["level_corr"] = (0.0,) if abs(self.clusters.level_corr) > 0.1 else (-0.5, 0.5)
+        return [
+            (name, value, self.changed(**{name: value}))
+            for name, options in values.items()
+            for value in dict.fromkeys(options)
+        ]
+
+    def departures(self, plan: DesignPlan, units: dict[str, int]) -> list[Remark]:
+        planned = plan.clusters or {}
+        # Within strata, whole numbers may move a cluster from one arm to another.
+        slack = 0 if self.within is None else 1 + 0.05 * sum(planned.values())
+        in_place = all(abs(units.get(arm, 0) - count) <= slack for arm, count in planned.items())
+        if in_place and sum(units.values()) == sum(planned.values()):
+            return []
+        found, promised = (
+            ", ".join(f"{count:,} {arm.replace('_', ' ')}" for arm, count in each.items())
+            for each in (units, planned)
+        )
+        return [
+            Remark.of(
+                "clusters-differ", f"The clusters are {found}, where the plan has {promised}."
+            )
+        ]
+
+    def randomized(self, design: Design) -> str:
+        how = (
+            f"randomized {self._within_strata}" if self.columns.strata else "completely randomized"
+        )
+        name = f" (column {self.columns.cluster!r})" if self.columns.cluster else ""
+        return f"whole clusters{name}, {how}"
+
+    def unit(self) -> str:
+        name = f", in column \u201c{self.columns.cluster}\u201d" if self.columns.cluster else ""
+        return f"The cluster{name}. Everybody in a cluster is in the same arm."
+
+    def method(self, method: Method) -> str:
+        if self.columns.strata:
+            return self._method_within("clusters")
+        return method.design.randomization(method.estimand, "numbers of clusters")
+
+    def conditions(self) -> tuple[str, ...]:
+        return (
+            "No interference between clusters. Within one, a participant's treatment may affect "
+            "others, but then only an arm that follows the rule shows what the rule would do.",
+            "Random sampling: clusters are independent draws from those that the rule will serve, "
+            "and who takes part in one does not depend on its arm.",
+            "Randomization of whole clusters, as described above, and everybody takes the "
+            "treatment assigned.",
+        )
+
+    def assumed(self) -> str:
+        clusters = self.clusters
+        text = (
+            f"Clusters hold {figure(clusters.size, 4)} analysed participants on average, with a "
+            f"coefficient of variation of {figure(clusters.cv)}. The intracluster correlation "
+            f"is {figure(clusters.icc)} for the outcome and {figure(clusters.rule_icc)} for "
+            "the rule. The gap between the targeted and the untargeted has a standard deviation of "
+            f"{figure(clusters.gap_sd)} across clusters."
+        )
+        if clusters.unadjusted_icc is not None:
+            text += (
+                " The adjustment is taken to explain no difference between clusters, so it has "
+                f"raised the outcome's correlation from {figure(clusters.unadjusted_icc)}."
+            )
+        if clusters.level_corr:
+            text += (
+                " A cluster's level and its share targeted have a correlation of "
+                f"{figure(clusters.level_corr)}."
+            )
+        if self.within is None:
+            return text
+        return f"{text} The plan claims no saving for the strata."
+
+    def inference(self) -> str:
+        return (
+            "The estimate is a weighted sum of means over participants. Its variance is "
+            "cluster-robust (CR2), and the test and the interval use a t distribution with Bell "
+            "and McCaffrey's degrees of freedom."
+        )
+
+
+def _across(formula: SimpleFormula, lean: Lean) -> Numbers:
+    """Twice the covariance of one member's group mean with another's residual, over the arms.
+
+    The variance between the groups is quadratic in the cells' means, so that is its slope along
+    the residuals' covariance with the rule.
+    """
+    if not lean.correlation:
+        return 0.0
+    values = formula.values
+    step = [
+        (2 * t - 1)
+        * lean.with_rule(t)
+        * np.sqrt((values[f"v0{t}"] + values[f"v1{t}"]) / 2)
+        / (values["p"] * values["q"])
+        for t in (0, 1)
+    ]
+
+    def between_groups(sign: int) -> Numbers:
+        means = {f"k{s}{t}": values[f"k{s}{t}"] + sign * step[t] for s, t in CELLS}
+        return formula.variance(values | means | {f"v{s}{t}": 0.0 for s, t in CELLS})
+
+    return (between_groups(1) - between_groups(-1)) / 2
+
+
+def _cluster_sizes(rng: Generator, clusters: Clustering, shape: tuple[int, int]) -> Array:
+    """One person, and a gamma number of others. Rounding at random keeps the mean."""
+    others, sd = clusters.size - 1, clusters.cv * clusters.size
+    drawn = rng.gamma((others / sd) ** 2, sd**2 / others, shape) if sd and others else others
+    sizes: Array = 1 + np.floor(drawn + rng.random(shape))
+    return sizes

@@ -1,0 +1,1 @@
+"""A running trial: its looks, and the blinded check of its size."""

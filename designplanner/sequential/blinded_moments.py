@@ -1,0 +1,76 @@
+"""A plan's moments and size, in the light of outcomes whose arms are unknown.
+
+A group's outcomes are a mixture of its two cells. The plan's effect, and its ratio of the cells'
+variances, unmix them. So nothing here estimates an effect.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from designplanner.core.arms import CONTROL
+from designplanner.core.errors import InputError
+from designplanner.core.record import Numbers
+from designplanner.estimators.trial import Trial
+from designplanner.outcomes.assumptions import Assumptions
+from designplanner.planning.scenario import Scenario
+
+_MOST_EXPLAINED = 0.5  # of a group's variance, by an effect that is only assumed
+
+
+def updated(
+    scenario: Scenario, blinded: Trial, shares: list[float], *, by_group: bool, relative: bool
+) -> Scenario:
+    """Everybody in `blinded` stands in the control arm. `shares` are the groups'.
+
+    The groups' effects stay as they were if `by_group`, and otherwise the estimand does. They are
+    fractions of the control level if `relative`.
+    """
+    shared = _with_shares(scenario.assumed, shares)
+    target = replace(scenario, assumed=shared)
+    if scenario.method.estimand.tested and not by_group:
+        target = target.with_benefit(scenario.benefit)
+    treated = scenario.allocation.chances_of_treatment(scenario.shares)
+    scales = [1.0, 1.0]
+    if relative:
+        scales = [_level_ratio(shared.unadjusted, blinded.unadjusted, treated, t) for t in (0, 1)]
+    assumed = _unmixed(target.assumed, blinded, treated, scales)
+    if target.assumed.raw is not None:
+        raw = _unmixed(target.assumed.raw, blinded.unadjusted, treated, scales)
+        assumed = replace(assumed, raw=raw)
+    if not (assumed.feasible and assumed.unadjusted.feasible):
+        raise InputError(
+            "The rates in these data leave no room for the plan's effect: it would take a rate "
+            "below 0 or above 1. No size restores the power. Plan again, for another effect.",
+            code="no-sample-size",
+        )
+    return replace(scenario, assumed=assumed)
+
+
+def _with_shares(assumed: Assumptions, shares: list[float]) -> Assumptions:
+    raw = None if assumed.raw is None else _with_shares(assumed.raw, shares)
+    return replace(assumed.changed(q=shares[0], p=shares[1]), raw=raw)
+
+
+def _level_ratio(assumed: Assumptions, blinded: Trial, treated: list[Numbers], t: int) -> float:
+    """A group's mean over both arms, as a multiple of the plan's."""
+    planned = assumed.mean(0, t) + assumed.origin + treated[t] * assumed.effect(t)
+    cell = blinded.cell(CONTROL, t)
+    return float(abs((cell.mean + cell.origin) / planned)) if cell.count and planned else 1.0
+
+
+def _unmixed(
+    assumed: Assumptions, blinded: Trial, treated: list[Numbers], scales: list[float]
+) -> Assumptions:
+    """`scales` multiply the groups' effects."""
+    values = {}
+    for t in (t for t in (0, 1) if blinded.shares[t]):
+        cell, share, effect = blinded.cell(CONTROL, t), treated[t], scales[t] * assumed.effect(t)
+        control = cell.mean + (cell.origin - assumed.origin) - share * effect
+        between = np.minimum(share * (1 - share) * effect**2, _MOST_EXPLAINED * cell.variance)
+        planned = share * assumed.variance(1, t) + (1 - share) * assumed.variance(0, t)
+        for s in (0, 1):
+            variance = assumed.variance(s, t) * (cell.variance - between) / planned
+            values[f"k{s}{t}"] = mean = float(control + s * effect)
+            values[f"v{s}{t}"] = float(assumed.outcome.variance_at(mean, variance, (s, t)))
+    return assumed.changed(**values)

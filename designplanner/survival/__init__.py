@@ -1,0 +1,1 @@
+"""Censored times, as pseudo-observations and as curves."""

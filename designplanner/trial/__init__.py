@@ -1,0 +1,1 @@
+"""What happened: a table, read as it was randomized. Pilots are read here too."""
