@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from tests.analysis.test_randomization import AWARDS, NAMES, STAR
 
 import designplanner as dp
 from tests.helpers import COLUMNS, REFERENCE, in_sites, people, shared, warning_with
+from tests.randomization.test_analysis import AWARDS, NAMES, STAR
 
 
 def advice(result):
