@@ -3,428 +3,46 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
-import numpy as np
-
-from designplanner import designs
-from designplanner.api.results import Assignment, PathLike, Plan
-from designplanner.assignment import check_codes
-from designplanner.assignment.draw import Draw, randomize
-from designplanner.assignment.schedule import Levels, ScheduleOptions, make_schedule
-from designplanner.core import checks
-from designplanner.core.adjustment import measured
-from designplanner.core.arms import NOT_RANDOMIZED
-from designplanner.core.columns import Columns, Reading
-from designplanner.core.errors import InputError
-from designplanner.core.estimands import ESTIMANDS, benefit_sign
+from designplanner.api.command import name_of
+from designplanner.api.results import Assignment, Plan, StoredPlan
+from designplanner.api.signatures import with_options
+from designplanner.assignment.roster import make_list
+from designplanner.assignment.schedule import make_schedule
 from designplanner.core.files import refuse_to_replace
-from designplanner.core.indexing import count_of
-from designplanner.core.list_columns import (
-    CHANCE_COLUMN,
-    CHECK_COLUMN,
-    CLUSTER_COLUMN,
-    OVERRIDE_COLUMN,
-    PLAN_COLUMN,
-    ROW_COLUMN,
-    SCORE_COLUMN,
-    SEED_COLUMN,
-    STRATUM_COLUMN,
-    TARGETED_COLUMN,
-)
-from designplanner.core.placement import Placement
-from designplanner.core.record import Array
-from designplanner.core.remarks import Remark, result_fields
-from designplanner.data import (
-    Table,
-    TableSource,
-    read_columns,
-    read_placement,
-    read_roster,
-    read_rows,
-    write_roster,
-)
-from designplanner.data.flags import Rule
-from designplanner.data.given_arrays import GivenArrays, Score
-from designplanner.data.store import DataFrame
-from designplanner.designs.combinations import Feature
-from designplanner.estimators.layout import Layout
-from designplanner.evaluation import conduct
-from designplanner.inference import rules
-from designplanner.inference.adjustment import gaps
-from designplanner.inference.features import take
-from designplanner.inference.folds import canonical_order
-from designplanner.inference.learners import Learner
-from designplanner.inference.rules import Grouping
-from designplanner.randomization import randomization_of
-from designplanner.study.columns import (
-    RULE_FIELDS,
-    Label,
-    Names,
-    check_rule,
-    given_columns,
-    over_plan,
-    overrides,
-    rule_departures,
-    without,
-)
-from designplanner.study.fitting import checked_reading, reading_under
-from designplanner.study.stored import EDITED
-from designplanner.trial.readers import require_varying_score
-from designplanner.trial.unstated_design import is_identifier
+from designplanner.data.given_arrays import GivenArrays
+from designplanner.data.table import Table, TableSource
+from designplanner.options import Given, Verb
+from designplanner.options.table import AssignOptions
+from designplanner.study.build import study_of
 
 
+@with_options(Verb.ASSIGN)
 def assign(
-    plan: Plan | PathLike | Mapping[str, Any],
-    roster: TableSource | None = None,
-    *,
-    schedule: bool = False,
-    levels: Levels = None,
-    block_sizes: str | int | Sequence[int] | None = None,
-    slots: int | None = None,
-    redcap: bool = False,
-    seed: int | None = None,
-    rule: str | None = None,
-    targeted: Label = None,
-    score: Score = None,
-    threshold: float | None = None,
-    budget: float | None = None,
-    treat_below: bool | None = None,
-    strata: Names = None,
-    cluster: str | None = None,
-    pilot: TableSource | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    header_row: int | None = None,
-    missing: Names = None,
-    out: PathLike | None = None,
-    force: bool = False,
+    plan: StoredPlan, roster: TableSource | None = None, **options: Unpack[AssignOptions]
 ) -> Assignment:
     """Randomize a roster as the plan prescribes, or draw a schedule for people yet to come.
 
-    Parameters
-    ----------
-    plan, roster
-        A Plan or its path, and a path or a frame with a row for each participant. The roster's own
-        columns are kept as they are.
-    schedule, levels, block_sizes, slots, redcap
-        In place of a roster: permuted blocks within each combination of `levels`, such as
-        {"site": ["A", "B"]}; their sizes; the slots in each stratum; and whether to write
-        REDCap's layout.
-    seed
-        It reproduces the list. By default an unguessable one is drawn, and recorded.
-    rule, targeted, score, threshold, budget, treat_below, strata, cluster
-        As in `plan`, where the roster differs from it.
-    pilot
-        For a plan made with a learner: the data to fit the rule on.
-    sheet, encoding, delimiter, decimal, header_row, missing
-        How to read a file, where that is not detected rightly. `missing` adds codes for a missing
-        value.
-    out, force
-        A file to write, and whether to replace one.
-
-    Raises
-    ------
-    InputError
-        For a mistake in the data or the options.
+    `plan` is a Plan or its path. `roster` is a path or a frame with a row for each participant,
+    whose own columns are kept as they are.
     """
     arrays = GivenArrays(roster)
-    given = given_columns(
-        rule=rule,
-        targeted=targeted,
-        score=arrays.name("score", score),
-        threshold=threshold,
-        budget=budget,
-        treat_below=treat_below,
-        strata=strata,
-        cluster=cluster,
-    )
-    reading = checked_reading(
-        sheet=sheet,
-        encoding=encoding,
-        delimiter=delimiter,
-        decimal=decimal,
-        header_row=header_row,
-        missing=missing,
-    )
-    force = checks.flag("force", force)
-    planned = Plan.load(plan)
+    given = Given.to(Verb.ASSIGN, arrays.named(options))
+    study = study_of(given, Plan.load(plan), data=name_of(roster))
+    out = Path(given["out"]).expanduser() if "out" in given else None
     if out is not None:
-        refuse_to_replace(Path(out).expanduser(), force=force)
+        refuse_to_replace(out, force=given["force"])
     # Fifteen digits, which is all that a spreadsheet keeps.
-    seed = secrets.randbelow(10**15) if seed is None else checks.seed(seed)
-    scheduling = ScheduleOptions.checked(levels, block_sizes, slots, redcap)
-    if checks.flag("schedule", schedule):
-        if roster is not None or pilot is not None or overrides(given) or reading != Reading():
-            raise InputError(
-                "--schedule takes no roster, and none of a roster's options. Name its strata with "
-                "--levels.",
-                code="conflicting-options",
-            )
-        path = None if out is None else Path(out).expanduser()
-        return make_schedule(planned, scheduling, seed, path, force=force)
-    if scheduling.given:
-        raise InputError(
-            "--levels, --block-sizes, --slots and --redcap go with --schedule.",
-            code="inapplicable-option",
-        )
+    seed = given.values.get("seed", secrets.randbelow(10**15))
     if roster is None:
-        raise InputError(
-            "Give a roster or, if participants arrive one at a time, --schedule.",
-            code="missing-option",
+        record, listed, key = make_schedule(study, seed, out)
+    else:
+        (record, listed), key = (
+            make_list(study, Table(roster, study.reading), arrays, seed, out),
+            None,
         )
-    table = Table(roster, reading_under(planned.reading, reading))
-    columns = over_plan(planned.columns, given)
-    covariates = [name for name in columns.adjust if table.find(name)]
-    analysed = (
-        columns.score,
-        columns.versus_score,
-        columns.outcome,
-        *columns.features,
-        *covariates,
-    )
-    _keep_codes(table, planned, columns)
-    frame = read_roster(table, filter(None, analysed)).copy()
-    table = arrays.on(table)
-    frame = frame.assign(**arrays.columns)
-    # The list loses the value labels, so what they suggest must be said now.
-    read_columns(table, covariates=covariates)
-    check_rule(columns, learns=bool(columns.features), needed=False)
-    warnings = [EDITED] if planned.edited else []
-    warnings += _repeated_identifiers(frame)
-    new: dict[str, Any] = {}
-    if columns.features:
-        new[SCORE_COLUMN] = _frozen_scores(table, planned, pilot)
-    elif pilot is not None:
-        raise InputError("--pilot is for a plan made with --learner.", code="inapplicable-option")
-    targets = _targets(table, planned, columns, new.get(SCORE_COLUMN))
-    columns = _with_clusters(table, planned, columns)
-    placement, respellings = read_placement(table, columns)
-    rule_or_none = targets or Grouping(np.zeros(len(frame), dtype=bool))
-    randomization = randomization_of(columns)
-    draw = randomize(planned, randomization, rule_or_none, seed, placement)
-    warnings += respellings + _as_planned(planned, columns, placement, draw)
-    if targets is None:
-        warnings.append(
-            Remark.of(
-                "roster-without-rule",
-                "The roster has no column for the rule. Add it before you evaluate the trial.",
-                options=("rule",),
-            )
-        )
-    elif not columns.rule or (columns.rule, columns.targeted) != (
-        planned.columns.rule,
-        planned.columns.targeted,
-    ):
-        new[TARGETED_COLUMN] = draw.targeted.astype(int)
-    if changes := rule_departures(planned.columns, given):
-        warnings += [
-            change.reworded(f"{change.text} The list records this, and evaluate will list it.")
-            for change in changes
-        ]
-        new[OVERRIDE_COLUMN] = " ".join(
-            f"{name}={value}" for name, value in overrides(given).items() if name in RULE_FIELDS
-        )
-    new |= _assignments(planned, columns, draw, seed, placement, knows_rule=targets is not None)
-    for name, values in new.items():
-        _add_column(frame, table, name, values)
-    if out is not None:
-        warnings += write_roster(frame, Path(out).expanduser())
-    arms = designs.named(planned.recommended).arms(ESTIMANDS[planned.estimand])
-    result = Assignment(
-        design=planned.recommended,
-        n=int(np.sum(draw.arm != NOT_RANDOMIZED)),
-        allocation={name: int(np.sum(draw.arm == index)) for name, index in arms.items()},
-        seed=seed,
-        randomization=randomization.describe(designs.named(planned.recommended), placement),
-        fingerprint=planned.fingerprint,
-        **result_fields([*table.store.notes, *table.warnings, *warnings]),
-    )
-    result._list = frame
+    result = Assignment(**dict(record))
+    result._list, result._key = listed, key
     return result
-
-
-def _keep_codes(table: Table, plan: Plan, columns: Columns) -> None:
-    """A list has no value labels, so a column that is analysed by its codes must keep them."""
-    table.measure(
-        [columns.score, columns.versus_score, columns.outcome, *measured(plan.adjustment)]
-    )
-    for name in (columns.rule, columns.versus_rule):
-        if name and table.find(name) and Rule(table, name, columns.targeted).goes_by_codes:
-            table.go_by_codes(name)
-
-
-def _with_clusters(table: Table, plan: Plan, columns: Columns) -> Columns:
-    if columns.strata:
-        designs.named(plan.recommended).require(Feature.PLANNED_STRATA)
-    if plan.clustering is None:
-        if columns.cluster:
-            raise InputError(
-                "The plan is for individuals, and whole clusters would need more participants. "
-                "Plan again with --cluster, or with --cluster-size and --icc.",
-                code="plan-mismatch",
-            )
-        return columns
-    if columns.cluster is None and not table.find("cluster"):
-        raise InputError(
-            "The plan randomizes whole clusters. Name their column with --cluster.",
-            code="missing-option",
-        )
-    return columns.model_copy(update={"cluster": columns.cluster or "cluster"})
-
-
-def _as_planned(
-    plan: Plan, columns: Columns, placement: Placement | None, draw: Draw
-) -> list[Remark]:
-    """Warnings, where the roster is not what the plan is for."""
-    found = conduct.changed("strata", columns.strata, plan.columns.strata)
-    size, planned, what = len(draw.arm), plan.design.enrol, "participants"
-    if placement is not None and placement.cluster is not None and plan.design.clusters:
-        size, planned = count_of(placement.cluster), sum(plan.design.clusters.values())
-        what = "clusters"
-    if plan.design.screened:
-        # The number to randomize is what counts, and screening as planned leaves it to chance.
-        enrolled = int(np.sum(draw.arm != NOT_RANDOMIZED))
-        size, what = planned if size == plan.design.screened else enrolled, "to randomize"
-    if size != planned:
-        found.append(
-            Remark.of(
-                "roster-size",
-                f"The roster has {size:,} {what}, where the plan enrols {planned:,}. The arms keep "
-                "the plan's proportions, but the power differs.",
-                options=("roster",),
-            )
-        )
-    if placement is not None:
-        drawn = draw.arm != NOT_RANDOMIZED
-        lacking = Layout(
-            draw.arm[drawn], 3, placement.take(drawn), np.ones(drawn.sum())
-        ).lacks_an_arm()
-        if lacking.any():
-            found.append(
-                Remark.of(
-                    "strata-dropped",
-                    f"{lacking.sum():,} of the roster are in strata too small to hold every arm, "
-                    "so the analysis will leave them out. Merge those strata with others, and "
-                    "assign again.",
-                    options=("strata",),
-                )
-            )
-    return found
-
-
-def _repeated_identifiers(frame: DataFrame) -> list[Remark]:
-    names = [name for name in frame.columns if is_identifier(str(name))]
-    return [
-        Remark.of(
-            "repeated-people",
-            f"Column {name!r} has repeats, and every row is randomized as a person of its own. "
-            "Check that nobody is listed twice.",
-            options=("roster",),
-        )
-        for name in names
-        if frame[name].duplicated().to_numpy().any()
-    ]
-
-
-def _targets(table: Table, plan: Plan, columns: Columns, learned: Array | None) -> Grouping | None:
-    """Whom the rule targets. An ex-post trial can be randomized without knowing."""
-    if learned is not None:
-        return rules.grouping(None, learned, columns)
-    name = columns.score or columns.rule or ("score" if columns.budget else "rule")
-    needed = designs.named(plan.recommended).randomizes_by_rule
-    if (
-        not needed
-        and without(columns, "strata", "cluster")
-        == without(over_plan(plan.columns, Columns()), "strata", "cluster")
-        and not table.find(name)
-    ):
-        return None
-    if columns.score or columns.budget:
-        score = read_columns(table, numbers=[name], rule=columns)[name]
-        require_varying_score(name, score, columns)
-        return rules.grouping(None, score, columns)
-    return Grouping(read_columns(table, flags=[name], rule=columns)[name])
-
-
-def _frozen_scores(roster: Table, plan: Plan, pilot: TableSource | None) -> Array:
-    if pilot is None or plan.learning is None:
-        raise InputError(
-            "This plan's rule is learned. Give --pilot to fit it on the whole pilot, or score the "
-            "roster with your own fitted model and give --rule or --score.",
-            code="missing-option",
-        )
-    table, features = Table(pilot, plan.reading), plan.columns.features
-    if plan.pilot and plan.pilot.checksum not in (None, table.checksum()):
-        raise InputError(
-            f"{table.name} is not the pilot that the plan was made from: its checksum differs.",
-            code="plan-mismatch",
-            options=("pilot",),
-        )
-    rows = read_rows(table, plan.columns)
-    learner = Learner.checked(plan.learning.learner, plan.learning.meta_learner, plan.seed)
-    training = {name: rows.covariates[name] for name in features}
-    order = canonical_order([rows.outcome, rows.treatment, *training.values()])
-    benefit = benefit_sign(plan.lower_is_better) * rows.outcome[order]
-    new = read_columns(roster, covariates=features)
-    roster.warnings += [*rows.warnings, *gaps(new)]
-    return learner.scores(take(training, order), rows.treatment[order], benefit, new)
-
-
-def _assignments(
-    plan: Plan,
-    columns: Columns,
-    draw: Draw,
-    seed: int,
-    placement: Placement | None,
-    *,
-    knows_rule: bool,
-) -> dict[str, Any]:
-    treatment: Any = draw.treatment.astype(int)
-    if columns.treated is not None or columns.control is not None:
-        treatment = np.where(
-            draw.treatment, columns.treated or "treated", columns.control or "control"
-        )
-    design, chances = (
-        designs.named(plan.recommended),
-        np.round(draw.chances, 6)[draw.targeted.astype(int)],
-    )
-    if (screened_out := draw.arm == NOT_RANDOMIZED).any():
-        treatment = np.where(screened_out, None, treatment.astype(object))
-        chances = np.where(screened_out, np.nan, chances)
-    new = design.list_columns(draw.arm, columns)
-    # These let evaluate follow the randomization with no plan to hand.
-    if placement is not None and placement.stratum is not None:
-        new[STRATUM_COLUMN] = placement.stratum + 1
-    if placement is not None and placement.cluster is not None:
-        new[CLUSTER_COLUMN] = placement.cluster + 1
-    # The prefix keeps a spreadsheet from reading the fingerprint as a number.
-    fingerprint, row = f"sha256:{plan.fingerprint}", np.arange(1, len(draw.arm) + 1)
-    return new | {
-        columns.treatment or "treatment": treatment,
-        **({CHANCE_COLUMN: chances} if design.randomizes_by_rule else {}),
-        ROW_COLUMN: row,
-        CHECK_COLUMN: check_codes.written(
-            fingerprint, row, draw.arm, draw.targeted if knows_rule else None
-        ),
-        SEED_COLUMN: seed,
-        PLAN_COLUMN: fingerprint,
-    }
-
-
-def _add_column(frame: Any, table: Table, name: str, values: Any) -> None:
-    existing = table.find(name)
-    if existing is None:
-        frame[name] = values
-    elif name != TARGETED_COLUMN or not np.array_equal(
-        read_columns(table, flags=[name])[name], values
-    ):
-        raise InputError(
-            f"{table.name} already has a column {existing!r}, which assign would have to "
-            "overwrite. If these people are not yet randomized, rename or remove that column.",
-            code="column-clash",
-        )

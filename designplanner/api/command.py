@@ -1,76 +1,78 @@
 """Writes the command, or the Python, that repeats a call."""
 
-from __future__ import annotations
-
+import os
 import shlex
-from collections.abc import Callable
-from inspect import signature
-from numbers import Real
-from typing import Any
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from pathlib import Path
 
-from designplanner.core.estimands import Estimand
+from designplanner.options import Given
+from designplanner.options.kinds import Option
+from designplanner.options.parsers import evenly
 
 # They change how a call runs, and not its result.
-_LEFT_OUT = ("pilot", "progress", "jobs")
-
-
-def _given(verb: Callable[..., object], settings: tuple[object, ...]) -> list[tuple[str, Any, Any]]:
-    """Each option's name, value and default, from settings whose fields have those names."""
-    values = {
-        name: value for each in settings for name, value in vars(each).items() if value is not None
-    }
-    return [
-        (name, values[name], parameter.default)
-        for name, parameter in signature(verb).parameters.items()
-        if name in values and name not in _LEFT_OUT
-    ]
-
-
-def command_line(verb: Callable[..., object], arguments: list[str], *settings: object) -> str:
-    options = (word for each in _given(verb, settings) for word in _option(*each))
-    return shlex.join(["designplanner", verb.__name__, *arguments, *options])
-
-
-def python_call(verb: Callable[..., object], arguments: list[str], *settings: object) -> str:
-    """For input that no command could name, such as a frame."""
-    keywords = [
-        f"{name}={_literal(value)}"
-        for name, value, default in _given(verb, settings)
-        if _option(name, value, default)
-    ]
-    return f"dp.{verb.__name__}({', '.join([*arguments, *keywords])})"
+_LEFT_OUT = ("progress", "jobs", "out", "force")
 
 
 class Variable(str):
     """In a Python call: a name that the reader must supply."""
 
 
+def repeating(given: Given, arguments: Sequence[str], shown: Mapping[str, object]) -> str:
+    """`shown` stands in for values that are not to be recorded as they are, such as a path."""
+    values = {**given.values, **shown}
+    if (looks := given["looks"]) and looks == evenly(len(looks)):
+        values["looks"] = len(looks)
+    options = {
+        name: values[name]
+        for name in given.verb.options
+        if name not in _LEFT_OUT
+        and name in values
+        and values[name] is not False
+        and values[name] != ()
+    }
+    verb = given.verb.name.lower()
+    if all(map(_can_be_typed, (*arguments, *options.values()))):
+        words = (
+            word for name, x in options.items() for word in _words(given.verb.options[name], x)
+        )
+        return shlex.join(["designplanner", verb, *arguments, *words])
+    keywords = (f"{name}={_literal(value)}" for name, value in options.items())
+    return f"dp.{verb}({', '.join([*map(_literal, arguments), *keywords])})"
+
+
+def _can_be_typed(value: object) -> bool:
+    return isinstance(value, str | Real | tuple) and not isinstance(value, Variable)
+
+
 def _literal(value: object) -> str:
     if isinstance(value, Variable):
         return str(value)
-    if isinstance(value, Estimand):
-        return repr(value.name)
     if isinstance(value, tuple):
         return repr(list(value))
-    if isinstance(value, Real) and not isinstance(value, int):
-        return repr(float(value))
-    return repr(value) if isinstance(value, str | int | dict) else "learner"
+    if isinstance(value, Integral) and not isinstance(value, int):
+        return str(value)
+    return repr(value) if isinstance(value, str | Real | dict) else "learner"
 
 
-def _option(name: str, value: object, default: object) -> list[str]:
-    flag = f"--{name.replace('_', '-')}"
-    if isinstance(value, bool):
-        return [flag] if value else []
-    if isinstance(value, tuple):
-        if name == "missing":  # a code may hold a comma
-            return [word for code in value for word in (flag, code)]
-        parts = (
-            str(part).removesuffix(".0") if isinstance(part, float) else part for part in value
-        )
-        return [flag, ",".join(parts)] if value else []
-    if isinstance(value, str | Real | dict):
-        text = str(value).removesuffix(".0") if isinstance(value, float) else str(value)
-        return [] if value == default else [flag, text]
-    # An estimand has a name. A learner of the user's own goes by its function's or its class's.
-    own = getattr(value, "__name__", type(value).__name__)
-    return [flag, value.name if isinstance(value, Estimand) else own]
+def _words(option: Option, value: object) -> list[str]:
+    if option.kind == "flag":
+        return [option.flag]
+    parts = value if isinstance(value, tuple) else (value,)
+    texts = [str(x).removesuffix(".0") if isinstance(x, float) else str(x) for x in parts]
+    if option.kind == "repeated":  # a code may hold a comma
+        return [word for text in texts for word in (option.flag, text)]
+    return [option.flag, ",".join(texts)]
+
+
+def name_of(data: object) -> str | None:
+    """What to call a table before it is opened."""
+    if isinstance(data, str | os.PathLike):
+        return Path(data).name
+    return None if data is None else "the data"
+
+
+def argument_for(data: object, file_name: str, variable: str) -> str:
+    if not isinstance(data, str | os.PathLike):
+        return Variable(variable)
+    return "-" if str(data) == "-" else file_name

@@ -4,42 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from typing import Unpack
 
 from designplanner import designs
 from designplanner.api.results import Derivation
-from designplanner.core import checks
+from designplanner.api.signatures import with_options
 from designplanner.core.errors import InputError
-from designplanner.core.estimands import ESTIMANDS, PAPE
+from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.formulas import Section
-from designplanner.core.record import Progress
+from designplanner.options import Given, Verb
+from designplanner.options.table import DeriveOptions
 from designplanner.symbolic import adjustment, catalogue, comparison
 from designplanner.symbolic.clusters import section as clusters_section
 from designplanner.symbolic.fixed_arms import FixedArmsForm
 from designplanner.symbolic.strata import section as strata_section
 
 
-def derive(
-    *,
-    design: str = "all",
-    estimand: str = PAPE.name,
-    budget: bool = False,
-    adjust: bool = False,
-    strata: bool = False,
-    cluster: bool = False,
-    pool_arms: bool = False,
-    progress: Progress | None = None,
-) -> Derivation:
-    """Derive an estimator's exact mean and variance, its best shift and its best allocation.
-
-    `design` and `estimand` may each be "all". `budget` gives the ex-post form for a rule with a
-    budget, and `adjust` adds what covariate adjustment changes. `strata` adds the variance within
-    strata, and `cluster` the design effect of clusters. `pool_arms` analyses ex-ante by cells.
-    `progress` is told the amount done, and the total.
-    """
-    design = checks.choice("design", design, ("all", *designs.NAMES))
-    estimand = checks.choice("estimand", estimand, ("all", *ESTIMANDS))
+@with_options(Verb.DERIVE)
+def derive(**options: Unpack[DeriveOptions]) -> Derivation:
+    """Derive an estimator's exact mean and variance, its best shift and its best allocation."""
+    given = Given.to(Verb.DERIVE, options)
+    design, estimand, progress = given["design"], given["estimand"], given["progress"]
+    budget, strata, cluster = given["budget"], given["strata"], given["cluster"]
     chosen = designs.every() if design == "all" else [designs.named(design)]
-    if pool_arms:
+    if given["pool_arms"]:
         chosen = designs.with_pooled_arms(chosen)
     asked = ESTIMANDS if estimand == "all" else [estimand]
     keys = [(each.form(budgeted=budget), name) for name in asked for each in chosen]
@@ -67,7 +55,7 @@ def derive(
             steps += [partial(section, form) for form in with_fixed_arms]
     if all(form in wanted for form in comparison.COMPARED):
         steps.append(comparison.section)
-    if adjust:
+    if given["adjust"]:
         steps.append(adjustment.section)
     sections = []
     for done, step in enumerate(steps):

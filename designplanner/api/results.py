@@ -15,17 +15,19 @@ from designplanner.core.formulas import Section
 from designplanner.core.keywords import in_python
 from designplanner.core.record import Record
 from designplanner.core.remarks import Remark
-from designplanner.core.results import EvaluationRecord, Performance, SimulationRecord
-from designplanner.core.version import LATEST_PLAN_SCHEMA, __version__
+from designplanner.core.results import (
+    AssignmentRecord,
+    EvaluationRecord,
+    Performance,
+    SimulationRecord,
+)
+from designplanner.core.version import LATEST_PLAN_SCHEMA, SOFTWARE
 from designplanner.data import explain, read_json
 from designplanner.data.store import DataFrame
+from designplanner.options.table import PathLike
 from designplanner.reporting import evaluation_summary, folder, phrases, simulation_summary
 from designplanner.reporting.blocks import Block, Equations, Heading, Paragraph, reworded, titled
 from designplanner.study.stored import PlanRecord
-
-PathLike: TypeAlias = str | os.PathLike[str]
-SOFTWARE = f"designplanner {__version__}"
-
 
 # The parts of an evaluation that convert to a frame, and the name of each one's index.
 _INDEXES = {
@@ -119,7 +121,7 @@ class Plan(_Result, PlanRecord):
         return folder.write_plan(self, Path(out).expanduser(), force=force)
 
     @classmethod
-    def load(cls, source: Plan | PathLike | Mapping[str, Any]) -> Plan:
+    def load(cls, source: Record | PathLike | Mapping[str, Any]) -> Plan:
         """Open a plan.json, or the folder that holds one."""
         if isinstance(source, Plan):
             return source
@@ -154,6 +156,9 @@ class Plan(_Result, PlanRecord):
             return cls.model_validate(content)
         except ValidationError as error:
             raise explain(error, name) from error
+
+
+StoredPlan: TypeAlias = Plan | PathLike | Mapping[str, Any]
 
 
 class Evaluation(_Result, EvaluationRecord):
@@ -207,20 +212,9 @@ class Simulation(_Result, SimulationRecord):
         return _frame(rows, "measure")
 
 
-class Assignment(_Result):
+class Assignment(_Result, AssignmentRecord):
     """A randomization list, which `to_frame` gives. The seed reproduces it."""
 
-    design: str
-    n: int
-    allocation: dict[str, int]
-    randomization: str
-    seed: int
-    fingerprint: str
-    # For a schedule, `n` and `allocation` count its slots.
-    schedule: bool = False
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...]
-    remarks: tuple[Remark, ...] = ()
     _list: DataFrame = PrivateAttr()
     _key: DataFrame = PrivateAttr(None)
 

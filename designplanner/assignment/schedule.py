@@ -2,18 +2,15 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count, product
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas
 
-from designplanner.api.results import Assignment, Plan
 from designplanner.assignment import check_codes, permuted_blocks
-from designplanner.core import checks
 from designplanner.core.arms import RULE, TREATED
 from designplanner.core.errors import InputError
 from designplanner.core.files import refuse_to_replace
@@ -27,20 +24,19 @@ from designplanner.core.list_columns import (
     TARGETED_COLUMN,
 )
 from designplanner.core.remarks import Remark, result_fields
+from designplanner.core.results import AssignmentRecord
 from designplanner.core.words import counted, listed
 from designplanner.data import write_roster
 from designplanner.data.keys import same_label
 from designplanner.data.numerals import label_number
 from designplanner.data.store import DataFrame
 from designplanner.data.words import fold, missing_keys
-from designplanner.designs.combinations import Feature
+from designplanner.options import Given
 from designplanner.planning.scenario import Scenario
-from designplanner.study.columns import names
+from designplanner.study.record import Study
 from designplanner.study.size_check import size_limits
-from designplanner.study.stored import EDITED
+from designplanner.study.stored import EDITED, PlanRecord
 
-# As NAME=A,B,C, several of those, or a mapping from each name to its levels.
-Levels: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[Any]] | None
 BY_RULE = "as the rule says"
 _SECRET_COLUMNS = ("block", "block_size", "block_sizes", "seed")
 _REDCAP_GROUP, _REDCAP_NUMBER = "redcap_randomization_group", "redcap_randomization_number"
@@ -54,42 +50,15 @@ class ScheduleOptions:
     redcap: bool
 
     @classmethod
-    def checked(
-        cls,
-        levels: Levels,
-        block_sizes: str | int | Sequence[int] | None,
-        slots: int | None,
-        redcap: bool,
-    ) -> "ScheduleOptions":
-        given = names(str(block_sizes) if isinstance(block_sizes, int) else block_sizes)  # type: ignore[arg-type]
-        sizes = (checks.word_or_number("block-sizes", size, ("A,B",)) for size in given or ())
-        return cls(
-            _checked_levels(levels),
-            tuple(checks.whole("block-sizes", size, at_least=2, at_most=1000) for size in sizes),
-            None if slots is None else checks.whole("slots", slots, at_least=1, at_most=MAX_SLOTS),
-            checks.flag("redcap", redcap),
-        )
-
-    @property
-    def given(self) -> bool:
-        return bool(self.levels or self.block_sizes or self.slots or self.redcap)
+    def of(cls, given: Given) -> "ScheduleOptions":
+        levels = _distinct_levels(given["levels"] or [])
+        return cls(levels, given["block_sizes"] or (), given["slots"], given["redcap"])
 
 
-def _checked_levels(levels: Levels) -> dict[str, tuple[str, ...]]:
-    if isinstance(levels, Mapping):
-        pairs: list[tuple[str, Any]] = list(levels.items())
-    else:
-        texts = [levels] if isinstance(levels, str) else levels or []
-        pairs = [str(text).partition("=")[::2] for text in texts]
+def _distinct_levels(pairs: list[tuple[str, tuple[str, ...]]]) -> dict[str, tuple[str, ...]]:
+    """They must stay apart when the trial's data are read."""
     found: dict[str, tuple[str, ...]] = {}
-    for name, values in pairs:
-        parts = values.split(",") if isinstance(values, str) else np.atleast_1d(values).tolist()
-        labels, name = tuple(str(part).strip() for part in parts), str(name).strip()
-        if not (name and labels and all(labels)):
-            raise InputError(
-                f"--levels takes a name and its levels, as site=A,B,C, not {name!r}.",
-                code="wrong-type",
-            )
+    for name, labels in pairs:
         if fold(name) in map(fold, found) or len(set(map(same_label, labels))) < len(labels):
             raise InputError(
                 f"--levels repeats {name!r}, or one of its levels. Give each once.",
@@ -110,12 +79,15 @@ def key_path(out: Path) -> Path:
 
 
 def make_schedule(
-    plan: Plan, options: ScheduleOptions, seed: int, out: Path | None, *, force: bool
-) -> Assignment:
+    study: Study, seed: int, out: Path | None
+) -> tuple[AssignmentRecord, DataFrame, DataFrame]:
+    """With the schedule, and the statistician's key to it."""
+    assert study.plan is not None
+    plan, options = study.plan, ScheduleOptions.of(study.given)
     scenario = Scenario.of(plan)
-    _require_schedulable(plan, scenario, options, out)
+    _require_usable_levels(plan, scenario, options, out)
     if out is not None:
-        refuse_to_replace(key_path(out), force=force)
+        refuse_to_replace(key_path(out), force=study.given["force"])
     drawn, sizes = _drawn(plan, scenario, options, seed)
     public = _public(plan, scenario, options, drawn)
     key = public.assign(
@@ -132,7 +104,7 @@ def make_schedule(
         warnings += [*write_roster(key, key_path(out)), *write_roster(public, out)]
     by = list(map(repr, drawn.strata.columns))
     within = f", within strata (by {listed(by)})" if by else ""
-    result = Assignment(
+    record = AssignmentRecord(
         design=plan.recommended,
         n=len(public),
         allocation={k: int(np.sum(drawn.arm == arm)) for k, arm in scenario.method.arms.items()},
@@ -143,32 +115,17 @@ def make_schedule(
         notes=tuple(_notes(plan, scenario, options, drawn)),
         **result_fields(warnings),
     )
-    result._list, result._key = public, key
-    return result
+    return record, public, key
 
 
-def _rule_column(plan: Plan) -> str:
+def _rule_column(plan: PlanRecord) -> str:
     return plan.columns.rule if plan.columns.rule and not plan.columns.targeted else TARGETED_COLUMN
 
 
-def _require_schedulable(
-    plan: Plan, scenario: Scenario, options: ScheduleOptions, out: Path | None
+def _require_usable_levels(
+    plan: PlanRecord, scenario: Scenario, options: ScheduleOptions, out: Path | None
 ) -> None:
     method, given = scenario.method, set(map(fold, options.levels))
-    if len(method.arms) == 1:
-        raise InputError(
-            "Everybody in this plan follows the rule, so there is nothing to draw.",
-            code="inapplicable-option",
-            options=("schedule",),
-        )
-    if plan.columns.budget and method.design.randomizes_by_rule:
-        raise InputError(
-            "A --budget needs everybody's score at once, and this design needs each person's group "
-            "on arrival. Plan again with a --threshold.",
-            code="inapplicable-option",
-        )
-    if options.levels:
-        method.design.require(Feature.STRATA)
     if lacking := [name for name in plan.columns.strata if fold(name) not in given]:
         raise InputError(
             f"The plan randomizes within {lacking[0]!r}. Name its levels: --levels "
@@ -216,7 +173,7 @@ class _Drawn:
 
 
 def _drawn(
-    plan: Plan, scenario: Scenario, options: ScheduleOptions, seed: int
+    plan: PlanRecord, scenario: Scenario, options: ScheduleOptions, seed: int
 ) -> tuple[_Drawn, list[int]]:
     """With the block sizes that it drew from."""
     method, design = scenario.method, plan.design
@@ -261,7 +218,9 @@ def _drawn(
     return drawn, sorted({len(block) for own in blocks.values() for block in own})
 
 
-def _public(plan: Plan, scenario: Scenario, options: ScheduleOptions, drawn: _Drawn) -> DataFrame:
+def _public(
+    plan: PlanRecord, scenario: Scenario, options: ScheduleOptions, drawn: _Drawn
+) -> DataFrame:
     columns, design = plan.columns, scenario.method.design
     labels: list[Any] = [0, 1]
     if columns.treated is not None or columns.control is not None:
@@ -285,7 +244,7 @@ def _public(plan: Plan, scenario: Scenario, options: ScheduleOptions, drawn: _Dr
     return frame
 
 
-def _redcap_codes(plan: Plan) -> list[int]:
+def _redcap_codes(plan: PlanRecord) -> list[int]:
     """By arm. A number that the plan gives to an arm must mean that arm in the trial's data."""
     named = (label_number(each or "") for each in (plan.columns.control, plan.columns.treated))
     fixed = [int(each) if each is not None and each.is_integer() else None for each in named]
@@ -296,7 +255,7 @@ def _redcap_codes(plan: Plan) -> list[int]:
     return codes
 
 
-def _for_redcap(plan: Plan, drawn: _Drawn) -> DataFrame:
+def _for_redcap(plan: PlanRecord, drawn: _Drawn) -> DataFrame:
     """REDCap reads each stratum's rows from the top, and fills in the number itself."""
     codes = pandas.DataFrame(
         {_REDCAP_NUMBER: "", _REDCAP_GROUP: np.take(_redcap_codes(plan), drawn.arm)}
@@ -304,7 +263,7 @@ def _for_redcap(plan: Plan, drawn: _Drawn) -> DataFrame:
     return pandas.concat([codes, drawn.strata], axis="columns")
 
 
-def _warnings(plan: Plan, options: ScheduleOptions, sizes: list[int]) -> list[Remark]:
+def _warnings(plan: PlanRecord, options: ScheduleOptions, sizes: list[int]) -> list[Remark]:
     found = [EDITED] if plan.edited else []
     if len(sizes) == 1:
         found.append(
@@ -336,7 +295,9 @@ def _warnings(plan: Plan, options: ScheduleOptions, sizes: list[int]) -> list[Re
     return found
 
 
-def _notes(plan: Plan, scenario: Scenario, options: ScheduleOptions, drawn: _Drawn) -> list[str]:
+def _notes(
+    plan: PlanRecord, scenario: Scenario, options: ScheduleOptions, drawn: _Drawn
+) -> list[str]:
     who = "cluster" if plan.design.clusters else "participant"
     fewest = int(drawn.slot[np.append(drawn.slot[1:] == 1, True)].min())
     found = [

@@ -9,11 +9,14 @@ from typing import Any
 import click
 
 import designplanner as dp
-from designplanner import designs
-from designplanner.cli import options as o
+from designplanner.cli import options
 from designplanner.cli.output import Command, emit, progress
-from designplanner.core import defaults
-from designplanner.core.estimands import ESTIMANDS, PAPE
+from designplanner.options import Verb
+
+_DETAILS = options.flag(
+    "--details", "Also print each design, the sensitivity table and every note."
+)
+_JSON = options.flag("--json", "Print one JSON document.")
 
 
 class _InOrder(click.Group):
@@ -38,7 +41,9 @@ def _command(*params: click.Parameter) -> Callable[[Callable[..., None]], click.
     )
 
 
-@_command(o.option("out", "DIR", "Where to write. Default designplanner-demo."))
+@_command(
+    click.Option(["--out"], metavar="DIR", help="Where to write. Default designplanner-demo.")
+)
 def demo(out: str = "designplanner-demo") -> None:
     """Plan and evaluate a small synthetic trial."""
     from designplanner.api.demo import demo as run
@@ -53,35 +58,7 @@ def demo(out: str = "designplanner-demo") -> None:
     click.echo(f"\nOpen these in a browser:\n  {study.pages[0]}\n  {study.pages[1]}")
 
 
-@_command(
-    click.Argument(["pilot"], required=False),
-    *o.without_a_pilot(),
-    *o.columns(),
-    *o.rule(),
-    *o.event(),
-    *o.follow_up(),
-    *o.randomization(),
-    *o.goal(),
-    *o.question("The goal"),
-    *o.design(),
-    *o.clusters(),
-    *o.over_time(),
-    *o.other_rules(),
-    *o.topic(
-        "Your words, for the pre-registration",
-        o.option("title", "TEXT", "The study's title."),
-        o.option("outcome-description", "TEXT", "What is measured, in which units, and when."),
-        o.option("rule-description", "TEXT", "How the rule was built."),
-        o.option("justification", "TEXT", "Why the target effect matters."),
-        o.option("words", "FILE", "A TOML file of these and more. Default: words.toml in --out."),
-    ),
-    *o.reading(),
-    o.option("out", "DIR", "Write plan.json and the pre-registration here."),
-    o.flag("force", "Replace an existing plan."),
-    o.details(),
-    o.as_json(),
-    *o.running(),
-)
+@_command(click.Argument(["pilot"], required=False), *options.of(Verb.PLAN), _DETAILS, _JSON)
 def plan(json: bool = False, details: bool = False, **given: Any) -> None:
     """Choose a trial's design, size and allocation, from data or from what you expect.
 
@@ -101,28 +78,7 @@ def _plan_files(given: dict[str, Any]) -> str:
     return f"{Path(given['out'], 'plan.json')} and {Path(given['out'], 'report.html')}"
 
 
-@_command(
-    click.Argument(["plan"]),
-    *o.topic(
-        "The population",
-        o.option(
-            "population",
-            "FILE",
-            "A pilot to resample, a file of y0, y1 and rule, or paper-model. Default: the "
-            "plan's moments.",
-        ),
-        o.option("noise-sd", "SD", "Normal noise to add to y0 and y1.", float),
-        o.option("shape", "K", "For a time to an event: Weibull curves of this shape.", float),
-        o.option("delay", "D", "For a time to an event: no effect until then.", float),
-        *(each for each in o.rule() if each.name in ("rule", "targeted", "score", "budget")),
-    ),
-    *o.reading(),
-    o.option("design", "NAME", "Another of the plan's designs than the recommended one."),
-    o.pool_arms(),
-    o.option("replicates", "R", "The number of trials.", int, usual=defaults.REPLICATES),
-    o.as_json(),
-    *o.running(),
-)
+@_command(click.Argument(["plan"]), *options.of(Verb.SIMULATE), _JSON)
 def simulate(json: bool = False, **given: Any) -> None:
     """Check a plan's power and coverage by running it many times.
 
@@ -137,20 +93,8 @@ def simulate(json: bool = False, **given: Any) -> None:
 @_command(
     click.Argument(["plan"]),
     click.Argument(["roster"], required=False),
-    *o.schedule(),
-    *o.topic(
-        "The rule (by default, as in the plan)",
-        *o.rule(),
-        o.option("pilot", "FILE", "For a plan made with --learner: the pilot to fit the rule on."),
-    ),
-    *o.topic("The randomization (by default, as in the plan)", o.strata(), o.cluster()),
-    *o.reading(),
-    o.option(
-        "out", "FILE", "The list to write: .csv, .tsv, .xlsx, .dta or .parquet.", required=True
-    ),
-    o.option("seed", "S", "Default: an unguessable one, which the list records.", int),
-    o.flag("force", "Replace an existing list."),
-    o.as_json(),
+    *options.of(Verb.ASSIGN, required="out"),
+    _JSON,
 )
 def assign(json: bool = False, **given: Any) -> None:
     """Make the randomization list, for a roster or as a schedule.
@@ -170,20 +114,9 @@ def assign(json: bool = False, **given: Any) -> None:
 @_command(
     click.Argument(["plan"]),
     click.Argument(["blinded"]),
-    *o.topic(
-        "Columns (by default, as in the plan)",
-        *(
-            each
-            for each in (*o.columns(), *o.rule())
-            if each.name in ("outcome", "rule", "targeted", "score")
-        ),
-    ),
-    *o.topic("Limits, if the plan registered none", *o.size_limits()),
-    *o.reading(),
-    o.option("out", "DIR", "Write the amended plan here."),
-    o.flag("force", "Replace an earlier amendment."),
-    o.details(),
-    o.as_json(),
+    *options.of(Verb.REESTIMATE),
+    _DETAILS,
+    _JSON,
 )
 def reestimate(json: bool = False, details: bool = False, **given: Any) -> None:
     """Check a running trial's size, from outcomes with no treatment column.
@@ -194,55 +127,7 @@ def reestimate(json: bool = False, details: bool = False, **given: Any) -> None:
     emit(dp.reestimate(**given), as_json=json, details=details, wrote=_plan_files(given))
 
 
-@_command(
-    click.Argument(["trial"]),
-    *o.columns(),
-    *o.rule(),
-    *o.event(),
-    *o.randomization(),
-    *o.topic(
-        "The analysis",
-        o.option("plan", "FILE", "Analyse as this plan.json registered, and list any departures."),
-        o.option("look", "K|final", "Which of the plan's looks this is."),
-        o.option("previous", "FILE", "The results.json of the look before."),
-        o.option("design", "NAME", o.one_of(*designs.NAMES), usual=designs.NAMES[0]),
-        o.option("arm", "COL", "In an ex-ante trial: 1 in the rule's arm, 0 elsewhere."),
-        o.pool_arms(),
-        o.option("screened", "N", "In an enriched trial whose file lacks them: all screened.", int),
-        o.option(
-            "shift",
-            "auto|mean|X",
-            "A constant added to every outcome. Default: the plan's, or auto.",
-        ),
-        o.flag("refit", "Estimate the shift, and a shrunk adjustment, from this trial."),
-        *o.question(""),
-        o.flag(
-            "--curves/--no-curves",
-            "With a score: the budget curve, its areas and score groups. Without them a file is "
-            "streamed.",
-        ),
-        o.option("groups", "K", "The number of score groups.", int, usual=defaults.GROUPS),
-        o.option("cost-per-treatment", "C", "With a score, for the net benefit: the cost.", float),
-        o.option("value-per-outcome", "V", "And what one unit of benefit is worth.", float),
-        o.columns_option("describe", "More columns for the report's baseline table."),
-    ),
-    *o.topic(
-        "Comparing and learning rules",
-        *o.other_rules(),
-        o.option("repeats", "R", "Average this many splits into folds.", int, usual=1),
-        o.option(
-            "fold-variance",
-            "NAME",
-            "stability, or paper for the paper's capped estimator.",
-            usual=defaults.FOLD_VARIANCES[0],
-        ),
-    ),
-    *o.reading(),
-    o.option("out", "DIR", "Write results.json and the report here."),
-    o.option("title", "TEXT", "The report's title."),
-    o.as_json(),
-    *o.running(),
-)
+@_command(click.Argument(["trial"]), *options.of(Verb.EVALUATE), _JSON)
 def evaluate(json: bool = False, **given: Any) -> None:
     """Estimate how well a rule does, from a randomized trial.
 
@@ -259,15 +144,9 @@ def evaluate(json: bool = False, **given: Any) -> None:
 
 
 @_command(
-    o.option("design", "NAME", o.one_of("all", *designs.NAMES), usual="all"),
-    o.option("estimand", "NAME", o.one_of("all", *ESTIMANDS), usual=PAPE.name),
-    o.flag("budget", "The ex-post form for a rule with a budget."),
-    o.flag("adjust", "Add what covariate adjustment changes."),
-    o.flag("strata", "Add the variance when each stratum is randomized on its own."),
-    o.flag("cluster", "Add the design effect when whole clusters are randomized."),
-    o.pool_arms(),
-    o.Option(["--format", "form"], type=click.Choice(["text", "latex"]), help="Default text."),
-    o.as_json(),
+    *options.of(Verb.DERIVE),
+    click.Option(["--format", "form"], type=click.Choice(["text", "latex"]), help="Default text."),
+    _JSON,
 )
 def derive(form: str = "text", json: bool = False, **given: Any) -> None:
     """Derive the exact means and variances with SymPy, and print them."""

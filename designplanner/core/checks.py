@@ -45,8 +45,8 @@ def optional(option: str, value: object, **bounds: float) -> float | None:
     return None if value is None else number(option, value, **bounds)
 
 
-def whole(option: str, value: object, *, at_least: int, at_most: float = math.inf) -> int:
-    checked = number(option, value, at_least=at_least, at_most=at_most)
+def whole(option: str, value: object, **bounds: float) -> int:
+    checked = number(option, value, **bounds)
     if checked != round(checked):
         raise InputError(f"--{option} must be a whole number, not {checked:g}.", code="wrong-type")
     return int(value) if isinstance(value, numbers.Integral) else round(checked)
@@ -78,10 +78,8 @@ def word_or_number(option: str, value: object, words: Collection[str]) -> str | 
     return number(option, parsed)
 
 
-def pair(option: str, value: object, **bounds: float) -> tuple[float, float] | None:
+def pair(option: str, value: object, **bounds: float) -> tuple[float, float]:
     """For the targeted and then the untargeted. One number serves for both."""
-    if value is None:
-        return None
     parts: list[object] = [value]
     if isinstance(value, str):
         parts = [word_or_number(option, part, ("A,B",)) for part in value.split(",")]
@@ -108,7 +106,3 @@ def flag(name: str, value: object) -> bool:
             options=(name,),
         )
     return bool(value)
-
-
-def optional_flag(name: str, value: object) -> bool | None:
-    return None if value is None else flag(name, value)

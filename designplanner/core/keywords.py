@@ -39,6 +39,10 @@ _OPTION = re.compile(
 )
 
 
+def flag_of(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
+
+
 def in_python(message: str) -> str:
     def keyword(found: re.Match[str]) -> str:
         if found["quoted"]:

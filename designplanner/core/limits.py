@@ -8,6 +8,7 @@ MAX_REPLICATES = 10**9
 MAX_FOLDS = 100
 MAX_REPEATS = 100
 MAX_LOOKS = 20
+CLOSEST_LOOKS = 0.02  # as a fraction of n
 MAX_SLOTS = 1_000_000  # in a schedule
 MAX_CATEGORIES = 200  # in one adjustment or feature column
 MAX_UNITS = 2_000_000  # strata or clusters

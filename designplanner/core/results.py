@@ -1,4 +1,4 @@
-"""The records of an evaluation and of a simulation."""
+"""The records of an evaluation, a simulation and an assignment."""
 
 from __future__ import annotations
 
@@ -191,3 +191,17 @@ class SimulationRecord(Performance, GrowingRecord):
     stops: tuple[float, ...] = ()
     mean_n: float | None = None
     warnings: tuple[str, ...] = ()
+
+
+class AssignmentRecord(Record):
+    design: str
+    n: int
+    allocation: dict[str, int]
+    randomization: str
+    seed: int
+    fingerprint: str
+    # For a schedule, `n` and `allocation` count its slots.
+    schedule: bool = False
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...]
+    remarks: tuple[Remark, ...] = ()

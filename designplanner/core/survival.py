@@ -33,6 +33,9 @@ class FollowUp(Record):
     def length(self) -> float:
         return self.accrual + self.follow_up
 
+    def reaches(self, horizon: float) -> bool:
+        return horizon < self.length or horizon <= self.follow_up
+
 
 class FollowUpChoice(Record):
     """What the goal takes with another follow-up or horizon, and the same curves."""

@@ -1,18 +1,16 @@
 """A score that is given as an array, in place of a column's name."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from designplanner.core.errors import InputError
 from designplanner.core.record import Array
 from designplanner.data import Table, TableSource
 from designplanner.data.arrays import widened
 from designplanner.data.views import with_values
-
-Score: TypeAlias = str | ArrayLike | None
 
 
 @dataclass
@@ -22,7 +20,12 @@ class GivenArrays:
     source: TableSource | None
     columns: dict[str, Array] = field(default_factory=dict)
 
-    def name(self, keyword: str, given: Score) -> str | None:
+    def named(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """The options, with a column's name in place of each array."""
+        scores = options.keys() & {"score", "versus_score"}
+        return {**options, **{key: self._name(key, options[key]) for key in sorted(scores)}}
+
+    def _name(self, keyword: str, given: Any) -> str | None:
         if isinstance(given, str) or not hasattr(given, "__len__"):
             return None if given is None else str(given)
         if self.source is None:

@@ -1,4 +1,4 @@
-"""The choices that do not go together. Each is refused by name, and the manual prints them."""
+"""What a choice may rule out. `study.choices` applies the refusals, and the manual prints them."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Where a trial or its analysis differs from the plan."""
+"""Where the conduct of a trial differs from the plan."""
 
 from __future__ import annotations
 
@@ -14,26 +14,6 @@ from designplanner.study.stored import EDITED, PlanRecord
 
 # In standard errors. Together the checks flag about one well-run trial in a hundred.
 _BY_CHANCE = 3.0
-
-
-def changed(option: str, given: object, registered: object) -> list[Remark]:
-    """A departure, if an option was given and differs from the plan's value."""
-    if given is None or given == registered:
-        return []
-    return [
-        Remark.of(
-            "overridden-option",
-            f"--{option} is {_shown(given)}, where the plan has {_shown(registered)}.",
-        )
-    ]
-
-
-def _shown(value: object) -> str:
-    if value is None or value == ():
-        return "none"
-    if isinstance(value, tuple):
-        return ",".join(value)
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ from designplanner.data.roles import refuse_roles_as_covariates
 from designplanner.data.views import GAPS_COLUMN, with_gaps
 from designplanner.designs.base import Design
 from designplanner.estimators.trial import Trial
-from designplanner.evaluation.as_run import Settled
+from designplanner.evaluation.as_run import AsRun
 from designplanner.evaluation.baseline_table import baseline_rows
 from designplanner.evaluation.tipping import Tipping
+from designplanner.inference.analysis import Analysis
 from designplanner.inference.sample import Sample
 from designplanner.study.columns import EVENT_FIELDS, without
-from designplanner.study.fitting import Fitting
 from designplanner.trial import readers
 from designplanner.trial.lists import SetChances
 from designplanner.trial.readers import Loaded, Participants
@@ -35,8 +35,9 @@ def _weighted(sample: Sample, estimand: Estimand) -> Trial:
 
 
 @dataclass(frozen=True)
-class Describing:
-    settings: Settled
+class Description:
+    run: AsRun
+    analysis: Analysis
     loaded: Loaded
     people: Participants | None  # where the rows are in memory
 
@@ -46,50 +47,39 @@ class Describing:
 
     def _with_gaps(self, *ignored: str, set_chances: SetChances | None = None) -> Loaded | None:
         """The trial again, with those who were left out, and with 1 for a missing outcome."""
-        settings, columns, design = (
-            self.settings,
-            self.settings.columns,
-            self.settings.analysis.design,
-        )
+        run, columns = self.run, self.run.study.columns
         if not (self.loaded.source.left_out or self.loaded.dropped.rows) or not columns.outcome:
             return None
-        if settings.given.summary or settings.table.remote or columns.features or columns.fold:
+        if run.study.given["summary"] or run.table.remote or columns.features or columns.fold:
             return None
         plain = without(columns, "adjust", *ignored, *EVENT_FIELDS)
         plain = plain.model_copy(update={"outcome": GAPS_COLUMN})
-        table = with_gaps(settings.table, columns)
+        table = with_gaps(run.table, columns)
+        study = run.study.about(plain)
         try:
             if not (set_chances or readers.needs_rows(plain)):
-                return readers.load_cells(table, plain, design=design, summary=False)
-            people = readers.load_rows(
-                table,
-                plain,
-                Fitting(),
-                design=design,
-                lower_is_better=False,
-                set_chances=set_chances,
-            )
-            return people.loaded(plain, design, None)
+                return readers.load_cells(table, study)
+            return readers.load_rows(table, study, set_chances).loaded(None)
         except InputError:
             return None  # the rows that were left out have faults of their own
 
     def flow(self) -> Flow:
-        design, everybody = self.settings.analysis.design, self._everybody or self.loaded
+        design, everybody = self.analysis.design, self._everybody or self.loaded
         randomized = by_name(design, everybody.sample.described.sizes)
         # A row that lacks more than its outcome shows its treatment, which may not be its arm.
         unplaced = dict(everybody.source.left_out, dropped=everybody.dropped.rows)
-        if design.arm_count == 2 and not self.settings.set_chances:
+        if design.arm_count == 2 and not self.run.set_chances:
             randomized = {arm: size + unplaced.pop(arm, 0) for arm, size in randomized.items()}
         analysed = by_name(design, self.loaded.sample.described.sizes)
         return Flow(randomized=randomized, analysed=analysed, unknown_arm=sum(unplaced.values()))
 
     def tipping_point(self, estimate: Estimate) -> TippingPoint | None:
-        analysis, estimand = self.settings.analysis, self.settings.analysis.primary
+        analysis, estimand = self.analysis, self.analysis.primary
         if not (self.loaded.source.left_out and estimand and estimand.tested) or estimate.note:
             return None
         placed = self._everybody
         if self.loaded.sample.parts is not None:
-            placed = self._with_gaps(set_chances=self.settings.set_chances)
+            placed = self._with_gaps(set_chances=self.run.set_chances)
         if self._everybody is None or placed is None:
             analysis.notes.append(
                 "How the missing outcomes could change the conclusion is shown only for a fixed "
@@ -102,22 +92,13 @@ class Describing:
 
     def baseline(self, names: tuple[str, ...]) -> tuple[BaselineRow, ...]:
         """Of the columns named, and of those that the analysis uses."""
-        settings, columns, design = (
-            self.settings,
-            self.settings.columns,
-            self.settings.analysis.design,
-        )
-        if names and settings.given.summary:
-            raise InputError(
-                "--describe needs each participant's row, so not --summary.",
-                code="conflicting-options",
-            )
+        run, columns = self.run, self.run.study.columns
         if names:
-            refuse_roles_as_covariates(settings.table, columns, {"describe": names})
+            refuse_roles_as_covariates(run.table, columns, {"describe": names})
             described = tuple(dict.fromkeys((*names, *columns.adjust)))
             wider = columns.model_copy(update={"adjust": described})
-            rows, _ = readers.placed_rows(settings.table, wider, design, settings.set_chances)
-            settings.analysis.warnings += rows.warnings
+            rows, _ = readers.placed_rows(run.table, run.study.about(wider), run.set_chances)
+            self.analysis.warnings += rows.warnings
         elif self.people is None:
             return ()
         else:
@@ -127,6 +108,7 @@ class Describing:
             values[columns.score] = rows.score
         if not values:
             return ()
+        design = run.study.design
         arm = design.arm_of(rows.treatment, rows.arm)
         members = [arm == index for index in range(design.arm_count)]
         named = zip(design.arm_names([int(own.any()) for own in members]), members, strict=True)

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from designplanner.core import checks
-from designplanner.core.defaults import FOLD_VARIANCES, GROUPS
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import PAPE, usual_estimand
 from designplanner.core.record import Array
@@ -15,9 +13,10 @@ from designplanner.core.remarks import Remark
 from designplanner.core.results import CrossFitting, Estimate
 from designplanner.core.survival import Observed
 from designplanner.designs.combinations import Feature
-from designplanner.evaluation.as_run import Settled
+from designplanner.evaluation.as_run import AsRun
 from designplanner.inference import adjustment, rules
 from designplanner.inference import curves as score_curves
+from designplanner.inference.analysis import Analysis
 from designplanner.inference.crossfitting import CrossFit
 from designplanner.inference.ranking import Ranking
 from designplanner.inference.sample import Sample
@@ -25,58 +24,51 @@ from designplanner.inference.splits import Splits
 from designplanner.inference.weighted_crossfitting import WeightedCrossFit
 from designplanner.inference.weighted_curves import WeightedRanking
 from designplanner.outcomes import outcome_of
-from designplanner.study.fitting import Fitting
+from designplanner.study.record import Study
 from designplanner.trial import readers
 from designplanner.trial.readers import Loaded, Participants
 
 
 @dataclass
-class Estimating:
-    settings: Settled
-    # What `run` finds beside its estimates.
+class OutcomeEstimates:
+    run: AsRun
+    analysis: Analysis
+    # What `estimates` finds beside its estimates.
     curves: score_curves.Curves = field(default_factory=score_curves.Curves)
     cross_fitting: CrossFitting | None = None
     survival: Observed | None = None
     people: Participants | None = None
 
-    def run(self) -> tuple[Loaded, dict[str, Estimate]]:
-        settings, analysis, given = self.settings, self.settings.analysis, self.settings.given
-        columns, design = settings.columns, analysis.design
-        scored = given.curves and bool(columns.score or columns.features)
+    def estimates(self) -> tuple[Loaded, dict[str, Estimate]]:
+        run, study, analysis = self.run, self.run.study, self.analysis
+        given, columns, design = study.given, study.columns, study.design
+        learned = columns.features or columns.fold
+        scored = given["curves"] and bool(columns.score or columns.features)
         if scored and not design.supports(Feature.CURVES):
             analysis.notes.append(design.refusal(Feature.CURVES))
             scored = False
-        if given.groups != GROUPS and not scored:
+        if "groups" in given and not scored:
             analysis.warnings.append(
                 Remark.of(
                     "unused-option", "--groups was not used: it needs a score, and its curves."
                 )
             )
-        if settings.fitting.fold_variance != FOLD_VARIANCES[0] and not (
-            columns.features or columns.fold
-        ):
+        if "fold_variance" in given and not learned:
             analysis.warnings.append(
                 Remark.of("unused-option", "--fold-variance was not used: nothing is cross-fitted.")
             )
-        if (
-            given.shift is not None
-            and not analysis.method(
-                analysis.primary if settings.screening and analysis.primary else PAPE
-            ).shifts
-        ):
+        shifted = study.estimand if run.screening else PAPE
+        if "shift" in given and not analysis.method(shifted).shifts:
             analysis.notes.append(f"--shift has no effect in {design.title}.")
-        if not (columns.features or columns.fold or settings.plan):
+        if not (learned or study.plan):
             analysis.notes.append(readers.IN_SAMPLE)
-        by_rows = scored or settings.set_chances or analysis.test.redraws
-        if given.summary or not (by_rows or readers.needs_rows(columns)):
-            loaded = readers.load_cells(
-                settings.table, columns, design=design, summary=given.summary
-            )
-            loaded = self._screened(loaded)
+        by_rows = scored or run.set_chances or analysis.test.redraws
+        if given["summary"] or not (by_rows or readers.needs_rows(columns)):
+            loaded = self._screened(readers.load_cells(run.table, study))
             analysis.outcome = outcome_of(binary=loaded.source.binary)
             return loaded, analysis.estimates(loaded.sample)
-        self.people = people = self._people(settings.fitting)
-        rows, fitted, groups = people.rows, self._adjustment(people), given.groups
+        self.people = people = readers.load_rows(run.table, study, run.set_chances)
+        rows, fitted, groups = people.rows, self._adjustment(people), given["groups"]
         analysis.outcome = outcome_of(binary=rows.source.binary, columns=columns)
         if people.rule.levels and design.randomizes_by_rule:
             raise InputError(
@@ -84,7 +76,7 @@ class Estimating:
                 f"{design.name} trial was randomized. Give that column as --rule.",
                 code="randomization-mismatch",
             )
-        loaded = self._screened(people.loaded(columns, design, fitted))
+        loaded = self._screened(people.loaded(fitted))
         simple = loaded.sample.parts is None and not people.scores
         analysis.by_cells = analysis.outcome.by_cells and simple
         self.survival = _observed(people, loaded.sample, analysis.test.alpha)
@@ -97,8 +89,8 @@ class Estimating:
         else:
             estimates = analysis.estimates(loaded.sample)
         if fitted is not None:
-            plain = self._screened(people.loaded(columns, design, None)).sample
-            analysis.check_adjustment(loaded.sample, plain, shrunk=settings.refit)
+            plain = self._screened(people.loaded(None)).sample
+            analysis.check_adjustment(loaded.sample, plain, shrunk=run.study.goal.refit)
         if scored and not people.scores and rows.score is not None:
             if np.ptp(rows.score) == 0:
                 analysis.warnings.append(
@@ -124,28 +116,14 @@ class Estimating:
 
     def _screened(self, loaded: Loaded) -> Loaded:
         """Those who were lost after screening must not lower their group's share."""
-        if (found := self.settings.screening) is None:
+        if (found := self.run.screening) is None:
             return loaded
         kept = float(loaded.sample.described.n) / found.randomized.sum()
         return replace(loaded, sample=loaded.sample.among(found.screened * kept))
 
-    def _people(self, fitting: Fitting) -> Participants:
-        settings, analysis = self.settings, self.settings.analysis
-        return readers.load_rows(
-            settings.table,
-            settings.columns,
-            fitting,
-            design=analysis.design,
-            lower_is_better=analysis.lower_is_better,
-            set_chances=settings.set_chances,
-        )
-
     def _redraw(self, people: Participants, fitted: Array | None, *, scored: bool) -> None:
-        settings, analysis = self.settings, self.settings.analysis
-        seed, alpha = checks.seed(settings.fitting.seed), analysis.test.alpha
-        analysis.redrawn = people.redrawn(
-            settings.columns, analysis.design, fitted, alpha=alpha, seed=seed
-        )
+        analysis, seed = self.analysis, self.run.study.seed
+        analysis.redrawn = people.redrawn(fitted)
         draws = min(test.draws for test in analysis.redrawn.values())
         others = "The PAV, the areas, the curve and the groups keep" if scored else "The PAV keeps"
         analysis.notes.append(
@@ -155,15 +133,15 @@ class Estimating:
 
     def _adjustment(self, people: Participants) -> Array | None:
         """The plan's frozen adjustment or, without one, a cross-fitted one."""
-        settings, analysis, rows = self.settings, self.settings.analysis, people.rows
-        names = settings.columns.adjust
-        planned = settings.plan.adjustment if settings.plan and not settings.refit else None
+        run, analysis, rows = self.run, self.analysis, people.rows
+        names = run.study.columns.adjust
+        planned = run.study.plan.adjustment if run.study.plan and not run.study.goal.refit else None
         frozen = planned if planned and set(planned) == set(names) else None
         if not names:
             return None
-        if settings.plan and settings.plan.adjustment:
+        if run.study.plan and run.study.plan.adjustment:
             rows = replace(
-                rows, covariates=adjustment.like(settings.plan.adjustment, rows.covariates)
+                rows, covariates=adjustment.like(run.study.plan.adjustment, rows.covariates)
             )
         covariates = {name: rows.covariates[name] for name in names}
         analysis.warnings += adjustment.gaps(covariates, frozen)
@@ -175,17 +153,17 @@ class Estimating:
         )
         estimand = analysis.primary or usual_estimand(two_rules=people.second is not None)
         regression = adjustment.Regression.of(rows, names, people.grouping(estimand).f, estimand)
-        regression = replace(regression, shrinks=settings.refit)
+        regression = replace(regression, shrinks=run.study.goal.refit)
         if people.scores:
             return regression.across(people.scores.fold)
-        return regression.out_of_fold(checks.seed(settings.fitting.seed))
+        return regression.out_of_fold(run.study.seed)
 
     def _cross_fitted(
         self, people: Participants, sample: Sample, fitted: Array | None, groups: int | None
     ) -> dict[str, Estimate]:
-        settings, analysis, learner = self.settings, self.settings.analysis, people.learner
+        run, analysis, learner = self.run, self.analysis, people.learner
         assert people.scores is not None
-        variance = checks.choice("fold-variance", settings.fitting.fold_variance, FOLD_VARIANCES)
+        variance = run.study.given["fold_variance"]
         if sample.parts is not None and variance == "paper":
             raise InputError(
                 "--fold-variance paper is for a completely randomized trial. It does not go with "
@@ -193,13 +171,13 @@ class Estimating:
                 code="inapplicable-option",
             )
         kind = CrossFit if sample.parts is None else WeightedCrossFit
-        columns = settings.columns
+        columns = run.study.columns
         fits = [kind(people.rows, people.scores, columns, analysis, sample, variance, fitted)]
-        for fitting in settings.fitting.splits()[1:]:
-            other = self._people(fitting)
+        for study in _other_splits(run.study):
+            other = readers.load_rows(run.table, study, run.set_chances)
             assert other.scores is not None
             own = self._adjustment(other)
-            split = other.loaded(columns, analysis.design, own).sample
+            split = other.loaded(own).sample
             fits.append(kind(other.rows, other.scores, columns, analysis, split, variance, own))
         estimates = Splits(fits).estimates()
         if groups:
@@ -222,7 +200,7 @@ class Estimating:
                 "Another --seed gives another split, and another result. --repeats 6 averages six, "
                 "which is steadier and more precise."
             )
-        if len(settings.columns.features) == 1:
+        if len(run.study.columns.features) == 1:
             analysis.warnings.append(
                 Remark.of(
                     "single-feature",
@@ -249,3 +227,11 @@ def _observed(people: Participants, sample: Sample, alpha: float) -> Observed | 
     return people.censored.observed(
         people.rows.treatment, people.rule, weight, None if layout else alpha
     )
+
+
+def _other_splits(study: Study) -> list[Study]:
+    """One for each repeat after the first. Two seeds share no split."""
+    if (more := study.given["repeats"] - 1) == 0:
+        return []
+    seeds = np.random.default_rng(study.seed).integers(2**32, size=more).tolist()
+    return [replace(study, given=study.given.changed(seed=seed)) for seed in seeds]

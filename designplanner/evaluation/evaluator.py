@@ -1,85 +1,86 @@
-"""From the settled options of `evaluate` to its result."""
+"""From a trial, as it was run, to its result."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from designplanner.api.results import SOFTWARE, Evaluation
 from designplanner.assignment import list_check
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import ATE
 from designplanner.core.findings import NetBenefit
 from designplanner.core.looks import Interim
 from designplanner.core.remarks import Remark, result_fields, texts_of
-from designplanner.core.results import CurvePoint, Estimate, Planned
-from designplanner.core.version import SCHEMA_VERSION
+from designplanner.core.results import CurvePoint, Estimate, EvaluationRecord, Planned
+from designplanner.core.version import SCHEMA_VERSION, SOFTWARE
 from designplanner.data.events import censored_secondaries, ignored_censoring
-from designplanner.designs.combinations import Feature, asked
-from designplanner.evaluation.as_run import Settled
+from designplanner.evaluation.as_run import AsRun
 from designplanner.evaluation.conduct import Conduct
-from designplanner.evaluation.description import Describing, by_name
-from designplanner.evaluation.estimates import Estimating
+from designplanner.evaluation.description import Description, by_name
+from designplanner.evaluation.estimates import OutcomeEstimates
 from designplanner.evaluation.secondary import secondary_outcomes
 from designplanner.evaluation.verdicts import beaten_by_default
 from designplanner.inference import curves as score_curves
+from designplanner.inference.analysis import Analysis
 from designplanner.inference.counts import describe_cells
+from designplanner.inference.net_benefit import Prices
 from designplanner.inference.subgroups import Subgroups
 from designplanner.sequential.next_look import NextLook, without_a_look
-from designplanner.study.choices import Looks
-from designplanner.study.fitting import OwnWords, Question
+from designplanner.study.refusals.of_steps import require_as_planned
 from designplanner.study.stored import EDITED
 from designplanner.trial import design_search
 from designplanner.trial.readers import Loaded
 
 
+def evaluation_of(run: AsRun) -> EvaluationRecord:
+    return _Evaluator(run, run.analysis(), list(run.found.departures)).result()
+
+
 @dataclass
-class Evaluator:
-    settings: Settled
-    words: OwnWords
-    will_save: bool
-    looking: NextLook | None = None
+class _Evaluator:
+    run: AsRun
+    analysis: Analysis
+    departures: list[Remark]
     interim: Interim | None = None
 
-    def run(self) -> Evaluation:
-        settings, analysis, plan = self.settings, self.settings.analysis, self.settings.plan
-        found = Estimating(settings)
-        loaded, estimates = found.run()
+    def result(self) -> EvaluationRecord:
+        run, analysis, plan = self.run, self.analysis, self.run.study.plan
+        given, look = run.study.given, None
+        if plan and "look" in given:
+            look = NextLook.checked(plan, given["look"], given["previous"])
+        found = OutcomeEstimates(run, analysis)
+        loaded, estimates = found.estimates()
         estimates |= found.curves.areas
         qini = score_curves.with_everybody(found.curves.qini, estimates.get(ATE.name))
-        if self.looking:
-            estimates |= self._look(self.looking, estimates, int(loaded.sample.described.n))
+        if look:
+            estimates |= self._look(look, estimates, int(loaded.sample.described.n))
         analysis.warnings += analysis.test.wrong_way(lower_is_better=analysis.lower_is_better)
         analysis.warnings += beaten_by_default(estimates, analysis.test.alpha)
         trial = loaded.sample.described
-        allocation, source, table = (
-            by_name(analysis.design, trial.sizes),
-            loaded.source,
-            settings.table,
-        )
+        allocation, source, table = by_name(analysis.design, trial.sizes), loaded.source, run.table
         # Hashing a huge file takes as long as reading it, so it is done only where it is used.
         maybe_pilot = plan and plan.pilot and plan.pilot.rows == source.rows
-        if (self.will_save or maybe_pilot) and not table.remote:
+        if ("out" in given or maybe_pilot) and not table.remote:
             source = source.model_copy(update={"checksum": table.checksum()})
         if plan and plan.pilot and source.checksum and source.checksum == plan.pilot.checksum:
             analysis.warnings.append(
                 Remark.of("pilot-reused", "These data are the plan's own pilot, not a new trial.")
             )
-        analysis.warnings += ignored_censoring(table, settings.columns)
-        analysis.warnings += censored_secondaries(table, settings.columns)
+        analysis.warnings += ignored_censoring(table, run.study.columns)
+        analysis.warnings += censored_secondaries(table, run.study.columns)
         self._check_randomization(loaded)
         self._check_conduct(loaded, allocation)
-        describing = Describing(settings, loaded, found.people)
+        description = Description(run, analysis, loaded, found.people)
         running = self.interim is not None and not self.interim.stops
-        tipping = None if running else describing.tipping_point(self._deciding(estimates))
-        baseline = describing.baseline(settings.given.describe)
+        tipping = None if running else description.tipping_point(self._deciding(estimates))
+        baseline = description.baseline(given["describe"] or ())
         analysis.warnings[:0] = loaded.warnings
-        secondary = secondary_outcomes(settings, _primary_estimate)
+        secondary = secondary_outcomes(run, analysis)
         # A learned rule's groups differ from fold to fold.
         groups = None if found.cross_fitting else Subgroups(analysis, loaded.sample)
         net_benefit = self._net_benefit(qini)
         if plan and plan.edited:
             analysis.warnings.append(EDITED)
-        return Evaluation(
+        return EvaluationRecord(
             schema_version=SCHEMA_VERSION,
             software=SOFTWARE,
             design=analysis.design.name,
@@ -93,14 +94,14 @@ class Evaluator:
             estimates=estimates,
             allocation=allocation,
             p_f=float(trial.share_targeted),
-            screened=seen.screened if (seen := settings.screening) and seen.counted else None,
+            screened=seen.screened if (seen := run.screening) and seen.counted else None,
             pool_arms=analysis.design.by_arms is not analysis.design,
             cells=describe_cells(trial, analysis.outcome),
             subgroups=groups.effects() if groups else {},
             mean_if=groups.means() if groups else {},
             risk_ratios=groups.risk_ratios() if groups and source.binary else {},
             secondary=secondary,
-            flow=describing.flow(),
+            flow=description.flow(),
             baseline=baseline,
             tipping_point=tipping,
             survival=found.survival,
@@ -110,20 +111,21 @@ class Evaluator:
             groups=found.curves.groups,
             tests=found.curves.tests,
             cross_fitting=found.cross_fitting,
-            columns=settings.columns,
+            columns=run.study.columns,
             source=source,
-            randomization=loaded.randomization(settings.columns, analysis.design),
+            randomization=loaded.randomization(run.study),
             planned=self._planned(),
             interim=self.interim,
             registered=bool(
                 plan
                 and plan.estimand in list(estimates)[:1]
-                and not (settings.other_rule or settings.other_outcome)
-                and bool(plan.looks) == bool(self.looking)
+                and not (run.found.other_rule or run.found.other_outcome)
+                and bool(plan.looks) == bool(look)
             ),
-            text=(plan.text if plan else {}) | self.words.text(),
+            text=(plan.text if plan else {})
+            | ({"title": given["title"].strip()} if given["title"] else {}),
             notes=tuple(dict.fromkeys([*texts_of(table.store.notes), *analysis.notes])),
-            **result_fields(table.warnings + analysis.warnings, settings.departures),
+            **result_fields(table.warnings + analysis.warnings, self.departures),
         )
 
     def _deciding(self, estimates: dict[str, Estimate]) -> Estimate:
@@ -135,7 +137,7 @@ class Evaluator:
         return primary.model_copy(update={"estimate": look.estimate, **limits})
 
     def _net_benefit(self, qini: tuple[CurvePoint, ...]) -> NetBenefit | None:
-        if (prices := self.settings.given.prices) is None:
+        if not (prices := self.run.study.given.among(("cost_per_treatment", "value_per_outcome"))):
             return None
         if not qini:
             raise InputError(
@@ -143,36 +145,22 @@ class Evaluator:
                 "with a --score or a --learner.",
                 code="missing-option",
             )
-        return prices.best(qini)
+        return Prices(**prices).best(qini)
 
-    def _look(
-        self, looking: NextLook, estimates: dict[str, Estimate], n: int
-    ) -> dict[str, Estimate]:
-        settings, plan = self.settings, looking.plan
-        changed = settings.given.question.departures_from(Question.of(plan))
-        if changed or settings.other_rule or settings.other_outcome:
-            first = (changed or settings.departures)[0]
-            raise InputError(
-                "A look tests the plan's own question, outcome and rule, since the boundaries "
-                f"allow for no other. {first.text}",
-                code="plan-mismatch",
-                options=("look", *first.options),
-            )
-        Looks().require(*asked({Feature.CLUSTERS: settings.columns.cluster}))
-        looking = looking.reached(n)
-        self.interim, primary, notes = looking.take(estimates[plan.estimand], n)
-        settings.analysis.notes += notes
-        settings.analysis.warnings += looking.warnings
+    def _look(self, look: NextLook, estimates: dict[str, Estimate], n: int) -> dict[str, Estimate]:
+        found, plan = self.run.found, look.plan
+        if found.other_rule or found.other_outcome:
+            require_as_planned(self.departures)
+        look = look.reached(n)
+        self.interim, primary, notes = look.take(estimates[plan.estimand], n)
+        self.analysis.notes += notes
+        self.analysis.warnings += look.warnings
         return {plan.estimand: primary}
 
     def _check_randomization(self, loaded: Loaded) -> None:
-        settings, analysis = self.settings, self.settings.analysis
+        run, analysis = self.run, self.analysis
         warnings, notes = design_search.randomization(
-            replace(settings.listing, table=settings.table),
-            settings.columns,
-            analysis.design,
-            loaded,
-            summary=settings.given.summary,
+            replace(run.listing, table=run.table), run.study, loaded
         )
         analysis.warnings += warnings
         analysis.notes += notes
@@ -183,20 +171,20 @@ class Evaluator:
             )
 
     def _check_conduct(self, loaded: Loaded, allocation: dict[str, int]) -> None:
-        settings, analysis, parts = self.settings, self.settings.analysis, loaded.sample.parts
+        run, analysis, parts = self.run, self.analysis, loaded.sample.parts
         units = allocation if parts is None else by_name(analysis.design, parts.layout.units.sum(0))
         lost = loaded.source.left_out | {"in strata that lacked an arm": loaded.dropped.rows}
         conduct = Conduct(analysis.design, loaded.sample.described, allocation, units, lost)
-        altered, notes = list_check.check(settings.listing, settings.columns)
+        altered, notes = list_check.check(run.listing, run.study.columns)
         analysis.warnings += altered + conduct.unequal_loss()
         analysis.notes += notes
-        if (plan := settings.plan) is None:
+        if (plan := run.study.plan) is None:
             return
         interim = self.interim
         early = (
             interim is not None and interim.look < interim.planned_looks and interim.fraction < 1
         )
-        settings.departures += altered + conduct.departures(plan, early=early)
+        self.departures += altered + conduct.departures(plan, early=early)
         if change := plan.amendment:
             resized = (
                 f"The size went from {change.original_n:,} to {plan.design.n:,} after a blinded "
@@ -207,12 +195,12 @@ class Evaluator:
             if change.registered:
                 analysis.notes.append(resized)
             else:
-                settings.departures.append(Remark.of("unregistered-check", resized))
+                self.departures.append(Remark.of("unregistered-check", resized))
         if interim is None:
             n = int(loaded.sample.described.n)
             analysis.warnings += without_a_look(plan, n, conduct.randomized)
             if plan.looks:
-                settings.departures.append(
+                self.departures.append(
                     Remark.of(
                         "looks-ignored",
                         "The analysis does not allow for the plan's looks.",
@@ -221,7 +209,7 @@ class Evaluator:
                 )
 
     def _planned(self) -> Planned | None:
-        if (plan := self.settings.plan) is None:
+        if (plan := self.run.study.plan) is None:
             return None
         return Planned(
             fingerprint=plan.fingerprint,
@@ -234,10 +222,3 @@ class Evaluator:
             std_error=plan.design.std_error,
             amendment=plan.amendment,
         )
-
-
-def _primary_estimate(settings: Settled) -> tuple[Estimate, int, list[Remark]]:
-    """With the number analysed, and the warnings."""
-    loaded, estimates = Estimating(settings).run()
-    warnings = [*loaded.warnings, *settings.analysis.warnings]
-    return next(iter(estimates.values())), loaded.source.rows, warnings

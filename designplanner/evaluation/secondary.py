@@ -1,17 +1,16 @@
 """The primary estimand for other outcomes, with Holm's correction among them."""
 
-from collections.abc import Callable
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
-from designplanner.core.defaults import GROUPS
 from designplanner.core.errors import InputError
 from designplanner.core.findings import Secondary
 from designplanner.core.remarks import Remark
 from designplanner.core.results import Estimate
-from designplanner.evaluation.as_run import Settled
+from designplanner.evaluation.as_run import AsRun
+from designplanner.evaluation.estimates import OutcomeEstimates
+from designplanner.inference.analysis import Analysis
 from designplanner.significance.t_test import Significance
 from designplanner.study.columns import EVENT_FIELDS, without
 
@@ -23,15 +22,20 @@ def holm(p_values: list[float]) -> list[float]:
     return adjusted
 
 
-def _for_outcome(settings: Settled, name: str) -> Settled:
-    """Nothing that the plan froze for the primary outcome holds for another."""
-    own, test = copy(settings), settings.analysis.test
-    own.plan = None
-    own.given = replace(settings.given, curves=False, groups=GROUPS, refit=True, shift=None)
-    own.columns = without(settings.columns, "secondary", *EVENT_FIELDS)
-    own.columns = own.columns.model_copy(update={"outcome": name})
-    own.analysis = replace(
-        settings.analysis,
+def _estimated(run: AsRun, primary: Analysis, name: str) -> tuple[Estimate, int, list[Remark]]:
+    """With its n and its warnings. Nothing that the plan froze holds for another outcome."""
+    study, test = run.study, primary.test
+    study = replace(
+        study,
+        plan=None,
+        given=study.given.changed(curves=False, groups=None, shift=None),
+        columns=without(study.columns, "secondary", *EVENT_FIELDS).model_copy(
+            update={"outcome": name}
+        ),
+        goal=study.goal.model_copy(update={"refit": True}),
+    )
+    analysis = replace(
+        primary,
         test=Significance(test.alpha, redraws=test.redraws),
         lower_is_better=False,
         shift="auto",
@@ -42,24 +46,23 @@ def _for_outcome(settings: Settled, name: str) -> Settled:
         notes=[],
         warnings=[],
     )
-    return own
+    loaded, estimates = OutcomeEstimates(replace(run, study=study), analysis).estimates()
+    return next(iter(estimates.values())), loaded.source.rows, loaded.warnings + analysis.warnings
 
 
-def secondary_outcomes(
-    settings: Settled, analyse: Callable[[Settled], tuple[Estimate, int, list[Remark]]]
-) -> dict[str, Secondary]:
+def secondary_outcomes(run: AsRun, analysis: Analysis) -> dict[str, Secondary]:
     """A registered outcome that cannot be analysed still counts in the correction."""
-    names, warnings, found = settings.columns.secondary, settings.analysis.warnings, {}
+    names, warnings, found = run.study.columns.secondary, analysis.warnings, {}
     for name in names:
-        if settings.table.find(name) == settings.table.find(settings.columns.outcome or ""):
+        if run.table.find(name) == run.table.find(run.study.columns.outcome or ""):
             raise InputError(
                 f"Column {name!r} is the primary outcome. Leave it out of --secondary.",
                 code="column-clash",
             )
         try:
-            estimate, n, own = analyse(_for_outcome(settings, name))
+            estimate, n, own = _estimated(run, analysis, name)
         except InputError as error:
-            if name in settings.given.columns.secondary:
+            if "secondary" in run.study.given:
                 raise InputError(
                     f"For the secondary outcome {name!r}: {error.message}",
                     code=error.code,

@@ -1,27 +1,26 @@
-"""From a request and a set of moments to the numbers of a plan."""
+"""From a Study and a set of moments to the numbers of a plan."""
 
 from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from designplanner import designs
+from designplanner.compat.refit import reason_to_refit
 from designplanner.core.defaults import ALLOCATION
-from designplanner.core.errors import InputError
-from designplanner.core.looks import Look
-from designplanner.core.plan import ClusterChoice, DesignPlan, GroupEffects, SensitivityRow
-from designplanner.core.remarks import Remark
+from designplanner.core.plan import DesignPlan
+from designplanner.core.remarks import Remark, result_fields
 from designplanner.core.results import SimulationRecord
-from designplanner.core.survival import Course
 from designplanner.core.words import figure, listed, percent
 from designplanner.designs.combinations import Feature
 from designplanner.designs.method import Method
 from designplanner.estimators.base import Shift
 from designplanner.inference.adjustment import FOLDS
 from designplanner.inference.shrinkage import FitCost
+from designplanner.options.parsers import parse_ratio
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.planning import (
     allocation,
@@ -36,14 +35,14 @@ from designplanner.planning import (
 from designplanner.planning.allocation import DesignError
 from designplanner.planning.pilot import Pilot
 from designplanner.planning.recommend import recommend
-from designplanner.planning.request import Request
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sizing import Sizing
 from designplanner.planning.target import Target, group_effects
-from designplanner.randomization import COMPLETE, Randomization
 from designplanner.simulation import diagnostics
 from designplanner.simulation.run import run
 from designplanner.study.choices import Looks
+from designplanner.study.record import Study
+from designplanner.study.refusals.of_goals import unfit_designs
 from designplanner.study.size_check import size_limits
 
 _HARDLY = 0.02  # a saving that is not worth unequal arms
@@ -55,114 +54,93 @@ class _Planned(NamedTuple):
     design: DesignPlan
 
 
-@dataclass(frozen=True)
-class Calculation:
-    """The calculated parts of a plan."""
-
-    effect: float | None
-    effect_source: Literal["given", "pilot", "assumptions"]
-    implied_effect: float
-    group_effects: GroupEffects
-    assumed: Assumptions  # moved to the effect
-    recommended: str
-    reason: str
-    designs: dict[str, DesignPlan]
-    sensitivity: tuple[SensitivityRow, ...]
-    level_sensitivity: tuple[SensitivityRow, ...]
-    cluster_choices: tuple[ClusterChoice, ...]
-    looks: tuple[Look, ...]
-    course: Course | None
-    simulation: SimulationRecord | None
-    notes: tuple[str, ...]
-    warnings: list[Remark]
-
-
 @dataclass
 class Planner:
-    request: Request
+    study: Study
     assumed: Assumptions
     pilot: Pilot | None = None
     slopes: tuple[float, ...] | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[Remark] = field(default_factory=list)
-    randomization: Randomization = COMPLETE
     # If the trial will fit its own adjustment. `assumed` is then what the best one would leave.
     fit_cost: FitCost | None = None
-    means_unstated: bool = False
 
-    def calculate(self) -> Calculation:
-        request, goal = self.request, self.request.goal
-        if goal.assurance and self.pilot is None:
-            raise InputError(
-                "--assurance allows for a pilot's sampling error, so it needs a pilot.",
-                code="missing-option",
-            )
+    def calculate(self) -> dict[str, Any]:
+        """The fields of the plan that are calculated."""
+        study, goal = self.study, self.study.goal
         self._pay_for_the_fit()
         given = self._scenario()
-        target = Target(request, given, self.pilot, self.notes, self.warnings).scenario()
-        if goal.looks and target.benefit < request.test.null:
+        target = Target(study, given, self.pilot, self.notes, self.warnings).scenario()
+        if goal.looks and target.benefit < study.test.null:
             Looks().require(Feature.HARM)
         planned = self._plan_designs(target)
         best, reason = recommend(
-            {name: each.design for name, each in planned.items()}, goal, request.estimand
+            {name: each.design for name, each in planned.items()}, goal, study.estimand
         )
-        stated = request.effect is not None or request.group_effects is not None
+        stated = study.effect is not None or study.group_effects is not None
         least = planned[best].design.detectable_effect
-        nothing = abs(target.benefit - request.test.null) < 1e-6 * planned[best].design.std_error
+        nothing = abs(target.benefit - study.test.null) < 1e-6 * planned[best].design.std_error
         if goal.looks and nothing and least and not stated:
             # The chances of stopping need an effect to speak of.
             target, stated = target.with_benefit(least), True
             planned = self._plan_designs(target)
             self.notes.append("No effect was given, so the plan is for the least that it detects.")
         sizing, scenario, design = planned[best]
-        size_limits(goal, design.n)
+        size_limits(goal, n := design.n)
         self.notes += sizing.notes
         self.warnings += sizing.warnings + calibration.small_cells(scenario, design.n)
         self.warnings += follow_up.few_at_risk(scenario, design.n)
-        if self.means_unstated:
+        if "sd" in study.given and "control_mean" not in study.given:
             self.warnings += sensitivity.unstated_gap(scenario, design.n)
         self.warnings += frozen.drift(scenario, design.n)
         self.warnings += frozen.harmful_adjustment(design, refit=goal.refit)
-        self.warnings += request.test.wrong_way(lower_is_better=request.lower_is_better)
+        self.warnings += study.test.wrong_way(lower_is_better=study.lower_is_better)
         shifts = any(each.scenario.method.shifts for each in planned.values())
         if shifts and not (goal.refit or self.pilot):
             self.notes.append(frozen.GUESSED_LEVEL)
+        if goal.refit and not study.given["refit"] and (shifts or target.assumed.raw):
+            self.notes.insert(0, _why_refitted(study))
         self._remark_on(scenario.method)
         self._remark_on_choice(planned, best)
         simulation = self._check(scenario, design)
         implied = self._implied(given)
-        effect = self._implied(target) if request.effect is None else request.effect
+        effect = self._implied(target) if study.effect is None else study.effect
         from_pilot = self.pilot and self.pilot.was_treated
-        source: Literal["pilot", "assumptions"] = "pilot" if from_pilot else "assumptions"
-        return Calculation(
-            effect=effect if request.estimand.tested else None,
-            effect_source="given" if stated else source,
-            group_effects=group_effects(target, lower_is_better=request.lower_is_better),
-            implied_effect=implied,
-            assumed=target.assumed,
-            recommended=best,
-            reason=reason,
-            designs={
+        assumed, shared = target.assumed, target.assumed.shared_budget
+        return {
+            "effect": effect if study.estimand.tested else None,
+            "effect_source": "given" if stated else "pilot" if from_pilot else "assumptions",
+            "group_effects": group_effects(target, lower_is_better=study.lower_is_better),
+            "implied_effect": implied,
+            "moments": assumed.to_moments(),
+            "unadjusted_moments": assumed.raw and assumed.raw.to_moments(),
+            "outcome_slopes": self.slopes,
+            "cutoff_offset": assumed.cutoff_offset or None,
+            "second_rule_effect": shared and float(shared.second_effect),
+            "cutoff_effects": shared and shared.cutoff_effects,
+            "recommended": best,
+            "reason": reason,
+            "designs": {
                 name: _with_uncertainty(each, in_full=name == best)
                 for name, each in planned.items()
             },
-            sensitivity=sensitivity.table(scenario, design.n, goal, optimal=design.shares_optimal),
-            level_sensitivity=sensitivity.level_table(scenario, design.n, goal),
-            cluster_choices=cluster_trade.table(scenario, goal),
-            looks=looks.table(scenario, design.n),
-            course=follow_up.course(scenario, goal),
-            simulation=simulation,
-            notes=tuple(dict.fromkeys(self.notes)),
-            warnings=self.warnings,
-        )
+            "sensitivity": sensitivity.table(scenario, n, goal, optimal=design.shares_optimal),
+            "level_sensitivity": sensitivity.level_table(scenario, n, goal),
+            "cluster_choices": cluster_trade.table(scenario, goal),
+            "looks": looks.table(scenario, n),
+            "survival": follow_up.course(scenario, goal),
+            "simulation": simulation,
+            "notes": tuple(dict.fromkeys(self.notes)),
+            **result_fields(self.warnings),
+        }
 
     def _pay_for_the_fit(self) -> None:
         """A trial that fits its own adjustment leaves more noise, the smaller it is."""
         pilot, factor = self.pilot, 1.0
         if self.fit_cost is None:
             return
-        best = Target(self.request, self._scenario(), pilot).scenario()
-        best, sizing = best.with_design(self.request.designs[0]), Sizing(self.request, pilot)
+        best = Target(self.study, self._scenario(), pilot).scenario()
+        best, sizing = best.with_design(self.study.designs[0]), Sizing(self.study, pilot)
         with suppress(DesignError):  # which the real calculation will meet, and report
             for _ in range(2):
                 noisier = sizing.allocate(replace(best, assumed=best.assumed.with_noise(factor)))
@@ -172,29 +150,31 @@ class Planner:
 
     def _implied(self, given: Scenario) -> float:
         """The estimand's value by the pilot or the assumptions."""
-        estimand = self.request.estimand
+        estimand = self.study.estimand
         assumed = given.assumed.defining(estimand)
         value = given.sign * given.method.formulas.mean(**assumed.values)
         return float(estimand.from_origin(value, assumed.origin))
 
     def _scenario(self) -> Scenario:
-        request, goal = self.request, self.request.goal
-        request.estimand.require_plannable([self.assumed.share(0), self.assumed.share(1)])
+        study, goal = self.study, self.study.goal
+        study.estimand.require_plannable([self.assumed.share(0), self.assumed.share(1)])
         shift: Shift = "auto" if goal.shift is None else goal.shift
-        by_cells = self.assumed.unadjusted.outcome.by_cells and not self.randomization.grouped
+        by_cells = self.assumed.unadjusted.outcome.by_cells and not self.study.randomization.grouped
         return Scenario(
-            Method(designs.default(), request.estimand, shift, request.budget, by_cells=by_cells),
-            request.test,
+            Method(
+                designs.default(), study.estimand, shift, study.columns.budget, by_cells=by_cells
+            ),
+            study.test.with_looks(goal),
             self._aligned(),
-            request.sign,
+            study.sign,
             max_treated_share=goal.max_treated_share,
-            randomization=self.randomization,
+            randomization=self.study.randomization,
             refit=goal.refit,
         )
 
     def _aligned(self) -> Assumptions:
         """A pilot's adjusted and unadjusted contrasts differ by chance. A population's do not."""
-        assumed, estimand = self.assumed, self.request.estimand
+        assumed, estimand = self.assumed, self.study.estimand
         if assumed.raw is None or estimand.total_weight:
             return assumed
         mean = Method(designs.default(), estimand).formulas.mean
@@ -202,10 +182,10 @@ class Planner:
         return replace(assumed, raw=raw) if raw.feasible else assumed
 
     def _plan_designs(self, target: Scenario) -> dict[str, _Planned]:
-        self._check_ratio()
+        self._note_unfit_ratio()
         planned, failures = {}, []
-        for design in self.request.designs:
-            sizing = Sizing(self.request, self.pilot)
+        for design in self.study.designs:
+            sizing = Sizing(self.study, self.pilot)
             unallocated = target.with_design(design)
             try:
                 planned[design.name] = _Planned(sizing, *sizing.plan(unallocated))
@@ -216,41 +196,31 @@ class Planner:
         self.notes += [f"Left out of the comparison. {failure.message}" for failure in failures]
         return planned
 
-    def _check_ratio(self) -> None:
-        """A ratio must fit the arms of at least one design."""
-        request, ratio = self.request, self.request.goal.allocation
-        parts = len(allocation.parse_ratio(ratio))
-        unfit = [d for d in request.designs if parts and parts != len(d.arms(request.estimand))]
-        if len(unfit) == len(request.designs):
-            raise InputError(
-                f"--allocation {ratio} has {parts} parts, which does not fit the arms of "
-                f"{unfit[0].title}: {' : '.join(unfit[0].arms(request.estimand))}.",
-                code="infeasible-allocation",
-            )
-        if unfit:
+    def _note_unfit_ratio(self) -> None:
+        if unfit := unfit_designs(self.study):
             self.notes.append(
-                f"--allocation {ratio} does not fit the arms of "
+                f"--allocation {self.study.goal.allocation} does not fit the arms of "
                 f"{listed(design.name for design in unfit)}, where the best allocation is used."
             )
 
     def _remark_on(self, best: Method) -> None:
-        if self.request.budget and not (self.pilot and self.pilot.was_treated):
+        if self.study.columns.budget and not (self.pilot and self.pilot.was_treated):
             self.notes.append("The effect is taken to change evenly with the score's rank.")
-        elif self.request.budget and best.estimand.depends_on_rule:
+        elif self.study.columns.budget and best.estimand.depends_on_rule:
             self.notes.append(
                 "The effect is taken to change smoothly at the budget's cut-off. If it jumps "
                 "there, the power can be a few points less. A known jump suits --threshold."
             )
-        if self.request.goal.shift is not None and not best.shifts:
+        if self.study.goal.shift is not None and not best.shifts:
             self.notes.append(f"--shift has no effect on this estimand in {best.design.title}.")
-        for design in self.request.designs:
+        for design in self.study.designs:
             self.notes += design.planning_notes(best.estimand, recommended=design is best.design)
-        if Feature.CLUSTERS in self.randomization.features and best.estimand.depends_on_rule:
+        if Feature.CLUSTERS in self.study.randomization.features and best.estimand.depends_on_rule:
             by_design = " ".join(filter(None, (each.under_spillover() for each in designs.every())))
             self.notes.append(f"One person's treatment may affect others in a cluster. {by_design}")
 
     def _remark_on_choice(self, planned: dict[str, _Planned], best: str) -> None:
-        goal, (_, scenario, design) = self.request.goal, planned[best]
+        goal, (_, scenario, design) = self.study.goal, planned[best]
         for _, each, numbers in planned.values():
             analysis = each.method.design.pooled if numbers.pooled else each.method.design
             if analysis and analysis.assumes:
@@ -266,7 +236,7 @@ class Planner:
                     f"Equal arms do as well: they need {more}. For them, add --allocation equal."
                 )
         ignores_rule = not scenario.method.design.randomizes_by_rule and len(planned) > 1
-        pinned = allocation.parse_ratio(goal.allocation)
+        pinned = parse_ratio(goal.allocation)
         if (
             ignores_rule
             and pinned
@@ -290,16 +260,16 @@ class Planner:
             # Resampling takes time in proportion to n, up to the size of the pools.
             work = min(design.n, 20 * sum(len(pool.values) for pool in population.pools.values()))
             replicates = max(4000, min(replicates, 1000 * (100_000 // work)))
-        protocol, seed = scenario.protocol(design.n), self.request.seed
+        protocol, seed = scenario.protocol(design.n), self.study.seed
         # A trial is analysed at every look.
-        looked = len(self.request.goal.looks) or 1
+        looked = len(self.study.goal.looks) or 1
         replicates = max(2000, 100 * (replicates // looked // 100))
         replicates = calibration.affordable(population, protocol, replicates, seconds=2 / looked)
         if replicates < 1000:
             self.notes.append("A check by simulation would take too long here. Use simulate.")
             return None
         tally = run(
-            protocol, population, replicates=replicates, seed=seed, progress=self.request.progress
+            protocol, population, replicates=replicates, seed=seed, progress=self.study.progress
         )
         if tally.analysed < 2:
             self.warnings.append(
@@ -319,7 +289,7 @@ class Planner:
         )
         self.warnings += warnings
         # Schema 1 has no place for the tails.
-        later = self.request.goal.uses_later_fields
+        later = self.study.goal.uses_later_fields
         return record if later else record.model_copy(update={"tails": None})
 
 
@@ -329,3 +299,8 @@ def _with_uncertainty(planned: _Planned, *, in_full: bool) -> DesignPlan:
         return design
     summary = uncertainty.summarise(sizing.plausible_n, design.n, in_full=in_full)
     return design.model_copy(update={"pilot_uncertainty": summary})
+
+
+def _why_refitted(study: Study) -> str:
+    reason = reason_to_refit(study.given) or "a pilot in strata or clusters"
+    return f"With {reason}, the trial estimates its own shift and any adjustment, as with --refit."

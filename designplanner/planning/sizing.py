@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from designplanner.core.arms import treatment_in
 from designplanner.core.defaults import ALLOCATION, SIMPLE
+from designplanner.core.estimands import benefit_sign
 from designplanner.core.limits import MAX_N
 from designplanner.core.plan import DesignPlan, Goal, Variant
 from designplanner.core.record import Array
@@ -19,16 +21,23 @@ from designplanner.designs.base import Design
 from designplanner.planning import allocation, calibration, follow_up, looks, price, uncertainty
 from designplanner.planning.allocation import DesignError
 from designplanner.planning.pilot import Pilot
-from designplanner.planning.request import Request
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.solve import detectable_effect, required_n, smallest, whole_or_none
 from designplanner.randomization import COMPLETE
 from designplanner.simulation.run import run
+from designplanner.study.record import Study
+
+
+def at_target(study: Study, scenario: Scenario) -> Scenario:
+    if study.group_effects is not None:
+        sign = benefit_sign(study.lower_is_better)
+        return replace(scenario, assumed=study.group_effects.applied(scenario.assumed, sign))
+    return scenario if study.effect is None else scenario.with_benefit(study.effect)
 
 
 @dataclass
 class Sizing:
-    request: Request
+    study: Study
     pilot: Pilot | None
     # Remarks for the plan, should this design be the one recommended.
     notes: list[str] = field(default_factory=list)
@@ -38,7 +47,7 @@ class Sizing:
 
     @property
     def goal(self) -> Goal:
-        return self.request.goal
+        return self.study.goal
 
     def allocate(self, scenario: Scenario) -> Scenario:
         fixed = allocation.pinned(scenario, self.goal.allocation)
@@ -128,7 +137,7 @@ class Sizing:
         sizes = price.allocation(scenario, n)
         enrol = price.to_enrol(scenario, n, self.goal)
         arms = scenario.method.arms
-        tests = self.request.estimand.tested
+        tests = self.study.estimand.tested
         detectable = float(detectable_effect(scenario, n, self.goal.power)) if tests else math.nan
         rounded = scenario.allocation.as_rounded(scenario.shares, scenario.sizes(n))
         actual = replace(scenario, shares=rounded)
@@ -197,7 +206,7 @@ class Sizing:
 
     def _adjusted_n(self, scenario: Scenario, formula_n: int) -> tuple[int, float | None]:
         """The n after --calibrate and --assurance, and its simulated power if calibrated."""
-        request, goal, n = self.request, self.goal, formula_n
+        study, goal, n = self.study, self.goal, formula_n
         population = calibration.population_for(scenario, n, self.pilot)
         if goal.calibrate:
             n = calibration.calibrated_n(
@@ -205,12 +214,17 @@ class Sizing:
                 population,
                 start=n,
                 power=goal.power,
-                seed=request.seed + 1,
-                progress=request.progress,
+                seed=study.seed + 1,
+                progress=study.progress,
             )
-        if self.pilot and (request.estimand.tested or goal.half_width):
+        if self.pilot and (study.estimand.tested or goal.half_width):
             needed = uncertainty.plausible_n(
-                scenario, self.pilot, goal, n=n, at_target=request.at_target, seed=request.seed
+                scenario,
+                self.pilot,
+                goal,
+                n=n,
+                at_target=partial(at_target, study),
+                seed=study.seed,
             )
             self.plausible_n = np.ceil(needed * (n / formula_n)) if len(needed) else None
         if goal.assurance and self.pilot:
@@ -229,9 +243,9 @@ class Sizing:
             scenario.protocol(n),
             population,
             replicates=calibration.replicates_for(population, scenario.protocol(n)),
-            seed=request.seed,
+            seed=study.seed,
             with_null=False,
-            progress=request.progress,
+            progress=study.progress,
         ).power
 
     def _assured_n(self, assurance: float) -> int:
@@ -250,12 +264,12 @@ class Sizing:
         other = scenario.with_design(design)
         if self.goal.min_following and design is not scenario.method.design:
             with suppress(DesignError):
-                return Sizing(self.request, self.pilot).allocate(other)
+                return Sizing(self.study, self.pilot).allocate(other)
         return other
 
     def _variants(self, scenario: Scenario, n: int) -> dict[str, Variant]:
         def reallocated(changed: Scenario) -> Scenario:
-            return Sizing(self.request, self.pilot).allocate(changed)
+            return Sizing(self.study, self.pilot).allocate(changed)
 
         uncapped = replace(scenario, max_treated_share=None)
         others = {"equal_allocation": allocation.pinned(uncapped, "equal") or scenario}
@@ -272,7 +286,7 @@ class Sizing:
                 assumed=scenario.assumed.raw,
                 randomization=scenario.randomization.unadjusted,
             )
-            if self.request.estimand.tested:
+            if self.study.estimand.tested:
                 unadjusted = unadjusted.with_benefit(scenario.benefit)
             if unadjusted.assumed.feasible:
                 others["no_adjustment"] = reallocated(unadjusted)

@@ -12,9 +12,11 @@ from designplanner.core.remarks import Remark
 from designplanner.core.words import beside, figure, level, listed
 from designplanner.designs.method import Method
 from designplanner.planning.pilot import Pilot
-from designplanner.planning.request import Request
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import outcome_sd
+from designplanner.planning.sizing import at_target
+from designplanner.study.record import Study
+from designplanner.study.refusals.of_goals import require_detectable
 from designplanner.study.stored import PlanRecord
 
 _DIRECTION = "Check that --lower-is-better is given if, and only if, a lower outcome is better."
@@ -44,7 +46,7 @@ def aimed_at(plan: PlanRecord) -> float | None:
 
 @dataclass
 class Target:
-    request: Request
+    study: Study
     given: Scenario  # as the pilot or the assumptions have it
     pilot: Pilot | None
     notes: list[str] = field(default_factory=list)
@@ -52,30 +54,30 @@ class Target:
 
     @property
     def _label(self) -> str:
-        return self.request.estimand.label
+        return self.study.estimand.label
 
     @property
     def _rounding(self) -> float:
         return 1e-12 * outcome_sd(self.given)
 
     def scenario(self) -> Scenario:
-        request = self.request
-        target = request.at_target(self.given)
-        if request.group_effects is not None:
+        study = self.study
+        target = at_target(study, self.given)
+        if study.group_effects is not None:
             self._check_group_effects(target)
-        self._check_direction(float(target.benefit) if request.effect is None else request.effect)
-        if request.effect is not None:
-            self._check_effect(target, request.effect)
-        elif request.group_effects is None:
+        self._check_direction(float(target.benefit) if study.effect is None else study.effect)
+        if study.effect is not None:
+            self._check_effect(target, study.effect)
+        elif study.group_effects is None:
             self._check_own_effect()
         return target
 
     def _check_own_effect(self) -> None:
-        request, pilot, benefit = self.request, self.pilot, float(self.given.benefit)
-        if request.goal.fixed == "power":
+        study, pilot, benefit = self.study, self.pilot, float(self.given.benefit)
+        if study.goal.fixed == "power":
             source = f"the {pilot.name}'s" if pilot else "the assumed"
-            request.require_detectable(benefit, f"{source} {self._label}", self._rounding)
-        if not (pilot and pilot.was_treated and request.estimand.tested) or request.goal.half_width:
+            require_detectable(study.test, benefit, f"{source} {self._label}", self._rounding)
+        if not (pilot and pilot.was_treated and study.estimand.tested) or study.goal.half_width:
             return
         text = (
             f"No --effect was given, so the target is the pilot's own {self._label}, "
@@ -83,7 +85,7 @@ class Target:
         )
         if estimate := pilot.estimate:
             low, high = (beside(x, estimate.std_error) for x in (estimate.ci_low, estimate.ci_high))
-            confidence = level(1 - request.test.alpha)
+            confidence = level(1 - study.test.alpha)
             text += f", which is uncertain: its {confidence} interval is {low} to {high}"
         self.warnings.append(
             Remark.of(
@@ -105,9 +107,9 @@ class Target:
             )
 
     def _check_group_effects(self, target: Scenario) -> None:
-        request, stated, own = (
-            self.request,
-            self.request.group_effects,
+        study, stated, own = (
+            self.study,
+            self.study.group_effects,
             self.given.assumed.unadjusted,
         )
         assert stated is not None
@@ -119,13 +121,13 @@ class Target:
         self._require_possible(
             target, "This effect", "For 15 points, or 15% with --relative, give 0.15."
         )
-        if request.estimand.tested and request.goal.fixed == "power":
+        if study.estimand.tested and study.goal.fixed == "power":
             source = f"the {self._label} that follows from these effects"
-            request.require_detectable(float(target.benefit), source, self._rounding)
+            require_detectable(study.test, float(target.benefit), source, self._rounding)
         for t in {0, 1} - stated.by_group.keys():
-            if request.estimand.only_group in (t, None):
+            if study.estimand.only_group in (t, None):
                 name = own.groups.names[t]
-                effect = figure(float(benefit_sign(request.lower_is_better) * own.effect(t)))
+                effect = figure(float(benefit_sign(study.lower_is_better) * own.effect(t)))
                 if self.pilot and self.pilot.was_treated:
                     self.warnings.append(
                         Remark.of(
@@ -145,7 +147,7 @@ class Target:
         self._require_possible(target, f"--effect {figure(effect)}", advice)
         values = self.given.assumed.unadjusted.values
         arm_variances = Method(designs.default(), ATE).formulas.variance(**values, n0=1, n1=1)
-        bound = self.request.estimand.largest(values["p"], values["q"], arm_variances)
+        bound = self.study.estimand.largest(values["p"], values["q"], arm_variances)
         if abs(effect) > bound:
             self.warnings.append(
                 Remark.of(
@@ -157,7 +159,7 @@ class Target:
                 )
             )
         elif odd := list(filter(None, (self._implausible(target, t) for t in (1, 0)))):
-            effects = group_effects(target, lower_is_better=self.request.lower_is_better)
+            effects = group_effects(target, lower_is_better=self.study.lower_is_better)
             self.warnings.append(
                 Remark.of(
                     "implausible-effect",
@@ -170,14 +172,14 @@ class Target:
     def _implausible(self, target: Scenario, t: int) -> str | None:
         """What the target supposes of one group, and its source gives no reason to."""
         before, after = self.given.assumed.unadjusted, target.assumed.unadjusted
-        sign, sd = benefit_sign(self.request.lower_is_better), outcome_sd(self.given)
+        sign, sd = benefit_sign(self.study.lower_is_better), outcome_sd(self.given)
         old, new, name = sign * before.effect(t), sign * after.effect(t), before.groups.names[t]
         pilot, error = self.pilot, 0.0
         if pilot and pilot.was_treated and before.share(t):
             error = sum(before.variance(s, t) / pilot.count[s, t] for s in (0, 1)) ** 0.5
         if before.groups.rules > 1 or abs(new - old) <= _PLAINLY * error + self._rounding:
             return None
-        moves = before.moves(self.request.estimand, 1.0)
+        moves = before.moves(self.study.estimand, 1.0)
         # Some estimands are moved by taking from one group what the other gains.
         if moves[0] * moves[1] < 0 and old >= 0 and new < -_SOME_HARM * sd:
             return f"a harm of {figure(-new)} to the {name}"
@@ -190,22 +192,22 @@ class Target:
 
     def _check_direction(self, target: float) -> None:
         """Clear evidence of harm, in a plan that looks for benefit, is often a forgotten flag."""
-        request, estimate = self.request, self.pilot.estimate if self.pilot else None
-        if not request.estimand.tested or request.test.margin:
+        study, estimate = self.study, self.pilot.estimate if self.pilot else None
+        if not study.estimand.tested or study.test.margin:
             return
         small = 1000 * self._rounding
-        if target < -small and request.goal.half_width is None:
+        if target < -small and study.goal.half_width is None:
             self.warnings.append(
                 Remark.of(
                     "tests-for-harm",
                     f"The target {self._label} is {figure(target)}, which is a harm, so this trial "
-                    f"is sized to show that {request.estimand.subject} does worse. {_DIRECTION}",
+                    f"is sized to show that {study.estimand.subject} does worse. {_DIRECTION}",
                     options=("effect",),
                 )
             )
             return
         clear = estimate.ci_high < 0 if estimate else self.given.benefit < -small
-        if clear and request.test.alternative != "less" and target != 0:
+        if clear and study.test.alternative != "less" and target != 0:
             self.warnings.append(
                 Remark.of(
                     "evidence-of-harm",

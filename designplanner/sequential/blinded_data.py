@@ -10,25 +10,24 @@ from designplanner.core.adjustment import measured
 from designplanner.core.arms import CONTROL, ENOUGH
 from designplanner.core.columns import Columns, Source
 from designplanner.core.errors import InputError
+from designplanner.core.estimands import Estimand
 from designplanner.core.list_columns import SCORE_COLUMN, TARGETED_COLUMN
 from designplanner.core.plan import Stratification
 from designplanner.core.record import Array
 from designplanner.core.remarks import Remark
 from designplanner.core.words import percent
 from designplanner.data import Table
-from designplanner.designs.method import Method
 from designplanner.estimators.trial import Trial
 from designplanner.inference import adjustment
-from designplanner.inference.sample import Sample
 from designplanner.outcomes import outcome_of
 from designplanner.planning.sources import correlations
-from designplanner.planning.sources.baseline_data import as_controls
-from designplanner.randomization import randomization_of
-from designplanner.study.columns import check_rule, names_a_rule, over_plan, with_usual_rule
-from designplanner.study.fitting import Fitting
+from designplanner.study.build import refined
+from designplanner.study.columns import given_columns, names_a_rule, with_usual_rule
+from designplanner.study.record import Study
 from designplanner.study.stored import PlanRecord
 from designplanner.trial import readers
 from designplanner.trial.screened import screening
+from designplanner.trial.untreated import as_controls
 
 
 class Blinded(NamedTuple):
@@ -39,11 +38,13 @@ class Blinded(NamedTuple):
     warnings: list[Remark]
 
 
-def read_blinded(table: Table, plan: PlanRecord, method: Method, given: Columns) -> Blinded:
-    columns, estimand = _columns(table, plan, given), method.estimand
+def read_blinded(table: Table, study: Study) -> Blinded:
+    assert study.plan is not None
+    plan, design, estimand = study.plan, study.design, study.estimand
+    study = refined(study, columns=(columns := _columns(table, study)))
     table.measure(measured(plan.adjustment))
-    of_arms = (columns.treatment or "treatment", *method.design.list_columns(np.zeros(1), columns))
-    for name in filter(None, map(table.find, of_arms[: method.design.arm_count - 1])):
+    of_arms = (columns.treatment or "treatment", *design.list_columns(np.zeros(1), columns))
+    for name in filter(None, map(table.find, of_arms[: design.arm_count - 1])):
         raise InputError(
             f"{table.name} has the column {name!r}, so it is not blinded. Have somebody outside "
             "the trial remove that column.",
@@ -51,24 +52,14 @@ def read_blinded(table: Table, plan: PlanRecord, method: Method, given: Columns)
             options=("blinded",),
         )
     shares, warnings = None, []
-    if (only := method.only_group) is not None:
-        found = screening(table, columns, only, plan, None)
+    if (only := design.only_group(estimand)) is not None:
+        found = screening(table, study, only)
         table, share = found.table, float(found.randomized.sum() / found.screened)
         shares = [1 - share, share] if only else [share, 1 - share]
     table, columns = as_controls(table, columns)
-    people = readers.load_rows(
-        table, columns, Fitting(), design=designs.default(), lower_is_better=False
-    )
+    people = readers.load_rows(table, study.about(columns, designs.default()))
     rows = people.rows
-    fitted = _adjustment(plan, people, method)
-    sample = Sample.of_rows(
-        rows,
-        designs.default(),
-        randomization_of(columns),
-        people.rule,
-        second=people.second,
-        adjustment=fitted,
-    )
+    sample = people.sample(_adjustment(plan, people, estimand))
     trial, parts = sample.trial(estimand), sample.parts_for(estimand)
     if rows.source.binary != (not plan.assumptions.unadjusted.outcome.free_spread):
         raise InputError(
@@ -113,9 +104,9 @@ def _more_lost(source: Source, planned: float) -> list[Remark]:
     ]
 
 
-def _columns(table: Table, plan: PlanRecord, given: Columns) -> Columns:
+def _columns(table: Table, study: Study) -> Columns:
     """The plan's or, where it names none that the table has, the usual ones."""
-    columns = over_plan(plan.columns, given)
+    columns, given = study.columns, given_columns(study.given)
     if not (names_a_rule(given) or columns.rule or columns.score):
         if columns.budget:
             own = {"score": table.find(SCORE_COLUMN) or "score", "features": ()}
@@ -123,19 +114,18 @@ def _columns(table: Table, plan: PlanRecord, given: Columns) -> Columns:
         else:
             listed = None if given.targeted else table.find(TARGETED_COLUMN)
             columns = with_usual_rule(columns, listed)
-    if plan.assumptions.groups.rules > 1 and not columns.compares:
+    if study.estimand.groups.rules > 1 and not columns.compares:
         columns = columns.model_copy(update={"versus_rule": "versus_rule"})
-    check_rule(columns, learns=False)
     return columns.model_copy(update={"outcome": columns.outcome or "outcome"})
 
 
-def _adjustment(plan: PlanRecord, people: readers.Participants, method: Method) -> Array | None:
+def _adjustment(plan: PlanRecord, people: readers.Participants, estimand: Estimand) -> Array | None:
     if not plan.adjustment:
         return None
     rows = people.rows
     if not plan.goal.refit:
         return adjustment.apply(plan.adjustment, rows.covariates)
     rows = replace(rows, covariates=adjustment.like(plan.adjustment, rows.covariates))
-    f = people.grouping(method.estimand).f
-    regression = adjustment.Regression.of(rows, plan.adjustment, f, method.estimand)
+    f = people.grouping(estimand).f
+    regression = adjustment.Regression.of(rows, plan.adjustment, f, estimand)
     return replace(regression, shrinks=True).out_of_fold(plan.seed)

@@ -60,24 +60,13 @@ class NextLook:
     unnumbered: bool = False
 
     @classmethod
-    def checked(
-        cls, plan: PlanRecord | None, look: int | str | None, previous: Previous
-    ) -> "NextLook | None":
-        if look is None:
-            if previous is not None:
-                raise InputError("--previous goes with --look.", code="inapplicable-option")
-            return None
-        if plan is None or not plan.looks:
-            raise InputError(
-                "--look needs a --plan that was made with --looks.", code="missing-option"
-            )
+    def checked(cls, plan: PlanRecord, look: float | str, previous: Previous) -> "NextLook":
         before = None if previous is None else _interim_of(previous, plan)
-        number, planned = checks.word_or_number("look", look, (FINAL,)), len(plan.looks)
-        ends_now = isinstance(number, str)
-        if isinstance(number, str):
+        planned, ends_now = len(plan.looks), look == FINAL
+        if ends_now:
             number, is_last = before.look + 1 if before else planned, True
         else:
-            number = checks.whole("look", number, at_least=1, at_most=planned)
+            number = checks.whole("look", look, at_least=1, at_most=planned)
             is_last = number == planned
         if before is not None:
             if before.look != number - 1:

@@ -1,11 +1,14 @@
-"""The choices beside the design and the randomization that rule something out."""
+"""What does not combine. Each choice lists the features that it rules out, and why."""
 
 from collections.abc import Mapping
 
 from designplanner import designs
-from designplanner.designs.combinations import Choice, Feature
+from designplanner.designs.base import Design
+from designplanner.designs.combinations import Choice, Feature, asked, features_of
+from designplanner.options import Verb
 from designplanner.randomization import Clusters
 from designplanner.randomization.strata import Strata
+from designplanner.study.record import Study
 
 
 class Refit(Choice):
@@ -70,6 +73,64 @@ class SeveralOutcomes(Choice):
         Feature.CROSS_FITTING: "The rule would be learned anew for each outcome.",
         Feature.SUMMARY: "A table of cells holds one outcome.",
     }
+
+
+def open_designs(study: Study) -> tuple[Design, ...]:
+    """Refuses a feature that a choice rules out. Where there are other designs, one only drops."""
+    given, goal, columns = study.given, study.goal, study.columns
+    plans, evaluates = study.verb is Verb.PLAN, study.verb is Verb.EVALUATE
+    of_file = asked(
+        {
+            Feature.CROSS_FITTING: study.asks and (columns.fold or columns.features),
+            Feature.PROBABILITY: columns.probability,
+            Feature.SUMMARY: given["summary"],
+        }
+    )
+    # Only in an evaluation is the file the trial itself.
+    of_trial = _features(study) + (of_file if evaluates else [])
+    in_force: list[tuple[Choice, object, list[Feature]]] = [
+        (Refit(), given["refit"], of_trial),
+        (Baseline(), given["baseline"], of_file),
+        (SeveralOutcomes(), evaluates and columns.secondary, of_file),
+        (Censoring(), columns.horizon, of_trial + of_file),
+        (Looks(), "looks" in given or "look" in given, of_trial),
+        (Reestimating(), Feature.REESTIMATING in of_trial, of_trial),
+        (Redrawing(), evaluates and study.test.redraws, of_file),
+        (study.randomization, plans, of_trial),
+    ]
+    for choice, applies, features in in_force:
+        if applies:
+            choice.require(*features)
+    for design in study.designs:
+        if len(study.designs) == 1 or (plans and goal.pool_arms and design.pooled):
+            design.require(*of_trial)
+    return tuple(design for design in study.designs if design.supports(*of_trial))
+
+
+def _features(study: Study) -> list[Feature]:
+    given, goal, columns, estimand = study.given, study.goal, study.columns, study.estimand
+    plans, evaluates = study.verb is Verb.PLAN, study.verb is Verb.EVALUATE
+    shift_given = given["shift"] not in (None, "auto")
+    named = features_of(estimand) if plans or study.primary else []
+    return named + asked(
+        {
+            Feature.TWO_RULES: evaluates and columns.compares,
+            Feature.PRECISION: plans and (goal.half_width or not estimand.tested),
+            Feature.HARM: study.test.alternative == "less",
+            Feature.CLUSTERS: isinstance(study.randomization, Clusters),
+            Feature.PLANNED_STRATA: columns.strata and not evaluates,
+            Feature.STRATA: columns.strata or given["levels"],
+            Feature.BUDGET: study.asks and columns.budget,
+            Feature.REDRAWING: study.test.redraws,
+            Feature.LOOKS: "looks" in given,
+            Feature.REESTIMATING: "reestimate" in given or study.verb is Verb.REESTIMATE,
+            Feature.FIXED_SHIFT: shift_given and (plans or given["refit"]),
+            Feature.RANDOM_STRATA: columns.random_strata,
+            Feature.SHARED_BUDGET: plans and columns.compares and columns.budget,
+            Feature.ADJUSTED_MEAN: estimand.total_weight
+            and (columns.adjust or "r_squared" in given),
+        }
+    )
 
 
 def table() -> list[tuple[str, str, str]]:

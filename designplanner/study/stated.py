@@ -1,104 +1,88 @@
-"""What the user states, with or without a pilot: rates or means, and each group's effect."""
+"""What the user states, with or without a pilot: rates or means, effects and follow-up."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
-from designplanner.core import checks
 from designplanner.core.errors import InputError
 from designplanner.core.groups import TARGETED, UNTARGETED
-from designplanner.core.limits import MAX_MAGNITUDE
 from designplanner.core.moments import CellMoments, GroupMoments, Moments
 from designplanner.core.record import Numbers
+from designplanner.core.survival import FollowUp
+from designplanner.core.words import figure
+from designplanner.options import Given
 from designplanner.outcomes.assumptions import Assumptions
 
-# As the user gives it: one number for both groups, or the targeted's and then the untargeted's.
-Pair: TypeAlias = float | str | Sequence[float] | None
+GUESSES = ("share_targeted", "control_rate", "control_mean", "sd", "control_median", "hazard_ratio")
+# The options that describe clusters, and the field of `Clustering` that each sets.
+CLUSTER_FIELDS = {"cluster_size": "size", "cluster_cv": "cv"} | {
+    name: name for name in ("icc", "rule_icc", "gap_sd", "level_corr")
+}
+_MOST_LOST = 5.0  # the cumulative hazard of loss, by the horizon
 
 
-@dataclass(frozen=True, kw_only=True)
-class StatedControl:
-    """The outcome without treatment. A field has the name of its option."""
-
-    share_targeted: float | None = None
-    control_rate: tuple[float, float] | None = None
-    control_mean: tuple[float, float] | None = None
-    sd: tuple[float, float] | None = None
-    control_median: tuple[float, float] | None = None
-    hazard_ratio: tuple[float, float] | None = None
-
-    @classmethod
-    def checked(
-        cls, share: float | None, rate: Pair, mean: Pair, sd: Pair, median: Pair, ratio: Pair
-    ) -> StatedControl:
-        return cls(
-            share_targeted=checks.optional("share-targeted", share, above=0, below=1),
-            control_rate=checks.pair("control-rate", rate, above=0, below=1),
-            control_mean=checks.pair("control-mean", mean),
-            sd=checks.pair("sd", sd, above=1 / MAX_MAGNITUDE),
-            control_median=checks.pair("control-median", median, above=1 / MAX_MAGNITUDE),
-            hazard_ratio=checks.pair("hazard-ratio", ratio, at_least=1e-3, at_most=1e3),
+def moments(given: Given) -> Moments:
+    """With a treatment that does nothing, unless hazard ratios were stated."""
+    share, rates, means, sds, medians, ratios = (given[name] for name in GUESSES)
+    if (share := share or given["budget"]) is None:
+        raise InputError(
+            "Give --share-targeted: the share of people whom the rule treats.",
+            code="missing-option",
         )
-
-    @property
-    def given(self) -> bool:
-        return self != StatedControl()
-
-    def moments(self, budget: float | None) -> Moments:
-        """With a treatment that does nothing, unless hazard ratios were stated."""
-        share = self.share_targeted or budget
-        if share is None:
-            raise InputError(
-                "Give --share-targeted: the share of people whom the rule treats.",
-                code="missing-option",
-            )
-        number = self.sd or self.control_mean
-        timed = self.control_median or self.hazard_ratio
-        if self.control_median and not (number or self.control_rate):
-            cells = [CellMoments(median=median) for median in self.control_median]
-        elif self.control_rate and not (number or timed):
-            cells = [CellMoments(rate=rate) for rate in self.control_rate]
-        elif self.sd and not (self.control_rate or timed):
-            means = self.control_mean or (0.0, 0.0)
-            cells = [CellMoments(mean=m, sd=sd) for m, sd in zip(means, self.sd, strict=True)]
-        else:
-            raise InputError(
-                "Describe the outcome without treatment: --control-rate for an event, "
-                "--control-median for a time to one, or else --sd, with --control-mean if you know "
-                "it.",
-                code="missing-option",
-            )
-        treated = [CellMoments(hazard_ratio=ratio) for ratio in self.hazard_ratio or ()] or cells
-        targeted, untargeted = (
-            GroupMoments(treated=own, control=control)
-            for own, control in zip(treated, cells, strict=True)
+    if medians and not (sds or means or rates):
+        cells = [CellMoments(median=median) for median in medians]
+    elif rates and not (sds or means or medians or ratios):
+        cells = [CellMoments(rate=rate) for rate in rates]
+    elif sds and not (rates or medians or ratios):
+        cells = [CellMoments(mean=m, sd=sd) for m, sd in zip(means or (0.0, 0.0), sds, strict=True)]
+    else:
+        raise InputError(
+            "Describe the outcome without treatment: --control-rate for an event, --control-median "
+            "for a time to one, or else --sd, with --control-mean if you know it.",
+            code="missing-option",
         )
-        return Moments(p_f=share, targeted=targeted, untargeted=untargeted)
+    treated = [CellMoments(hazard_ratio=ratio) for ratio in ratios or ()] or cells
+    targeted, untargeted = (
+        GroupMoments(treated=own, control=control)
+        for own, control in zip(treated, cells, strict=True)
+    )
+    return Moments(p_f=share, targeted=targeted, untargeted=untargeted)
 
 
-@dataclass(frozen=True, kw_only=True)
+def follow_up(given: Given) -> FollowUp | None:
+    """By default everybody is followed to the horizon."""
+    if (horizon := given["horizon"]) is None:
+        return None
+    length = given.values.get("follow_up", horizon)
+    found = FollowUp(accrual=given["accrual"], follow_up=length, loss_rate=given["loss_rate"])
+    if not found.reaches(horizon):
+        raise InputError(
+            f"Nobody would be followed to the horizon, {figure(horizon, 6)}: accrual and "
+            f"follow-up last {figure(found.length, 6)}. Shorten --horizon to under that, or "
+            "lengthen --follow-up.",
+            code="beyond-follow-up",
+        )
+    if found.loss_rate * horizon > _MOST_LOST:
+        raise InputError(
+            "At this --loss-rate almost nobody reaches the horizon. It is the hazard of loss "
+            "in one unit of time, such as 0.01 a month.",
+            code="beyond-follow-up",
+        )
+    return found
+
+
+def group_effects(given: Given) -> StatedEffects | None:
+    names = {TARGETED: "effect_targeted", UNTARGETED: "effect_untargeted"}
+    by_group = {group: given[name] for group, name in names.items() if name in given}
+    return StatedEffects(by_group, given["relative"]) if by_group else None
+
+
+@dataclass(frozen=True)
 class StatedEffects:
     """Benefits, so positive is good. One that is not given stays as the source has it."""
 
-    effect_targeted: float | None = None
-    effect_untargeted: float | None = None
-    relative: bool = False
-
-    def __post_init__(self) -> None:
-        checks.optional("effect-targeted", self.effect_targeted)
-        checks.optional("effect-untargeted", self.effect_untargeted)
-        if checks.flag("relative", self.relative) and not self.by_group:
-            raise InputError(
-                "--relative goes with --effect-targeted and --effect-untargeted.",
-                code="inapplicable-option",
-            )
-
-    @property
-    def by_group(self) -> dict[int, float]:
-        given = {TARGETED: self.effect_targeted, UNTARGETED: self.effect_untargeted}
-        return {group: effect for group, effect in given.items() if effect is not None}
+    by_group: dict[int, float]
+    relative: bool
 
     def applied(self, assumed: Assumptions, sign: float) -> Assumptions:
         def scale(group: int) -> Numbers:

@@ -39,10 +39,10 @@ from designplanner.core.results import RandomizationRecord, SimulationRecord
 from designplanner.core.survival import Course
 from designplanner.core.words import BASELINE, PILOT
 from designplanner.designs.combinations import features_of
+from designplanner.options.parsers import look_fractions
 from designplanner.outcomes.assumptions import Assumptions, SharedBudget
 from designplanner.outcomes.time_to_event import Survival, measure_of
 from designplanner.randomization import Randomization, planned_randomization
-from designplanner.study.size_check import fractions_of
 
 
 class PlanRecord(GrowingRecord):
@@ -128,7 +128,9 @@ class PlanRecord(GrowingRecord):
         goal, fractions = self.goal, tuple(look.fraction for look in self.looks)
         if goal.spending not in SPENDINGS:
             raise ValueError(f"{goal.spending} is not a spending function")
-        if fractions != goal.looks or fractions != fractions_of(fractions or None):
+        if fractions != goal.looks or (
+            fractions and fractions != look_fractions("looks", fractions)
+        ):
             raise ValueError("the looks must be those of the goal, and end at 1")
         if goal.past_looks and len(goal.past_looks) >= len(fractions):
             raise ValueError("the last look cannot be past")
@@ -160,6 +162,20 @@ class PlanRecord(GrowingRecord):
     def design(self) -> DesignPlan:
         """The recommended design's numbers."""
         return self.designs[self.recommended]
+
+    @property
+    def question(self) -> dict[str, Any]:
+        """The options that it registered for the analysis, beside its columns."""
+        return {
+            "alpha": self.alpha,
+            "alternative": self.alternative,
+            "margin": self.margin,
+            "test": self.goal.test,
+            "lower_is_better": self.lower_is_better,
+            "pool_arms": self.goal.pool_arms,
+            "design": self.recommended,
+            "estimand": self.estimand,
+        }
 
     @property
     def source(self) -> str:

@@ -14,6 +14,7 @@ from designplanner.data.head import MOST_COLUMNS, MOST_ROWS, Head, Other
 from designplanner.data.summary import names_a_figure, summary_columns
 from designplanner.designs.base import Design
 from designplanner.inference import rules
+from designplanner.study.record import Study
 from designplanner.trial import unstated_design
 from designplanner.trial.lists import Listing
 from designplanner.trial.readers import Loaded
@@ -22,20 +23,13 @@ from designplanner.trial.unstated_design import Evidence
 _MOST_IN_SUMMARY = 20  # columns
 
 
-def randomization(
-    listing: Listing,
-    columns: Columns,
-    design: Design,
-    loaded: Loaded,
-    *,
-    summary: bool,
-) -> tuple[list[Remark], list[str]]:
+def randomization(listing: Listing, study: Study, loaded: Loaded) -> tuple[list[Remark], list[str]]:
     """Warnings that the data were not randomized as stated, and notes on what was not searched."""
-    table = listing.table
+    table, columns, design = listing.table, study.columns, study.design
     found: list[Remark] = []
     notes: list[str] = []
     if not (columns.complete or listing.is_list):
-        found, notes = _search(table, columns, design, loaded, summary=summary)
+        found, notes = _search(table, columns, design, loaded, summary=study.given["summary"])
     if loaded.sample.parts is None and not (found or columns.complete):
         found = design.check_balance(loaded.sample.described)
     return _repeats(table, columns) + found, notes

@@ -13,6 +13,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.estimands import Estimand, benefit_sign
 from designplanner.core.groups import ONE_RULE, Groups
 from designplanner.core.indexing import count_of
+from designplanner.core.keywords import flag_of
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array
 from designplanner.core.remarks import Remark
@@ -29,10 +30,10 @@ from designplanner.inference.redraws import Redraws
 from designplanner.inference.rules import Grouping
 from designplanner.inference.sample import Sample
 from designplanner.inference.scoring import Scores
+from designplanner.options import Given
 from designplanner.outcomes import outcome_of
 from designplanner.outcomes.time_to_event import measure_of
-from designplanner.randomization import COMPLETE, randomization_of
-from designplanner.study.fitting import Fitting, threads
+from designplanner.study.record import Study
 from designplanner.survival.censoring import Censored
 from designplanner.trial.lists import SetChances
 
@@ -49,14 +50,13 @@ class Loaded:
     warnings: list[Remark] = field(default_factory=list)
     dropped: Dropped = field(default_factory=Dropped)
 
-    def randomization(self, columns: Columns, design: Design) -> RandomizationRecord:
-        if self.sample.parts is None:
-            return RandomizationRecord(assumed=COMPLETE.describe(design))
-        placement = self.sample.parts.layout.placement
+    def randomization(self, study: Study) -> RandomizationRecord:
+        placement = self.sample.parts.layout.placement if self.sample.parts else None
+        stratum, cluster = placement.keys[:2] if placement else (None, None)
         return RandomizationRecord(
-            assumed=randomization_of(columns).describe(design, placement),
-            strata=None if placement.stratum is None else count_of(placement.stratum),
-            clusters=None if placement.cluster is None else count_of(placement.cluster),
+            assumed=study.randomization.describe(study.design, placement),
+            strata=None if stratum is None else count_of(stratum),
+            clusters=None if cluster is None else count_of(cluster),
             rows_dropped=self.dropped.rows,
         )
 
@@ -65,6 +65,7 @@ class Loaded:
 class Participants:
     """Rows, with whom each rule targets."""
 
+    study: Study
     rows: Rows
     rule: Grouping
     second: Grouping | None = None
@@ -74,24 +75,25 @@ class Participants:
     # For a time to an event. The rows' outcomes are then pseudo-observations.
     censored: Censored | None = None
 
-    def loaded(self, columns: Columns, design: Design, fitted: Array | None) -> Loaded:
-        rows = self.rows
+    def loaded(self, fitted: Array | None) -> Loaded:
+        rows, design = self.rows, self.study.design
         warnings = [*rows.warnings, *self.dropped.warnings(len(rows.outcome))]
         if rows.arm is not None:
             warnings += design.off_rule(int((rows.arm & (rows.treatment != self.rule.f)).sum()))
         source = rows.source.model_copy(update={"rows": len(rows.outcome)})
-        return Loaded(self._sample(columns, design, fitted), source, warnings, self.dropped)
-
-    def _sample(self, columns: Columns, design: Design, fitted: Array | None) -> Sample:
-        rows, budget = self.rows, columns.budget
-        sample = Sample.of_rows(
-            rows,
-            design,
-            randomization_of(columns),
-            self.rule,
-            second=self.second,
-            adjustment=fitted,
+        return Loaded(
+            self._under_budget(self.sample(fitted), fitted), source, warnings, self.dropped
         )
+
+    def sample(self, fitted: Array | None) -> Sample:
+        design, randomization = self.study.design, self.study.randomization
+        return Sample.of_rows(
+            self.rows, design, randomization, self.rule, second=self.second, adjustment=fitted
+        )
+
+    def _under_budget(self, sample: Sample, fitted: Array | None) -> Sample:
+        rows, columns, design = self.rows, self.study.columns, self.study.design
+        budget = columns.budget
         score = self.scores.held_out if self.scores else rows.score
         if budget is None or score is None:
             return sample
@@ -108,18 +110,13 @@ class Participants:
 
         effects = effect_at_cut_off(score), effect_at_cut_off(rows.versus_score)
         if self.second is not None and rows.placement is None:
-            each = replace(rows, placement=Placement())
-            people = Sample.of_rows(
-                each, design, COMPLETE, self.rule, second=self.second, adjustment=fitted
-            )
+            people = replace(self, rows=replace(rows, placement=Placement())).sample(fitted)
             sample = replace(sample, compared_people=people.under_budget(*effects).comparison_parts)
         return sample.under_budget(*effects)
 
-    def redrawn(
-        self, columns: Columns, design: Design, fitted: Array | None, *, alpha: float, seed: int
-    ) -> dict[Groups, RandomizationTest]:
+    def redrawn(self, fitted: Array | None) -> dict[Groups, RandomizationTest]:
         """The randomization test, for each way of grouping the rows."""
-        rows, tests = self.rows, {}
+        rows, study, design, tests = self.rows, self.study, self.study.design, {}
         origin = float(np.median(rows.outcome))
         outcome = rows.outcome - origin - (0.0 if fitted is None else fitted)
         arm = design.arm_of(rows.treatment, rows.arm).astype(np.intp)
@@ -133,10 +130,10 @@ class Participants:
                 by.groups,
                 tuple(by.levels or by.groups.levels),
                 origin,
-                draws_for(redraws, alpha),
-                seed,
+                draws_for(redraws, study.test.alpha),
+                study.seed,
                 by_parts=rows.placement is not None,
-                randomization=randomization_of(columns),
+                randomization=study.randomization,
             )
         return tests
 
@@ -152,7 +149,8 @@ def needs_rows(columns: Columns) -> bool:
     return bool(fitted or columns.budget or columns.compares or columns.event)
 
 
-def load_cells(table: Table, columns: Columns, *, design: Design, summary: bool) -> Loaded:
+def load_cells(table: Table, study: Study) -> Loaded:
+    columns, design, summary = study.columns, study.design, study.given["summary"]
     if summary and (needs_rows(columns) or columns.score):
         raise InputError(
             "--summary holds only the cells of a fixed rule. Scores, budgets, adjustment and "
@@ -169,14 +167,13 @@ def load_cells(table: Table, columns: Columns, *, design: Design, summary: bool)
     sets = replace(sets, placement=design.placed(sets.placement, sets.rule))
     arm = design.arm_of(sets.treatment, sets.arm)
     keep, dropped = complete_blocks(sets.placement, arm, design.arm_count, sets.cells.count)
-    sample = Sample.of_sets(sets.take(keep), design, randomization_of(columns), cubes)
+    sample = Sample.of_sets(sets.take(keep), design, study.randomization, cubes)
     source = read.source.model_copy(update={"rows": read.source.rows - dropped.rows})
     return Loaded(sample, source, warnings + dropped.warnings(source.rows), dropped)
 
 
-def placed_rows(
-    table: Table, columns: Columns, design: Design, set_chances: SetChances | None
-) -> tuple[Rows, Dropped]:
+def placed_rows(table: Table, study: Study, set_chances: SetChances | None) -> tuple[Rows, Dropped]:
+    columns, design = study.columns, study.design
     rows = read_rows(table, columns, set_chances.columns if set_chances else None)
     placement = rows.placement
     if set_chances is not None and rows.randomized_by is not None:
@@ -214,17 +211,9 @@ def require_varying_score(name: str | None, score: Array | None, columns: Column
         )
 
 
-def load_rows(
-    table: Table,
-    columns: Columns,
-    fitting: Fitting,
-    *,
-    design: Design,
-    lower_is_better: bool,
-    set_chances: SetChances | None = None,
-) -> Participants:
-    model = fitting.model()
-    rows, dropped = placed_rows(table, columns, design, set_chances)
+def load_rows(table: Table, study: Study, set_chances: SetChances | None = None) -> Participants:
+    columns, given, model = study.columns, study.given, learner_of(study)
+    rows, dropped = placed_rows(table, study, set_chances)
     require_varying_score(columns.score, rows.score, columns)
     require_varying_score(columns.versus_score, rows.versus_score, columns)
     fixed = []
@@ -232,28 +221,46 @@ def load_rows(
         fixed.append(rules.grouping(rows.rule, rows.score, columns))
         if columns.compares:
             fixed.append(rules.grouping(rows.versus_rule, rows.versus_score, columns))
-    rows, censored = _uncensored(rows, columns, design, fixed)
+    rows, censored = _uncensored(rows, columns, study.design, fixed)
     if model is not None:
         features, warnings = scoring.usable_features(rows, columns.features)
-        unused = fitting.unused(model, given_folds=rows.fold is not None)
+        unused = _unused(given, model, has_folds=rows.fold is not None)
         rows = replace(rows, warnings=(*rows.warnings, *warnings, *unused))
         scores = scoring.learn(
             rows,
             features,
             model,
-            folds=fitting.fold_count(),
-            sign=benefit_sign(lower_is_better),
-            jobs=threads(fitting.jobs),
-            progress=fitting.progress,
+            folds=given["folds"],
+            sign=benefit_sign(study.lower_is_better),
+            jobs=given["jobs"],
+            progress=study.progress,
         )
     elif rows.fold is not None and rows.score is not None:
         scores = Scores(rows.fold, rows.score)
         scoring.require_full_folds(rows, rows.fold, scores.folds)
     else:
         second = fixed[1] if columns.compares else None
-        return Participants(rows, fixed[0], second, dropped=dropped, censored=censored)
+        return Participants(study, rows, fixed[0], second, dropped=dropped, censored=censored)
     rule = held_out_rule(scores, columns)
-    return Participants(rows, rule, None, scores, model, dropped, censored)
+    return Participants(study, rows, rule, None, scores, model, dropped, censored)
+
+
+def learner_of(study: Study) -> Learner | None:
+    if "learner" not in study.given:
+        return None
+    return Learner.checked(study.given["learner"], study.given["meta_learner"], study.seed)
+
+
+def _unused(given: Given, model: Learner, *, has_folds: bool) -> list[Remark]:
+    reasons = {
+        "meta_learner": not model.takes_meta_learner and "this learner estimates the effect itself",
+        "folds": has_folds and "the column of --fold sets the folds",
+    }
+    return [
+        Remark.of("unused-option", f"{flag_of(name)} was not used: {why}.")
+        for name, why in reasons.items()
+        if why and name in given
+    ]
 
 
 def _uncensored(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.groups import ONE_RULE
 from designplanner.core.record import Mask
@@ -12,7 +11,7 @@ from designplanner.core.remarks import Remark
 from designplanner.data import Table, read_columns
 from designplanner.data.views import some_rows
 from designplanner.inference import rules
-from designplanner.study.stored import PlanRecord
+from designplanner.study.record import Study
 
 
 class Screening(NamedTuple):
@@ -23,9 +22,8 @@ class Screening(NamedTuple):
     counted: bool  # or else `screened` is only what the plan's share implies
 
 
-def screening(
-    table: Table, columns: Columns, group: int, plan: PlanRecord | None, stated: int | None
-) -> Screening:
+def screening(table: Table, study: Study, group: int) -> Screening:
+    columns, plan, stated = study.columns, study.plan, study.given["screened"]
     read = read_columns(
         table,
         numbers=[columns.score] if columns.score else [],

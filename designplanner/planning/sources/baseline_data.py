@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from designplanner import designs
 from designplanner.core.arms import CELLS, CONTROL, ENOUGH, FEWEST
 from designplanner.core.cells import Cells
 from designplanner.core.columns import Columns, Source
@@ -13,55 +12,19 @@ from designplanner.core.remarks import Remark, texts_of
 from designplanner.core.words import figure
 from designplanner.data import Table
 from designplanner.data.events import ignored_censoring
-from designplanner.data.people import refuse_total_row
-from designplanner.data.roles import needed
-from designplanner.data.rows import count_repeats, count_values
-from designplanner.data.views import UNTREATED_COLUMN, untreated
-from designplanner.designs.combinations import Feature, asked
+from designplanner.data.rows import count_values
 from designplanner.estimators.parts import Parts
 from designplanner.estimators.trial import Trial
 from designplanner.inference.counts import unequal_shares
-from designplanner.inference.sample import Sample
 from designplanner.outcomes import Outcome, outcome_of
 from designplanner.planning.pilot import Pilot, assumptions_of
 from designplanner.planning.sources import correlations
 from designplanner.planning.sources.pilot_data import PilotReader
-from designplanner.randomization import Clusters, randomization_of
-from designplanner.study.choices import Baseline
+from designplanner.randomization import Clusters
 from designplanner.trial import readers
-from designplanner.trial.unstated_design import is_identifier
+from designplanner.trial.untreated import as_controls
 
 _USUAL_TREATMENTS = ("treatment", "treated", "treat", "trt", "arm", "arms", "rx")
-
-
-def as_controls(table: Table, columns: Columns) -> tuple[Table, Columns]:
-    """A treatment column that is named is the future trial's, and need not exist yet."""
-    name = columns.treatment
-    if name and table.find(name) and count_values(table, name) > 1:
-        raise InputError(
-            f"Column {name!r} of {table.name} holds more than one arm, and --baseline is for data "
-            "in which nobody was treated. Leave out --baseline, or keep only the controls.",
-            code="not-blinded",
-            options=("treatment",),
-        )
-    refuse_total_row(table, needed(columns.outcome, "outcome"))
-    table.warnings += _repeated_people(table, columns)
-    changes = {"treatment": UNTREATED_COLUMN, "treated": None, "control": None}
-    return untreated(table), columns.model_copy(update=changes)
-
-
-def _repeated_people(table: Table, columns: Columns) -> list[Remark]:
-    found = () if table.remote else filter(is_identifier, table.names)
-    names = [] if columns.cluster else [columns.id] if columns.id else list(found)
-    return [
-        Remark.of(
-            "repeated-people",
-            f"Column {name!r} is an identifier, and {repeats:,} rows repeat an earlier one. Each "
-            "row is counted as a person, so keep one for each.",
-        )
-        for name in names
-        if table.names.count(name) < 2 and (repeats := count_repeats(table, name))
-    ]
 
 
 def _unnamed_arms(table: Table, columns: Columns) -> list[Remark]:
@@ -81,36 +44,19 @@ def _unnamed_arms(table: Table, columns: Columns) -> list[Remark]:
 
 class BaselineReader(PilotReader):
     def read(self) -> tuple[Pilot, Source]:
-        request, stated = self.request, self.columns
-        features = {
-            Feature.CROSS_FITTING: stated.features or stated.fold,
-            Feature.PROBABILITY: stated.probability,
-            Feature.SUMMARY: self.summary,
-        }
-        Baseline().require(*asked(features))
+        stated, estimand = self.study.columns, self.study.estimand
         table, columns = as_controls(self.table, stated)
-        people = readers.load_rows(
-            table, columns, self.fitting, design=designs.default(), lower_is_better=False
-        )
+        people = readers.load_rows(table, self.study.about(columns))
         rows, fitted = people.rows, self._adjust(people)
         self.notes += texts_of(self.table.store.notes)
         self.warnings += [*self.table.warnings, *rows.warnings]
         if people.second:
             self.warnings += unequal_shares(people.rule.f.mean(), people.second.f.mean())
-        sample = Sample.of_rows(
-            rows,
-            designs.default(),
-            randomization_of(columns),
-            people.rule,
-            second=people.second,
-            adjustment=fitted,
-        )
+        sample = people.sample(fitted)
         self.people = people
         self.warnings += ignored_censoring(self.table, stated) + _unnamed_arms(self.table, stated)
-        pilot = self._mirrored(
-            sample.trial(request.estimand), outcome_of(binary=rows.source.binary)
-        )
-        if (parts := sample.parts_for(request.estimand)) is not None:
+        pilot = self._mirrored(sample.trial(estimand), outcome_of(binary=rows.source.binary))
+        if (parts := sample.parts_for(estimand)) is not None:
             pilot = self._with_correlations(pilot, parts)
         if pilot.assumed.outcome.free_spread:
             pools = self._pools(people, fitted)
@@ -121,12 +67,7 @@ class BaselineReader(PilotReader):
 
     def _mirrored(self, trial: Trial, outcome: Outcome) -> Pilot:
         """As a pilot whose treated are like its controls, and with half its people in each arm."""
-        if self.request.budget and trial.groups.rules > 1:
-            raise InputError(
-                "Comparing two rules under a --budget needs a pilot, not --baseline.",
-                code="inapplicable-option",
-            )
-        self.request.estimand.require_plannable(trial.shares)
+        self.study.estimand.require_plannable(trial.shares)
         trial.groups.require_plannable(trial.shares)
         for t in (t for t in (0, 1) if trial.shares[t]):
             self._check_group(trial.unadjusted.cell(CONTROL, t), trial.groups.names[t], outcome)
@@ -136,7 +77,7 @@ class BaselineReader(PilotReader):
 
         both = replace(trial, cells=twice(trial.cells), raw=trial.raw and twice(trial.raw))
         count = {(s, t): float(trial.cell(CONTROL, t).count) / 2 for s, t in CELLS}
-        assumed = assumptions_of(both, outcome, self.request.budget)
+        assumed = assumptions_of(both, outcome, self.study.columns.budget)
         return Pilot(assumed, float(trial.n), count, was_treated=False)
 
     def _check_group(self, cell: Cells, name: str, outcome: Outcome) -> None:
@@ -168,8 +109,8 @@ class BaselineReader(PilotReader):
                 "Leave out --cluster, and give --cluster-size and --icc.",
                 code="too-little-data",
             )
-        self.clustering = correlations.clustering(parts, self.request.estimand)
-        n = pilot.n / Clusters(self.columns, self.clustering).share_inflation
+        self.clustering = correlations.clustering(parts, self.study.estimand)
+        n = pilot.n / Clusters(self.study.columns, self.clustering).share_inflation
         return replace(
             pilot,
             n=n,

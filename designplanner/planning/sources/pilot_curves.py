@@ -50,7 +50,7 @@ def as_followed(reader: PilotReader, pilot: Pilot, follow_up: FollowUp) -> Pilot
     assert people is not None
     assert people.censored is not None
     censored = people.censored
-    outcome = Survival(censored.measure, curves_of(people, reader.request.estimand), follow_up)
+    outcome = Survival(censored.measure, curves_of(people, reader.study.estimand), follow_up)
     assumed = with_curves(pilot.assumed, outcome, same_means=True)
     before, after = pilot.assumed.unadjusted, assumed.unadjusted
     growth = {cell: float(ratio(after.variance(*cell), before.variance(*cell))) for cell in CELLS}

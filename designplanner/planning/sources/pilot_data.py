@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 from designplanner import designs
 from designplanner.core.adjustment import Term
 from designplanner.core.arms import CELLS
-from designplanner.core.columns import Columns, Source
+from designplanner.core.columns import Source
 from designplanner.core.errors import InputError
-from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.plan import Clustering, Learning, Stratification
 from designplanner.core.record import Array, Mask
 from designplanner.core.remarks import Remark, texts_of
@@ -35,16 +34,13 @@ from designplanner.outcomes import Outcome, outcome_of
 from designplanner.outcomes.assumptions import Assumptions, SharedBudget, interpolated_effect
 from designplanner.outcomes.sampling import Pool
 from designplanner.planning.pilot import Pilot, from_trial
-from designplanner.planning.request import Request
 from designplanner.planning.sources import correlations
 from designplanner.randomization import Clusters
 from designplanner.significance.t_test import Significance
 from designplanner.simulation.sources import slope_on
-from designplanner.study.columns import without
-from designplanner.study.fitting import Fitting
-from designplanner.study.stored import PlanRecord
+from designplanner.study.record import Study
 from designplanner.trial import design_search, readers
-from designplanner.trial.lists import Listing, SetChances
+from designplanner.trial.lists import Listing
 from designplanner.trial.readers import Participants
 
 # A pilot up to this size is also read row by row, for the shape of its outcome.
@@ -54,10 +50,7 @@ _MOST_ROWS = 1_000_000
 @dataclass
 class PilotReader:
     table: Table
-    columns: Columns
-    request: Request
-    fitting: Fitting
-    summary: bool
+    study: Study  # as it reads the pilot, which is an ex-post trial
     terms: dict[str, Term] | None = None
     slopes: tuple[float, ...] | None = None
     fit_cost: FitCost | None = None
@@ -70,25 +63,26 @@ class PilotReader:
     warnings: list[Remark] = field(default_factory=list)
 
     def read(self) -> tuple[Pilot, Source]:
-        listing, design, summary = Listing(self.table), designs.default(), self.summary
-        self.columns = columns = listing.with_places(self.columns, self.columns)
+        listing, summary = Listing(self.table), self.study.given["summary"]
+        columns = listing.with_places(self.study.columns, self.study.columns)
+        self.study = study = self.study.about(columns)
         if not (summary or (columns.treatment and self.table.find(columns.treatment))):
             self._refuse_without_treatment()
         set_chances = None if summary else listing.set_chances(columns)
         people, fitted = None, None
         if summary or not (set_chances or readers.needs_rows(columns)):
-            loaded = readers.load_cells(self.table, columns, design=design, summary=summary)
+            loaded = readers.load_cells(self.table, study)
             has_shape = outcome_of(binary=loaded.source.binary).free_spread
             if (
                 has_shape
                 and not (summary or self.table.remote)
                 and loaded.source.rows <= _MOST_ROWS
             ):
-                people = self._people(None)
+                people = readers.load_rows(self.table, study)
         else:
-            people = self._people(set_chances)
+            people = readers.load_rows(self.table, study, set_chances)
             fitted = self._adjust(people)
-            loaded = people.loaded(columns, design, fitted)
+            loaded = people.loaded(fitted)
         source, self.people = loaded.source, people
         self.warnings += ignored_censoring(self.table, columns)
         self.notes += texts_of(self.table.store.notes)
@@ -97,13 +91,11 @@ class PilotReader:
             self._remark_on(people)
         if people is None or people.scores is None:
             self.notes.append(readers.IN_SAMPLE)
-        warnings, notes = design_search.randomization(
-            listing, columns, design, loaded, summary=summary
-        )
+        warnings, notes = design_search.randomization(listing, study, loaded)
         self.notes += notes
         self.warnings += warnings
         if loaded.sample.parts is not None:
-            self.randomization = loaded.randomization(columns, design)
+            self.randomization = loaded.randomization(study)
         pilot = self._pilot(loaded.sample, outcome_of(binary=source.binary))
         if people is not None and pilot.assumed.outcome.free_spread:
             pilot = replace(pilot, pools=self._pools(people, fitted))
@@ -116,7 +108,7 @@ class PilotReader:
 
     def _refuse_without_treatment(self) -> None:
         try:
-            self.table.position(needed(self.columns.treatment, "treatment"))
+            self.table.position(needed(self.study.columns.treatment, "treatment"))
         except InputError as error:
             raise InputError(
                 f"{error.message} If nobody in these data has been treated yet, add --baseline.",
@@ -124,26 +116,16 @@ class PilotReader:
                 options=("treatment", *error.options),
             ) from error
 
-    def _people(self, set_chances: SetChances | None) -> Participants:
-        return readers.load_rows(
-            self.table,
-            self.columns,
-            self.fitting,
-            design=designs.default(),
-            lower_is_better=self.request.lower_is_better,
-            set_chances=set_chances,
-        )
-
     def _adjust(self, people: Participants) -> Array | None:
         """Fits the whole pilot, and returns a g for each row that does not flatter that fit."""
         rows = people.rows
-        if not self.columns.adjust:
+        if not self.study.columns.adjust:
             return None
-        estimand, seed = self.request.estimand, self.request.seed
+        estimand, seed = self.study.estimand, self.study.seed
         f = people.grouping(estimand).f
-        regression = adjustment.Regression.of(rows, self.columns.adjust, f, estimand)
+        regression = adjustment.Regression.of(rows, self.study.columns.adjust, f, estimand)
         self.warnings += adjustment.gaps(regression.covariates)
-        if not self.request.goal.refit:
+        if not self.study.goal.refit:
             fitted, self.terms = regression.out_of_fold(seed), regression.fit()
             return fitted
         fitted = regression.at_best(seed)
@@ -183,23 +165,23 @@ class PilotReader:
         return replace(assumed, cutoff_offset=offset)
 
     def _pilot(self, sample: Sample, outcome: Outcome) -> Pilot:
-        request, estimand = self.request, self.request.estimand
+        study, estimand, budget = self.study, self.study.estimand, self.study.columns.budget
         trial, parts = sample.trial(estimand), sample.parts_for(estimand)
         if parts is not None:
             trial = parts.weighted(trial)
-        pilot, warnings = from_trial(trial, estimand, outcome, request.budget)
+        pilot, warnings = from_trial(trial, estimand, outcome, budget)
         self.warnings += warnings
-        if request.budget:
-            assumed = self._under_budget(pilot.assumed, sample, request.budget)
+        if budget:
+            assumed = self._under_budget(pilot.assumed, sample, budget)
             pilot = replace(pilot, assumed=assumed)
-        method = Method(designs.default(), estimand, "auto", request.budget)
+        method = Method(designs.default(), estimand, "auto", budget)
         result = sample.estimate(method)
         if parts is not None:
             pilot = self._as_randomized(pilot, parts, result, method.estimator.estimate(trial))
         if not (estimand.tested and result.usable):
             return pilot
-        test = Significance(request.test.alpha)
-        analysis = Analysis(method.design, None, test, request.lower_is_better)
+        test = Significance(study.test.alpha)
+        analysis = Analysis(method.design, None, test, study.lower_is_better)
         return replace(pilot, estimate=analysis.summarise(estimand, result))
 
     def _as_randomized(
@@ -221,19 +203,19 @@ class PilotReader:
                 "are. Leave out --cluster, and give --cluster-size and --icc.",
                 code="too-little-data",
             )
-        self.clustering = correlations.clustering(parts, self.request.estimand)
+        self.clustering = correlations.clustering(parts, self.study.estimand)
         design_effect = max(1.0, float(result.variance / simple.variance))
         return replace(
             pilot,
-            n=pilot.n / Clusters(self.columns, self.clustering).share_inflation,
+            n=pilot.n / Clusters(self.study.columns, self.clustering).share_inflation,
             count={cell: people / design_effect for cell, people in count.items()},
             variance_df=float(result.df),
         )
 
     def _pools(self, people: Participants, fitted: Array | None) -> dict[tuple[int, int], Pool]:
-        rows, estimand = people.rows, self.request.estimand
+        rows, estimand = people.rows, self.study.estimand
         analysed = rows.outcome if fitted is None else rows.outcome - fitted
-        members = _members(rows.treatment, people.grouping(estimand))
+        members = members_of(rows.treatment, people.grouping(estimand))
         if fitted is not None and estimand.total_weight:
             self.slopes = tuple(slope_on(analysed[i], rows.outcome[i]) for i in members.values())
         return {cell: Pool.of(analysed[index]) for cell, index in members.items()}
@@ -243,43 +225,5 @@ def _effect_at_cut_off(trial: Trial) -> float:
     return float(np.nan_to_num(trial.cutoff_effect, nan=interpolated_effect(trial.moments)))
 
 
-def people_like_plan(table: Table, plan: PlanRecord, columns: Columns) -> Participants:
-    """A pilot, read as the plan read its own."""
-    fitting = Fitting(seed=plan.seed)
-    if plan.learning and columns.features:
-        fitting = fitting.like(plan.learning)
-    columns = without(columns, "strata", "cluster")
-    if not any(term.fitted for term in (plan.adjustment or {}).values()):
-        columns = without(columns, "adjust")
-    people = readers.load_rows(
-        table, columns, fitting, design=designs.default(), lower_is_better=plan.lower_is_better
-    )
-    table.warnings += people.rows.warnings
-    return people
-
-
-def pools_like_plan(
-    table: Table, plan: PlanRecord, columns: Columns
-) -> dict[tuple[int, int], Pool]:
-    people = people_like_plan(table, plan, columns)
-    rows, estimand = people.rows, ESTIMANDS[plan.estimand]
-    fitted = (
-        adjustment.apply(plan.adjustment, rows.covariates)
-        if plan.adjustment and plan.adjustment.keys() <= rows.covariates.keys()
-        else 0.0
-    )
-    members = _members(rows.treatment, people.grouping(estimand))
-    if plan.baseline and not rows.treatment.any():
-        members = {(s, t): members[0, t] for s, t in CELLS}
-    for (s, t), index in members.items():
-        if len(index) < 2 and plan.assumptions.share(t) > 0:
-            name = estimand.groups.cell_name(s, t)
-            raise InputError(
-                f"{table.name} has {len(index)} participants {name}, too few to resample.",
-                code="too-little-data",
-            )
-    return {cell: Pool.of((rows.outcome - fitted)[index]) for cell, index in members.items()}
-
-
-def _members(treatment: Mask, by: Grouping) -> dict[tuple[int, int], NDArray[np.intp]]:
+def members_of(treatment: Mask, by: Grouping) -> dict[tuple[int, int], NDArray[np.intp]]:
     return {(s, t): np.flatnonzero((treatment == s) & (by.members(t) > 0)) for s, t in CELLS}

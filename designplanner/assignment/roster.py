@@ -1,0 +1,296 @@
+"""`assign` with a roster: the list, with the columns that record its draw."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from designplanner import designs
+from designplanner.assignment import check_codes
+from designplanner.assignment.draw import Draw, randomize
+from designplanner.core.adjustment import measured
+from designplanner.core.arms import NOT_RANDOMIZED
+from designplanner.core.columns import Columns
+from designplanner.core.errors import InputError
+from designplanner.core.estimands import benefit_sign
+from designplanner.core.indexing import count_of
+from designplanner.core.list_columns import (
+    CHANCE_COLUMN,
+    CHECK_COLUMN,
+    CLUSTER_COLUMN,
+    OVERRIDE_COLUMN,
+    PLAN_COLUMN,
+    ROW_COLUMN,
+    SCORE_COLUMN,
+    SEED_COLUMN,
+    STRATUM_COLUMN,
+    TARGETED_COLUMN,
+)
+from designplanner.core.placement import Placement
+from designplanner.core.record import Array
+from designplanner.core.remarks import Remark, result_fields
+from designplanner.core.results import AssignmentRecord
+from designplanner.data import read_columns, read_rows, write_roster
+from designplanner.data.flags import Rule
+from designplanner.data.given_arrays import GivenArrays
+from designplanner.data.roster import read_roster
+from designplanner.data.rows import read_placement
+from designplanner.data.store import DataFrame
+from designplanner.data.table import Table, TableSource
+from designplanner.estimators.layout import Layout
+from designplanner.inference import rules
+from designplanner.inference.adjustment import gaps
+from designplanner.inference.features import take
+from designplanner.inference.folds import canonical_order
+from designplanner.inference.learners import Learner
+from designplanner.inference.rules import Grouping
+from designplanner.randomization import Clusters
+from designplanner.study.columns import RULE_FIELDS, given_columns, over_plan, without
+from designplanner.study.departures import overridden, rule_departures
+from designplanner.study.record import Study
+from designplanner.study.stored import EDITED, PlanRecord
+from designplanner.trial.readers import require_varying_score
+from designplanner.trial.unstated_design import is_identifier
+
+
+def make_list(
+    study: Study, table: Table, arrays: GivenArrays, seed: int, out: Path | None
+) -> tuple[AssignmentRecord, DataFrame]:
+    assert study.plan is not None
+    plan, given, columns = study.plan, study.given, study.columns
+    covariates = [name for name in columns.adjust if table.find(name)]
+    analysed = (
+        columns.score,
+        columns.versus_score,
+        columns.outcome,
+        *columns.features,
+        *covariates,
+    )
+    _keep_codes(table, plan, columns)
+    frame = read_roster(table, filter(None, analysed)).copy()
+    table = arrays.on(table)
+    frame = frame.assign(**arrays.columns)
+    # The list loses the value labels, so what they suggest must be said now.
+    read_columns(table, covariates=covariates)
+    warnings = [EDITED] if plan.edited else []
+    warnings += _repeated_identifiers(frame)
+    new: dict[str, Any] = {}
+    if columns.features:
+        new[SCORE_COLUMN] = _frozen_scores(table, plan, given["pilot"])
+    targets = _targets(table, plan, columns, new.get(SCORE_COLUMN))
+    study = _with_clusters(study, table)
+    columns, randomization = study.columns, study.randomization
+    placement, respellings = read_placement(table, columns)
+    rule_or_none = targets or Grouping(np.zeros(len(frame), dtype=bool))
+    draw = randomize(plan, randomization, rule_or_none, seed, placement)
+    warnings += respellings + _as_planned(plan, columns, placement, draw)
+    if targets is None:
+        warnings.append(
+            Remark.of(
+                "roster-without-rule",
+                "The roster has no column for the rule. Add it before you evaluate the trial.",
+                options=("rule",),
+            )
+        )
+    elif not columns.rule or (columns.rule, columns.targeted) != (
+        plan.columns.rule,
+        plan.columns.targeted,
+    ):
+        new[TARGETED_COLUMN] = draw.targeted.astype(int)
+    if changes := rule_departures(plan.columns, given_columns(given)):
+        warnings += [
+            change.reworded(f"{change.text} The list records this, and evaluate will list it.")
+            for change in changes
+        ]
+        new[OVERRIDE_COLUMN] = " ".join(
+            f"{name}={value}" for name, value in given.among(RULE_FIELDS).items()
+        )
+    new |= _assignments(plan, columns, draw, seed, placement, knows_rule=targets is not None)
+    for name, values in new.items():
+        _add_column(frame, table, name, values)
+    if out is not None:
+        warnings += write_roster(frame, out)
+    arms = study.design.arms(study.estimand)
+    record = AssignmentRecord(
+        design=plan.recommended,
+        n=int(np.sum(draw.arm != NOT_RANDOMIZED)),
+        allocation={name: int(np.sum(draw.arm == index)) for name, index in arms.items()},
+        seed=seed,
+        randomization=randomization.describe(study.design, placement),
+        fingerprint=plan.fingerprint,
+        **result_fields([*table.store.notes, *table.warnings, *warnings]),
+    )
+    return record, frame
+
+
+def _with_clusters(study: Study, table: Table) -> Study:
+    if study.columns.cluster or not isinstance(study.randomization, Clusters):
+        return study
+    if not table.find("cluster"):
+        raise InputError(
+            "The plan randomizes whole clusters. Name their column with --cluster.",
+            code="missing-option",
+        )
+    return study.about(study.columns.model_copy(update={"cluster": "cluster"}))
+
+
+def _keep_codes(table: Table, plan: PlanRecord, columns: Columns) -> None:
+    """A list has no value labels, so a column that is analysed by its codes must keep them."""
+    table.measure(
+        [columns.score, columns.versus_score, columns.outcome, *measured(plan.adjustment)]
+    )
+    for name in (columns.rule, columns.versus_rule):
+        if name and table.find(name) and Rule(table, name, columns.targeted).goes_by_codes:
+            table.go_by_codes(name)
+
+
+def _as_planned(
+    plan: PlanRecord, columns: Columns, placement: Placement | None, draw: Draw
+) -> list[Remark]:
+    """Warnings, where the roster is not what the plan is for."""
+    found = overridden("strata", columns.strata, plan.columns.strata)
+    size, planned, what = len(draw.arm), plan.design.enrol, "participants"
+    if placement is not None and placement.cluster is not None and plan.design.clusters:
+        size, planned = count_of(placement.cluster), sum(plan.design.clusters.values())
+        what = "clusters"
+    if plan.design.screened:
+        # The number to randomize is what counts, and screening as planned leaves it to chance.
+        enrolled = int(np.sum(draw.arm != NOT_RANDOMIZED))
+        size, what = planned if size == plan.design.screened else enrolled, "to randomize"
+    if size != planned:
+        found.append(
+            Remark.of(
+                "roster-size",
+                f"The roster has {size:,} {what}, where the plan enrols {planned:,}. The arms keep "
+                "the plan's proportions, but the power differs.",
+                options=("roster",),
+            )
+        )
+    if placement is not None:
+        drawn = draw.arm != NOT_RANDOMIZED
+        lacking = Layout(
+            draw.arm[drawn], 3, placement.take(drawn), np.ones(drawn.sum())
+        ).lacks_an_arm()
+        if lacking.any():
+            found.append(
+                Remark.of(
+                    "strata-dropped",
+                    f"{lacking.sum():,} of the roster are in strata too small to hold every arm, "
+                    "so the analysis will leave them out. Merge those strata with others, and "
+                    "assign again.",
+                    options=("strata",),
+                )
+            )
+    return found
+
+
+def _repeated_identifiers(frame: DataFrame) -> list[Remark]:
+    names = [name for name in frame.columns if is_identifier(str(name))]
+    return [
+        Remark.of(
+            "repeated-people",
+            f"Column {name!r} has repeats, and every row is randomized as a person of its own. "
+            "Check that nobody is listed twice.",
+            options=("roster",),
+        )
+        for name in names
+        if frame[name].duplicated().to_numpy().any()
+    ]
+
+
+def _targets(
+    table: Table, plan: PlanRecord, columns: Columns, learned: Array | None
+) -> Grouping | None:
+    """Whom the rule targets. An ex-post trial can be randomized without knowing."""
+    if learned is not None:
+        return rules.grouping(None, learned, columns)
+    name = columns.score or columns.rule or ("score" if columns.budget else "rule")
+    needed = designs.named(plan.recommended).randomizes_by_rule
+    if (
+        not needed
+        and without(columns, "strata", "cluster")
+        == without(over_plan(plan.columns, Columns()), "strata", "cluster")
+        and not table.find(name)
+    ):
+        return None
+    if columns.score or columns.budget:
+        score = read_columns(table, numbers=[name], rule=columns)[name]
+        require_varying_score(name, score, columns)
+        return rules.grouping(None, score, columns)
+    return Grouping(read_columns(table, flags=[name], rule=columns)[name])
+
+
+def _frozen_scores(roster: Table, plan: PlanRecord, pilot: TableSource) -> Array:
+    assert plan.learning is not None
+    table, features = Table(pilot, plan.reading), plan.columns.features
+    if plan.pilot and plan.pilot.checksum not in (None, table.checksum()):
+        raise InputError(
+            f"{table.name} is not the pilot that the plan was made from: its checksum differs.",
+            code="plan-mismatch",
+            options=("pilot",),
+        )
+    rows = read_rows(table, plan.columns)
+    learner = Learner.checked(plan.learning.learner, plan.learning.meta_learner, plan.seed)
+    training = {name: rows.covariates[name] for name in features}
+    order = canonical_order([rows.outcome, rows.treatment, *training.values()])
+    benefit = benefit_sign(plan.lower_is_better) * rows.outcome[order]
+    new = read_columns(roster, covariates=features)
+    roster.warnings += [*rows.warnings, *gaps(new)]
+    return learner.scores(take(training, order), rows.treatment[order], benefit, new)
+
+
+def _assignments(
+    plan: PlanRecord,
+    columns: Columns,
+    draw: Draw,
+    seed: int,
+    placement: Placement | None,
+    *,
+    knows_rule: bool,
+) -> dict[str, Any]:
+    treatment: Any = draw.treatment.astype(int)
+    if columns.treated is not None or columns.control is not None:
+        treatment = np.where(
+            draw.treatment, columns.treated or "treated", columns.control or "control"
+        )
+    design, chances = (
+        designs.named(plan.recommended),
+        np.round(draw.chances, 6)[draw.targeted.astype(int)],
+    )
+    if (screened_out := draw.arm == NOT_RANDOMIZED).any():
+        treatment = np.where(screened_out, None, treatment.astype(object))
+        chances = np.where(screened_out, np.nan, chances)
+    new = design.list_columns(draw.arm, columns)
+    # These let evaluate follow the randomization with no plan to hand.
+    if placement is not None and placement.stratum is not None:
+        new[STRATUM_COLUMN] = placement.stratum + 1
+    if placement is not None and placement.cluster is not None:
+        new[CLUSTER_COLUMN] = placement.cluster + 1
+    # The prefix keeps a spreadsheet from reading the fingerprint as a number.
+    fingerprint, row = f"sha256:{plan.fingerprint}", np.arange(1, len(draw.arm) + 1)
+    return new | {
+        columns.treatment or "treatment": treatment,
+        **({CHANCE_COLUMN: chances} if design.randomizes_by_rule else {}),
+        ROW_COLUMN: row,
+        CHECK_COLUMN: check_codes.written(
+            fingerprint, row, draw.arm, draw.targeted if knows_rule else None
+        ),
+        SEED_COLUMN: seed,
+        PLAN_COLUMN: fingerprint,
+    }
+
+
+def _add_column(frame: Any, table: Table, name: str, values: Any) -> None:
+    existing = table.find(name)
+    if existing is None:
+        frame[name] = values
+    elif name != TARGETED_COLUMN or not np.array_equal(
+        read_columns(table, flags=[name])[name], values
+    ):
+        raise InputError(
+            f"{table.name} already has a column {existing!r}, which assign would have to "
+            "overwrite. If these people are not yet randomized, rename or remove that column.",
+            code="column-clash",
+        )

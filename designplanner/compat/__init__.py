@@ -1,0 +1,1 @@
+"""What earlier releases did, and every later one must go on doing."""

@@ -1,0 +1,56 @@
+"""The demo's data. No real person is in them."""
+
+import numpy as np
+import pandas
+
+from designplanner.data.store import DataFrame
+
+
+def source() -> np.random.RandomState:
+    """NumPy promises that this generator's stream will never change."""
+    return np.random.RandomState(1)
+
+
+def people(random: np.random.RandomState, n: int) -> DataFrame:
+    baseline = random.normal(50, 10, n).round(1)
+    return pandas.DataFrame(
+        {
+            "id": [f"{i:04}" for i in range(1, n + 1)],
+            "baseline": baseline,
+            "rule": (baseline < 47).astype(int),
+        }
+    )
+
+
+def with_outcome(random: np.random.RandomState, people: DataFrame) -> DataFrame:
+    """The treatment helps those who start low, and slightly harms the rest."""
+    effect = 1.5 - 0.55 * (people["baseline"] - 50)
+    noise = random.normal(0, 6 + 2 * people["treatment"])
+    return people.assign(
+        outcome=(25 + 0.7 * people["baseline"] + effect * people["treatment"] + noise).round(1)
+    )
+
+
+def survey(random: np.random.RandomState) -> DataFrame:
+    """Households in 60 villages, before any programme."""
+    village = np.repeat(np.arange(60), 20)
+    assets = random.normal(0, 0.5, 60)[village] + random.normal(size=len(village))
+    own = random.normal(0, 8, 60)[village] + random.normal(0, 25, len(village))
+    income = (100 + 15 * assets + own).round()
+    return pandas.DataFrame({"village": village + 1, "assets": assets.round(2), "income": income})
+
+
+def customers(random: np.random.RandomState) -> DataFrame:
+    """Last quarter's customers, with a model's prediction of what an offer would add."""
+    uplift = random.normal(0, 0.02, 20_000).round(4)
+    bought = random.random_sample(len(uplift)) < 0.05 + 0.5 * uplift
+    return pandas.DataFrame({"uplift": uplift, "bought": bought.astype(int)})
+
+
+def survival(random: np.random.RandomState) -> DataFrame:
+    """Patients who enter over 18 months. The treatment helps those who have the marker."""
+    marker, treatment = random.random_sample(960) < 0.4, random.permutation(960) % 2
+    time = random.exponential(12 / np.log(2) / 0.6 ** (marker * treatment))
+    seen = np.minimum(30 - random.uniform(0, 18, 960), random.exponential(100, 960))
+    followed = {"months": np.minimum(time, seen).round(1), "died": (time <= seen).astype(int)}
+    return pandas.DataFrame({"marker": marker.astype(int), "treatment": treatment} | followed)
