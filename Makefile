@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test validate lint formulas
+.PHONY: demo test validate lint formulas options
 
 demo: $(VENV)/.core
 	$(BIN)/designplanner demo --out demo
@@ -18,10 +18,14 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 formulas: $(VENV)/.lint
 	$(BIN)/python -m designplanner.symbolic.generate
 	$(BIN)/ruff format designplanner/symbolic/generated.py
+
+options: $(VENV)/.core
+	$(BIN)/python -m designplanner.options.reference > docs/options.md
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

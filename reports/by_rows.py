@@ -17,8 +17,9 @@ from designplanner.core.estimands import ESTIMANDS
 from designplanner.data import Table
 from designplanner.designs.method import Method
 from designplanner.inference.randomization_test import tails
+from designplanner.options import Given, Verb
 from designplanner.reporting.blocks import Block, Heading, Paragraph
-from designplanner.study.fitting import Fitting
+from designplanner.study import study_of
 from designplanner.trial import readers
 from reports.common import OUTSIDE_DATA, table
 
@@ -103,10 +104,8 @@ def _claims(trial: pd.DataFrame, name: str, seed: int, **question: Any) -> dict[
     """By each test. Redrawing for one estimand at its null is far quicker than all of evaluate."""
     result = dp.evaluate(trial, **COLUMNS, estimand=name, **question)
     estimate, design, null = result.estimates[name], designs.default(), -(result.margin or 0)
-    rows = readers.load_rows(
-        Table(trial), result.columns, Fitting(), design=design, lower_is_better=False
-    )
-    (test,) = rows.redrawn(result.columns, design, None, alpha=0.05, seed=seed).values()
+    study = study_of(Given.to(Verb.EVALUATE, COLUMNS | {"seed": seed}))
+    (test,) = readers.load_rows(Table(trial), study).redrawn(None).values()
     estimator = Method(design, ESTIMANDS[name]).estimator
     reference = replace(test, draws=REDRAWS).reference(estimator, null)
     statistic = (estimate.estimate - null) / estimate.std_error

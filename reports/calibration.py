@@ -14,7 +14,7 @@ from designplanner.core.arms import treatment_in
 from designplanner.core.columns import Reading
 from designplanner.data import Table
 from designplanner.planning.scenario import Scenario, registered_protocol
-from designplanner.planning.sources.pilot_data import pools_like_plan
+from designplanner.planning.sources.populations import pools_like_plan
 from designplanner.reporting.blocks import Block, Bullets, Heading, Paragraph
 from designplanner.reporting.figures import style
 from designplanner.simulation.population import Population

@@ -40,10 +40,10 @@ def plan(pilot: TableSource | None = None, **options: Unpack[PlanOptions]) -> Pl
         check_plan_folder(Path(given["out"]).expanduser(), force=given["force"])
     # Files are read once, before any work: a pipe cannot be read again.
     moments, words = given["moments"], given.values.get("words", words_in(given["out"]))
-    given = given.changed(
-        moments=None if moments is None else read_assumptions(moments),
-        words=None if words is None else read_words(words),
-    )
+    if moments is not None and pilot is None:
+        given = given.changed(moments=read_assumptions(moments))
+    if words is not None:
+        given = given.changed(words=read_words(words))
     study = study_of(given, data=name_of(pilot))
     table = None if pilot is None else arrays.on(Table(pilot, study.reading))
     record = draft(study, table)

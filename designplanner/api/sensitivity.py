@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from numpy.typing import ArrayLike as ArrayLike
-
 from designplanner.api.results import Plan, StoredPlan
 from designplanner.core import checks
 from designplanner.data.store import DataFrame
-from designplanner.planning.grid import solved
+from designplanner.planning.grid import Varied, solved
 
 
 def sensitivity(
@@ -15,13 +13,13 @@ def sensitivity(
     *,
     solve_for: str | None = None,
     design: str | None = None,
-    effect: ArrayLike | None = None,
-    power: ArrayLike | None = None,
-    alpha: ArrayLike | None = None,
-    n: ArrayLike | None = None,
-    p_f: ArrayLike | None = None,
-    sd_scale: ArrayLike | None = None,
-    shift: ArrayLike | None = None,
+    effect: Varied = None,
+    power: Varied = None,
+    alpha: Varied = None,
+    n: Varied = None,
+    p_f: Varied = None,
+    sd_scale: Varied = None,
+    shift: Varied = None,
 ) -> DataFrame:
     """Solve for "n", "power" or the detectable "effect" in many scenarios, one to a row.
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas
-from numpy.typing import ArrayLike as ArrayLike
+from numpy.typing import ArrayLike
 
 from designplanner.core import checks
 from designplanner.core.errors import InputError
@@ -20,6 +20,7 @@ from designplanner.planning.sensitivity import varied
 from designplanner.planning.solve import detectable_effect, required_n
 from designplanner.study.stored import PlanRecord
 
+Varied: TypeAlias = ArrayLike | None  # None keeps the plan's own value
 _BOUNDS: dict[str, dict[str, float]] = {
     "effect": {},
     "power": {"above": 0, "below": 1},
@@ -51,9 +52,9 @@ class _Case(NamedTuple):
 
 
 def solved(
-    planned: PlanRecord, name: str, given: dict[str, Any], solve_for: str | None
+    planned: PlanRecord, name: str, given: dict[str, Varied], solve_for: str | None
 ) -> DataFrame:
-    """`name` is the design. `given` has each input that may vary, or None for the plan's own."""
+    """`name` is the design."""
     n, power, alpha, sd_scale = (given[key] for key in ("n", "power", "alpha", "sd_scale"))
     unknown = checks.choice(
         "solve-for", solve_for or ("n" if n is None else "power"), ("n", "power", "effect")

@@ -17,7 +17,7 @@ from designplanner.core.words import percent
 from designplanner.data import explain, read_json
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.target import aimed_at
-from designplanner.sequential.stopping import Stage
+from designplanner.significance.stopping import Stage
 from designplanner.study.stored import PlanRecord
 
 Previous: TypeAlias = EvaluationRecord | str | os.PathLike[str] | Mapping[str, Any] | None

@@ -7,7 +7,7 @@ import numpy as np
 from designplanner.core.indexing import Codes
 from designplanner.core.record import Mask
 from designplanner.estimators.base import Estimates
-from designplanner.sequential.stopping import more_extreme
+from designplanner.significance.stopping import more_extreme
 from designplanner.significance.t_test import moved_to_t, normal_score
 from designplanner.simulation.protocol import Protocol
 
@@ -36,7 +36,7 @@ def stop(protocol: Protocol, results: list[Estimates], *, for_futility: bool) ->
 
 
 def covers(protocol: Protocol, results: list[Estimates], look: Codes, truth: float) -> Mask:
-    """The interval of `sequential.stopping`, with the drift at the batch's typical precision."""
+    """The interval of `significance.stopping`, with the drift at the batch's typical precision."""
     looks, test, covered = protocol.test.looks, protocol.test, np.zeros(len(look), dtype=bool)
     assert looks is not None
     for k, result in enumerate(results):

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import designplanner as dp
-from designplanner.sequential.stopping import Stage
 from designplanner.significance.boundaries import Boundaries
+from designplanner.significance.stopping import Stage
 from designplanner.significance.t_test import Significance
 from tests.helpers import COLUMNS, REFERENCE, people, refuses, warning_with, within_chance
 
