@@ -59,6 +59,9 @@ class Labels(Column):
             return index.astype(np.uint8) + np.uint8(1)
         return np.array(numbers, np.uint8)[index]
 
+    def absent(self, values: Any) -> Any:
+        return values == UNKNOWN
+
     def _number(self, text: str) -> int:
         label = key(text)
         if label in self.missing:

@@ -47,13 +47,9 @@ def _is_a_status(name: str) -> bool:
 class Times(NumberColumn):
     def read(self, batch: Batch) -> Array:
         values = super().read(batch)
-        if (negative := values < 0).any():
-            raise self.error(
-                batch,
-                negative,
-                "but a time cannot be negative. Count it from randomization.",
-                code="invalid-value",
-            )
+        self.refuse(
+            batch, values < 0, "but a time cannot be negative. Count it from randomization."
+        )
         return values
 
 
@@ -64,7 +60,7 @@ class Events(Rule):
         "Name the value that means the event with --event-label. There can be only one kind of "
         "event."
     )
-    option, known_pairs = "--event-label", _PAIRS
+    option, pairs = "--event-label", _PAIRS
 
     def read(self, batch: Batch) -> Any:
         found = super().read(batch)

@@ -30,8 +30,6 @@ _RULE_PAIRS = (
     *((f"{no}{yes}", yes) for no in ("un", "not ") for yes in ("targeted", "treated")),
     *((f"{no} {yes}", yes) for no in ("do not", "don't") for yes in ("treat", "target")),
 )
-# "Treated" would be a treatment, so it is not a value of the column that marks the rule's arm.
-_RULE_ARM_PAIRS = (*YES_NO, ("random", "rule"))
 # In a label, these suggest that its code means yes.
 _AFFIRMS = re.compile(
     r"\b(yes|oui|ja|s[ií]\b|true|treat|target|give|offer|send|eligible|select|rule)"
@@ -42,13 +40,13 @@ class Flags(Column):
     """Read as 1, 0, or -1 for missing."""
 
     remedy = "Correct it, or give --missing if it stands for a missing value."
+    pairs: Sequence[tuple[str, str]]  # the words that it knows for no and yes
 
-    def __init__(self, table: Table, name: str, pairs: Sequence[tuple[str, str]]) -> None:
+    def __init__(self, table: Table, name: str) -> None:
         super().__init__(table, name)
-        self.pairs = pairs
         # Codes may follow sort order, as in 0 = rule, 1 = random, so a known word comes first.
         labels = self.description.labels.values()
-        self.decoded |= any(truth(key(label), pairs) is not None for label in labels)
+        self.decoded |= any(truth(key(label), self.pairs) is not None for label in labels)
 
     def read(self, batch: Batch) -> Any:
         texts, index = distinct(self.raw(batch))
@@ -58,6 +56,9 @@ class Flags(Column):
                 batch, index == answers.index(None), self._problem(texts), code="unclear-coding"
             )
         return index.astype(np.int8) if answers == [0, 1] else np.array(answers, np.int8)[index]
+
+    def absent(self, values: Any) -> Any:
+        return values < 0
 
     def _answers(self, texts: list[str]) -> list[int | None]:
         if not self.decoded:
@@ -94,9 +95,8 @@ class Flags(Column):
 
 class RuleArm(Flags):
     remedy = "Recode it so that 1 is the rule's arm, or give --missing for a missing value."
-
-    def __init__(self, table: Table, name: str) -> None:
-        super().__init__(table, name, _RULE_ARM_PAIRS)
+    # "Treated" would be a treatment, so it is not a value of this column.
+    pairs = (*YES_NO, ("random", "rule"))
 
 
 class Rule(Flags):
@@ -105,12 +105,12 @@ class Rule(Flags):
     remedy = "Name the targeted value with --targeted, or a missing one with --missing."
 
     option = "--targeted"
-    known_pairs: Sequence[tuple[str, str]] = _RULE_PAIRS
+    pairs: Sequence[tuple[str, str]] = _RULE_PAIRS
 
     def __init__(
         self, table: Table, name: str, targeted: str | None = None, *, second: bool = False
     ) -> None:
-        super().__init__(table, name, self.known_pairs)
+        super().__init__(table, name)
         self.targeted, self.second = targeted, second
         self._seen: dict[str, bool] = {}  # each label, and whether it is the targeted one
         if targeted is not None:

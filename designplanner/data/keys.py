@@ -13,7 +13,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.indexing import Codes, Index, number
 from designplanner.core.limits import MAX_UNITS
 from designplanner.core.placement import Placement
-from designplanner.core.record import Array
+from designplanner.core.record import Array, Mask
 from designplanner.core.remarks import Remark
 from designplanner.data.arrays import Raw, distinct, is_text, text_array, view
 from designplanner.data.numerals import label_number
@@ -22,7 +22,7 @@ from designplanner.data.table import Table
 from designplanner.data.values import Column, NumberColumn
 from designplanner.data.words import fold, number_text, quoted
 
-MISSING, _UNSEEN = -1, -2
+_NO_LABEL, _UNSEEN = -1, -2
 
 
 class Keys(Column):
@@ -52,10 +52,13 @@ class Keys(Column):
         by_row: Codes = codes[index]
         return by_row
 
+    def absent(self, values: Any) -> Any:
+        return values == _NO_LABEL
+
     def _number(self, text: str) -> int:
         label = same_label(text)
         if label in self.missing:
-            code = MISSING
+            code = _NO_LABEL
         elif label in self._by_label:
             code = self._by_label[label]
             self._note_respelling(self.spellings[code], text.strip())
@@ -110,14 +113,12 @@ def same_label(text: str) -> str:
 class Chances(NumberColumn):
     def read(self, batch: Batch) -> Array:
         values = super().read(batch)
-        if (wrong := (values <= 0) | (values >= 1)).any():
-            raise self.error(
-                batch,
-                wrong,
-                "but a chance of treatment must be above 0 and below 1. Give it as a fraction, and "
-                "leave out those who could get only one arm.",
-                code="invalid-value",
-            )
+        self.refuse(
+            batch,
+            (values <= 0) | (values >= 1),
+            "but a chance of treatment must be above 0 and below 1. Give it as a fraction, and "
+            "leave out those who could get only one arm.",
+        )
         return values
 
 
@@ -137,9 +138,13 @@ class Placer:
 
     def read(self, batch: Batch, absent: dict[Column, Any]) -> list[Any]:
         """The values, in the order of `columns`. Missing ones are marked in `absent`."""
+        return [column.read_noting(batch, absent) for column in self.columns]
+
+    def read_complete(self, batch: Batch, among: Mask | bool = True) -> list[Any]:
+        """Refuses a missing value in any of these rows."""
         found = [column.read(batch) for column in self.columns]
         for column, values in zip(self.columns, found, strict=True):
-            absent[column] = values == MISSING if isinstance(column, Keys) else np.isnan(values)
+            column.require(batch, values, among)
         return found
 
     def placement(self, values: list[Any], arm: Any = None) -> Placement | None:
@@ -148,16 +153,14 @@ class Placer:
             return None
         by_column = dict(zip(self.columns, values, strict=True))
         strata = [column.in_order(by_column[column]) for column in self.strata]
-        codes = by_column[self.cluster] if self.cluster else None
+        cluster = self.cluster
         placement = Placement(
             stratum=number(*strata) if strata else None,
-            cluster=number(self.cluster.in_order(by_column[self.cluster]))
-            if self.cluster
-            else None,
+            cluster=number(cluster.in_order(by_column[cluster])) if cluster else None,
             chance=by_column[self.chance] if self.chance else None,
         )
-        if self.cluster is not None and codes is not None:
-            _require_whole_clusters(self.cluster, codes, placement, arm)
+        if cluster:
+            _require_whole_clusters(cluster, by_column[cluster], placement, arm)
         if placement.stratum is None or placement.chance is None:
             return placement
         if Index(placement.stratum).differs(placement.chance).any():

@@ -10,8 +10,9 @@ from designplanner.core.errors import InputError
 from designplanner.core.remarks import Remark
 from designplanner.core.words import counted
 from designplanner.data.arms import SLOTS, UNKNOWN, Arms, Treatment
+from designplanner.data.flags import Rule
 from designplanner.data.table import Table
-from designplanner.data.values import Column
+from designplanner.data.values import Column, NumberColumn
 from designplanner.data.words import listing, quoted
 
 _ROLES = (
@@ -31,6 +32,12 @@ def needed(name: str | None, role: str) -> str:
     if name is None:
         raise InputError(f"Name the {role} column with --{role}.", code="missing-option")
     return name
+
+
+def rule_or_score(table: Table, columns: Columns) -> Rule | NumberColumn:
+    if columns.rule is not None:
+        return Rule(table, columns.rule, columns.targeted)
+    return NumberColumn(table, needed(columns.score, "score"), columns.threshold)
 
 
 def refuse_shared_columns(table: Table, columns: Columns, roles: Iterable[str] = _ROLES) -> None:

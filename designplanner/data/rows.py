@@ -14,11 +14,11 @@ from designplanner.core.limits import MAX_FOLDS, MAX_N
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array, Mask
 from designplanner.core.remarks import Remark
-from designplanner.data.arms import SLOTS, UNKNOWN, Arms, Labels, Treatment
+from designplanner.data.arms import SLOTS, Arms, Labels, Treatment
 from designplanner.data.covariates import Covariate, refuse_copy
 from designplanner.data.events import Events, Times
 from designplanner.data.flags import Flags, Rule, RuleArm
-from designplanner.data.keys import MISSING, Keys, Placer
+from designplanner.data.keys import Keys, Placer
 from designplanner.data.leaks import Leak
 from designplanner.data.numerals import label_number
 from designplanner.data.roles import (
@@ -27,6 +27,7 @@ from designplanner.data.roles import (
     refuse_roles_as_covariates,
     refuse_shared_columns,
     rule_is_treatment,
+    rule_or_score,
 )
 from designplanner.data.store import Batch
 from designplanner.data.table import Table
@@ -71,7 +72,7 @@ def read_rows(table: Table, columns: Columns, randomized_by: Columns | None = No
     treatment = Treatment(table, needed(columns.treatment, "treatment"), columns)
     readers = _readers(table, columns)
     if randomized_by is not None:
-        readers["randomized_by"] = _rule_or_score(table, randomized_by)
+        readers["randomized_by"] = rule_or_score(table, randomized_by)
     refuse_shared_columns(table, columns)
     placer = Placer(table, columns)
     refuse_roles_as_covariates(table, columns)
@@ -79,9 +80,9 @@ def read_rows(table: Table, columns: Columns, randomized_by: Columns | None = No
     used: list[Column] = [treatment, *readers.values(), *covariates.values(), *placer.columns]
     batch = table.gather([column.index for column in used])
     labels = treatment.read(batch)
-    values = {role: reader.read(batch) for role, reader in readers.items()}
+    absent: dict[Column, Any] = {}
+    values = {role: reader.read_noting(batch, absent) for role, reader in readers.items()}
     attendance = Attendance(treatment)
-    absent: dict[Column, Any] = {c: _absent(c, values[role]) for role, c in readers.items()}
     places = placer.read(batch, absent)
     arms, keep = _select(attendance, labels, absent)
     if keep is not None:
@@ -110,25 +111,19 @@ def read_rows(table: Table, columns: Columns, randomized_by: Columns | None = No
         **fields,
         covariates=known,
         source=source,
-        warnings=tuple(dict.fromkeys(warnings + placer.warnings)),
+        warnings=tuple(dict.fromkeys(warnings)),
         placement=placer.placement(places, arm),
         kept=keep,
     )
 
 
-def _rule_or_score(table: Table, columns: Columns) -> NumberColumn | Flags:
-    if columns.rule is not None:
-        return Rule(table, columns.rule, columns.targeted)
-    return NumberColumn(table, needed(columns.score, "score"), columns.threshold)
-
-
-def _readers(table: Table, columns: Columns) -> dict[str, NumberColumn | Flags | Labels]:
-    readers: dict[str, NumberColumn | Flags | Labels] = {
+def _readers(table: Table, columns: Columns) -> dict[str, Column]:
+    readers: dict[str, Column] = {
         "outcome": (Times if columns.event else NumberColumn)(
             table, needed(columns.outcome, "outcome")
         )
     }
-    kinds: dict[str, Callable[[str], NumberColumn | Flags | Labels]] = {
+    kinds: dict[str, Callable[[str], Column]] = {
         "event": lambda name: Events(table, name, columns.event_label),
         "arm": lambda name: RuleArm(table, name),
         "rule": lambda name: Rule(table, name, columns.targeted),
@@ -141,12 +136,6 @@ def _readers(table: Table, columns: Columns) -> dict[str, NumberColumn | Flags |
         if (name := getattr(columns, role)) is not None:
             readers[role] = kind(name)
     return readers
-
-
-def _absent(column: Column, values: Any) -> Any:
-    if isinstance(column, NumberColumn):
-        return np.isnan(values)
-    return values < 0 if isinstance(column, Flags) else values == UNKNOWN
 
 
 def _select(attendance: Attendance, labels: Any, absent: dict[Column, Any]) -> tuple[Arms, Any]:
@@ -217,14 +206,12 @@ def read_columns(
     batch = table.gather(wanted, ordered=True)
     known = {name: Covariate(table, name) for name in covariates}
     found = {name: column.values(batch)[0] for name, column in known.items()}
-    found |= {name: Rule(table, name, None).read(batch) == 1 for name in ticks}
-    readers: dict[str, NumberColumn | Flags] = {
-        n: NumberColumn(table, n, rule.threshold) for n in numbers
-    }
+    found |= {name: Rule(table, name).read(batch) == 1 for name in ticks}
+    readers: dict[str, Column] = {n: NumberColumn(table, n, rule.threshold) for n in numbers}
     readers |= {n: Rule(table, n, rule.targeted, second=n == rule.versus_rule) for n in flags}
     for name, column in readers.items():
         values = column.read(batch)
-        column.require(batch, _absent(column, values))
+        column.require(batch, values)
         found[name] = _finished(column, values)
     table.warnings += [w for each in (*known.values(), *readers.values()) for w in each.warnings]
     return found
@@ -236,11 +223,7 @@ def read_placement(table: Table, columns: Columns) -> tuple[Placement | None, li
     if not placer.columns:
         return None, []
     batch = table.gather([column.index for column in placer.columns], ordered=True)
-    absent: dict[Column, Any] = {}
-    places = placer.read(batch, absent)
-    for column, missing in absent.items():
-        column.require(batch, missing)
-    return placer.placement(places), placer.warnings
+    return placer.placement(placer.read_complete(batch)), placer.warnings
 
 
 def count_values(table: Table, name: str) -> int:
@@ -253,4 +236,4 @@ def count_repeats(table: Table, name: str) -> int:
     """How many rows have the same identifier as an earlier one."""
     column = Keys(table, name, limit=MAX_N)
     codes = column.read(table.gather([column.index]))
-    return int(np.count_nonzero(codes != MISSING)) - len(column.spellings)
+    return int(np.count_nonzero(~column.absent(codes))) - len(column.spellings)

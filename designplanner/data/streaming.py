@@ -14,7 +14,7 @@ from designplanner.core.limits import MAX_MAGNITUDE
 from designplanner.core.record import Array
 from designplanner.core.remarks import Remark
 from designplanner.data.arms import SLOTS, Arms, Treatment
-from designplanner.data.flags import Flags, Rule, RuleArm
+from designplanner.data.flags import Flags, RuleArm
 from designplanner.data.keys import Placer
 from designplanner.data.leaks import Leak, copy_of_outcome
 from designplanner.data.roles import (
@@ -22,11 +22,12 @@ from designplanner.data.roles import (
     needed,
     refuse_shared_columns,
     rule_is_treatment,
+    rule_or_score,
 )
 from designplanner.data.sets import Sets, SetTally
 from designplanner.data.store import Batch
 from designplanner.data.table import Table
-from designplanner.data.values import Column, NumberColumn
+from designplanner.data.values import TOO_LARGE, Column, NumberColumn
 from designplanner.data.warehouse import Warehouse
 
 _SHAPE = (SLOTS, 2, 2)  # treatment label, in the rule's arm, rule
@@ -128,16 +129,12 @@ class _Trial:
         self.outcome = NumberColumn(table, needed(columns.outcome, "outcome"))
         self.treatment = Treatment(table, needed(columns.treatment, "treatment"), columns)
         self.arm = None if columns.arm is None else RuleArm(table, columns.arm)
-        self.rule: Flags | NumberColumn
-        if columns.rule is not None:
-            self.rule = Rule(table, columns.rule, columns.targeted)
-        elif columns.score is not None:
-            self.rule = NumberColumn(table, columns.score, columns.threshold)
-        else:
+        if columns.rule is None and columns.score is None:
             raise InputError(
                 "Name the rule's column with --rule, or its score with --score.",
                 code="missing-option",
             )
+        self.rule = rule_or_score(table, columns)
         refuse_shared_columns(table, columns, ("outcome", "treatment", "arm", "rule", "score"))
         self.numbers = [
             each for each in (self.outcome, self.rule) if isinstance(each, NumberColumn)
@@ -158,31 +155,19 @@ class _Trial:
 
     def _add(self, table: Table, wanted: list[int]) -> None:
         for place, batch in enumerate(table.store.batches(wanted)):
-            labels, outcome = self.treatment.read(batch), self.outcome.read(batch)
+            absent: dict[Column, Any] = {}
+            labels, outcome = self.treatment.read(batch), self.outcome.read_noting(batch, absent)
             if place == 0 and self.outcome.is_plain:
                 # The reader's own threads can now parse it, which is far quicker.
                 table.store.plain_numbers = {self.outcome.index}
-            rule = given = self.rule.read(batch)
-            absent: dict[Column, Any] = {self.outcome: np.isnan(outcome)}
+            rule = given = self.rule.read_noting(batch, absent)
             if isinstance(self.rule, NumberColumn):
-                absent[self.rule], rule = (
-                    np.isnan(rule),
-                    self._targets(rule, self.columns.threshold or 0.0),
-                )
-            else:
-                absent[self.rule] = rule < 0
+                rule = self._targets(given, self.columns.threshold or 0.0)
             self.leak.add(given, outcome, absent[self.outcome] | absent[self.rule])
-            arm = self._read_arm(batch, absent)
+            arm = self.arm.read_noting(batch, absent) if self.arm else None
             places = self.placer.read(batch, absent)
             keep = self.tally.attendance.screen(labels, absent)
             self.tally.add_rows(flat(labels, arm, rule), places, outcome, keep)
-
-    def _read_arm(self, batch: Batch, absent: dict[Column, Any]) -> Any:
-        if self.arm is None:
-            return None
-        arm = self.arm.read(batch)
-        absent[self.arm] = arm < 0
-        return arm
 
     def _query(self, store: Warehouse) -> tuple[Batch, dict[str, Any], float]:
         """The groups' keys as a batch of rows, what the engine found in each, and the origin."""
@@ -209,8 +194,7 @@ class _Trial:
         found, origin, few = store.groups(keys, outcome, score, many=bool(self.placer.columns))
         self.leak.add(few["score"], few["outcome"], np.isnan(few["score"]))
         for column, largest in zip(self.numbers, (found["outcome"], found["score"]), strict=False):
-            if (wrong := largest > MAX_MAGNITUDE).any():
-                raise column.too_large(Batch({column.index: largest}, None), wrong)
+            column.refuse(Batch({column.index: largest}, None), largest > MAX_MAGNITUDE, TOO_LARGE)
         return Batch({index: found[role] for role, index in indices.items()}, None), found, origin
 
     def push_down(self, store: Warehouse) -> None:
@@ -222,7 +206,7 @@ class _Trial:
         labels = self.treatment.read(batch)
         rule = self.rule.read(batch) if isinstance(self.rule, Flags) else found["rule"]
         absent: dict[Column, Any] = {self.outcome: np.isnan(mean), self.rule: rule < 0}
-        arm = self._read_arm(batch, absent)
+        arm = self.arm.read_noting(batch, absent) if self.arm else None
         places = self.placer.read(batch, absent)
         keep = self.tally.attendance.screen(labels, absent, count)
         keep = slice(None) if keep is None else keep

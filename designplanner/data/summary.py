@@ -11,7 +11,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_N
 from designplanner.core.record import Array, Mask
 from designplanner.core.remarks import Remark
-from designplanner.data.arms import UNKNOWN, Treatment
+from designplanner.data.arms import Treatment
 from designplanner.data.arrays import cell_text, is_text
 from designplanner.data.flags import Rule, RuleArm
 from designplanner.data.keys import Placer
@@ -20,7 +20,7 @@ from designplanner.data.roles import refuse_shared_columns
 from designplanner.data.store import Batch
 from designplanner.data.streaming import Summary, Tally, flat
 from designplanner.data.table import Table
-from designplanner.data.values import Column, NumberColumn
+from designplanner.data.values import NumberColumn
 from designplanner.data.words import fold, listing, quoted, suggestion
 
 _SPELLINGS = {
@@ -51,17 +51,14 @@ def read_summary(table: Table, columns: Columns) -> Summary:
         varied = np.zeros(len(groups.count), bool)
     used = groups.count > 0
     labels, targeted = treatment.read(batch), rule.read(batch)
-    treatment.require(batch, used & (labels == UNKNOWN))
-    rule.require(batch, used & (targeted < 0))
+    treatment.require(batch, labels, used)
+    rule.require(batch, targeted, used)
     in_arm = np.zeros(len(labels), np.int8)
     if "arm" in names:
         arm = RuleArm(table, names["arm"])
         in_arm = arm.read(batch)
-        arm.require(batch, used & (in_arm < 0))
-    absent: dict[Column, Any] = {}
-    places = placer.read(batch, absent)
-    for column, missing in absent.items():
-        column.require(batch, used & missing)
+        arm.require(batch, in_arm, used)
+    places = placer.read_complete(batch, used)
     tally = Tally(treatment, placer)
     tally.add_groups(flat(labels, in_arm, targeted), places, groups, varied, used)
     return tally.summary(
@@ -130,14 +127,9 @@ def summary_columns(table: Table, columns: Columns) -> dict[str, str]:
 
 def _read_counts(batch: Batch, size: NumberColumn) -> Array:
     count = size.read(batch)
-    size.require(batch, np.isnan(count))
-    if (wrong := (count < 0) | (count > MAX_N) | (count != np.floor(count))).any():
-        raise size.error(
-            batch,
-            wrong,
-            f"which should be a whole number from 0 to {MAX_N:,}.",
-            code="invalid-value",
-        )
+    size.require(batch, count)
+    wrong = (count < 0) | (count > MAX_N) | (count != np.floor(count))
+    size.refuse(batch, wrong, f"which should be a whole number from 0 to {MAX_N:,}.")
     if not count.any():
         raise InputError(f"Every count in {size.table.name} is 0.", code="no-data")
     return count
@@ -147,15 +139,14 @@ def _read_events(batch: Batch, figures: dict[str, NumberColumn]) -> Cells:
     count = _read_counts(batch, figures["count"])
     column = figures.get("events") or figures["rate"]
     values = column.read(batch)
-    column.require(batch, (count > 0) & np.isnan(values))
+    column.require(batch, values, count > 0)
     rate = np.where(count > 0, values, 0.0)
     if "events" in figures:
         rate, wrong = rate / np.maximum(count, 1), rate != np.floor(rate)
         problem = "which should be a whole number, and no more than the row's n."
     else:
         wrong, problem = np.zeros(len(rate), bool), "but a rate is from 0 to 1. For 35%, give 0.35."
-    if (wrong := wrong | (rate < 0) | (rate > 1)).any():
-        raise column.error(batch, wrong, problem, code="invalid-value")
+    column.refuse(batch, wrong | (rate < 0) | (rate > 1), problem)
     return Cells(count, rate, count * rate * (1 - rate))
 
 
@@ -163,12 +154,9 @@ def _read_groups(
     batch: Batch, size: NumberColumn, centre: NumberColumn, sd: NumberColumn
 ) -> tuple[Cells, Mask]:
     count, mean, spread = _read_counts(batch, size), centre.read(batch), sd.read(batch)
-    centre.require(batch, (count > 0) & np.isnan(mean))
-    sd.require(batch, (count > 1) & np.isnan(spread))
-    if (spread < 0).any():
-        raise sd.error(
-            batch, spread < 0, "but a standard deviation cannot be negative.", code="invalid-value"
-        )
+    centre.require(batch, mean, count > 0)
+    sd.require(batch, spread, count > 1)
+    sd.refuse(batch, spread < 0, "but a standard deviation cannot be negative.")
     mean, spread = np.where(count > 0, mean, 0.0), np.where(count > 1, spread, 0.0)
     origin = float(mean[np.argmax(count)])
     centred = _centred(batch, centre, mean, origin)

@@ -1,5 +1,6 @@
 """Turning one raw column into checked numbers, a batch at a time. Missing values become NaN."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyarrow.compute as pc
 from designplanner.core.codes import RefusalCode
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_MAGNITUDE
-from designplanner.core.record import Array
+from designplanner.core.record import Array, Mask
 from designplanner.core.remarks import Remark
 from designplanner.data.arrays import (
     Raw,
@@ -32,9 +33,13 @@ _AMBIGUOUS = (
     "where the mark could start the decimals or separate the thousands. Give "
     "--decimal . if the file has decimal points, or --decimal , if decimal commas."
 )
+TOO_LARGE = (
+    f"which is infinite or beyond the limit of {MAX_MAGNITUDE:g}. Correct it, or leave the cell "
+    "empty."
+)
 
 
-class Column:
+class Column(ABC):
     """One column of a table, and the errors that point into it."""
 
     def __init__(self, table: Table, name: str) -> None:
@@ -56,6 +61,20 @@ class Column:
             if not self.decoded:
                 self.missing |= {a for a, b in pairs if b in self.missing}
                 self.missing_numbers += [code for code in by_label if code is not None]
+
+    @abstractmethod
+    def read(self, batch: Batch) -> Any:
+        """One value for each row."""
+
+    @abstractmethod
+    def absent(self, values: Any) -> Any:
+        """Which of the values that were read are missing."""
+
+    def read_noting(self, batch: Batch, absent: dict["Column", Any]) -> Any:
+        """The values. Missing ones are marked in `absent`."""
+        values = self.read(batch)
+        absent[self] = self.absent(values)
+        return values
 
     def raw(self, batch: Batch) -> Raw:
         raw = batch.columns[self.index]
@@ -80,8 +99,12 @@ class Column:
             "taken for that. Check that it is coded so.",
         )
 
-    def require(self, batch: Batch, absent: Any) -> None:
-        if absent.any():
+    def refuse(self, batch: Batch, wrong: Any, problem: str) -> None:
+        if wrong.any():
+            raise self.error(batch, wrong, problem, code="invalid-value")
+
+    def require(self, batch: Batch, values: Any, among: Mask | bool = True) -> None:
+        if (absent := self.absent(values) & among).any():
             raise self.error(
                 batch, absent, "which is a missing value. This row needs one.", code="missing-value"
             )
@@ -109,23 +132,20 @@ class NumberColumn(Column):
             at_threshold = self.description.holds(stored, self.threshold) & ~np.isnan(values)
             values = np.where(at_threshold, self.threshold, values)
         if len(values) and max(np.fmax.reduce(values), -np.fmin.reduce(values)) > MAX_MAGNITUDE:
-            raise self.too_large(batch, np.abs(values) > MAX_MAGNITUDE)
+            self.refuse(batch, np.abs(values) > MAX_MAGNITUDE, TOO_LARGE)
         if is_text(raw):
             self._refuse_words_among_numbers(values)
         else:
             self.warnings = self.description.caution(values, self.name) or self.warnings
         return values
 
+    def absent(self, values: Any) -> Any:
+        return np.isnan(values)
+
     @property
     def is_plain(self) -> bool:
         """Whether what has been read settles that these are numbers with a decimal point."""
         return self.mark == "." and self._beyond_binary
-
-    def too_large(self, batch: Batch, wrong: Any) -> InputError:
-        limit = f"which is infinite or beyond the limit of {MAX_MAGNITUDE:g}."
-        return self.error(
-            batch, wrong, f"{limit} Correct it, or leave the cell empty.", code="invalid-value"
-        )
 
     def _refuse_words_among_numbers(self, values: Array) -> None:
         if not self._beyond_binary:
