@@ -73,16 +73,33 @@ def western(data: bytes) -> str:
     return data.decode(errors="surrogateescape").translate(_WESTERN)
 
 
-class Decoder:
-    """Turns one file into UTF-8, and remembers whether it had to guess a code page."""
+class _Guesser:
+    """Reads one file's text, and remembers whether it had to guess a code page."""
 
-    def __init__(self, path: Path, name: str, encoding: str | None) -> None:
-        self.path, self.name = path, name
-        self.guessed: bytes | None = None  # the first text that was not UTF-8
-        head = next(chunks(path, name), b"")
-        marked = marked_encoding(head)
+    def __init__(self, name: str, encoding: str | None) -> None:
         if encoding is not None:
             _check_encoding(encoding)
+        self.name, self.encoding = name, encoding
+        self.guessed: bytes | None = None  # the first text that was not UTF-8
+
+    def hint(self) -> str:
+        if self.guessed is None:
+            return ""
+        return (
+            f" The file is not UTF-8, and as Windows-1252 it reads {quoted(western(self.guessed))}."
+            " Give --encoding cp1252 if that is right, or else its code page, such as cp1250,"
+            " cp1251 or shift_jis."
+        )
+
+
+class Decoder(_Guesser):
+    """Turns a text file into UTF-8."""
+
+    def __init__(self, path: Path, name: str, encoding: str | None) -> None:
+        super().__init__(name, encoding)
+        self.path = path
+        head = next(chunks(path, name), b"")
+        marked = marked_encoding(head)
         if marked is None and encoding is None and b"\0" in head[:4096]:
             raise InputError(
                 f"{name} is not text, nor a table in a known format. Save it as CSV, "
@@ -119,18 +136,9 @@ class Decoder:
             return western(lines).encode()
         return lines
 
-    def hint(self) -> str:
-        return _hint(self.guessed)
 
-
-class Strings:
+class Strings(_Guesser):
     """Decodes the strings of a binary file that does not say how they are encoded."""
-
-    def __init__(self, name: str, encoding: str | None) -> None:
-        if encoding is not None:
-            _check_encoding(encoding)
-        self.name, self.encoding = name, encoding
-        self.guessed: bytes | None = None
 
     def __call__(self, data: bytes) -> str:
         try:
@@ -143,19 +151,6 @@ class Strings:
                 ) from error
         self.guessed = self.guessed or data
         return western(data)
-
-    def hint(self) -> str:
-        return _hint(self.guessed)
-
-
-def _hint(guessed: bytes | None) -> str:
-    if guessed is None:
-        return ""
-    return (
-        f" The file is not UTF-8, and as Windows-1252 it reads {quoted(western(guessed))}."
-        " Give --encoding cp1252 if that is right, or else its code page, such as cp1250,"
-        " cp1251 or shift_jis."
-    )
 
 
 def _check_encoding(encoding: str) -> None:

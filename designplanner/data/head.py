@@ -19,6 +19,7 @@ from designplanner.data.words import MISSING, key, truth
 
 MOST_ROWS = 20_000
 MOST_COLUMNS = 200
+_UNREADABLE = (pa.ArrowException, TypeError, ValueError, OverflowError)
 
 
 class Other(NamedTuple):
@@ -46,14 +47,12 @@ class Head:
     def __init__(self, whole: Table, needed: Sequence[str]) -> None:
         self._used = {whole.position(name) for name in needed}
         unused = [index for index in range(len(whole.names)) if index not in self._used]
-        self.columns_left = max(0, len(unused) - MOST_COLUMNS)
+        others, self.columns_left = unused[:MOST_COLUMNS], len(unused[MOST_COLUMNS:])
         try:
-            batch = whole.store.first_rows([*self._used, *unused[:MOST_COLUMNS]], MOST_ROWS)
-        except (pa.ArrowException, TypeError, ValueError, OverflowError):
+            batch = whole.store.first_rows([*self._used, *others], MOST_ROWS)
+        except _UNREADABLE:
             # A column that is not used must not stop the analysis.
-            readable = [
-                index for index in unused[:MOST_COLUMNS] if _readable(whole, index, self._used)
-            ]
+            readable = [index for index in others if _readable(whole, index, self._used)]
             batch = whole.store.first_rows([*self._used, *readable], MOST_ROWS)
         self._batch, self.table = batch, copy(whole)
         self.table.store = _Excerpt(whole.store, batch)
@@ -77,6 +76,6 @@ def _holds_answers(raw: Raw) -> bool:
 def _readable(table: Table, index: int, beside: set[int]) -> bool:
     try:
         table.store.first_rows([*beside, index], MOST_ROWS)
-    except (pa.ArrowException, TypeError, ValueError, OverflowError):
+    except _UNREADABLE:
         return False
     return True

@@ -30,7 +30,7 @@ _HARMLESS = re.compile(r"[+\-@][\w .,\-]*|\+[\d ().\-]+|[+\-][\d.,]+ ?%")
 _EXACT = 10**15  # a spreadsheet keeps fifteen digits
 _SHEET_ROWS, _SHEET_COLUMNS, _SHEET_TEXT = 1_048_576, 16_384, 32_767
 
-Written = tuple[str | bytes, list[Remark]]  # the content, and what had to be changed
+Written = tuple[str | bytes, list[str]]  # the content, and what had to be changed
 
 
 def write_roster(frame: DataFrame, path: str | os.PathLike[str]) -> tuple[Remark, ...]:
@@ -58,7 +58,7 @@ def write_roster(frame: DataFrame, path: str | os.PathLike[str]) -> tuple[Remark
             code="unwritable-file",
         ) from error
     write_atomically(path, content, private=True)
-    return tuple(changes)
+    return tuple(Remark.of("list-reformatted", text, options=("out",)) for text in changes)
 
 
 def _cells(series: Any) -> list[Any]:
@@ -99,21 +99,11 @@ def _delimited(frame: DataFrame, path: Path) -> Written:
     if formulas:
         columns = [[f"'{c}" if _is_formula(c) else c for c in column] for column in columns]
         changes.append(
-            Remark.of(
-                "list-reformatted",
-                f"Put an apostrophe before {counted(len(formulas), 'cell')} in {path.name}, such "
-                f"as {quoted(formulas[0])}, that a spreadsheet would otherwise run as a formula.",
-                options=("out",),
-            )
+            f"Put an apostrophe before {counted(len(formulas), 'cell')} in {path.name}, such "
+            f"as {quoted(formulas[0])}, that a spreadsheet would otherwise run as a formula."
         )
     if delimiter == ";":
-        changes.append(
-            Remark.of(
-                "list-reformatted",
-                f"Semicolons separate the columns of {path.name}, to suit the roster.",
-                options=("out",),
-            )
-        )
+        changes.append(f"Semicolons separate the columns of {path.name}, to suit the roster.")
     out = io.StringIO()
     csv.writer(out, delimiter=delimiter).writerows(zip(*columns, strict=True))
     text = out.getvalue()
@@ -139,7 +129,7 @@ def _is_formula(cell: str) -> bool:
     )
 
 
-def _renamed(frame: DataFrame, legal: Callable[[str], str]) -> tuple[list[str], list[Remark]]:
+def _renamed(frame: DataFrame, legal: Callable[[str], str]) -> tuple[list[str], list[str]]:
     """Names that are legal and distinct, and a warning about those that changed."""
     names: list[str] = []
     for place, name in enumerate(map(str, frame.columns), 1):
@@ -147,13 +137,7 @@ def _renamed(frame: DataFrame, legal: Callable[[str], str]) -> tuple[list[str], 
         names.append(f"{new[:25]}_{place}" if new in names else new)
     pairs = zip(map(str, frame.columns), names, strict=True)
     changed = [f"{quoted(old)} is {quoted(new)}" for old, new in pairs if old != new]
-    return names, [
-        Remark.of(
-            "list-reformatted",
-            f"This format needs other names: {listed(changed)}.",
-            options=("out",),
-        )
-    ] if changed else []
+    return names, [f"This format needs other names: {listed(changed)}."] if changed else []
 
 
 def _parquet(frame: DataFrame, path: Path) -> Written:

@@ -62,10 +62,8 @@ def read_words(source: str | os.PathLike[str] | Mapping[str, Any]) -> dict[str, 
             code="wrong-type",
             options=("words",),
         )
-    keys = [re.sub(r"[ -]", "_", fold(str(key))) for key in content]
-    _refuse_repeats(keys, name)
     found = {}
-    for key, value in zip(keys, content.values(), strict=True):
+    for key, value in _with_folded_keys(content, name).items():
         if key not in PROMPTS:
             hint = suggestion(key, PROMPTS) or f" The keys are {', '.join(PROMPTS)}."
             raise InputError(
@@ -136,12 +134,8 @@ def _too_dotted(text: str) -> bool:
 
 
 def _parse_json(text: str, name: str) -> dict[str, Any]:
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        _refuse_repeats((key for key, _ in pairs), name)
-        return dict(pairs)
-
     try:
-        content = json.loads(text, object_pairs_hook=unique)
+        content = json.loads(text, object_pairs_hook=lambda pairs: _without_repeats(pairs, name))
     except InputError:
         raise
     except RecursionError as error:
@@ -183,14 +177,20 @@ def _too_deep(name: str) -> InputError:
     )
 
 
-def _refuse_repeats(keys: Iterable[str], name: str) -> None:
-    seen = set()
-    for key in keys:
-        if key in seen:
+def _without_repeats(pairs: Iterable[tuple[str, Any]], name: str) -> dict[str, Any]:
+    found = {}
+    for key, value in pairs:
+        if key in found:
             raise InputError(
                 f"The key {quoted(key)} is given twice in {name}. Keep one.", code="invalid-content"
             )
-        seen.add(key)
+        found[key] = value
+    return found
+
+
+def _with_folded_keys(content: Mapping[str, Any], name: str) -> dict[str, Any]:
+    pairs = ((re.sub(r"[ -]", "_", fold(str(key))), value) for key, value in content.items())
+    return _without_repeats(pairs, name)
 
 
 def _tidy(value: Any, name: str, path: tuple[str, ...]) -> Any:
@@ -204,9 +204,7 @@ def _tidy(value: Any, name: str, path: tuple[str, ...]) -> Any:
         return value
     if len(path) > _MAX_DEPTH:
         raise _too_deep(name)
-    keys = [re.sub(r"[ -]", "_", fold(str(key))) for key in value]
-    _refuse_repeats(keys, name)
-    pairs = zip(keys, value.values(), strict=True)
+    pairs = _with_folded_keys(value, name).items()
     return {key: _tidy(item, name, (*path, key)) for key, item in pairs}
 
 

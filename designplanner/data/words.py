@@ -18,6 +18,7 @@ LETTERS = (("n", "y"), ("f", "t"))
 YES_NO = (*PLAIN_ANSWERS, *LETTERS, ("unchecked", "checked"))
 ARM_PAIRS = (*YES_NO, ("control", "treated"), ("control", "treatment"))
 
+_MOST_LISTED = 12
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
 _DENIES = re.compile(
     r"\b(not?(?![a-z])|non|nein|never|without|withh[eo]ld|exclu|skip|untreat|untarget|ineligible"
@@ -89,9 +90,9 @@ def quoted(text: str) -> str:
     return "'" + "".join(c if c.isprintable() else repr(c)[1:-1] for c in short) + "'"
 
 
-def listing(items: Sequence[str], most: int = 12) -> str:
-    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + rest
+def listing(items: Sequence[str]) -> str:
+    rest = f" and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(items[:_MOST_LISTED]) + rest
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

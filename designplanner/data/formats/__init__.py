@@ -1,15 +1,15 @@
 """Recognising a file's format. Each module here describes the columns of one."""
 
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from designplanner.core.columns import Reading
-from designplanner.core.errors import InputError, reason
+from designplanner.core.errors import InputError
 from designplanner.data.decoding import chunks, is_compressed
 from designplanner.data.delimited import Delimited
 from designplanner.data.formats import archives, parquet, r, readstat, stata, workbook
+from designplanner.data.formats.fields import refusing_damage
 from designplanner.data.store import Store
 
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst")
@@ -62,14 +62,5 @@ def open_file(path: Path, name: str, reading: Reading) -> Store:
 
 
 def _loaded(kind: _Format, path: Path, name: str, reading: Reading) -> Store:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the libraries remark on classes and encodings
-            return kind.load(path, name, reading)
-    except InputError:
-        raise
-    except Exception as error:  # each library has its own errors for a damaged file
-        raise InputError(
-            f"Cannot read {name} as {kind.title} ({reason(error)}). Export it again.",
-            code="unreadable-file",
-        ) from error
+    with refusing_damage(f"{name} as {kind.title}", "Export it again."):
+        return kind.load(path, name, reading)

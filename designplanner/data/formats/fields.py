@@ -1,10 +1,12 @@
 """The store of every format that is held in memory column by column."""
 
+import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from designplanner.core.errors import InputError
+from designplanner.core.errors import InputError, reason
 from designplanner.data.arrays import Raw
 from designplanner.data.decoding import Strings
 from designplanner.data.description import PLAIN, Description
@@ -49,6 +51,21 @@ class Fields(Store):
 
     def encoding_hint(self) -> str:
         return self.strings.hint() if self.strings else ""
+
+
+@contextmanager
+def refusing_damage(what: str, remedy: str) -> Iterator[None]:
+    """Around another library's reading of a file."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # they remark on classes, encodings and styles
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # each library has its own errors for a damaged file
+        raise InputError(
+            f"Cannot read {what} ({reason(error)}). {remedy}", code="unreadable-file"
+        ) from error
 
 
 def choose(names: Sequence[str], name: str, sheet: str | None, noun: str) -> str:

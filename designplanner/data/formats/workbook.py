@@ -1,6 +1,5 @@
 """Excel and OpenDocument workbooks. Only the sheet that is asked for has to be readable."""
 
-import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import timedelta
 from functools import partial
@@ -11,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from designplanner.core.columns import Reading
-from designplanner.core.errors import InputError, reason, require
+from designplanner.core.errors import require
 from designplanner.core.remarks import Remark
 from designplanner.core.words import counted
 from designplanner.data.arrays import from_objects
 from designplanner.data.display import hours, whole
 from designplanner.data.formats import sheet_cells
-from designplanner.data.formats.fields import choose
+from designplanner.data.formats.fields import choose, refusing_damage
 from designplanner.data.formats.sheet_cells import Grid, Shown
 from designplanner.data.header import HEAD_ROWS, find_header, is_blank, rows_under_header, skipped
 from designplanner.data.store import Batch, Store, frame_of
@@ -86,17 +85,8 @@ class Sheet(Store):
         return list(self.rows)[position]
 
     def roster(self, analysed: Collection[int]) -> Any:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # of styles and extensions
-                shown = self.shown()
-        except InputError:
-            raise
-        except Exception as error:  # each library has its own errors for a damaged file
-            raise InputError(
-                f"Cannot read how {self.name} shows its cells ({reason(error)}). Save it as CSV.",
-                code="unreadable-file",
-            ) from error
+        with refusing_damage(f"how {self.name} shows its cells", "Save it as CSV."):
+            shown = self.shown()
         filled = {i for row in self.rows.values() for i, cell in enumerate(row) if cell != ""}
         used = [index for index, name in enumerate(self.names) if name or index in filled]
         columns = [
