@@ -11,7 +11,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_CATEGORIES
 from designplanner.core.remarks import Remark
 from designplanner.core.words import counted
-from designplanner.data.arrays import Codes, distinct
+from designplanner.data.arrays import ValueNumbers, distinct
 from designplanner.data.numerals import is_number
 from designplanner.data.store import Batch
 from designplanner.data.table import Table
@@ -34,7 +34,7 @@ SLOTS = MAX_CATEGORIES + 2  # the last is never filled, and stands for an arm wi
 
 
 @dataclass(frozen=True)
-class Arms:
+class ComparedLabels:
     """The numbers of the two labels that are compared."""
 
     control: int
@@ -50,7 +50,7 @@ class Labels(Column):
         self.numbers: dict[str, int] = {}
         self.spellings: dict[int, str] = {}
 
-    def read(self, batch: Batch) -> Codes:
+    def read(self, batch: Batch) -> ValueNumbers:
         raw = batch.columns[self.index]
         texts, index = distinct(self.description.decode(raw))
         self.warnings = self.description.caution(np.empty(0), self.name)
@@ -87,7 +87,7 @@ class Treatment(Labels):
         # About how --treated and --control were understood.
         self.doubts: list[Remark] = []
 
-    def arms(self, counts: Any) -> Arms:
+    def arms(self, counts: Any) -> ComparedLabels:
         """Decided after the last row, so that a third label cannot go unseen."""
         if not self.numbers:
             raise InputError(
@@ -104,21 +104,21 @@ class Treatment(Labels):
                 raise InputError(
                     f"--treated and --control both name {label}.", code="conflicting-options"
                 )
-            return Arms(control, treated)
+            return ComparedLabels(control, treated)
         if len(self.numbers) > 2:
             raise self._ask(counts, "Name the two to compare with --treated and --control.")
         if treated or control:
             other = next((n for n in self.spellings if n not in (treated, control)), SLOTS - 1)
-            return Arms(control or other, treated or other)
+            return ComparedLabels(control or other, treated or other)
         if usual := self._usual():
             return usual
         raise self._ask(counts, "Name the treated one with --treated.")
 
-    def _usual(self) -> Arms | None:
+    def _usual(self) -> ComparedLabels | None:
         for pair in ARM_PAIRS:
             sides = {truth(label, [pair]): number for label, number in self.numbers.items()}
             if None not in sides and len(sides) == len(self.numbers):
-                return Arms(sides.get(0, SLOTS - 1), sides.get(1, SLOTS - 1))
+                return ComparedLabels(sides.get(0, SLOTS - 1), sides.get(1, SLOTS - 1))
         return None
 
     def _match(self, arm: int, given: str | None, counts: Any) -> int | None:

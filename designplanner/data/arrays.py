@@ -20,7 +20,8 @@ from designplanner.data.words import number_text
 
 # A missing number is NaN and missing text is "". Text has the type large_string.
 Raw: TypeAlias = Any
-Codes: TypeAlias = NDArray[Any]
+# For each row, the number of its value among the distinct ones, in any integer type.
+ValueNumbers: TypeAlias = NDArray[Any]
 
 _EXACT = 2**53  # doubles hold every whole number below this
 _NOT_TEXT = re.compile(rb"[\x00-\x08\x0e-\x1f]")
@@ -61,7 +62,7 @@ def cell_text(raw: Raw, position: int) -> str:
     return str(raw[position].as_py()) if is_text(raw) else number_text(float(raw[position]))
 
 
-def distinct(raw: Raw) -> tuple[list[str], Codes]:
+def distinct(raw: Raw) -> tuple[list[str], ValueNumbers]:
     """The distinct values as text, and each row's index among them."""
     if len(raw) == 0:
         return [], np.empty(0, np.uint8)
@@ -91,7 +92,7 @@ def widened(values: NDArray[Any]) -> NDArray[Any]:
     return np.where(is_whole, exact, values.astype(str).astype(float))
 
 
-def _bits(values: NDArray[Any]) -> tuple[list[str], Codes] | None:
+def _bits(values: NDArray[Any]) -> tuple[list[str], ValueNumbers] | None:
     """The usual column, of both 0 and 1, needs no hashing."""
     ones = values == 1
     count = np.count_nonzero(ones)

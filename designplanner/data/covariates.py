@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_CATEGORIES
 from designplanner.core.record import Array
-from designplanner.data.arrays import Codes, distinct, is_text
+from designplanner.data.arrays import ValueNumbers, distinct, is_text
 from designplanner.data.numerals import is_number
 from designplanner.data.store import Batch
 from designplanner.data.values import NumberColumn
@@ -53,7 +53,7 @@ class Covariate(NumberColumn):
             for pairs in (PLAIN_ANSWERS, LETTERS[:1], LETTERS[1:])
         )
 
-    def _categories(self, texts: list[str], index: Codes) -> tuple[NDArray[Any], Array]:
+    def _categories(self, texts: list[str], index: ValueNumbers) -> tuple[NDArray[Any], Array]:
         name = key if all(map(is_number, filter(None, texts))) else fold
         labels = [None if key(text) in self.missing else name(text) for text in texts]
         used = {labels[i] for i in np.flatnonzero(np.bincount(index))} - {None}

@@ -16,12 +16,12 @@ from designplanner.core.columns import Reading
 from designplanner.core.errors import InputError
 from designplanner.core.words import counted
 from designplanner.data.arrays import text_array, text_bytes, view
-from designplanner.data.blocks import Block, blocks, whole_lines
 from designplanner.data.decoding import CHUNK_BYTES, Decoder
 from designplanner.data.dialect import detect_dialect, records
 from designplanner.data.header import rows_under_header, skipped
 from designplanner.data.numerals import presumed_marks
 from designplanner.data.store import Batch, Store
+from designplanner.data.text_blocks import TextBlock, blocks, whole_lines
 from designplanner.data.words import quoted
 
 _WORKERS = 2
@@ -67,7 +67,7 @@ class Delimited(Store):
             while ahead:
                 yield ahead.popleft().result()
 
-    def _parse(self, block: Block, wanted: Sequence[int]) -> Batch:
+    def _parse(self, block: TextBlock, wanted: Sequence[int]) -> Batch:
         numbers = set(self.plain_numbers)
         batch = self._parse_regular(block, wanted, numbers)
         if batch is None and numbers:
@@ -76,7 +76,7 @@ class Delimited(Store):
         return batch or self._parse_by_row(block, wanted)
 
     def _parse_regular(
-        self, block: Block, wanted: Sequence[int], numbers: set[int]
+        self, block: TextBlock, wanted: Sequence[int], numbers: set[int]
     ) -> Batch | None:
         """Arrow's reading of a block with one full row on every line; None for any other."""
         if not wanted or self._is_padded(block.data):
@@ -127,7 +127,7 @@ class Delimited(Store):
         starts = [start for start in (b"\n", b"\r") if start in data]
         return bool(re.match(blank, data)) or any(re.search(s + blank, data) for s in starts)
 
-    def _parse_by_row(self, block: Block, wanted: Sequence[int]) -> Batch:
+    def _parse_by_row(self, block: TextBlock, wanted: Sequence[int]) -> Batch:
         numbers, rows = [], []
         for number, row in records(block.data.decode(), self.dialect.delimiter, block.first):
             if len(row) != self.dialect.width:

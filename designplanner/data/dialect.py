@@ -10,7 +10,7 @@ from itertools import islice
 from designplanner.core.columns import Reading
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_LINE_BYTES
-from designplanner.data.header import HEAD_ROWS, Head, find_header, is_blank
+from designplanner.data.header import HEAD_ROWS, TopRows, find_header, is_blank
 from designplanner.data.words import quoted
 
 # In order of preference: a comma is often a decimal mark, and a space part of a label.
@@ -24,7 +24,7 @@ class Dialect:
     names: list[str]
     width: int  # of a data row, which a trailing delimiter makes differ from the header's
     header_row: int
-    head: Head
+    head: TopRows
 
 
 def records(text: str, delimiter: str, first: int = 1) -> Iterator[tuple[int, list[str]]]:
@@ -92,7 +92,7 @@ def _merit(dialect: Dialect) -> tuple[int, int]:
 
 
 def _layout(text: str, delimiter: str, name: str, header_row: int | None) -> Dialect:
-    head: Head = {}
+    head: TopRows = {}
     last = HEAD_ROWS + max(header_row or 0, 0)
     for number, row in islice(records(text, delimiter), last):
         if number > last and head:

@@ -10,7 +10,7 @@ from designplanner.data.numerals import is_number
 from designplanner.data.words import MISSING, PLAIN_ANSWERS, fold, shape, truth
 
 HEAD_ROWS = 200
-Head = dict[int, list[str]]  # rows that are not blank, by row number
+TopRows = dict[int, list[str]]  # rows that are not blank, by row number
 
 # Qualtrics puts each question's text under its name, and then its own identifier.
 _IMPORT_ID = re.compile(r"""\{['"]ImportId['"]:""")
@@ -23,7 +23,7 @@ def is_blank(cells: list[str]) -> bool:
     return not text or (len(cells) == 1 and text.startswith("```"))
 
 
-def find_header(head: Head, name: str, given: int | None) -> int:
+def find_header(head: TopRows, name: str, given: int | None) -> int:
     """The number of the row that names the columns, below any title."""
     if not head:
         raise InputError(f"{name} is empty.", code="no-data")
@@ -85,7 +85,7 @@ def _is_a_record(rows: list[list[str]], index: int, above: list[str]) -> bool:
     return len(names) == len(usual) or has_gap or bool(like_next)
 
 
-def rows_under_header(head: Head, header: int) -> list[int]:
+def rows_under_header(head: TopRows, header: int) -> list[int]:
     """The rows in which a survey tool describes its columns."""
     below = [number for number in head if number > header][:2]
     for count, number in enumerate(below, 1):

@@ -9,7 +9,7 @@ from designplanner.core.columns import Columns, Source
 from designplanner.core.errors import InputError
 from designplanner.core.remarks import Remark
 from designplanner.core.words import counted
-from designplanner.data.arms import SLOTS, UNKNOWN, Arms, Treatment
+from designplanner.data.arms import SLOTS, UNKNOWN, ComparedLabels, Treatment
 from designplanner.data.flags import Rule
 from designplanner.data.table import Table
 from designplanner.data.values import Column, NumberColumn
@@ -108,13 +108,13 @@ class Attendance:
         self.incomplete += _count(labels, lost, weights)
         return ~lost
 
-    def arms(self) -> Arms:
+    def arms(self) -> ComparedLabels:
         counts = self.complete + self.incomplete
         if not counts.any():
             raise self.treatment.table.no_rows()
         return self.treatment.arms(counts)
 
-    def report(self, arms: Arms, *, binary: bool) -> tuple[Source, list[Remark]]:
+    def report(self, arms: ComparedLabels, *, binary: bool) -> tuple[Source, list[Remark]]:
         name = self.treatment.table.name
         slots = {"treated": arms.treated, "control": arms.control, "unknown": UNKNOWN}
         left_out = {arm: int(self.incomplete[slot]) for arm, slot in slots.items()}

@@ -14,7 +14,7 @@ from designplanner.core.limits import MAX_FOLDS, MAX_N
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array, Mask
 from designplanner.core.remarks import Remark
-from designplanner.data.arms import SLOTS, Arms, Labels, Treatment
+from designplanner.data.arms import SLOTS, ComparedLabels, Labels, Treatment
 from designplanner.data.covariates import Covariate, refuse_copy
 from designplanner.data.events import Events, Times
 from designplanner.data.flags import Flags, Rule, RuleArm
@@ -138,7 +138,9 @@ def _readers(table: Table, columns: Columns) -> dict[str, Column]:
     return readers
 
 
-def _select(attendance: Attendance, labels: Any, absent: dict[Column, Any]) -> tuple[Arms, Any]:
+def _select(
+    attendance: Attendance, labels: Any, absent: dict[Column, Any]
+) -> tuple[ComparedLabels, Any]:
     """The two arms, and a mask of their complete rows, or None if that is every row."""
     keep = attendance.screen(labels, absent)
     attendance.complete = np.bincount(labels, minlength=SLOTS) - attendance.incomplete

@@ -13,7 +13,7 @@ from designplanner.core.indexing import Index
 from designplanner.core.limits import MAX_MAGNITUDE
 from designplanner.core.record import Array
 from designplanner.core.remarks import Remark
-from designplanner.data.arms import SLOTS, Arms, Treatment
+from designplanner.data.arms import SLOTS, ComparedLabels, Treatment
 from designplanner.data.flags import Flags, RuleArm
 from designplanner.data.keys import Placer
 from designplanner.data.leaks import Leak, copy_of_outcome
@@ -47,7 +47,7 @@ class Summary:
     cubes: Array | None = None
 
 
-class Tally:
+class CellsByLabel:
     """Cell summaries for every treatment label, kept apart until all labels are known."""
 
     def __init__(self, treatment: Treatment, placer: Placer) -> None:
@@ -98,7 +98,7 @@ class Tally:
         remarks = (*warnings, *notes, *self.placer.warnings)
         return Summary(cells, source, remarks, self._sets(arms), cubes)
 
-    def _sets(self, arms: Arms) -> Sets | None:
+    def _sets(self, arms: ComparedLabels) -> Sets | None:
         if not self.placer.columns:
             return None
         (*places, cell), cells = self.sets.merged()
@@ -140,7 +140,7 @@ class _Trial:
             each for each in (self.outcome, self.rule) if isinstance(each, NumberColumn)
         ]
         self.placer = Placer(table, columns)
-        self.tally = Tally(self.treatment, self.placer)
+        self.tally = CellsByLabel(self.treatment, self.placer)
         self.leak = Leak(self.rule.name)
 
     def _targets(self, score: Any, threshold: float) -> Any:

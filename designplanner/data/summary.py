@@ -18,7 +18,7 @@ from designplanner.data.keys import Placer
 from designplanner.data.numerals import numeral
 from designplanner.data.roles import refuse_shared_columns
 from designplanner.data.store import Batch
-from designplanner.data.streaming import Summary, Tally, flat
+from designplanner.data.streaming import CellsByLabel, Summary, flat
 from designplanner.data.table import Table
 from designplanner.data.values import NumberColumn
 from designplanner.data.words import fold, listing, quoted, suggestion
@@ -59,7 +59,7 @@ def read_summary(table: Table, columns: Columns) -> Summary:
         in_arm = arm.read(batch)
         arm.require(batch, in_arm, used)
     places = placer.read_complete(batch, used)
-    tally = Tally(treatment, placer)
+    tally = CellsByLabel(treatment, placer)
     tally.add_groups(flat(labels, in_arm, targeted), places, groups, varied, used)
     return tally.summary(
         rule, treatment.warnings + rule.warnings + _against_rates(table, names, groups)

@@ -17,7 +17,7 @@ _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)")
 
 
 @dataclass(frozen=True)
-class Block:
+class TextBlock:
     data: bytes
     first: int  # the number of its first line
     lines: int
@@ -44,7 +44,7 @@ def whole_lines(decoder: Decoder) -> Iterator[bytes]:
         yield decoder.mend(rest + b"\n")
 
 
-def blocks(decoder: Decoder, delimiter: str, start: int) -> Iterator[Block]:
+def blocks(decoder: Decoder, delimiter: str, start: int) -> Iterator[TextBlock]:
     """The rows from line `start` on. No block ends inside a quoted cell."""
     rest, number = b"", 1
     for piece in whole_lines(decoder):
@@ -56,7 +56,7 @@ def blocks(decoder: Decoder, delimiter: str, start: int) -> Iterator[Block]:
         data, rest = data[:end], data[end:]
         if data:
             lines = _count_lines(data)
-            yield Block(data, number, lines)
+            yield TextBlock(data, number, lines)
             number += lines
         if len(rest) > MAX_LINE_BYTES:
             break
