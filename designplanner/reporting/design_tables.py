@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import TypeAlias
 
-from designplanner.core.plan import DesignPlan, Variant
+from designplanner.core.plan import DesignPlan, Goal, Variant
 from designplanner.core.words import beside, figure, level, percent, sentence_case
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import outcome_sd
@@ -14,19 +14,62 @@ from designplanner.reporting.phrases import NONE, count
 from designplanner.reporting.plan_summary import procedure, uses_shift
 from designplanner.study.stored import PlanRecord
 
+# One design's cells, by the label of their row. None where the row does not apply to it.
+_Column: TypeAlias = dict[str, str | None]
 
-def _by_design(plan: PlanRecord) -> list[tuple[str, Callable[[str, DesignPlan], str | None]]]:
-    goal, sd = plan.goal, outcome_sd(Scenario.of(plan))
 
-    def arm(*names: str) -> Callable[[str, DesignPlan], str | None]:
-        return lambda _, d: first_of(d.allocation, names)
+def _in_arm(by_arm: dict[str, int], *names: str) -> str | None:
+    return next((f"{by_arm[name]:,}" for name in names if name in by_arm), None)
 
-    def clusters(*names: str) -> Callable[[str, DesignPlan], str | None]:
-        return lambda _, d: first_of(d.clusters or {}, names)
 
-    def first_of(by_arm: dict[str, int], names: tuple[str, ...]) -> str | None:
-        return next((f"{by_arm[name]:,}" for name in names if name in by_arm), None)
+def _sizes(goal: Goal, design: DesignPlan) -> _Column:
+    people, clusters, treated = design.allocation, design.clusters or {}, design.treated_share
+    return {
+        "Participants analysed" if goal.attrition else "Participants": f"{design.n:,}",
+        "  following the rule": _in_arm(people, "rule"),
+        "  randomized to treatment": _in_arm(people, "treated", "random_treated"),
+        "  randomized to control": _in_arm(people, "control", "random_control"),
+        "  share treated, targeted": percent(treated["targeted"]) if treated else None,
+        "  share treated, untargeted": percent(treated["untargeted"]) if treated else None,
+        "Clusters": f"{sum(clusters.values()):,}" if clusters else None,
+        "  clusters following the rule": _in_arm(clusters, "rule"),
+        "  clusters treated": _in_arm(clusters, "treated", "random_treated"),
+        "  clusters in control": _in_arm(clusters, "control", "random_control"),
+        "Design effect": figure(design.design_effect) if design.design_effect else None,
+        "Times the size without looks": figure(design.inflation, 4) if design.inflation else None,
+        "Expected, if the effect": f"{design.expected_n:,.0f}" if design.expected_n else None,
+        "Events expected": f"{design.events:,.0f}" if design.events else None,
+        "To screen": f"{design.screened:,}" if design.screened else None,
+        "To enrol": f"{design.enrol:,}" if goal.attrition else None,
+        "Cost": None if design.cost is None else figure(design.cost),
+    }
 
+
+def _performance(plan: PlanRecord, name: str) -> _Column:
+    goal, design, sd = plan.goal, plan.designs[name], outcome_sd(Scenario.of(plan))
+    refitted = goal.refit and not plan.stratification and Scenario.of(plan, name).method.shifts
+    detectable, following = design.detectable_effect, design.share_following_rule
+    return {
+        "Outcome shift": beside(design.shift, sd) if uses_shift(plan, name) else None,
+        "Expected shift, refitted in the trial": beside(design.shift, sd) if refitted else None,
+        "Standard error": figure(design.std_error),
+        "Interval half-width": (
+            figure(design.half_width) if goal.half_width or design.power is None else None
+        ),
+        "Simulated power" if goal.calibrate else "Power": (
+            percent(design.power, 1) if design.power and not goal.half_width else None
+        ),
+        f"Effect detectable at {level(goal.power)} power": (
+            None if detectable is None else beside(detectable, design.std_error)
+        ),
+        "Get what the rule recommends": None if following is None else percent(following),
+        "Participants' expected outcome": (
+            None if design.expected_outcome is None else beside(design.expected_outcome, sd)
+        ),
+    }
+
+
+def _variants(goal: Goal, design: DesignPlan) -> _Column:
     def other(variant: Variant | None) -> str | None:
         if variant is None:
             return None
@@ -34,91 +77,27 @@ def _by_design(plan: PlanRecord) -> list[tuple[str, Callable[[str, DesignPlan], 
             return count(variant.n)
         return figure(variant.std_error) if variant.std_error else None
 
-    def cost_of(variant: Variant | None) -> str | None:
-        return figure(variant.cost) if variant and variant.cost else None
-
-    def stratum(group: str) -> Callable[[str, DesignPlan], str | None]:
-        return lambda _, d: percent(d.treated_share[group]) if d.treated_share else None
-
-    def expected_shift(name: str, design: DesignPlan) -> str | None:
-        one_shift = goal.refit and not plan.stratification
-        return (
-            beside(design.shift, sd)
-            if one_shift and Scenario.of(plan, name).method.shifts
-            else None
-        )
-
-    measure = "Participants" if goal.finds_n else "Standard error"
+    measure, equal = "Participants" if goal.finds_n else "Standard error", design.equal_allocation
     if goal.calibrate or goal.assurance:
         measure = "  and"
-    return [
-        ("Participants analysed" if goal.attrition else "Participants", lambda _, d: f"{d.n:,}"),
-        ("  following the rule", arm("rule")),
-        ("  randomized to treatment", arm("treated", "random_treated")),
-        ("  randomized to control", arm("control", "random_control")),
-        ("  share treated, targeted", stratum("targeted")),
-        ("  share treated, untargeted", stratum("untargeted")),
-        ("Clusters", lambda _, d: f"{sum(d.clusters.values()):,}" if d.clusters else None),
-        ("  clusters following the rule", clusters("rule")),
-        ("  clusters treated", clusters("treated", "random_treated")),
-        ("  clusters in control", clusters("control", "random_control")),
-        ("Design effect", lambda _, d: figure(d.design_effect) if d.design_effect else None),
-        (
-            "Times the size without looks",
-            lambda _, d: figure(d.inflation, 4) if d.inflation else None,
-        ),
-        ("Expected, if the effect", lambda _, d: f"{d.expected_n:,.0f}" if d.expected_n else None),
-        ("Events expected", lambda _, d: f"{d.events:,.0f}" if d.events else None),
-        ("To screen", lambda _, d: f"{d.screened:,}" if d.screened else None),
-        ("To enrol", lambda _, d: f"{d.enrol:,}" if goal.attrition else None),
-        ("Cost", lambda _, d: None if d.cost is None else figure(d.cost)),
-        ("Outcome shift", lambda name, d: beside(d.shift, sd) if uses_shift(plan, name) else None),
-        ("Expected shift, refitted in the trial", expected_shift),
-        ("Standard error", lambda _, d: figure(d.std_error)),
-        (
-            "Interval half-width",
-            lambda _, d: figure(d.half_width) if goal.half_width or d.power is None else None,
-        ),
-        (
-            "Simulated power" if goal.calibrate else "Power",
-            lambda _, d: percent(d.power, 1) if d.power and not goal.half_width else None,
-        ),
-        (
-            f"Effect detectable at {level(goal.power)} power",
-            lambda _, d: (
-                None if d.detectable_effect is None else beside(d.detectable_effect, d.std_error)
-            ),
-        ),
-        (
-            "Get what the rule recommends",
-            lambda _, d: (
-                None if d.share_following_rule is None else percent(d.share_following_rule)
-            ),
-        ),
-        (
-            "Participants' expected outcome",
-            lambda _, d: None if d.expected_outcome is None else beside(d.expected_outcome, sd),
-        ),
-        (
-            "Participants by the formula alone",
-            lambda _, d: count(d.formula_n) if d.formula_n else None,
-        ),
-        (f"{measure} with --pool-arms", lambda _, d: None if goal.pool_arms else other(d.pooled)),
-        (f"{measure} without --pool-arms", lambda _, d: other(d.unpooled)),
-        (f"{measure} with equal allocation", lambda _, d: other(d.equal_allocation)),
-        ("    which would cost", lambda _, d: cost_of(d.equal_allocation)),
-        (f"{measure} with no shift", lambda _, d: other(d.no_shift)),
-        (f"{measure} with no adjustment", lambda _, d: other(d.no_adjustment)),
-    ]
+    return {
+        "Participants by the formula alone": count(design.formula_n) if design.formula_n else None,
+        f"{measure} with --pool-arms": None if goal.pool_arms else other(design.pooled),
+        f"{measure} without --pool-arms": other(design.unpooled),
+        f"{measure} with equal allocation": other(equal),
+        "    which would cost": figure(equal.cost) if equal and equal.cost else None,
+        f"{measure} with no shift": other(design.no_shift),
+        f"{measure} with no adjustment": other(design.no_adjustment),
+    }
 
 
 def in_full(plan: PlanRecord) -> Table:
-    rows = []
-    for label, cell in _by_design(plan):
-        cells = [cell(name, design) for name, design in plan.designs.items()]
-        if any(cells):
-            rows.append((label, *(c or NONE for c in cells)))
-    return Table(tuple(rows), ("", *plan.designs))
+    columns = [
+        _sizes(plan.goal, design) | _performance(plan, name) | _variants(plan.goal, design)
+        for name, design in plan.designs.items()
+    ]
+    rows = ((label, *(column[label] or NONE for column in columns)) for label in columns[0])
+    return Table(tuple(row for row in rows if any(row[1:])), ("", *plan.designs))
 
 
 def _other_analysis(plan: PlanRecord, design: DesignPlan, following: str) -> list[tuple[str, ...]]:
