@@ -14,9 +14,12 @@ from designplanner.reporting.phrases import NONE
 
 
 def interval(estimate: Estimate) -> str:
-    return " to ".join(
-        beside(end, estimate.std_error) for end in (estimate.ci_low, estimate.ci_high)
-    )
+    return phrases.span(estimate.ci_low, estimate.ci_high, estimate.std_error)
+
+
+def _side(result: EvaluationRecord) -> str:
+    """Of a one-sided test's bound."""
+    return "upper" if result.alternative == "less" else "lower"
 
 
 def finding(result: EvaluationRecord) -> str:
@@ -33,8 +36,7 @@ def _claim(result: EvaluationRecord) -> str:
         return estimate.note
     limits = f"interval {interval(estimate)}"
     if estimate.bound is not None:
-        side = "upper" if result.alternative == "less" else "lower"
-        limits = f"{side} bound {beside(estimate.bound, estimate.std_error)}"
+        limits = f"{_side(result)} bound {beside(estimate.bound, estimate.std_error)}"
     value = beside(estimate.estimate, estimate.std_error)
     numbers = f"{estimand.label} is {value} ({level(1 - result.alpha)} {limits}"
     if not estimand.tested:
@@ -113,7 +115,7 @@ def subgroups_table(result: EvaluationRecord) -> list[Block]:
 
 def cells_table(result: EvaluationRecord) -> Table:
     outcome, rows = outcome_of(binary=result.source.binary, columns=result.columns), []
-    scale = max((cell.sd or 0 for cell in result.cells), default=0)
+    scale = phrases.largest_sd(result)
     for cell in result.cells:
         shown = [text or NONE for text in outcome.show_observed(cell, scale)]
         rows.append((phrases.cell(cell.group, cell.arm), figure(cell.count), *shown))
@@ -143,14 +145,12 @@ def curve_table(result: EvaluationRecord) -> list[Block]:
     gains = {point.budget: beside(point.estimate, point.std_error) for point in result.qini}
     for point in result.curve:
         if round(point.budget * 100) % 20 == 10:
-            ends = (point.estimate, point.ci_low, point.ci_high, point.band_low, point.band_high)
-            value, *limits = (beside(x, point.std_error) for x in ends)
             rows.append(
                 (
                     percent(point.budget),
-                    value,
-                    " to ".join(limits[:2]),
-                    " to ".join(limits[2:]),
+                    beside(point.estimate, point.std_error),
+                    phrases.span(point.ci_low, point.ci_high, point.std_error),
+                    phrases.span(point.band_low, point.band_high, point.std_error),
                     gains.get(point.budget, NONE),
                 )
             )
@@ -167,16 +167,15 @@ def curve_table(result: EvaluationRecord) -> list[Block]:
 def remarks(result: EvaluationRecord) -> tuple[str, ...]:
     estimate, found = result.estimates[result.primary], []
     if estimate.bound is not None:
-        side = "upper" if result.alternative == "less" else "lower"
         found.append(
-            f"The one-sided test rests on the {level(1 - result.alpha)} {side} bound, "
+            f"The one-sided test rests on the {level(1 - result.alpha)} {_side(result)} bound, "
             f"{beside(estimate.bound, estimate.std_error)}. The table's intervals are two-sided."
         )
     by_units = result.randomization and (
         result.randomization.strata or result.randomization.clusters
     )
     if estimate.shift and not by_units:
-        scale = max((cell.sd or 0 for cell in result.cells), default=0)
+        scale = phrases.largest_sd(result)
         found.append(
             f"For the {REPORTED[result.primary].label}, {beside(estimate.shift, scale)} was "
             "added to every outcome. This shift changes the noise, not what is estimated."

@@ -43,11 +43,10 @@ def secondary(result: EvaluationRecord) -> list[Block]:
         return []
     rows, label = [], REPORTED[result.primary].label
     for name, each in result.secondary.items():
-        value, low, high = (
-            beside(x, each.std_error) for x in (each.estimate, each.ci_low, each.ci_high)
-        )
+        value = beside(each.estimate, each.std_error)
+        interval = phrases.span(each.ci_low, each.ci_high, each.std_error)
         tests = [phrases.p_value(p) for p in (each.p_value, each.p_holm)]
-        rows.append((name, f"{each.n:,}", value, f"{low} to {high}", *tests))
+        rows.append((name, f"{each.n:,}", value, interval, *tests))
     header = (
         "Outcome",
         "n",
@@ -72,7 +71,7 @@ def tipping_point(result: EvaluationRecord) -> str:
         return ""
     if point.difference is None:
         return "No values of the missing outcomes would change the conclusion."
-    sd = max(cell.sd or 0 for cell in result.cells)
+    sd = phrases.largest_sd(result)
     by = f"{figure(point.difference)} ({figure(point.difference / sd, 2)} SD)"
     if result.source.binary:
         by = f"{figure(100 * point.difference, 2)} percentage points, or as far as a rate can"
@@ -148,11 +147,11 @@ def best_budget(result: EvaluationRecord) -> list[Block]:
     if not best.budget:
         return [Paragraph(f"{prices} no budget is estimated to pay for itself.")]
     scale = (best.ci_high - best.ci_low) / 4
-    value, low, high = (beside(x, scale) for x in (best.estimate, best.ci_low, best.ci_high))
+    value, interval = beside(best.estimate, scale), phrases.span(best.ci_low, best.ci_high, scale)
     return [
         Paragraph(
             f"{prices} the best budget is {percent(best.budget)}. Its net benefit is {value} a "
-            f"person in the whole population ({level(1 - result.alpha)} interval {low} to {high}). "
+            f"person in the whole population ({level(1 - result.alpha)} interval {interval}). "
             "The interval allows for choosing that budget. The estimate does not, so it errs high."
         )
     ]

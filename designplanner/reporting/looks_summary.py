@@ -5,6 +5,7 @@ from designplanner.core.looks import Interim
 from designplanner.core.results import EvaluationRecord
 from designplanner.core.words import beside, level, listed, percent
 from designplanner.reporting.blocks import Block, Paragraph, Table
+from designplanner.reporting.phrases import span
 from designplanner.study.size_check import size_limits
 from designplanner.study.stored import PlanRecord
 
@@ -124,7 +125,7 @@ def look(result: EvaluationRecord) -> list[Block]:
     if (interim := result.interim) is None:
         return []
     scale, label = result.estimates[result.primary].std_error, REPORTED[result.primary].label
-    low, high = (beside(end, scale) for end in (interim.repeated_low, interim.repeated_high))
+    repeated = span(interim.repeated_low, interim.repeated_high, scale)
     rows = [
         ("Reached", f"{result.n:,} participants, {percent(interim.fraction, 1)} of the plan's"),
         (f"The {label} so far", f"{beside(interim.estimate, scale)}, so z is {interim.z:.3f}"),
@@ -134,7 +135,7 @@ def look(result: EvaluationRecord) -> list[Block]:
         rows.append(("Stop for harm", f"if z is {-interim.efficacy_z:.3f} or less"))
     if interim.futility_z is not None:
         rows.append(("Stop for futility", f"if z is under {interim.futility_z:.3f}"))
-    rows.append((f"Repeated {level(interim.repeated_level)} interval", f"{low} to {high}"))
+    rows.append((f"Repeated {level(interim.repeated_level)} interval", repeated))
     if interim.conditional_power is not None:
         planned, seen = (
             percent(chance or 0)

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
+import html
 import re
 
 from designplanner.reporting import blocks as b
 from designplanner.reporting.text import plain
 
-_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
-
 
 def escape(text: str) -> str:
     text = re.sub(r"[\\`*_\[\]|$~#{}]", r"\\\g<0>", plain(text).strip())
-    text = re.sub("[&<>]", lambda found: _ENTITIES[found[0]], text)
+    text = html.escape(text, quote=False)
     # These would open a list at the start of a line.
     return re.sub(r"^(\d*)([-+.)])(?=\s|-)", r"\1\\\2", text)
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from designplanner.core.columns import Columns, Source
 from designplanner.core.defaults import TESTS
 from designplanner.core.own_words import PROMPTS
-from designplanner.core.words import figure, level, listed, sentence_case
+from designplanner.core.results import EvaluationRecord
+from designplanner.core.words import beside, figure, level, listed, sentence_case
 from designplanner.outcomes import outcome_of
 from designplanner.reporting.blocks import gap
 from designplanner.study.stored import PlanRecord
@@ -15,6 +16,7 @@ SAME_SPREAD = (
     "Nobody in them was treated, so the variances under treatment are assumed equal to the "
     "controls', or for an event to follow from its rate."
 )
+UNTITLED = "a randomized trial of a treatment rule"
 _RULES_ARM = "rule's arm"
 _ARMS = {
     "rule": "following the rule",
@@ -76,6 +78,15 @@ def rule(columns: Columns, *, second: bool = False) -> str | None:
         return f"Treat the {level(columns.budget)} with the {end} values of {subject}."
     side = "below" if columns.treat_below else "above"
     return f"Treat those for whom {subject} is {side} {figure(columns.threshold or 0, 10)}."
+
+
+def span(low: float, high: float, scale: float) -> str:
+    return f"{beside(low, scale)} to {beside(high, scale)}"
+
+
+def largest_sd(result: EvaluationRecord) -> float:
+    """Of the cells: the scale at which outcomes are shown."""
+    return max((each.sd or 0 for each in result.cells), default=0)
 
 
 def p_value(value: float) -> str:

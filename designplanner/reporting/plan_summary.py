@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from designplanner import designs
-from designplanner.core.arms import RULE, TREATED, treatment_in
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.groups import ONE_RULE
 from designplanner.core.moments import Moments
@@ -84,13 +83,9 @@ def who_is_treated(plan: PlanRecord) -> str:
     scenario = Scenario.of(plan)
     if scenario.assumed.groups.rules > 1:
         return f"{percent(plan.design.share_treated)} of the participants are treated, at random."
-    words = {}
+    words, chances = {}, scenario.allocation.chances_of_treatment(scenario.shares)
     for t in (t for t in (1, 0) if scenario.method.only_group in (None, t)):
-        chance = sum(
-            scenario.allocation.chance(scenario.shares, arm, t)
-            for arm in (TREATED, RULE)
-            if treatment_in(arm, t)
-        )
+        chance = chances[t]
         words[ONE_RULE.names[t]] = {0: "none", 1: "all"}.get(round(chance, 9), percent(chance))
     if len(words) > 1 and len(set(words.values())) == 1:
         return f"Who is treated: {words['targeted']} of everybody, whatever the rule says."

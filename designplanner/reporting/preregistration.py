@@ -42,7 +42,7 @@ CREDIT = (
 
 
 def title(plan: PlanRecord) -> str:
-    return f"Pre-registration: {plan.text.get('title', 'a randomized trial of a treatment rule')}"
+    return f"Pre-registration: {plan.text.get('title', phrases.UNTITLED)}"
 
 
 def blocks(plan: PlanRecord) -> list[Block]:

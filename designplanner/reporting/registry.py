@@ -8,7 +8,7 @@ from designplanner.core.words import beside, figure, level, listed, percent
 from designplanner.outcomes import hazards
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import outcome_sd
-from designplanner.planning.target import seeks_detectable
+from designplanner.planning.target import aimed_at, seeks_detectable
 from designplanner.reporting import (
     looks_summary,
     methods_section,
@@ -149,16 +149,10 @@ def _result(plan: PlanRecord) -> list[str]:
             f"a {level(1 - plan.alpha)} interval of about {figure(design.half_width, 4)} either "
             "side of the estimate"
         )
-    elif seeks_detectable(plan):
-        reach = (
-            f"{level(goal.power)} power in {phrases.test(plan)}, if the {label} is "
-            f"{target(plan, design.detectable_effect or 0)}"
-        )
     else:
-        reach = (
-            f"{percent(design.power, 1)} power in {phrases.test(plan)}, if the {label} is "
-            f"{target(plan, plan.effect)}"
-        )
+        power = level(goal.power) if seeks_detectable(plan) else percent(design.power, 1)
+        effect = target(plan, aimed_at(plan) or 0)
+        reach = f"{power} power in {phrases.test(plan)}, if the {label} is {effect}"
     found = [f"Analysing {design.n:,} participants gives {reach}."]
     if why := plan.text.get("justification"):
         found.append(f"Our reason for this target is: {why.rstrip('.')}.")

@@ -19,7 +19,7 @@ from designplanner.reporting.preregistration import CREDIT
 
 
 def title(result: EvaluationRecord) -> str:
-    return f"Results: {result.text.get('title', 'a randomized trial of a treatment rule')}"
+    return f"Results: {result.text.get('title', phrases.UNTITLED)}"
 
 
 def blocks(result: EvaluationRecord) -> list[Block]:
