@@ -2,6 +2,7 @@
 
 from designplanner import designs
 from designplanner.assignment import permuted_blocks
+from designplanner.core.arms import CELLS
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.moments import Moments
 from designplanner.core.words import beside, figure, level, listed, percent
@@ -93,9 +94,8 @@ def _by_group(plan: PlanRecord, what: str, cells: dict[tuple[int, int], str]) ->
     ]
 
 
-def _cells(moments: Moments) -> dict[tuple[int, int], tuple[float, float]]:
-    """Each mean and variance."""
-    return {(s, t): moments.cells[s][t].mean_and_variance() for s in (0, 1) for t in (0, 1)}
+def _sds(moments: Moments) -> dict[tuple[int, int], float]:
+    return {(s, t): moments.cells[s][t].mean_and_variance()[1] ** 0.5 for s, t in CELLS}
 
 
 def _assumptions(plan: PlanRecord) -> list[str]:
@@ -106,10 +106,8 @@ def _assumptions(plan: PlanRecord) -> list[str]:
         shares = f"only the first rule targets {first}% of people, and only the second {second}%"
     elif plan.columns.budget:
         shares += ", a budget that is filled in order of a score"
-    scale = max(variance for _, variance in _cells(moments).values()) ** 0.5 / 10
-    cells = {
-        (s, t): own.outcome.show_stated(moments.cells[s][t], scale) for s, t in _cells(moments)
-    }
+    scale = max(_sds(moments).values()) / 10
+    cells = {(s, t): own.outcome.show_stated(moments.cells[s][t], scale) for s, t in CELLS}
     found = [
         f"From {methods_section.source(plan)}, we take it that {shares}.",
         *_by_group(plan, own.outcome.stated_as, cells),
@@ -134,7 +132,7 @@ def _assumptions(plan: PlanRecord) -> list[str]:
             survival_summary.follow_up(plan),
         ]
     if plan.unadjusted_moments:
-        left = {cell: beside(v**0.5, scale) for cell, (_, v) in _cells(plan.moments).items()}
+        left = {cell: beside(sd, scale) for cell, sd in _sds(plan.moments).items()}
         columns = listed(plan.adjustment) if plan.adjustment else "baseline columns"
         fit = "cross-fitted in the trial" if plan.goal.refit else "fixed in advance"
         found.append(f"We will adjust for {columns}, with coefficients {fit}.")

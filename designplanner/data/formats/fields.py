@@ -1,4 +1,4 @@
-"""The store of every format that is held in memory column by column."""
+"""What the formats share: a store of columns in memory, the choice of a table, and a guard."""
 
 import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
