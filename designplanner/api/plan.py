@@ -16,6 +16,7 @@ from designplanner.data.table import Table, TableSource
 from designplanner.options import Given, Verb
 from designplanner.options.table import PlanOptions
 from designplanner.planning.draft import draft
+from designplanner.planning.sources.pilot_file import PilotFile
 from designplanner.reporting.folder import check_plan_folder, words_in
 from designplanner.study.build import study_of
 
@@ -46,7 +47,7 @@ def plan(pilot: TableSource | None = None, **options: Unpack[PlanOptions]) -> Pl
         given = given.changed(words=read_words(words))
     study = study_of(given, data=name_of(pilot))
     table = None if pilot is None else arrays.on(Table(pilot, study.reading))
-    record = draft(study, table)
+    record = draft(study, table and PilotFile(table))
 
     # The command names files and not their folders, which are private.
     shown: dict[str, object] = {name: Variable(name) for name in arrays.columns}

@@ -4,39 +4,32 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from designplanner import designs
 from designplanner.core.adjustment import Term
 from designplanner.core.plan import Stratification
 from designplanner.core.remarks import Remark
 from designplanner.core.version import LATEST_PLAN_SCHEMA, SCHEMA_VERSION, SOFTWARE
-from designplanner.data import Table
 from designplanner.inference.shrinkage import FitCost
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.outcomes.time_to_event import measure_of
 from designplanner.planning import follow_up
 from designplanner.planning.planner import Planner
 from designplanner.planning.sources import stated_clusters
-from designplanner.planning.sources.baseline_data import BaselineReader
-from designplanner.planning.sources.pilot_curves import as_followed
 from designplanner.planning.sources.pilot_data import PilotReader
+from designplanner.planning.sources.pilot_file import PilotFile
 from designplanner.randomization import planned_randomization
 from designplanner.study.build import refined
-from designplanner.study.columns import without
 from designplanner.study.record import Study
 from designplanner.study.stored import PlanRecord
 
 
-def draft(study: Study, table: Table | None) -> PlanRecord:
+def draft(study: Study, data: PilotFile | None) -> PlanRecord:
     """The plan, still without its command, its words and its fingerprint."""
     reader, source = None, None
-    if table is None:
+    if data is None:
         planner = _from_assumptions(study)
     else:
-        reader = _reader(study, table)
-        pilot, source = reader.read()
-        if study.follow_up:
-            pilot = as_followed(reader, pilot, study.follow_up)
-        remarks = reader.notes, reader.warnings
+        pilot, source, reader = data.evidence_for(study)
+        remarks = list(reader.notes), list(reader.warnings)
         planner = Planner(study, pilot.assumed, pilot, reader.slopes, *remarks, reader.fit_cost)
 
     terms = reader and reader.terms
@@ -73,13 +66,6 @@ def draft(study: Study, table: Table | None) -> PlanRecord:
         command="",
         **planner.calculate(),
     )
-
-
-def _reader(study: Study, table: Table) -> PilotReader:
-    # With a stated R-squared the columns are only registered, and the data need not have them.
-    read = without(study.columns, "adjust") if "r_squared" in study.given else study.columns
-    kind = BaselineReader if study.given["baseline"] else PilotReader
-    return kind(table, study.about(read, designs.default()))
 
 
 def _from_assumptions(study: Study) -> Planner:

@@ -9,6 +9,7 @@ import designplanner as dp
 from designplanner.data import Table
 from designplanner.options import Given, Verb
 from designplanner.planning.draft import draft
+from designplanner.planning.sources.pilot_file import PilotFile
 from designplanner.study import changed, registered, study_of
 from tests.helpers import COLUMNS, people
 
@@ -29,13 +30,28 @@ def test_it_is_built_without_opening_the_data():
 
 
 @pytest.mark.parametrize(
-    "change", [{"power": 0.9}, {"effect": 0.4, "alpha": 0.01}, {"cluster_size": 8, "icc": 0.1}]
+    "change",
+    [
+        {"power": 0.9},
+        {"effect": 0.4, "alpha": 0.01},
+        {"adjust": "x"},
+        {"cluster_size": 8, "icc": 0.1},
+    ],
 )
 def test_a_changed_copy_gives_the_plan_of_the_changed_options(change):
     first = planning("pilot", **COLUMNS, effect=0.3)
-    again = draft(changed(first, **change), Table(PILOT))
+    data = PilotFile(Table(PILOT))
+    draft(first, data)
+    again = draft(changed(first, **change), data)
     assert again.designs == dp.plan(PILOT, **COLUMNS | {"effect": 0.3} | change).designs
     assert first == planning("pilot", **COLUMNS, effect=0.3)
+
+
+def test_a_pilot_is_read_again_only_where_the_change_concerns_it():
+    first, data = planning("pilot", **COLUMNS, effect=0.3), PilotFile(Table(PILOT))
+    evidence = data.evidence_for(first)
+    assert data.evidence_for(changed(first, effect=0.5, power=0.9, attrition=0.1)) is evidence
+    assert data.evidence_for(changed(first, estimand="ate")) is not evidence
 
 
 def test_a_changed_copy_passes_the_refusals_again():
