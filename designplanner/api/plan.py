@@ -47,7 +47,7 @@ def plan(pilot: TableSource | None = None, **options: Unpack[PlanOptions]) -> Pl
         given = given.changed(words=read_words(words))
     study = study_of(given, data=name_of(pilot))
     table = None if pilot is None else arrays.on(Table(pilot, study.reading))
-    record = draft(study, table and PilotFile(table))
+    record = draft(study, None if table is None else PilotFile(table))
 
     # The command names files and not their folders, which are private.
     shown: dict[str, object] = {name: Variable(name) for name in arrays.columns}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from designplanner import designs
 from designplanner.core.columns import Source
 from designplanner.core.plan import Goal
-from designplanner.data.table import Table
+from designplanner.data import Table
 from designplanner.options import Given, Verb
 from designplanner.planning.pilot import Pilot
 from designplanner.planning.sources.baseline_data import BaselineReader
