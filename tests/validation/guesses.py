@@ -100,7 +100,8 @@ def clustering(user, truth):
     spread = f.var() or 1  # a learned rule may treat everybody
     expected = user.world.untreated - _means_by(user.world.untreated, truth.f * 1)
     level, share = _means_by(expected, kind), _means_by(f, kind) - f.mean()
-    gap = _means_by(expected * (f - f.mean() - share), kind) / spread
+    # A cluster shows its gap only as far as it holds both groups.
+    gap, mixed = (_means_by(x * (f - f.mean() - share), kind) for x in (expected, f))
     weight = sizes[kind] / sizes[kind].mean()
     between, of_rule = np.mean(weight * level**2), np.mean(weight * share**2)
     return {
@@ -108,6 +109,6 @@ def clustering(user, truth):
         "cluster_cv": sizes.std() / sizes.mean(),
         "icc": between / _within(user, truth, outcome(user, 0)).var(),
         "rule_icc": of_rule / spread,
-        "gap_sd": np.mean(weight * gap**2) ** 0.5,
+        "gap_sd": (np.mean(weight * gap**2) / (np.mean(weight * mixed**2) or 1)) ** 0.5,
         "level_corr": np.mean(weight * level * share) / (between * of_rule or 1) ** 0.5,
     }

@@ -137,6 +137,8 @@ def as_its_pilot(p):
         room += 0.04 * user.nature.clustered
         room += 6 / p.units
         most = room + 0.4 * p.case.has("many-columns")  # which cost something to fit
+        if p.case.has("varied-clusters !ate") and not p.plan.clustering.gap_sd:
+            most += 0.3  # the gap's variance came out negative, and the plan claims no saving
         p.ledger.between("plan.std_error: by its pilot", ratio - 1, -room, most)
 
 
@@ -151,6 +153,8 @@ def as_a_large_trial(p):
         ratio = min(ratio, 0) if p.case.has("guesses !continuous|skewed") else ratio
         draws = len(set(people["site"])) if user.nature.size else 1e4
         error, slack = np.hypot(p.variance_error, 2 / draws**0.5), 0.05 + 6 / p.units
+        # A few very large clusters have traits of their own, which six guesses cannot describe.
+        slack += 0.2 * p.case.has("guesses varied-clusters")
         if user.nature.size and abs(ratio) > slack + 2 * error:
             # A few large sites can rule a variance, so its error is measured, which is slow.
             pilots = user.nature.pilot / len(trial) + p.case.has("!guesses")
