@@ -1,5 +1,9 @@
 """How cells are indexed: [arm][group]."""
 
+from typing import TypeAlias
+
+Cell: TypeAlias = tuple[int, int]  # (arm or treatment, group)
+
 CONTROL, TREATED, RULE = 0, 1, 2  # only some designs have the rule's arm
 NOT_RANDOMIZED = -1  # in a list, those who were only screened
 ARM_NAMES = ("control", "treated", "in the rule's arm")

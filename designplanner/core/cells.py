@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,15 +15,18 @@ from designplanner.core.record import Array
 
 @dataclass(frozen=True)
 class Cells:
-    """Three arrays of one shape. An empty cell has a mean and squares of 0.
+    """Arrays of one shape. An empty cell has a mean and squares of 0.
 
-    Means are measured from `origin`, so that an outcome near 1e9 keeps its small digits.
+    `count` is the number whose outcome was seen, on whom the mean and the squares rest. Means are
+    measured from `origin`, so that an outcome near 1e9 keeps its small digits.
     """
 
     count: Array
     mean: Array
     squares: Array
     origin: float = 0.0
+    # The number randomized whose outcome was not seen. None where nobody was lost.
+    lost: Array | None = None
 
     @classmethod
     def of(cls, outcome: Array, cell: NDArray[Any], shape: tuple[int, ...]) -> Cells:
@@ -47,12 +51,29 @@ class Cells:
         return cls(np.ones(len(outcome)), outcome - origin, np.zeros(len(outcome)), origin)
 
     @property
+    def randomized(self) -> Array:
+        return self.count if self.lost is None else self.count + self.lost
+
+    @property
     def variance(self) -> Array:
         """Sample variances; 0 in a cell of fewer than two units."""
         return self.squares / np.maximum(self.count - 1, 1)
 
     def __getitem__(self, index: Any) -> Cells:
-        return Cells(self.count[index], self.mean[index], self.squares[index], self.origin)
+        return self.rearranged(lambda each: each[index])
+
+    def reshaped(self, shape: tuple[int, ...]) -> Cells:
+        return self.rearranged(lambda each: each.reshape(shape))
+
+    def rearranged(self, move: Callable[[Array], Array]) -> Cells:
+        """The same cells in other places."""
+        lost = None if self.lost is None else move(self.lost)
+        return Cells(move(self.count), move(self.mean), move(self.squares), self.origin, lost)
+
+    def times(self, weight: Array) -> Cells:
+        """With each person counted so many times."""
+        lost = None if self.lost is None else weight * self.lost
+        return Cells(weight * self.count, self.mean, weight * self.squares, self.origin, lost)
 
     def measured_from(self, origin: float) -> Cells:
         mean = np.where(self.count > 0, self.mean + (self.origin - origin), 0.0)
@@ -63,14 +84,16 @@ class Cells:
         count = self.count.sum(axis)
         mean = (self.count * self.mean).sum(axis) / np.where(count > 0, count, 1)
         spread = self.count * (self.mean - np.expand_dims(mean, axis)) ** 2
-        return Cells(count, mean, (self.squares + spread).sum(axis), self.origin)
+        lost = None if self.lost is None else self.lost.sum(axis)
+        return Cells(count, mean, (self.squares + spread).sum(axis), self.origin, lost)
 
     def summed(self, index: Index) -> Cells:
         """Merge a row of cells into the sets of an index."""
         count = index.sum(self.count)
         mean = ratio(index.sum(self.count * self.mean), count)
         squares = index.sum(self.squares + self.count * (self.mean - index.each(mean)) ** 2)
-        return Cells(count, mean, squares, self.origin)
+        lost = None if self.lost is None else index.sum(self.lost)
+        return Cells(count, mean, squares, self.origin, lost)
 
     def cubes_about(self, centre: Array) -> Array:
         """What each cell adds to a sum of cubed deviations from `centre`, beyond its own."""
@@ -85,35 +108,28 @@ class Cells:
         cubes: Array = Index(cell, self.count.size).sum(gap * gap * gap)
         return cubes.reshape(self.count.shape)
 
-    def reshaped(self, shape: tuple[int, ...]) -> Cells:
-        arrays = (self.count, self.mean, self.squares)
-        count, mean, squares = (each.reshape(shape) for each in arrays)
-        return Cells(count, mean, squares, self.origin)
-
     @staticmethod
     def joined(rows: list[Cells]) -> Cells:
         """Rows of cells with one origin, end to end."""
-        return Cells(
-            np.concatenate([row.count for row in rows]),
-            np.concatenate([row.mean for row in rows]),
-            np.concatenate([row.squares for row in rows]),
-            rows[0].origin,
-        )
+        return _combined(rows, np.concatenate)
 
     @staticmethod
     def stack(parts: list[Cells], axis: int = 0) -> Cells:
         origin = next((part.origin for part in parts if part.count.any()), 0.0)
         parts = [part.measured_from(origin) for part in parts]
-        return Cells(
-            np.stack([part.count for part in parts], axis),
-            np.stack([part.mean for part in parts], axis),
-            np.stack([part.squares for part in parts], axis),
-            origin,
-        )
+        return _combined(parts, lambda arrays: np.stack(arrays, axis))
 
     def merged(self, other: Cells) -> Cells:
         """The summary of both sets of rows."""
         return Cells.stack([self, other]).pooled(0)
+
+
+def _combined(parts: list[Cells], join: Callable[[list[Array]], Array]) -> Cells:
+    lost = None
+    if any(part.lost is not None for part in parts):
+        lost = join([part.randomized - part.count for part in parts])
+    count, mean = join([part.count for part in parts]), join([part.mean for part in parts])
+    return Cells(count, mean, join([part.squares for part in parts]), parts[0].origin, lost)
 
 
 def _typical(outcome: Array) -> float:

@@ -11,12 +11,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from designplanner.core.arms import TREATED
 from designplanner.core.errors import InputError
 from designplanner.core.groups import ONE_RULE, TARGETED, TWO_RULES, UNTARGETED, Groups
 from designplanner.core.words import figure
 
 if TYPE_CHECKING:
-    from designplanner.core.record import Numbers
+    from designplanner.core.record import Numbers, Row, Table
 
 
 class Quantity:
@@ -59,8 +60,33 @@ class Estimand(Quantity, ABC):
     only_group: int | None = None
 
     @abstractmethod
-    def weights(self, f: Numbers, e: Numbers) -> tuple[Numbers, Numbers]:
-        """A participant's weight under control and if treated."""
+    def weight(self, treatment: int, f: Numbers, e: Numbers) -> Numbers:
+        """On a participant's outcome under a treatment other than the control.
+
+        f says whether the rule picks that treatment for them, and e is the share that gets it.
+        """
+
+    def _by_treatment(self, f: Row, e: Row) -> list[Numbers]:
+        """The control takes what the other treatments leave of the total weight."""
+        treated = [self.weight(TREATED + a, f[a], e[a]) for a in range(len(f))]
+        return [self.total_weight - sum(treated), *treated]
+
+    def weights(self, f: Numbers, e: Numbers) -> list[Numbers]:
+        """A participant's weight under control and if treated, where there is one treatment."""
+        return self._by_treatment([f], [e])
+
+    def table(self, shares: Row) -> Table:
+        """The weights by [treatment][group], where the groups have these shares."""
+        picks = (self.groups.picks(group, len(shares)) for group in range(len(shares)))
+        return list(zip(*(self._by_treatment(f, shares[TREATED:]) for f in picks), strict=True))
+
+    def value(self, shares: Row, mean: Table, weights: Table | None = None) -> Numbers:
+        """The sum of weight * share * mean over the cells. By default the weights are its own."""
+        return sum(
+            weight * shares[t] * mean[s][t]
+            for s, row in enumerate(self.table(shares) if weights is None else weights)
+            for t, weight in enumerate(row)
+        )
 
     def scale(self, n: Numbers) -> Numbers:
         """The factor that makes the weighted means unbiased in a sample of n."""
@@ -76,7 +102,7 @@ class Estimand(Quantity, ABC):
 
     @property
     def depends_on_rule(self) -> bool:
-        untargeted, targeted = (self.weights(f, 0.5) for f in self.groups.levels[:2])
+        untargeted, targeted = self.table([0.5, 0.5])[TREATED]
         return untargeted != targeted
 
     def from_origin(self, value: Numbers, origin: float) -> Numbers:
@@ -109,8 +135,8 @@ class PrescriptiveEffect(Estimand):
     zero_for = ("everybody", "nobody")
     published_under_budget = True
 
-    def weights(self, f: Numbers, e: Numbers) -> tuple[Numbers, Numbers]:
-        return e - f, f - e
+    def weight(self, treatment: int, f: Numbers, e: Numbers) -> Numbers:
+        return f - e
 
     def scale(self, n: Numbers) -> Numbers:
         return n / (n - 1)  # makes up for estimating p by e
@@ -129,8 +155,8 @@ class Value(Estimand):
     tested = False
     total_weight = 1
 
-    def weights(self, f: Numbers, e: Numbers) -> tuple[Numbers, Numbers]:
-        return 1 - f, f
+    def weight(self, treatment: int, f: Numbers, e: Numbers) -> Numbers:
+        return f
 
     def sign(self, lower_is_better: bool) -> float:
         return 1.0  # a mean keeps the outcome's own sign
@@ -143,8 +169,8 @@ class TreatmentEffect(Estimand):
     subject = learned_subject = "treatment"
     comparator = "control"
 
-    def weights(self, f: Numbers, e: Numbers) -> tuple[Numbers, Numbers]:
-        return -1, 1
+    def weight(self, treatment: int, f: Numbers, e: Numbers) -> Numbers:
+        return int(treatment == TREATED)
 
 
 class GainOverNone(Estimand):
@@ -155,8 +181,8 @@ class GainOverNone(Estimand):
     zero_for = ("nobody",)
     only_group = TARGETED
 
-    def weights(self, f: Numbers, e: Numbers) -> tuple[Numbers, Numbers]:
-        return -f, f
+    def weight(self, treatment: int, f: Numbers, e: Numbers) -> Numbers:
+        return f
 
     def moves(self, p: Numbers, q: Numbers, by: Numbers) -> tuple[Numbers, Numbers]:
         return 0.0, by / p
@@ -170,8 +196,8 @@ class GainOverAll(Estimand):
     zero_for = ("everybody",)
     only_group = UNTARGETED
 
-    def weights(self, f: Numbers, e: Numbers) -> tuple[Numbers, Numbers]:
-        return 1 - f, f - 1
+    def weight(self, treatment: int, f: Numbers, e: Numbers) -> Numbers:
+        return f - int(treatment == TREATED)
 
     def moves(self, p: Numbers, q: Numbers, by: Numbers) -> tuple[Numbers, Numbers]:
         return -by / q, 0.0
@@ -185,8 +211,8 @@ class Difference(Estimand):
     groups = TWO_RULES
     published_under_budget = True
 
-    def weights(self, f: Numbers, e: Numbers) -> tuple[Numbers, Numbers]:
-        return -f, f
+    def weight(self, treatment: int, f: Numbers, e: Numbers) -> Numbers:
+        return f
 
     def moves(self, p: Numbers, q: Numbers, by: Numbers) -> tuple[Numbers, Numbers]:
         # A group of nobody has no mean to move.

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
-from designplanner.core.arms import ARM_NAMES
+from designplanner.core.arms import ARM_NAMES, TREATED
 from designplanner.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,8 +32,12 @@ class Groups(ABC):
         """How much of a person belongs to a group. A tie at a cut-off makes f a fraction."""
 
     @abstractmethod
-    def shares(self, p: Numbers, q: Numbers) -> list[Numbers]:
-        """Every group's share, given those of the targeted (p) and the untargeted (q)."""
+    def picks(self, group: int, groups: int) -> list[float]:
+        """A group's f for each treatment after the control, where there are so many groups."""
+
+    @abstractmethod
+    def with_rest(self, shares: list[float]) -> list[float]:
+        """These shares, and that of any group that carries no weight."""
 
     @abstractmethod
     def informative_share(self, p: Numbers, q: Numbers, minimum: Minimum) -> Numbers:
@@ -63,8 +67,12 @@ class OneRule(Groups):
     def membership(self, f: Numbers, group: int) -> Numbers:
         return f if group == TARGETED else 1 - f
 
-    def shares(self, p: Numbers, q: Numbers) -> list[Numbers]:
-        return [q, p]
+    def picks(self, group: int, groups: int) -> list[float]:
+        # Group t is those for whom the rule picks treatment t.
+        return [float(treatment == group) for treatment in range(TREATED, groups)]
+
+    def with_rest(self, shares: list[float]) -> list[float]:
+        return shares
 
     def informative_share(self, p: Numbers, q: Numbers, minimum: Minimum) -> Numbers:
         return minimum(p, q)
@@ -94,8 +102,11 @@ class TwoRules(Groups):
         towards = f if group == TARGETED else -f
         return towards * (towards > 0)
 
-    def shares(self, p: Numbers, q: Numbers) -> list[Numbers]:
-        return [q, p, max(0.0, 1 - (q + p))]
+    def picks(self, group: int, groups: int) -> list[float]:
+        return [self.levels[group]]
+
+    def with_rest(self, shares: list[float]) -> list[float]:
+        return [*shares, max(0.0, 1 - sum(shares))]
 
     def informative_share(self, p: Numbers, q: Numbers, minimum: Minimum) -> Numbers:
         return p + q

@@ -1,6 +1,6 @@
 """The base of every frozen result, and the array types."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -11,6 +11,9 @@ Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 # A float, or an array of them: the same formulas serve one trial and a batch.
 Numbers: TypeAlias = Any
+# Entries by group, and by [treatment or arm][group]. In a list, only some need be batches.
+Row: TypeAlias = Sequence[Numbers] | Array
+Table: TypeAlias = Sequence[Row] | Array
 # Told how much is done, and out of how much.
 Progress: TypeAlias = Callable[[int, int], None]
 

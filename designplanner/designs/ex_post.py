@@ -47,8 +47,8 @@ class ExPost(Design):
 
     def check_balance(self, trial: Trial) -> list[Remark]:
         """Complete randomization treats the targeted and the untargeted at the same rate."""
-        treated = [float(trial.cell(TREATED, t).count) for t in (0, 1)]
-        sizes = [float(trial.cell(CONTROL, t).count) + treated[t] for t in (0, 1)]
+        treated = [float(trial.cell(TREATED, t).randomized) for t in (0, 1)]
+        sizes = [float(trial.cell(CONTROL, t).randomized) + treated[t] for t in (0, 1)]
         if min(sizes) == 0 or sum(treated) in (0, sum(sizes)):
             return []
         overall, shares = sum(treated) / sum(sizes), [treated[t] / sizes[t] for t in (0, 1)]

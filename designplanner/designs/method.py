@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from designplanner.core.estimands import Estimand
-from designplanner.core.formulas import Formulas
+from designplanner.core.formulas import Formulas, moment_symbols
+from designplanner.core.moment_table import MomentTable
 from designplanner.core.record import Numbers
 from designplanner.designs.base import Design
 from designplanner.estimators.base import Estimator, Shift
@@ -35,6 +36,10 @@ class Method:
     @property
     def formulas(self) -> Formulas:
         return self.estimator.formulas
+
+    def mean(self, moments: MomentTable) -> Numbers:
+        """What it estimates. This is `Estimand.value`, factored so that equal effects cancel."""
+        return self.formulas.mean(**moment_symbols(moments))
 
     @property
     def shifts(self) -> bool:

@@ -50,7 +50,7 @@ class ArmMeans(Estimator):
     ) -> Numbers:
         """Welch's, by arm."""
         noises = [
-            generated.noise_of(part=part, count=trial.sizes[arm]) for arm, part in by_arm.items()
+            generated.noise_of(part=part, count=trial.seen[arm]) for arm, part in by_arm.items()
         ]
         return generated.arm_df(variance=variance, noise=total(noises))
 
@@ -61,9 +61,9 @@ def weighted_mean(
     """An arm's mean of weight * (outcome + shift), and the usual estimate of its variance."""
     cells, size, groups = trial.cells[arm], trial.sizes[arm], range(len(trial.levels))
     means = [weights[arm, g] * (cells.mean[g] + shift) for g in groups]
-    mean = total([cells.count[g] * means[g] for g in groups]) / size
+    mean = total([cells.randomized[g] * means[g] for g in groups]) / size
     squares = [
-        weights[arm, g] ** 2 * cells.squares[g] + cells.count[g] * (means[g] - mean) ** 2
+        weights[arm, g] ** 2 * cells.squares[g] + cells.randomized[g] * (means[g] - mean) ** 2
         for g in groups
     ]
     return mean, total(squares) / (size * (size - 1))

@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from designplanner.core.arms import FEWEST
+from designplanner.core.arms import FEWEST, Cell
 from designplanner.core.cells import Cells
 from designplanner.core.estimands import Estimand
-from designplanner.core.formulas import Formulas
-from designplanner.core.record import Numbers
+from designplanner.core.formulas import (
+    Formulas,
+    Symbols,
+    effect_symbols,
+    moment_symbols,
+    size_symbols,
+    unadjusted_symbols,
+)
+from designplanner.core.moment_table import MomentTable, stacked
+from designplanner.core.record import Mask, Numbers, Table
 from designplanner.estimators.trial import Trial
 from designplanner.outcomes.assumptions import interpolated_effect
 from designplanner.symbolic import generated
 
 Shift: TypeAlias = float | Literal["auto", "mean"]
-Weights: TypeAlias = dict[tuple[int, int], Numbers]  # by (arm, group)
+Weights: TypeAlias = dict[Cell, Numbers]  # by (arm, group)
 
 ROUNDING = 1e-26  # a variance this small beside a squared mean is only rounding error
 
@@ -57,11 +66,20 @@ class Estimator(ABC):
     def formulas(self) -> Formulas:
         return generated.FORMULAS[self.form, self.estimand.name]
 
+    def table(self, share: Numbers, levels: Sequence[Numbers] | None = None) -> Table:
+        """Its weights by [arm][group], at this share targeted. `levels` is f in each group.
+
+        They are the estimand's own table, unless it has a rule's arm to stand for two cells.
+        """
+        by_group = (
+            self.formulas.weights(f=f, e=share) for f in levels or self.estimand.groups.levels[:2]
+        )
+        return list(zip(*by_group, strict=True))
+
     @cached_property
-    def needed_cells(self) -> list[tuple[int, int]]:
+    def needed_cells(self) -> list[Cell]:
         """The (arm, group) cells whose outcomes it uses."""
-        weights = [self.formulas.weights(f=f, e=0.5) for f in self.estimand.groups.levels[:2]]
-        return [(arm, t) for arm in range(3) for t in (0, 1) if weights[t][arm] != 0]
+        return [(arm, t) for arm, t in np.argwhere(self.table(0.5)).tolist()]
 
     @property
     def arms(self) -> list[int]:
@@ -93,18 +111,27 @@ class Estimator(ABC):
         return trial.shares[1] if self.known_share is None else self.known_share
 
     def weights(self, trial: Trial) -> Weights:
-        by_group = [self.formulas.weights(f=f, e=self.share(trial)) for f in trial.levels]
-        return {(arm, g): row[arm] for arm in self.arms for g, row in enumerate(by_group)}
+        table = self.table(self.share(trial), trial.levels)
+        return {(arm, g): weight for arm in self.arms for g, weight in enumerate(table[arm])}
 
-    def symbols(self, trial: Trial) -> dict[str, Numbers]:
+    def moments(self, trial: Trial) -> MomentTable:
+        """The trial's own, apart from a share targeted that is known."""
+        if self.known_share is None:
+            return trial.moments
+        return replace(trial.moments, shares=stacked([trial.shares[0], self.known_share]))
+
+    def cutoff_effect(self, trial: Trial) -> Numbers:
+        unknown = np.isnan(trial.cutoff_effect)
+        return np.where(unknown, interpolated_effect(self.moments(trial)), trial.cutoff_effect)
+
+    def symbols(self, trial: Trial) -> Symbols:
         """What the formulas take: the trial's moments and, under a budget, the cut-off's effect."""
-        values = trial.moments | {"p": self.share(trial)}
+        symbols = moment_symbols(self.moments(trial)) | effect_symbols(trial.moments)
         if self.budget is not None:
-            unknown = np.isnan(trial.cutoff_effect)
-            values["dc"] = np.where(unknown, interpolated_effect(values), trial.cutoff_effect)
-        return values
+            symbols["dc"] = self.cutoff_effect(trial)
+        return symbols | size_symbols(trial.sizes) | {"n": trial.n}
 
-    def thin_cells(self, trial: Trial) -> dict[tuple[int, int], Numbers]:
+    def thin_cells(self, trial: Trial) -> dict[Cell, Mask]:
         """For each needed cell, whether it holds too few. A group of nobody is not needed."""
         return {
             (arm, t): (trial.members(trial.cells.count[arm], t) < self.least_in_cell)
@@ -131,15 +158,13 @@ class Estimator(ABC):
 
     def _adjustment_added_back(self, trial: Trial, raw: Cells) -> tuple[Numbers, Numbers]:
         """The adjustment's mean, and the variance that it brings: `symbolic.adjustment`."""
-        own = trial.unadjusted.moments
-        term = generated.adjustment_term(
-            **self.symbols(trial), K00=own["k00"], K11=own["k11"], V00=own["v00"], V11=own["v11"]
-        )
-        gap = (raw.count * (raw.mean - trial.cells.mean)).sum((0, 1)) / trial.n
+        own = unadjusted_symbols(trial.unadjusted.moments)
+        term = generated.adjustment_term(**self.symbols(trial), **own)
+        gap = (raw.randomized * (raw.mean - trial.cells.mean)).sum((0, 1)) / trial.n
         return gap + (raw.origin - trial.cells.origin), term
 
     def _usable(self, trial: Trial, weights: Weights, result: Estimates) -> Numbers:
-        enough = np.all(trial.sizes[self.arms] >= FEWEST, axis=0)
+        enough = np.all(trial.seen[self.arms] >= FEWEST, axis=0)
         for thin in self.thin_cells(trial).values():
             enough = enough & ~thin
         varies = self._varies(trial, weights, result)

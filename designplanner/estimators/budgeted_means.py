@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from designplanner.core.record import Numbers
+from designplanner.core.formulas import moment_symbols
+from designplanner.core.groups import TARGETED
+from designplanner.core.record import Array, Numbers
 from designplanner.estimators.shifted_means import ShiftedMeans
 from designplanner.estimators.trial import Trial
-
-_NO_SPREAD = dict.fromkeys(("v00", "v01", "v10", "v11"), 0.0)
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,9 @@ class BudgetedMeans(ShiftedMeans):
     def known_share(self) -> Numbers:
         return self.budget
 
-    def symbols(self, trial: Trial) -> dict[str, Numbers]:
-        values = super().symbols(trial)
-        if self.as_published:
-            values["dc"] = values["d1"]
-        return values
+    def cutoff_effect(self, trial: Trial) -> Numbers:
+        of_targeted: Array = trial.moments.effects[TARGETED]
+        return of_targeted if self.as_published else super().cutoff_effect(trial)
 
     def _remainder(self, trial: Trial, value: Numbers) -> Numbers:
         # The formula has p q, the variance of f. Ties and rounding make the sample's less.
@@ -41,4 +39,5 @@ class BudgetedMeans(ShiftedMeans):
         return ratio * self.formulas.remainder(**self.symbols(trial))
 
     def _between(self, trial: Trial, shift: Numbers) -> Numbers:
-        return self.formulas.variance(**self.symbols(trial) | _NO_SPREAD, delta=shift)
+        no_spread = moment_symbols(self.moments(trial).without_spread())
+        return self.formulas.variance(**self.symbols(trial) | no_spread, delta=shift)

@@ -23,8 +23,11 @@ class ScreenedEffect(Estimator):
         return ArmMeans(ATE, "ex-post")
 
     def finished(self, result: Estimates, trial: Trial) -> Estimates:
+        group = self.estimand.only_group
+        assert group is not None
+        assert trial.screened is not None
         share = trial.n / trial.screened
-        weight = share * self.formulas.weights(f=self.estimand.only_group, e=share)[TREATED]
+        weight = share * self.table(share)[TREATED][group]
         effect, within = result.value, weight**2 * result.variance
         between = self.formulas.remainder(n=trial.n, p=trial.share_targeted, d0=effect, d1=effect)
         df = result.df * (1 + between / within) ** 2

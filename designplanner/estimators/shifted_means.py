@@ -52,7 +52,7 @@ class ShiftedMeans(ArmMeans):
     ) -> Numbers:
         scale = self.formulas.scale(n=trial.n)
         coefficients = {
-            (arm, g): scale * weight * (trial.cells.count[arm, g] / trial.sizes[arm])
+            (arm, g): scale * weight * (trial.cells.randomized[arm, g] / trial.sizes[arm])
             for (arm, g), weight in weights.items()
         }
         within = cell_variance.within_cells(trial, coefficients)

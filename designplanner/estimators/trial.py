@@ -8,15 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from designplanner.core.arms import CELLS, CONTROL, RULE, TREATED
+from designplanner.core.arms import CELLS
 from designplanner.core.cells import Cells
 from designplanner.core.groups import ONE_RULE, Groups
+from designplanner.core.moment_table import MomentTable, stacked
 from designplanner.core.record import Array, Numbers
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One trial or a batch of them. Cells have the shape (arm, group, *batch)."""
+    """One trial or a batch of them. Cells have the shape (arm, group, *batch).
+
+    Sizes and shares count everybody randomized. Means and variances rest on those seen.
+    """
 
     cells: Cells
     groups: Groups = ONE_RULE
@@ -30,55 +34,72 @@ class Trial:
     cubes: Array | None = None
     # Where only one group was randomized: the number screened to find them.
     screened: Numbers | None = None
+    # Each has an arm, the control first. One arm more is the rule's.
+    treatments: int = 2
 
     @property
     def levels(self) -> Sequence[Numbers]:
         return self.groups.levels if self.given_levels is None else self.given_levels
 
-    @cached_property
-    def sizes(self) -> Numbers:
-        """By arm."""
-        return self.cells.count.sum(1)
+    @property
+    def _group_count(self) -> int:
+        """The tied, and those on whom two rules agree, have no moments of their own."""
+        plain = self.given_levels is None and self.groups.rules == 1
+        return int(self.cells.count.shape[1]) if plain else 2
+
+    @property
+    def _has_rule_arm(self) -> bool:
+        return len(self.cells.count) > self.treatments
 
     @cached_property
-    def n(self) -> Numbers:
+    def sizes(self) -> Array:
+        """By arm."""
+        return self.cells.randomized.sum(1)
+
+    @cached_property
+    def seen(self) -> Array:
+        """By arm."""
+        return self.sizes if self.cells.lost is None else self.cells.count.sum(1)
+
+    @cached_property
+    def n(self) -> Array:
         return self.sizes.sum(0)
 
     @cached_property
-    def in_group(self) -> Numbers:
-        return self.cells.count.sum(0)
+    def in_group(self) -> Array:
+        return self.cells.randomized.sum(0)
 
     @cached_property
-    def shares(self) -> list[Numbers]:
-        """Of the untargeted and the targeted."""
-        return [self.members(self.in_group, t) / self.n for t in (0, 1)]
+    def shares(self) -> Array:
+        """By group: the untargeted, then the targeted."""
+        return stacked([self.members(self.in_group, t) for t in range(self._group_count)]) / self.n
 
     @property
     def unadjusted(self) -> Trial:
         if self.raw is None:
             return self
-        return Trial(self.raw, self.groups, self.given_levels, screened=self.screened)
+        return replace(self, cells=self.raw, raw=None, cutoff_effect=np.nan, cubes=None)
 
-    def members(self, counts: Numbers, t: int) -> Numbers:
+    def members(self, counts: Array, t: int) -> Array:
         """How many of these counts by group are untargeted (t = 0) or targeted (t = 1)."""
         if self.given_levels is None:
             return counts[t]
         return sum(self.groups.membership(f, t) * counts[g] for g, f in enumerate(self.levels))
 
     def cell(self, s: int, t: int) -> Cells:
-        """Everybody with treatment s among the untargeted (t = 0) or the targeted (t = 1)."""
-        cells = self.cells
+        """Everybody with treatment s in group t, in whichever arm."""
         if self.given_levels is not None:
-            batch = np.shape(self.n)
-            part = np.stack(
-                [np.broadcast_to(self.groups.membership(f, t), batch) for f in self.levels]
-            )
-            count, squares = part * cells.count[s], part * cells.squares[s]
-            return Cells(count, cells.mean[s], squares, cells.origin).pooled(0)
+            parts = [self.groups.membership(f, t) for f in self.levels]
+            part = np.stack([np.broadcast_to(each, self.n.shape) for each in parts])
+            return self.cells[s].times(part).pooled(0)
         follows_rule = s == t
-        if follows_rule and len(self.sizes) > RULE:
-            return cells[[s, RULE], t].pooled(0)
-        return cells[s, t]
+        if follows_rule and self._has_rule_arm:
+            return self.cells[[s, self.treatments], t].pooled(0)
+        return self.cells[s, t]
+
+    @cached_property
+    def _by_cell(self) -> list[list[Cells]]:
+        return [[self.cell(s, t) for t in range(self._group_count)] for s in range(self.treatments)]
 
     def merged(self, later: Trial) -> Trial:
         """With more participants."""
@@ -87,12 +108,12 @@ class Trial:
         return replace(self, cells=self.cells.merged(later.cells), raw=raw, screened=screened)
 
     def by_treatment(self) -> Trial:
-        """With the rule's arm shared out between the treated and the controls."""
-        if len(self.sizes) <= RULE:
+        """With the rule's arm shared out among the treatments."""
+        if not self._has_rule_arm:
             return self
 
         def pooled(trial: Trial) -> Cells:
-            return Cells.stack([Cells.stack([trial.cell(s, t) for t in (0, 1)]) for s in (0, 1)])
+            return Cells.stack([Cells.stack(row) for row in trial._by_cell])
 
         raw = None if self.raw is None else pooled(self.unadjusted)
         return replace(self, cells=pooled(self), raw=raw)
@@ -110,19 +131,16 @@ class Trial:
         return [(self.groups.cell_name(s, t), self.cell(s, t)) for s, t in CELLS if self.shares[t]]
 
     @cached_property
-    def moments(self) -> dict[str, Numbers]:
-        """The sample's own moments, under the names that the formulas use."""
-        values = {"n": self.n, **dict(zip(("n0", "n1", "nf"), self.sizes, strict=False))}
-        values["q"], values["p"] = self.shares
-        for t in (0, 1):
-            for s in (CONTROL, TREATED):
-                cell = self.cell(s, t)
-                values[f"k{s}{t}"], values[f"v{s}{t}"] = cell.mean, cell.variance
-            values[f"d{t}"] = values[f"k1{t}"] - values[f"k0{t}"]
-        return values
+    def moments(self) -> MomentTable:
+        if self.given_levels is None and not self._has_rule_arm:
+            cells = self.cells[:, : self._group_count]  # which copies nothing
+            return MomentTable(self.shares, cells.mean, cells.variance)
+        mean = np.array([[cell.mean for cell in row] for row in self._by_cell])
+        variance = np.array([[cell.variance for cell in row] for row in self._by_cell])
+        return MomentTable(self.shares, mean, variance)
 
-    def arm_mean(self, arm: int) -> Numbers:
-        return (self.cells.count[arm] * self.cells.mean[arm]).sum(0) / self.sizes[arm]
+    def arm_mean(self, arm: int) -> Array:
+        return (self.cells.randomized[arm] * self.cells.mean[arm]).sum(0) / self.sizes[arm]
 
-    def grand_mean(self) -> Numbers:
-        return (self.cells.count * self.cells.mean).sum((0, 1)) / self.n
+    def grand_mean(self) -> Array:
+        return (self.cells.randomized * self.cells.mean).sum((0, 1)) / self.n

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from designplanner.core.indexing import ratio
-from designplanner.core.record import Numbers
+from designplanner.core.record import Numbers, Row, Table
 from designplanner.estimators import draw_variance
 from designplanner.estimators.base import ROUNDING, Estimates, Estimator
 from designplanner.estimators.draw_variance import Means
@@ -51,8 +51,7 @@ def _estimate(estimator: Estimator, parts: Parts, displaced: Numbers | None) -> 
     else:
         through_others = -displaced
     if estimator.post_stratifies:
-        by_group = [weights(f, share) for f in parts.groups.levels[:2]]
-        result = weighted.by_cells(by_group, through_others)
+        result = weighted.by_cells(estimator.table(share)[:arms], through_others)
     else:
         result = weighted.by_arms(weights(parts.f, share), _shift(estimator, parts), through_others)
     # The factor that allows for estimating e holds for people, not for clusters.
@@ -89,18 +88,18 @@ class Weighted:
     def outcome(self) -> Numbers:
         return self._outcome[0]
 
-    def by_cells(self, weights: list[list[Numbers]], through_others: Numbers) -> Estimates:
-        """Each cell's mean stands for its whole group. `weights` is by [group][arm]."""
+    def by_cells(self, weights: Table, through_others: Numbers) -> Estimates:
+        """Each cell's mean stands for its whole group. `weights` is by [arm][group]."""
         parts, (outcome, slope) = self.parts, self._outcome
         means, fitted = [], 0.0
-        for t, by_arm in enumerate(weights):
-            weight = self._by_arm(by_arm)
-            coefficient = weight * parts.shares[t]
+        for t, share in enumerate(parts.shares):
+            weight = self._by_arm([row[t] for row in weights])
+            coefficient = weight * share
             means.append(Means(parts, parts.member(t), coefficient, outcome, slope, coefficient))
             fitted = fitted + parts.member(t) * (weight * means[-1].by_arm).sum(-1, keepdims=True)
         return self._finished(means, fitted + through_others, -parts.mean(parts.cells.mean))
 
-    def within(self, group: int, weights: list[Numbers]) -> Estimates:
+    def within(self, group: int, weights: Row) -> Estimates:
         """A sum of one group's cell means, which its share does not enter. `weights` is by arm."""
         parts, (outcome, slope), weight = self.parts, self._outcome, self._by_arm(weights)
         means = Means(parts, parts.member(group), weight, outcome, slope, weight)
@@ -115,7 +114,7 @@ class Weighted:
         means = Means(parts, 1.0, ones, own * (outcome + shift), own * slope, typical)
         return self._finished([means], through_others, shift, added_back=-shift)
 
-    def _by_arm(self, values: list[Numbers]) -> Numbers:
+    def _by_arm(self, values: Row) -> Numbers:
         return np.concatenate([np.broadcast_to(x, self.parts.n.shape) for x in values], axis=-1)
 
     def _finished(

@@ -60,8 +60,7 @@ class Tipping:
             return 0.0
 
         def filled(cells: Cells) -> Cells:
-            grown = everybody / np.where(cells.count > 0, cells.count, np.inf)
-            return Cells(cells.count * grown, cells.mean, cells.squares * grown, cells.origin)
+            return cells.times(everybody / np.where(cells.count > 0, cells.count, np.inf))
 
         raw = None if observed.raw is None else filled(observed.raw)
         whole = replace(

@@ -149,7 +149,7 @@ class Analysis:
         method = self.method(estimand)
         estimator, trial = method.estimator, method.estimator.view(sample.trial(estimand))
         for arm in estimator.arms:
-            if (size := trial.sizes[arm]) < FEWEST:
+            if (size := trial.seen[arm]) < FEWEST:
                 return f"the trial has {size:.0f} {ARM_NAMES[arm]}, and an arm needs at least 2."
         if because := estimand.zero_because(trial.shares):
             return self.zero(estimand, because, "is 0 by definition")

@@ -100,7 +100,7 @@ class CrossFit:
         if self.variance != "paper" and self.columns.budget is None:
             unseen = self._unseen_shares(estimand, f.mean(1))
         # What each model's rule puts on each row's treatment effect.
-        weights = estimand.weights(f, f.mean(1, keepdims=True))[TREATED]
+        weights = estimand.weight(TREATED, f, f.mean(1, keepdims=True))
         training = self._training_term(weights)
         held_out = self._held_out(estimand, rule, unseen, training)
         return self._with_training(held_out, _instability(weights), training)
@@ -133,13 +133,10 @@ class CrossFit:
         centre = score.mean(0)
         draws = np.random.default_rng(0).standard_normal((200, k)) * np.sqrt((k - 1) / k)
         plausible = (centre + draws @ (score - centre) > rules.cut_off(self.columns)).mean(1)
-        weights, noise = estimand.weights, 0.0
+        noise = 0.0
         for arm in (0, 1):
             outcome = self.outcome[self.rows.treatment == arm]
-            other, own = (
-                np.mean(e * weights(1, e)[arm] ** 2 + (1 - e) * weights(0, e)[arm] ** 2)
-                for e in (plausible, shares)
-            )
+            other, own = (_mean_squared_weight(estimand, arm, e) for e in (plausible, shares))
             noise += (other - own) * outcome.var() * k / len(outcome)
         return max(0.0, noise)
 
@@ -241,6 +238,12 @@ class CrossFit:
         if self._ranks is None:
             return 1.0
         return _instability(np.asarray(weights(*self._ranks), dtype=float))
+
+
+def _mean_squared_weight(estimand: Estimand, treatment: int, e: Array) -> float:
+    """Over rules that target these shares."""
+    untargeted, targeted = estimand.table([1 - e, e])[treatment]
+    return float(np.mean(e * targeted**2 + (1 - e) * untargeted**2))
 
 
 def _instability(weights: Array) -> float:

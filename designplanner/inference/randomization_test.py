@@ -102,7 +102,7 @@ class RandomizationTest:
         q, p = (float(share @ each) for each in members)
         moves = estimand.moves(p, q, 1.0)
         direction = members[0] * moves[0] + members[1] * moves[1]
-        weight = share * estimand.weights(f, p)[TREATED]
+        weight = share * estimand.weight(TREATED, f, p)
         rest = value - self._common_effect * weight.sum()
         effects: Array = self._common_effect + direction * rest / (weight @ direction)
         return effects
@@ -117,10 +117,8 @@ class RandomizationTest:
                 estimator, Parts(layout, cells, f, self.groups, 0.0, displaced)
             )
         cells = cells.reshaped((len(cells.count), -1, layout.arm_count, len(self.levels))).pooled(1)
-        arrays = (np.moveaxis(each, 0, -1) for each in (cells.count, cells.mean, cells.squares))
-        count, mean, squares = map(np.ascontiguousarray, arrays)
+        cells = cells.rearranged(lambda each: np.ascontiguousarray(np.moveaxis(each, 0, -1)))
         levels = None if self.levels == self.groups.levels else self.levels
-        cells = Cells(count, mean, squares, self.origin)
         return estimator.estimate(Trial(cells, self.groups, levels, cutoff_effect=0.0))
 
     def reference(self, estimator: Estimator, value: float) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from designplanner.core.cells import Cells
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import Estimand
+from designplanner.core.groups import TARGETED
 from designplanner.core.indexing import Index
 from designplanner.core.record import Array
 from designplanner.data import Rows
@@ -151,7 +152,7 @@ class Sample:
         """Imai and Li's bound on what two rules' own cut-offs add to the variance."""
         assert self.second is not None
         n = int(self.by_rule.n)
-        first, second = (trial.moments["d1"] for trial in (self.by_rule, self.second))
+        first, second = (trial.moments.effects[TARGETED] for trial in (self.by_rule, self.second))
         return float(
             generated.shared_budget_term(n=n, m=number_treated(n, budget), d_f=first, d_g=second)
         )

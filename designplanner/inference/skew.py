@@ -23,12 +23,12 @@ def excess(estimator: Estimator, trial: Trial, skewness: Array, tail: float) -> 
 
     The arms' shapes are pooled, since a small arm misses the very tail that matters.
     """
-    sd = np.sqrt(trial.cells.squares.sum(0) / np.maximum(trial.in_group, 1))
+    sd = np.sqrt(trial.cells.squares.sum(0) / np.maximum(trial.cells.count.sum(0), 1))
     second = third = 0.0
     for (arm, g), weight in estimator.weights(trial).items():
         if count := trial.cells.count[arm, g]:
             by_cell = trial.in_group[g] / trial.n / count
-            each = weight * sd[g] * (by_cell if estimator.post_stratifies else 1 / trial.sizes[arm])
+            each = weight * sd[g] * (by_cell if estimator.post_stratifies else 1 / trial.seen[arm])
             second, third = second + count * each**2, third + count * each**3 * skewness[g]
     z = -special.ndtri(tail)
     density = math.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
@@ -37,7 +37,7 @@ def excess(estimator: Estimator, trial: Trial, skewness: Array, tail: float) -> 
 
 def _skewness(trial: Trial, cubes: Array) -> Array:
     """By group, or 0 where chance explains it."""
-    size = np.maximum(trial.in_group, 1)
+    size = np.maximum(trial.cells.count.sum(0), 1)
     sd = np.sqrt(trial.cells.squares.sum(0) / size)
     skewness = cubes / size / np.where(sd**3 > 0, sd**3, np.inf)
     return np.where(abs(skewness) > _PLAINLY * np.sqrt(6 / size), skewness, 0.0)

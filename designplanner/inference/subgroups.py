@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from designplanner.core.arms import FEWEST, RULE, treatment_in
+from designplanner.core.arms import FEWEST, RULE, Cell, treatment_in
 from designplanner.core.estimands import GROUP_EFFECT
 from designplanner.core.findings import Ratio
 from designplanner.core.groups import ONE_RULE
@@ -24,7 +24,6 @@ from designplanner.inference.analysis import Analysis
 from designplanner.inference.sample import Sample
 from designplanner.significance.t_test import Significance
 
-Cell = tuple[int, int]  # (treatment, group)
 # The treatment that each gives to the untargeted and to the targeted.
 POLICIES = {"nobody": (0, 0), "rule": (0, 1), "everybody": (1, 1)}
 
@@ -65,18 +64,18 @@ class Subgroups:
 
     def _sum(self, parts: Parts, weights: dict[Cell, float]) -> Estimates | None:
         """Within one group, or else over everybody with each group weighted by its share."""
-        by_group = [[0.0] * parts.layout.arm_count for _ in (0, 1)]
+        table = np.zeros((parts.layout.arm_count, len(parts.shares)))
         for (s, t), weight in weights.items():
             if (arm := self._arm(s, t)) is None:
                 return None
-            by_group[t][arm] += weight
+            table[arm, t] += weight
         (first, *others), own_levels = {t for _, t in weights}, parts is self._adjusted
         estimator = Weighted(parts, by_stratum=own_levels and not sum(weights.values()))
         with np.errstate(divide="ignore", invalid="ignore"):
             if others:
-                result = estimator.by_cells(by_group, 0.0)
+                result = estimator.by_cells(table, 0.0)
             else:
-                result = estimator.within(first, by_group[first])
+                result = estimator.within(first, table[:, first])
         return result if result.usable else None
 
     def effects(self) -> dict[str, Estimate]:

@@ -60,7 +60,7 @@ class WeightedCrossFit(CrossFit):
             through_others = -people.displaced
         estimator = weighted.Weighted(people, estimand.total_weight, by_stratum)
         with np.errstate(divide="ignore", invalid="ignore"):
-            result = estimator.by_arms(list(weights), self._shifts, through_others)
+            result = estimator.by_arms(weights, self._shifts, through_others)
         return result._replace(
             value=estimand.from_origin(result.value, people.cells.origin),
             variance=result.variance + unseen / self.scores.folds,

@@ -1,24 +1,27 @@
-"""Moments as the formulas take them: by name, near zero, and possibly as arrays."""
+"""What a plan assumes of each cell, for one population or a batch of them."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from designplanner.core.arms import CELLS
+from designplanner.core.arms import CELLS, Cell
 from designplanner.core.estimands import Estimand
-from designplanner.core.groups import ONE_RULE, TWO_RULES, Groups
+from designplanner.core.groups import ONE_RULE, TARGETED, TWO_RULES, UNTARGETED, Groups
+from designplanner.core.moment_table import MomentTable, stacked
 from designplanner.core.moments import CellMoments, GroupMoments, Moments
-from designplanner.core.record import Numbers
+from designplanner.core.record import Array, Mask, Numbers
 from designplanner.outcomes import CONTINUOUS, Outcome, outcome_of
 
 
-def interpolated_effect(values: dict[str, Numbers]) -> Numbers:
+def interpolated_effect(moments: MomentTable) -> Numbers:
     """The effect at a score's cut-off, if the effect changes evenly with the score's rank."""
-    p = values["p"]
-    return (1 - p) * (values["k11"] - values["k01"]) + p * (values["k10"] - values["k00"])
+    p: Numbers = moments.shares[TARGETED]
+    untargeted, targeted = moments.effects
+    return (1 - p) * targeted + p * untargeted
 
 
 class SharedBudget(NamedTuple):
@@ -32,13 +35,13 @@ class SharedBudget(NamedTuple):
 
 @dataclass(frozen=True)
 class Assumptions:
-    """`values` holds p, q, and k and v of each cell. The means k are measured from `origin`."""
+    """The means are measured from `origin`, which keeps them near zero."""
 
-    values: dict[str, Numbers]
+    moments: MomentTable
     origin: float = 0.0
     outcome: Outcome = CONTINUOUS
     groups: Groups = ONE_RULE
-    # With covariate adjustment, `values` describes the residuals and `raw` the outcome.
+    # With covariate adjustment, `moments` describes the residuals and `raw` the outcome.
     raw: Assumptions | None = None
     # Under a budget: how far the effect at the cut-off lies from `interpolated_effect`.
     cutoff_offset: float = 0.0
@@ -51,20 +54,21 @@ class Assumptions:
         """`kind` is that of the outcome itself, where the moments do not show it."""
         outcome = kind if kind and raw is None else outcome_of(binary=moments.binary)
         origin = outcome.origin(moments.cells[0][0].mean_and_variance()[0])
-        values = {"p": moments.p_f, "q": 1 - moments.p_f if moments.p_g is None else moments.p_g}
-        for s, t in CELLS:
-            mean, variance = moments.cells[s][t].mean_and_variance()
-            values[f"k{s}{t}"], values[f"v{s}{t}"] = mean - origin, variance
+        shares = [1 - moments.p_f if moments.p_g is None else moments.p_g, moments.p_f]
+        cells = {(s, t): moments.cells[s][t].mean_and_variance() for s, t in CELLS}
         groups = ONE_RULE if moments.p_g is None else TWO_RULES
-        return cls(values, origin, outcome, groups, None if raw is None else cls.of(raw, kind=kind))
+        table, own = MomentTable.of(shares, cells), raw and cls.of(raw, kind=kind)
+        return cls(replace(table, mean=table.mean - origin), origin, outcome, groups, own)
 
     def to_moments(self) -> Moments:
         def cell(s: int, t: int) -> CellMoments:
-            return self.outcome.stated(float(self.mean(s, t) + self.origin), self.variance(s, t))
+            return self.outcome.stated(
+                float(self.mean(s, t) + self.origin), float(self.variance(s, t))
+            )
 
         return Moments(
-            p_f=float(self.values["p"]),
-            p_g=float(self.values["q"]) if self.groups.rules > 1 else None,
+            p_f=float(self.share(TARGETED)),
+            p_g=float(self.share(UNTARGETED)) if self.groups.rules > 1 else None,
             targeted=GroupMoments(treated=cell(1, 1), control=cell(0, 1)),
             untargeted=GroupMoments(treated=cell(1, 0), control=cell(0, 0)),
         )
@@ -80,31 +84,41 @@ class Assumptions:
 
     @property
     def cutoff_effect(self) -> Numbers:
-        return interpolated_effect(self.values) + self.cutoff_offset
+        return interpolated_effect(self.moments) + self.cutoff_offset
 
     def share(self, group: int) -> Numbers:
-        return self.values["p" if group else "q"]
+        return self.moments.shares[group]
 
     def mean(self, treatment: int, group: int) -> Numbers:
-        return self.values[f"k{treatment}{group}"]
+        return self.moments.mean[treatment, group]
 
     def variance(self, treatment: int, group: int) -> Numbers:
-        return self.values[f"v{treatment}{group}"]
+        return self.moments.variance[treatment, group]
 
-    def changed(self, **values: Numbers) -> Assumptions:
-        return replace(self, values=self.values | values)
+    @property
+    def every_share(self) -> list[float]:
+        """By group, with those on whom two rules agree. Not for a batch."""
+        return self.groups.with_rest(self.moments.shares.tolist())
+
+    def changed(self, **arrays: Array) -> Assumptions:
+        """With other shares, means or variances. `raw` stays as it is."""
+        return replace(self, moments=replace(self.moments, **arrays))
+
+    def with_cells(self, cells: Mapping[Cell, tuple[Numbers, Numbers]]) -> Assumptions:
+        """The same, for the mean and variance of some cells."""
+        return replace(self, moments=self.moments.with_cells(cells))
+
+    def with_shares(self, shares: Sequence[Numbers]) -> Assumptions:
+        raw = self.raw and self.raw.with_shares(shares)
+        return replace(self.changed(shares=stacked(shares)), raw=raw)
 
     def with_share(self, p: Numbers) -> Assumptions:
         """Another share targeted."""
-        q = self.groups.other_share(self.share(1), self.share(0), p)
-        raw = None if self.raw is None else self.raw.with_share(p)
-        return replace(self.changed(p=p, q=q), raw=raw)
+        return self.with_shares([self.groups.other_share(self.share(1), self.share(0), p), p])
 
     def with_spread(self, factor: Numbers) -> Assumptions:
         """Every standard deviation multiplied by a factor."""
-        scaled = {f"v{s}{t}": self.variance(s, t) * factor**2 for s, t in CELLS}
-        raw = None if self.raw is None else self.raw.with_spread(factor)
-        return replace(self.changed(**scaled), raw=raw)
+        return replace(self.with_noise(factor**2), raw=self.raw and self.raw.with_spread(factor))
 
     def moves(self, estimand: Estimand, by: Numbers) -> tuple[Numbers, Numbers]:
         """How far the treated means of the untargeted and the targeted move."""
@@ -122,42 +136,42 @@ class Assumptions:
             shared = shared._replace(second_effect=shared.second_effect + gained)
         return replace(self.moved({(1, 0): moves[0], (1, 1): moves[1]}), shared_budget=shared)
 
-    def moved(self, moves: dict[tuple[int, int], Numbers]) -> Assumptions:
+    def moved(self, moves: Mapping[Cell, Numbers]) -> Assumptions:
         """With these cells' means moved, and their variances as the kind of outcome has it."""
         raw = None if self.raw is None else self.raw.moved(moves)
-        changes: dict[str, Numbers] = {}
+        cells = {}
         for (s, t), move in moves.items():
             mean = self.mean(s, t) + move
             variance = self.outcome.variance_at(mean, self.variance(s, t), (s, t))
             if raw is not None and not raw.outcome.free_spread:
                 # The covariates are taken to explain the same share of the new variance.
                 variance = variance * raw.variance(s, t) / self.unadjusted.variance(s, t)
-            changes |= {f"k{s}{t}": mean, f"v{s}{t}": variance}
-        return replace(self.changed(**changes), raw=raw)
+            cells[s, t] = mean, variance
+        return replace(self.with_cells(cells), raw=raw)
 
     def effect(self, group: int) -> Numbers:
         return self.mean(1, group) - self.mean(0, group)
 
-    def with_effects(self, effects: dict[int, Numbers]) -> Assumptions:
+    def with_effects(self, effects: Mapping[int, Numbers]) -> Assumptions:
         """With the treatment's effect in these groups, in the outcome's own sign."""
         own = self.unadjusted
         # A pilot's adjusted effects differ from its plain ones by chance, and both must arrive.
-        aligned = self.changed(**{f"k1{t}": self.mean(0, t) + own.effect(t) for t in effects})
+        aligned = self.with_cells(
+            {(1, t): (self.mean(0, t) + own.effect(t), self.variance(1, t)) for t in effects}
+        )
         return aligned.moved({(1, t): effect - own.effect(t) for t, effect in effects.items()})
 
     def adjusted(self, r_squared: float) -> Assumptions:
         """The residuals, if baseline columns explain this share of each cell's variance."""
-        left = {
-            f"v{s}{t}": self.variance(s, t)
-            * (1 - r_squared * self.outcome.explicable(self.mean(s, t), (s, t)))
-            for s, t in CELLS
-        }
-        return replace(self.changed(**left), outcome=CONTINUOUS, raw=self)
+        left = self.moments.inflated(
+            lambda s, t: 1 - r_squared * self.outcome.explicable(float(self.mean(s, t)), (s, t))
+        )
+        return replace(self, moments=left, outcome=CONTINUOUS, raw=self)
 
-    def with_noise(self, factor: float) -> Assumptions:
+    def with_noise(self, factor: Numbers) -> Assumptions:
         """The variances that are analysed multiplied by a factor, but not the outcome's own."""
-        return self.changed(**{f"v{s}{t}": self.variance(s, t) * factor for s, t in CELLS})
+        return replace(self, moments=self.moments.inflated(lambda s, t: factor))
 
     @property
-    def feasible(self) -> Numbers:
-        return np.isfinite(sum(self.variance(s, t) for s, t in CELLS))
+    def feasible(self) -> Mask:
+        return np.isfinite(self.moments.variance.sum((0, 1)))

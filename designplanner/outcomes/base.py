@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from numpy.random import Generator
 
-from designplanner.core.arms import ENOUGH
+from designplanner.core.arms import ENOUGH, Cell
 from designplanner.core.cells import Cells
 from designplanner.core.codes import RemarkCode
 from designplanner.core.moments import CellMoments
@@ -18,7 +18,6 @@ from designplanner.core.results import CellRow
 from designplanner.core.words import listed
 from designplanner.outcomes.sampling import Pool
 
-Cell: TypeAlias = tuple[int, int]  # (treatment, group)
 NamedCells: TypeAlias = list[tuple[str, Cells]]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from designplanner.core.arms import ENOUGH
+from designplanner.core.arms import ENOUGH, Cell
 from designplanner.core.cells import Cells
 from designplanner.core.errors import InputError
 from designplanner.core.moments import CellMoments
@@ -17,7 +17,7 @@ from designplanner.core.remarks import Remark
 from designplanner.core.results import CellRow
 from designplanner.core.words import figure, percent
 from designplanner.outcomes import sampling
-from designplanner.outcomes.base import Cell, NamedCells, Outcome
+from designplanner.outcomes.base import NamedCells, Outcome
 from designplanner.outcomes.sampling import Pool
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.random import Generator
 
+from designplanner.core.arms import Cell
 from designplanner.core.cells import Cells
 from designplanner.core.codes import RemarkCode
 from designplanner.core.errors import InputError
@@ -13,7 +14,7 @@ from designplanner.core.record import Array, Numbers
 from designplanner.core.results import CellRow
 from designplanner.core.words import beside
 from designplanner.outcomes import sampling
-from designplanner.outcomes.base import Cell, Outcome
+from designplanner.outcomes.base import Outcome
 from designplanner.outcomes.sampling import Pool
 
 _NORMAL_KURTOSIS = 3.0

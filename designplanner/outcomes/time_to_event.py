@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.core.arms import CELLS
+from designplanner.core.arms import CELLS, Cell
 from designplanner.core.cells import Cells
 from designplanner.core.columns import Columns
 from designplanner.core.defaults import MEASURES
@@ -20,7 +20,6 @@ from designplanner.core.results import CellRow
 from designplanner.core.survival import Curve, FollowUp
 from designplanner.core.words import beside, figure
 from designplanner.outcomes import hazards
-from designplanner.outcomes.base import Cell
 from designplanner.outcomes.continuous import Continuous
 from designplanner.outcomes.kaplan_meier import KaplanMeier, Measure
 from designplanner.outcomes.sampling import Pool

@@ -10,6 +10,7 @@ import numpy as np
 from designplanner.core import checks
 from designplanner.core.defaults import SIMPLE
 from designplanner.core.errors import InputError
+from designplanner.core.formulas import moment_symbols
 from designplanner.core.plan import Goal
 from designplanner.core.record import Array
 from designplanner.core.words import level, percent
@@ -58,12 +59,12 @@ def pinned(scenario: Scenario, allocation: str) -> Scenario | None:
 
 def best_shares(scenario: Scenario, least: float | None = None) -> Shares:
     """The shares with the least variance in a large trial, none below `least`."""
-    method, values = scenario.method, scenario.assumed.values
+    method, symbols = scenario.method, moment_symbols(scenario.assumed.moments)
     if isinstance(method.shift, str) or not method.shifts:
-        best = method.formulas.best_shares(**values)
+        best = method.formulas.best_shares(**symbols)
     else:
         delta = method.shift + scenario.assumed.origin
-        best = method.formulas.shares_at_shift(**values, delta=delta)
+        best = method.formulas.shares_at_shift(**symbols, delta=delta)
     least = scenario.allocation.least_share if least is None else least
     idle = method.design.idle_arms(method.estimand)
     return scenario.allocation.of_optimum(best, method.arms, idle, least)

@@ -96,19 +96,19 @@ def with_curves(
 
     What an adjustment explains stays as it was if the means do, and otherwise in proportion.
     """
-    own, values, residuals = assumed.unadjusted, dict[str, float](), {}
-    for s, t in CELLS:
+    own, cells, residuals = assumed.unadjusted, {}, {}
+    for s, t in own.moments.cells:
         before = own.mean(s, t) + own.origin
         mean = float(before if same_means else outcome.own_mean((s, t)))
         variance = float(outcome.variance_at(mean, 0.0, (s, t)))
-        values |= {f"k{s}{t}": mean, f"v{s}{t}": variance}
+        cells[s, t] = mean, variance
         if assumed.raw is not None:
-            explained = own.variance(s, t) - assumed.variance(s, t)
+            explained = own.moments.variance[s, t] - assumed.moments.variance[s, t]
             explained *= 1 if same_means else variance / own.variance(s, t)
-            residuals[f"k{s}{t}"] = assumed.mean(s, t) + mean - before
-            residuals[f"v{s}{t}"] = max(variance - explained, 0.05 * variance)
-    raw = replace(own.changed(**values), origin=0.0, outcome=outcome)
-    return raw if assumed.raw is None else replace(assumed.changed(**residuals), raw=raw)
+            left = max(variance - explained, 0.05 * variance)
+            residuals[s, t] = assumed.mean(s, t) + mean - before, left
+    raw = replace(own.with_cells(cells), origin=0.0, outcome=outcome)
+    return raw if assumed.raw is None else replace(assumed.with_cells(residuals), raw=raw)
 
 
 def at_target(assumed: Assumptions) -> Survival | None:
@@ -196,7 +196,7 @@ def _censoring_cost(assumed: Assumptions) -> float:
     assert outcome is not None
     whole = FollowUp(accrual=0, follow_up=outcome.measure.horizon, loss_rate=0)
     best = with_curves(assumed, replace(outcome, follow_up=whole), same_means=True)
-    return fmean(assumed.variance(*cell) / best.variance(*cell) for cell in CELLS)
+    return fmean((assumed.moments.variance / best.moments.variance).ravel())
 
 
 def _choice(

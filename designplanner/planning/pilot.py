@@ -9,6 +9,7 @@ import numpy as np
 from designplanner.core.arms import CELLS, ENOUGH, FEWEST
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import Estimand
+from designplanner.core.moment_table import MomentTable
 from designplanner.core.remarks import Remark
 from designplanner.core.results import Estimate
 from designplanner.core.words import BASELINE, PILOT
@@ -45,7 +46,7 @@ class Pilot:
         return max(self.count[s, t] + (0 if self.was_treated else self.count[1 - s, t]), 2)
 
     def kurtosis(self, s: int, t: int) -> float:
-        variance, pools = self.assumed.variance(s, t), list(self.pools.values())
+        variance, pools = self.assumed.moments.variance[s, t], list(self.pools.values())
         return self.assumed.outcome.kurtosis(variance, self.pools.get((s, t)), pools)
 
     def missed_tail(self, cells: list[tuple[int, int]]) -> list[Remark]:
@@ -73,18 +74,19 @@ class Pilot:
 
     def tempered(self, assumed: Assumptions) -> Assumptions | None:
         """These moments with chance extremes of spread pulled in, or None if there are none."""
-        changes: dict[str, float] = {}
+        variance = assumed.moments.variance.copy()
         for t in (0, 1) if self.was_treated else ():
             if min(self.count[0, t], self.count[1, t]) < 2:
                 continue
-            control, treated = (assumed.values[f"v{s}{t}"] for s in (0, 1))
+            control, treated = variance[:, t]
             log_ratio = np.log(treated / control) / 2
             error = np.sqrt(sum((self.kurtosis(s, t) - 1) / (4 * self.count[s, t]) for s in (0, 1)))
             kept = max(np.log(_PLAIN_RATIO), abs(log_ratio) - 2 * error)
             if kept < abs(log_ratio):
                 pull = np.exp(np.sign(log_ratio) * (abs(log_ratio) - kept))
-                changes |= {f"v0{t}": control * pull, f"v1{t}": treated / pull}
-        return assumed.changed(**changes) if changes else None
+                variance[:, t] = control * pull, treated / pull
+        pulled = not np.array_equal(variance, assumed.moments.variance, equal_nan=True)
+        return assumed.changed(variance=variance) if pulled else None
 
 
 def from_trial(
@@ -115,7 +117,7 @@ def _moments(trial: Trial, outcome: Outcome, budget: float | None) -> Assumption
     if trial.groups.rules == 1:
         p = budget or p
         q = 1 - p
-    values = {"p": p, "q": q}
+    cells = {}
     for s, t in CELLS:
         # A group of nobody has no weight, so it borrows the other's numbers.
         group = t if trial.shares[t] > 0 else 1 - t
@@ -127,5 +129,5 @@ def _moments(trial: Trial, outcome: Outcome, budget: float | None) -> Assumption
                 "Check the rule and treatment columns, or state the moments with --moments.",
                 code="too-little-data",
             )
-        values[f"k{s}{t}"], values[f"v{s}{t}"] = outcome.pilot_moments(cell, name, origin)
-    return Assumptions(values, origin, outcome, trial.groups)
+        cells[s, t] = outcome.pilot_moments(cell, name, origin)
+    return Assumptions(MomentTable.of([q, p], cells), origin, outcome, trial.groups)

@@ -22,7 +22,7 @@ def _participants(scenario: Scenario) -> list[tuple[Numbers, int, int]]:
 
 def share_treated(scenario: Scenario) -> Numbers:
     _, treated, rule = scenario.arm_shares
-    return treated + rule * scenario.assumed.values["p"]
+    return treated + rule * scenario.assumed.share(1)
 
 
 def share_following_rule(scenario: Scenario) -> float:
@@ -41,7 +41,7 @@ def screened(scenario: Scenario, enrolled: int) -> int:
 
 def expected_outcome(scenario: Scenario) -> float:
     outcome = scenario.assumed.unadjusted
-    mean = sum(share * outcome.values[f"k{s}{t}"] for share, s, t in _participants(scenario))
+    mean = sum(share * outcome.mean(s, t) for share, s, t in _participants(scenario))
     return float(mean + outcome.origin)
 
 

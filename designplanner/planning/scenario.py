@@ -10,9 +10,10 @@ import numpy as np
 from scipy import special
 
 from designplanner import designs
-from designplanner.core.arms import CELLS, CONTROL, FEWEST, RULE, TREATED
+from designplanner.core.arms import CONTROL, FEWEST, RULE, TREATED
 from designplanner.core.defaults import TESTS
 from designplanner.core.estimands import ESTIMANDS
+from designplanner.core.formulas import moment_symbols, unadjusted_symbols
 from designplanner.core.record import Numbers
 from designplanner.designs.allocations import Allocation, Shares
 from designplanner.designs.base import Design
@@ -80,7 +81,7 @@ class Scenario:
 
     @cached_property
     def benefit(self) -> Numbers:
-        return self.sign * self.method.formulas.mean(**self.assumed.values)
+        return self.sign * self.method.mean(self.assumed.moments)
 
     def with_benefit(self, benefit: Numbers) -> Scenario:
         by = self.sign * (benefit - self.benefit)
@@ -112,7 +113,7 @@ class Scenario:
         """Of n units. Rounding one arm at a time means that none shrinks as n grows."""
         control, treated, rule = self.arm_shares
         arms = self.method.arms.values()
-        cap, p = self.max_treated_share, self.assumed.values["p"]
+        cap, p = self.max_treated_share, self.assumed.share(1)
         in_rule = nearest(n * rule)
         if cap and RULE in arms and CONTROL in arms:
             in_rule = np.minimum(in_rule, np.floor(cap * n / p + 1e-9))
@@ -166,48 +167,28 @@ class Scenario:
         allocated = self.allocation.symbols(self.shares, lambda: self.sizes(n, whole=whole))
         if whole and self.randomization.size != 1:
             n = self.randomization.among(n) * self.randomization.size
-        values = self.assumed.values | allocated | {"n": n}
-        formulas, origin = self.method.formulas, self.assumed.origin
-        if not self.method.shifts:
-            values["delta"], shift = 0.0, 0.0
-        elif isinstance(self.method.shift, str):
-            values["delta"] = formulas.best_shift(**values)
-            shift = values["delta"] - origin
+        method, assumed = self.method, self.assumed
+        cutoff_effect = assumed.cutoff_effect if method.budget else 0.0
+        formula = SimpleFormula(
+            method, assumed.moments, n, allocated, 0.0, cutoff_effect, self._extra_variance(n)
+        )
+        shift: Numbers
+        if not method.shifts:
+            shift = 0.0
+        elif isinstance(method.shift, str):
+            formula = formula.at_best_shift()
+            shift = formula.shift - assumed.origin
         else:
-            values["delta"], shift = self.method.shift + origin, self.method.shift
-        if self.method.budget:
-            values["dc"] = self.assumed.cutoff_effect
-        if self.refit and self.method.shifts and not self.randomization.grouped:
-            values |= self._with_random_counts(values)
-        formula = SimpleFormula(self.method, values, self._variance, self._df)
+            formula, shift = replace(formula, shift=method.shift + assumed.origin), method.shift
+        if self.refit and method.shifts and not self.randomization.grouped:
+            formula = _with_random_counts(formula)
         variance, df = self.randomization.variance_and_df(formula)
         return Precision(np.sqrt(variance), df, shift)
 
-    def _with_random_counts(self, values: dict[str, Numbers]) -> dict[str, Numbers]:
-        """The cells' variances, with what it costs a trial to estimate its own shift."""
-        return {
-            f"v{s}{t}": values[f"v{s}{t}"]
-            * generated.refit_factor(
-                count=values[f"n{s}"], everybody=values["n"], part=self.assumed.share(t)
-            )
-            for s, t in CELLS
-        }
-
-    def _variance(self, values: dict[str, Numbers]) -> Numbers:
-        """For individuals who are completely randomized."""
-        formulas, variance = self.method.formulas, self._extra_variance(values["n"])
-        if self.method.budget:
-            variance = variance + formulas.cutoff_term(**values)
-        return variance + formulas.variance(**values)
-
-    def _df(self, values: dict[str, Numbers], variance: Numbers) -> Numbers:
-        return self.method.formulas.df(**values, variance=variance)
-
     def _extra_variance(self, n: Numbers) -> Numbers:
         if self.method.estimand.total_weight and self.assumed.raw:
-            raw = self.assumed.raw.values
-            own = {"K00": raw["k00"], "K11": raw["k11"], "V00": raw["v00"], "V11": raw["v11"]}
-            return generated.adjustment_term(**self.assumed.values, **own, n=n)
+            own = unadjusted_symbols(self.assumed.raw.moments)
+            return generated.adjustment_term(**moment_symbols(self.assumed.moments), **own, n=n)
         return shared_budget_variance(self.assumed, n)
 
     def critical(self, df: Numbers) -> Numbers:
@@ -245,6 +226,15 @@ class Scenario:
             tuple(map(float, self.shares)),
             self.randomization,
         )
+
+
+def _with_random_counts(formula: SimpleFormula) -> SimpleFormula:
+    """With what it costs a trial to estimate its own shift."""
+    n, shares = formula.n, formula.moments.shares
+    moments = formula.moments.inflated(
+        lambda s, t: generated.refit_factor(count=formula.size(s), everybody=n, part=shares[t])
+    )
+    return replace(formula, moments=moments)
 
 
 def registered_protocol(plan: PlanRecord, design: str | None = None) -> Protocol:

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from designplanner.core.arms import CELLS
+from designplanner.core.arms import CONTROL
+from designplanner.core.moment_table import MomentTable
 from designplanner.core.plan import Goal, SensitivityRow
 from designplanner.core.record import Numbers
 from designplanner.core.remarks import Remark
@@ -39,20 +40,27 @@ def varied(
 
 def outcome_sd(scenario: Scenario) -> float:
     """The standard deviation of the outcome under control."""
-    return _control_sd(scenario.assumed.unadjusted.values)
+    return _control_sd(scenario.assumed.unadjusted.moments)
 
 
-def _control_sd(values: dict[str, Numbers]) -> float:
-    p = values["p"] / (values["p"] + values["q"])
-    between = p * (1 - p) * (values["k01"] - values["k00"]) ** 2
-    return float(np.sqrt(p * values["v01"] + (1 - p) * values["v00"] + between))
+def _control_sd(moments: MomentTable) -> float:
+    mean, variance = moments.mean[CONTROL], moments.variance[CONTROL]
+    p = moments.shares[1] / moments.shares.sum()
+    between = p * (1 - p) * (mean[1] - mean[0]) ** 2
+    return float(np.sqrt(p * variance[1] + (1 - p) * variance[0] + between))
 
 
 def drifted(scenario: Scenario, n: int) -> tuple[float, Scenario] | None:
     """The registered trial with every mean a quarter of an SD away, in the worse direction."""
     planned, reach = scenario.as_registered(n), outcome_sd(scenario) / 4
     moved = [
-        (by, replace(planned, assumed=planned.assumed.moved(dict.fromkeys(CELLS, by))))
+        (
+            by,
+            replace(
+                planned,
+                assumed=planned.assumed.moved(dict.fromkeys(planned.assumed.moments.cells, by)),
+            ),
+        )
         for by in (reach, -reach)
     ]
     possible = [each for each in moved if each[1].assumed.feasible]
@@ -80,7 +88,7 @@ def table(scenario: Scenario, n: int, goal: Goal, *, optimal: bool) -> tuple[Sen
     cases: list[tuple[str, float, Scenario]] = []
     if scenario.assumed.outcome.free_spread:
         cases += [("sd", factor, varied(planned, sd_scale=factor)) for factor in (0.8, 1.25)]
-    sd = _control_sd(scenario.assumed.values)
+    sd = _control_sd(scenario.assumed.moments)
     for change, value, units in scenario.randomization.alternatives(sd):
         cases.append((change, value, replace(planned, randomization=units)))
     if scenario.method.shifts and not scenario.refit:
@@ -91,7 +99,7 @@ def table(scenario: Scenario, n: int, goal: Goal, *, optimal: bool) -> tuple[Sen
 
 def _other_shares(scenario: Scenario, n: int, goal: Goal, *, optimal: bool) -> list[SensitivityRow]:
     """The four cells stay, so the estimand moves. The n is that of a new plan for that share."""
-    p, rows = scenario.assumed.values["p"], []
+    p, rows = float(scenario.assumed.share(1)), []
     if not (0 < p < 1 and scenario.assumed.groups.rules == 1 and scenario.method.budget is None):
         return []
     for share in (p - min(p, 1 - p) / 4, p + min(p, 1 - p) / 4):
@@ -110,7 +118,7 @@ def level_table(scenario: Scenario, n: int, goal: Goal) -> tuple[SensitivityRow,
     cases: list[tuple[str, float, Scenario]] = []
     if not outcome.outcome.free_spread:
         for factor in (0.75, 1.25):
-            means = {cell: outcome.mean(*cell) for cell in CELLS}
+            means = {cell: outcome.moments.mean[cell] for cell in outcome.moments.cells}
             moves = {c: outcome.outcome.at_level(k, factor, c) - k for c, k in means.items()}
             case = replace(planned, assumed=planned.assumed.moved(moves))
             cases.append(("control_rate", factor, case))

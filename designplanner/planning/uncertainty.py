@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.core.arms import CELLS
+from designplanner.core.arms import CONTROL, Cell
+from designplanner.core.moment_table import MomentTable
 from designplanner.core.plan import Goal, PilotUncertainty
-from designplanner.core.record import Array, Numbers
+from designplanner.core.record import Array
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.planning.pilot import Pilot
 from designplanner.planning.scenario import Scenario
@@ -22,26 +23,23 @@ QUANTILES = np.arange(1, 50) / 50
 
 def plausible_moments(pilot: Pilot, rng: Generator, *, share_known: bool) -> Assumptions:
     """Draws from the moments' posterior given the pilot, under reference priors."""
-    assumed = pilot.assumed
-    values: dict[str, Numbers] = {}
+    assumed, shares = pilot.assumed, pilot.assumed.moments.shares
     if not share_known:
-        shares = np.array(
-            [assumed.share(0), assumed.share(1), 1 - assumed.share(0) - assumed.share(1)]
-        )
-        weights = rng.standard_gamma(
-            np.where(shares > 1e-12, shares * pilot.n + 0.5, 0), (DRAWS, 3)
-        )
-        values["q"], values["p"], _ = weights.T / weights.sum(1)
-    for s, t in CELLS:
+        q, p = shares
+        every = np.array([q, p, 1 - q - p])
+        weights = rng.standard_gamma(np.where(every > 1e-12, every * pilot.n + 0.5, 0), (DRAWS, 3))
+        shares = weights.T[:2] / weights.sum(1)
+    cells: dict[Cell, tuple[Array, Array]] = {}
+    for s, t in assumed.moments.cells:
         if s and not pilot.was_treated:
             # Baseline data estimate no effect, so the treated stay like the controls.
-            values[f"k1{t}"], values[f"v1{t}"] = values[f"k0{t}"], values[f"v0{t}"]
+            cells[s, t] = cells[CONTROL, t]
             continue
-        moments = assumed.mean(s, t), assumed.variance(s, t)
-        values[f"k{s}{t}"], values[f"v{s}{t}"] = assumed.outcome.plausible(
+        moments = assumed.moments.mean[s, t], assumed.moments.variance[s, t]
+        cells[s, t] = assumed.outcome.plausible(
             rng, DRAWS, pilot.seen(s, t), moments, pilot.kurtosis(s, t), (s, t)
         )
-    return assumed.changed(**values)
+    return replace(assumed, moments=MomentTable.of(shares, cells))
 
 
 def plausible_n(
@@ -71,11 +69,11 @@ def plausible_n(
 
 def _shortfall(scenario: Scenario, pilot: Pilot, n: int) -> float:
     """The factor by which the estimator's variance falls short in the plausible populations."""
-    assumed, grown = scenario.assumed, {}
-    for s, t in CELLS:
-        factor = assumed.outcome.plausible_shortfall(pilot.seen(s, t))
-        grown[f"v{s}{t}"] = assumed.variance(s, t) * factor
-    unbiased = replace(scenario, assumed=scenario.assumed.changed(**grown))
+    assumed = scenario.assumed
+    grown = assumed.moments.inflated(
+        lambda s, t: assumed.outcome.plausible_shortfall(pilot.seen(s, t))
+    )
+    unbiased = replace(scenario, assumed=replace(assumed, moments=grown))
     return float(unbiased.precision(n).std_error / scenario.precision(n).std_error) ** 2
 
 

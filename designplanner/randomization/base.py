@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -11,8 +12,10 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from designplanner.core.columns import Columns
+from designplanner.core.formulas import ARM_SIZES, Symbols, moment_symbols
 from designplanner.core.indexing import Codes, Index, count_of
 from designplanner.core.lots import Lots
+from designplanner.core.moment_table import MomentTable
 from designplanner.core.placement import Placement
 from designplanner.core.plan import Clustering, DesignPlan, Stratification
 from designplanner.core.record import Array, Numbers
@@ -26,16 +29,45 @@ from designplanner.designs.method import Method
 from designplanner.estimators.layout import Layout
 from designplanner.outcomes.assumptions import Assumptions
 
-Values = dict[str, Numbers]
 
-
-class SimpleFormula(NamedTuple):
-    """A method's derived formulas for individuals, and the values of their symbols."""
+@dataclass(frozen=True)
+class SimpleFormula:
+    """A method's derived formulas, for so many individuals who are completely randomized."""
 
     method: Method
-    values: Values
-    variance: Callable[[Values], Numbers]
-    df: Callable[[Values, Numbers], Numbers]  # given the variance
+    moments: MomentTable
+    n: Numbers
+    allocated: Symbols  # from `Allocation.symbols`
+    shift: Numbers = 0.0  # from the moments' origin
+    cutoff_effect: Numbers = 0.0
+    extra_variance: Numbers = 0.0  # of an adjustment, or of two rules' cut-offs
+
+    @cached_property
+    def _symbols(self) -> Symbols:
+        own = {"n": self.n, "delta": self.shift, "dc": self.cutoff_effect}
+        return moment_symbols(self.moments) | self.allocated | own
+
+    def size(self, arm: int) -> Numbers:
+        return self.allocated[ARM_SIZES[arm]]
+
+    def with_means(self, mean: Callable[[int, int], Numbers]) -> SimpleFormula:
+        return replace(self, moments=replace(self.moments, mean=self.moments.by_cell(mean)))
+
+    def at_best_shift(self) -> SimpleFormula:
+        return replace(self, shift=self.method.formulas.best_shift(**self._symbols))
+
+    def variance(self) -> Numbers:
+        formulas, variance = self.method.formulas, self.extra_variance
+        if self.method.budget:
+            variance = variance + formulas.cutoff_term(**self._symbols)
+        return variance + formulas.variance(**self._symbols)
+
+    def between_groups(self) -> Numbers:
+        """The variance that is left where no cell has any spread."""
+        return replace(self, moments=self.moments.without_spread()).variance()
+
+    def df(self, variance: Numbers) -> Numbers:
+        return self.method.formulas.df(**self._symbols, variance=variance)
 
 
 class Sites(NamedTuple):
@@ -119,8 +151,8 @@ class Randomization(Choice):
         return np.ceil(units * self.size - 1e-9)
 
     def variance_and_df(self, formula: SimpleFormula) -> tuple[Numbers, Numbers]:
-        variance = formula.variance(formula.values)
-        return variance, formula.df(formula.values, variance)
+        variance = formula.variance()
+        return variance, formula.df(variance)
 
     def cannot_hold(self, arm_shares: Shares) -> str | None:
         """Why these arms cannot be filled, if they cannot."""

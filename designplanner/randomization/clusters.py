@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.core.arms import CELLS, ENOUGH_DRAWS, treatment_in
+from designplanner.core.arms import ENOUGH_DRAWS, treatment_in
 from designplanner.core.indexing import Index
 from designplanner.core.placement import Placement
 from designplanner.core.plan import Clustering, DesignPlan, Stratification
@@ -81,14 +81,14 @@ class Clusters(Grouped):
 
     def variance_and_df(self, formula: SimpleFormula) -> tuple[Numbers, Numbers]:
         formula = strata.by_cells(formula)
-        values, method, clusters = formula.values, formula.method, self.clusters
-        lean = Lean.of(clusters, method.estimand.groups, values["p"])
-        levels = method.estimand.groups.levels
-        by_group = [method.formulas.weights(f=f, e=values["p"]) for f in levels[:2]]
+        method, clusters, (q, p) = formula.method, self.clusters, formula.moments.shares
+        lean = Lean.of(clusters, method.estimand.groups, p)
+        levels, weights = method.estimand.groups.levels, method.estimator.table(p)
+        sd = np.sqrt(formula.moments.variance)
         shared, parts, noise = 0.0, 0.0, 0.0
         for arm in method.estimator.arms:
-            size, (w0, w1) = values[strata.ARM_SIZES[arm]], (each[arm] for each in by_group)
-            sd0, sd1 = (np.sqrt(values[f"v{treatment_in(arm, t)}{t}"]) for t in (0, 1))
+            size, (w0, w1) = formula.size(arm), weights[arm]
+            sd0, sd1 = (sd[treatment_in(arm, t), t] for t in (0, 1))
             covariance = generated.pair_covariance(
                 w0=w0,
                 w1=w1,
@@ -96,8 +96,8 @@ class Clusters(Grouped):
                 sd1=sd1,
                 f0=levels[0],
                 f1=levels[1],
-                p=values["p"],
-                q=values["q"],
+                p=p,
+                q=q,
                 rho=lean.icc_left,
                 rho_f=clusters.rule_icc,
                 g=clusters.gap_sd,
@@ -106,17 +106,16 @@ class Clusters(Grouped):
             spread = self._spread(formula, w0, w1)
             # Each cluster's weight is over the realised total, which tempers the largest ones.
             shared = shared + covariance / (size + spread * self.size)
-            part = (values["q"] * w0**2 + values["p"] * w1**2) / size
+            part = (q * w0**2 + p * w1**2) / size
             parts, noise = parts + part, noise + part**2 / self._df(formula, size, w0, w1)
-        between_groups = formula.variance(values | {f"v{s}{t}": 0.0 for s, t in CELLS})
-        shared = shared + clusters.rule_icc * between_groups + _across(formula, lean)
-        variance = formula.variance(values) + (clusters.effective_size - 1) * shared
+        shared = shared + clusters.rule_icc * formula.between_groups() + _across(formula, lean)
+        variance = formula.variance() + (clusters.effective_size - 1) * shared
         df = parts**2 / noise * self._df_left(formula)
         return variance, np.maximum(df, 1)
 
     def _spread(self, formula: SimpleFormula, w0: Numbers, w1: Numbers) -> Numbers:
         """The squared coefficient of variation of the clusters' weights in one arm."""
-        p, q, clusters = formula.values["p"], formula.values["q"], self.clusters
+        (q, p), clusters = formula.moments.shares, self.clusters
         mean, square = q * w0**2 + p * w1**2, q * w0**4 + p * w1**4
         by_rule = (square / mean**2 - 1) * (1 + (clusters.effective_size - 1) * clusters.rule_icc)
         return clusters.cv**2 + by_rule / self.size
@@ -131,7 +130,7 @@ class Clusters(Grouped):
 
     def _df_left(self, formula: SimpleFormula) -> Numbers:
         arms = len(formula.method.estimator.arms)
-        left, count = strata.df_left(self.within, arms), formula.values["n"] / self.size
+        left, count = strata.df_left(self.within, arms), formula.n / self.size
         # One stratum's means are counted in the arms' degrees of freedom already.
         return np.minimum((left * count - 1) / np.maximum(count - arms, 1), 1) if left < 1 else 1.0
 
@@ -260,18 +259,12 @@ def _across(formula: SimpleFormula, lean: Lean) -> Numbers:
     """
     if not lean.correlation:
         return 0.0
-    values = formula.values
-    step = [
-        (2 * t - 1)
-        * lean.with_rule(t)
-        * np.sqrt((values[f"v0{t}"] + values[f"v1{t}"]) / 2)
-        / (values["p"] * values["q"])
-        for t in (0, 1)
-    ]
+    mean, (q, p) = formula.moments.mean, formula.moments.shares
+    sd = np.sqrt(formula.moments.variance.mean(0))
+    step = [(2 * t - 1) * lean.with_rule(t) * sd[t] / (p * q) for t in (0, 1)]
 
     def between_groups(sign: int) -> Numbers:
-        means = {f"k{s}{t}": values[f"k{s}{t}"] + sign * step[t] for s, t in CELLS}
-        return formula.variance(values | means | {f"v{s}{t}": 0.0 for s, t in CELLS})
+        return formula.with_means(lambda s, t: mean[s, t] + sign * step[t]).between_groups()
 
     return (between_groups(1) - between_groups(-1)) / 2
 

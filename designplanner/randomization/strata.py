@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.core.arms import CELLS, FEWEST
+from designplanner.core.arms import CONTROL, FEWEST, TREATED
+from designplanner.core.formulas import size_symbols
 from designplanner.core.placement import Placement
 from designplanner.core.plan import DesignPlan, Stratification
 from designplanner.core.record import Numbers
@@ -18,11 +19,10 @@ from designplanner.designs.allocations import Shares
 from designplanner.designs.base import Design
 from designplanner.designs.combinations import Feature
 from designplanner.designs.method import Method
-from designplanner.randomization.base import SimpleFormula, Sites, Values
+from designplanner.randomization.base import SimpleFormula, Sites
 from designplanner.randomization.grouped import Grouped, sizes_in_trial
 from designplanner.randomization.within_strata import deal
 
-ARM_SIZES = ("n0", "n1", "nf")
 _ROUNDING = 0.03  # how far whole strata may move an arm's share
 
 
@@ -52,31 +52,37 @@ class Strata(Grouped):
 
     def variance_and_df(self, formula: SimpleFormula) -> tuple[Numbers, Numbers]:
         formula, arms = by_cells(formula), formula.method.estimator.arms
-        values = formula.values | _means_within(self.strata, formula.values)
+        moments, gap = formula.moments, self.strata.gap_between
+        # The groups are as far apart as within a stratum. No estimand moves.
+        within = formula.with_means(lambda s, t: moments.mean[s, t] - gap * (t - moments.shares[1]))
         if formula.method.shifts:
-            values["delta"] = formula.method.formulas.best_shift(**values)
-        values |= self._within(formula) | self._as_dealt(formula.values, arms)
-        variance = formula.variance(values) + self._from_small_strata(formula)
-        df = formula.df(values, variance) * df_left(self.strata, len(arms))
+            within = within.at_best_shift()
+        within = replace(
+            within,
+            moments=within.moments.inflated(self._left_within(formula)),
+            allocated=size_symbols(self._as_dealt(formula, arm) for arm in range(3)),
+        )
+        variance = within.variance() + self._from_small_strata(formula)
+        df = within.df(variance) * df_left(self.strata, len(arms))
         return variance, np.maximum(df, 1)
 
-    def _within(self, formula: SimpleFormula) -> Values:
-        """The cells' variances without the strata's levels, apart from what the shifts miss.
+    def _left_within(self, formula: SimpleFormula) -> Callable[[int, int], Numbers]:
+        """The share of a cell's variance that is not the strata's levels, or that the shifts miss.
 
         A level matters only as far as the weights vary within a stratum, and a stratum's own shift
         takes most of that away.
         """
-        strata, values, method = self.strata, formula.values, formula.method
-        p, q, found = values["p"], values["q"], {}
-        weights = [method.formulas.weights(f=f, e=p) for f in method.estimand.groups.levels[:2]]
-        for s, t in CELLS:
-            mean = q * weights[0][s] + p * weights[1][s]
-            square = q * weights[0][s] ** 2 + p * weights[1][s] ** 2
+        strata, method, (q, p) = self.strata, formula.method, formula.moments.shares
+        weights, missed = method.estimator.table(p), self._missed_by_shift(formula.n)
+
+        def left(s: int, t: int) -> Numbers:
+            w0, w1 = weights[s]
+            mean, square = q * w0 + p * w1, q * w0**2 + p * w1**2
             varying = 1 - mean**2 / np.maximum(square, 1e-300) if method.shifts else 0.0
-            left = varying * (1 - strata.rule_icc) * self._missed_by_shift(values["n"])
             icc = strata.icc_in(s, t)
-            found[f"v{s}{t}"] = values[f"v{s}{t}"] * (1 - icc + icc * left)
-        return found
+            return 1 - icc + icc * (varying * (1 - strata.rule_icc) * missed)
+
+        return left
 
     def _missed_by_shift(self, n: Numbers) -> Numbers:
         """The share of a level's variance that its shrunk estimate leaves."""
@@ -86,28 +92,28 @@ class Strata(Grouped):
         others = np.maximum(sizes_in_trial(self.strata, n) - 2, 0)
         return np.average((1 - icc) / (1 - icc + others * icc), axis=-1, weights=sizes)
 
-    def _as_dealt(self, values: Values, arms: list[int]) -> Values:
-        """The arms' sizes, less what rounding within each stratum costs."""
-        if not self.strata.sizes or len(arms) == 1:
-            return {}
-        found = {}
-        for name in (ARM_SIZES[arm] for arm in arms):
-            share, inverse = values[name] / values["n"], 0.0
-            for size in self.strata.sizes:
-                due = _due(size, share, len(arms))
-                low = np.floor(due)
-                inverse = inverse + size**2 * ((1 - due + low) / low + (due - low) / (low + 1))
-            found[name] = values["n"] * sum(self.strata.sizes) / inverse
-        return found
+    def _as_dealt(self, formula: SimpleFormula, arm: int) -> Numbers:
+        """An arm's size, less what rounding within each stratum costs."""
+        arms = formula.method.estimator.arms
+        if not self.strata.sizes or len(arms) == 1 or arm not in arms:
+            return formula.size(arm)
+        share, inverse = formula.size(arm) / formula.n, 0.0
+        for size in self.strata.sizes:
+            due = _due(size, share, len(arms))
+            low = np.floor(due)
+            inverse = inverse + size**2 * ((1 - due + low) / low + (due - low) / (low + 1))
+        return formula.n * sum(self.strata.sizes) / inverse
 
     def _from_small_strata(self, formula: SimpleFormula) -> Numbers:
         """Strata too small to show a variance are compared with each other, levels and all."""
-        values, sizes = formula.values, np.array(self.strata.sizes)
+        moments, sizes = formula.moments, np.array(self.strata.sizes)
         if not (formula.method.estimand.total_weight and len(sizes)):
             return 0.0
-        level = self.strata.icc * (values["p"] * values["v11"] + values["q"] * values["v00"])
+        level = self.strata.icc * sum(
+            p * moments.variance[t, t] for t, p in enumerate(moments.shares)
+        )
         small = sizes < FEWEST * len(formula.method.arms)
-        return level * np.average(sizes * small, weights=sizes) / values["n"]
+        return level * np.average(sizes * small, weights=sizes) / formula.n
 
     def cannot_hold(self, arm_shares: Shares) -> str | None:
         return cannot_hold(self.strata, arm_shares, "participants")
@@ -155,19 +161,11 @@ class Strata(Grouped):
 
 def by_cells(formula: SimpleFormula) -> SimpleFormula:
     """Grouped trials compare two rules cell by cell, as if each group had its own best shift."""
-    values = formula.values
     if formula.method.estimand.groups.rules == 1:
         return formula
-    treated = values["n1"] / (values["n0"] + values["n1"])
-    effects = [values[f"k1{t}"] - values[f"k0{t}"] for t in (0, 1)]
-    means = {f"k{s}{t}": effects[t] * (treated - 1 + s) for s, t in CELLS}
-    return formula._replace(values=values | means | {"delta": 0.0})
-
-
-def _means_within(strata: Stratification, values: Values) -> Values:
-    """The cells' means with the groups as far apart as within a stratum. No estimand moves."""
-    gap = strata.gap_between
-    return {f"k{s}{t}": values[f"k{s}{t}"] - gap * (t - values["p"]) for s, t in CELLS}
+    effects = formula.moments.effects
+    treated = formula.size(TREATED) / (formula.size(CONTROL) + formula.size(TREATED))
+    return replace(formula.with_means(lambda s, t: effects[t] * (treated - 1 + s)), shift=0.0)
 
 
 def _due(size: int, share: Numbers, arms: int) -> Numbers:

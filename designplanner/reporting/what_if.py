@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 
-from designplanner.core.arms import CELLS, FEWEST
+from designplanner.core.arms import FEWEST, TREATED
+from designplanner.core.formulas import moment_symbols
 from designplanner.core.limits import MAX_N
 from designplanner.core.words import sentence_case
 from designplanner.designs.method import Method
@@ -56,11 +57,8 @@ def panel(plan: PlanRecord) -> WhatIf:
         for s in (1, 0)
     }
     # The estimand is a sum of the two groups' effects, with these weights.
-    weights = [
-        main.sign
-        * main.method.formulas.mean(**assumed.values | {f"k{s}{g}": s * (g == t) for s, g in CELLS})
-        for t in (0, 1)
-    ]
+    shares = assumed.moments.shares
+    weights = (main.sign * shares * main.method.estimand.table(shares)[TREATED]).tolist()
     caveats = []
     if goal.calibrate or goal.assurance or goal.attrition:
         caveats.append("It leaves out calibration, assurance and attrition.")
@@ -69,7 +67,7 @@ def panel(plan: PlanRecord) -> WhatIf:
             "An allocation that was pinned, priced, capped or tempered stays as planned."
         )
     settings: dict[str, object] = {
-        "values": assumed.values,
+        "values": moment_symbols(assumed.moments),
         "moves": assumed.moves(main.method.estimand, main.sign),
         "cells": cells,
         "weights": weights,

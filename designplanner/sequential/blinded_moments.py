@@ -26,7 +26,7 @@ def updated(
     The groups' effects stay as they were if `by_group`, and otherwise the estimand does. They are
     fractions of the control level if `relative`.
     """
-    shared = _with_shares(scenario.assumed, shares)
+    shared = scenario.assumed.with_shares(shares)
     target = replace(scenario, assumed=shared)
     if scenario.method.estimand.tested and not by_group:
         target = target.with_benefit(scenario.benefit)
@@ -47,11 +47,6 @@ def updated(
     return replace(scenario, assumed=assumed)
 
 
-def _with_shares(assumed: Assumptions, shares: list[float]) -> Assumptions:
-    raw = None if assumed.raw is None else _with_shares(assumed.raw, shares)
-    return replace(assumed.changed(q=shares[0], p=shares[1]), raw=raw)
-
-
 def _level_ratio(assumed: Assumptions, blinded: Trial, treated: list[Numbers], t: int) -> float:
     """A group's mean over both arms, as a multiple of the plan's."""
     planned = assumed.mean(0, t) + assumed.origin + treated[t] * assumed.effect(t)
@@ -63,7 +58,7 @@ def _unmixed(
     assumed: Assumptions, blinded: Trial, treated: list[Numbers], scales: list[float]
 ) -> Assumptions:
     """`scales` multiply the groups' effects."""
-    values = {}
+    cells = {}
     for t in (t for t in (0, 1) if blinded.shares[t]):
         cell, share, effect = blinded.cell(CONTROL, t), treated[t], scales[t] * assumed.effect(t)
         control = cell.mean + (cell.origin - assumed.origin) - share * effect
@@ -71,6 +66,6 @@ def _unmixed(
         planned = share * assumed.variance(1, t) + (1 - share) * assumed.variance(0, t)
         for s in (0, 1):
             variance = assumed.variance(s, t) * (cell.variance - between) / planned
-            values[f"k{s}{t}"] = mean = float(control + s * effect)
-            values[f"v{s}{t}"] = float(assumed.outcome.variance_at(mean, variance, (s, t)))
-    return assumed.changed(**values)
+            mean = float(control + s * effect)
+            cells[s, t] = mean, assumed.outcome.variance_at(mean, variance, (s, t))
+    return assumed.with_cells(cells)

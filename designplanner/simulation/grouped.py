@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.core.arms import CELLS, FEWEST, treatment_in
+from designplanner.core.arms import FEWEST, treatment_in
 from designplanner.core.cells import Cells
 from designplanner.core.indexing import Index
 from designplanner.core.plan import Clustering, Stratification
@@ -129,17 +129,12 @@ class GroupedPopulation(Population):
             shares = self._shares(rng, (replicates, site.size))
         return _Batch.of(protocol, slots, shares, _by_group(rng, slots, shares))
 
-    @cached_property
-    def _overall_shares(self) -> Array:
-        assumed = self.assumed
-        return np.array(assumed.groups.shares(assumed.share(1), assumed.share(0)))
-
     def _fixed_shares(self, rng: Generator, replicates: int, weight: Array) -> Array:
         """The plan speaks of these strata, so together they have its shares, however few they are.
 
         Lined up from a random start, each stratum leans towards the group that it falls in.
         """
-        overall = self._overall_shares
+        overall = np.array(self.assumed.every_share)
         starts = (rng.random((replicates, 1)) + np.cumsum(weight) - weight)[..., None]
 
         def mass_before(place: Array) -> Array:
@@ -154,7 +149,7 @@ class GroupedPopulation(Population):
 
     def _shares(self, rng: Generator, shape: tuple[int, int]) -> Array:
         """Each site's shares of the groups: (trial, site, group). They are Dirichlet."""
-        overall, alike = self._overall_shares, self._sites.rule_icc
+        overall, alike = np.array(self.assumed.every_share), self._sites.rule_icc
         if alike < 1e-6:
             return np.broadcast_to(overall, (*shape, len(overall)))
         one_group: Array = rng.multinomial(1, overall, shape).astype(float)
@@ -238,28 +233,20 @@ class GroupedPopulation(Population):
         if not assumed.outcome.free_spread:
             return icc * variance, (1 - icc) * variance
         # A stratum has one level. Unequal ones would make the effect differ between strata.
-        overall = sum(assumed.share(g) * assumed.variance(a, g) for a, g in CELLS)
-        overall /= 2 * (assumed.share(0) + assumed.share(1))
+        moments = assumed.moments
+        overall = (moments.shares * moments.variance).sum() / (2 * moments.shares.sum())
         return float(self.stratification.icc * overall), (1 - icc) * variance
-
-    def _value(self, method: Method, shares: list[Numbers], means: Numbers, e: Numbers) -> Numbers:
-        """The estimand, with these shares and means by [treatment][group], and e in its weights."""
-        return sum(
-            shares[t] * weight * means[treatment_in(arm, t)][t]
-            for t, f in enumerate(self.assumed.groups.levels[:2])
-            for arm, weight in enumerate(method.formulas.weights(f=f, e=e))
-        )
 
     def _from_cut_off(self, method: Method, share: Numbers) -> Numbers:
         """People are drawn by the population's cut-off. A budget moves it until `share` is met."""
-        assumed = self.assumed
-        if not (method.budget and method.estimand.depends_on_rule):
+        estimand, moments = method.estimand, self.assumed.moments
+        if not (method.budget and estimand.depends_on_rule):
             return 0.0
-        slope = assumed.cutoff_effect
+        slope = self.assumed.cutoff_effect
         if method.estimator.known_share is None:
-            shares = [assumed.share(0), assumed.share(1)]
-            means = [[assumed.mean(s, t) for t in (0, 1)] for s in (0, 1)]
-            slope += self._value(method, shares, means, 1) - self._value(method, shares, means, 0)
+            # The weights move with the sample's share targeted.
+            per_share = np.subtract(estimand.table([0, 1]), estimand.table([1, 0]))
+            slope += estimand.value(moments.shares, moments.mean, per_share)
         return -slope * (share - method.budget)
 
     def _of_these_strata(self, trials: _Batch, site_means: list[list[Array]]) -> Array:
@@ -277,7 +264,8 @@ class GroupedPopulation(Population):
             [(mass[t] * site_means[s][t]).sum(-1) / np.maximum(shares[t], 1e-300) for t in (0, 1)]
             for s in (0, 1)
         ]
-        value = self._value(method, shares, means, method.estimator.known_share or shares[1])
+        e = method.estimator.known_share or shares[1]
+        value = method.estimand.value(shares, means, method.estimand.table([1 - e, e]))
         value = value + self._from_cut_off(method, shares[1])
         fixed = weight[size >= FEWEST * arms].sum()
         gap: Array = fixed * (value - self.value(method))

@@ -12,7 +12,7 @@ from itertools import accumulate
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.core.arms import CELLS, treatment_in
+from designplanner.core.arms import CELLS, CONTROL, treatment_in
 from designplanner.core.cells import Cells
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array
@@ -41,7 +41,7 @@ class Population:
     def value(self, method: Method) -> float:
         """The estimand, in the outcome's own sign, and for the PAV relative to the origin."""
         source = self.assumed.defining(method.estimand)
-        value = float(method.formulas.mean(**source.values))
+        value = method.mean(source.moments)
         return float(method.estimand.from_origin(value, source.origin - self.assumed.origin))
 
     def batch_size(self, protocol: Protocol) -> int:
@@ -54,9 +54,11 @@ class Population:
         moved = self.assumed.raised(estimand, null - self.value(protocol.method))
         if not moved.feasible:
             # Start again from a treatment that does nothing.
-            values = self.assumed.values
-            same = {f"{m}1{t}": values[f"{m}0{t}"] for m in "kv" for t in (0, 1)}
-            moved = replace(self.assumed.changed(**same), raw=None).raised(estimand, null)
+            table = self.assumed.moments
+            same = {
+                (s, t): (table.mean[CONTROL, t], table.variance[CONTROL, t]) for s, t in table.cells
+            }
+            moved = replace(self.assumed.with_cells(same), raw=None).raised(estimand, null)
         return replace(self, assumed=moved) if moved.feasible else None
 
     def work(self, protocol: Protocol) -> int:
@@ -98,9 +100,11 @@ class Population:
         if shared is None or shared.cutoff_effects is None:
             return estimator.estimate(trial, shared_budget_variance(self.assumed, n))
         # The groups' sizes are fixed here, so their part and the cut-offs' is drawn as one.
-        between = generated.between_two_rules(**at_cut_offs(self.assumed, self.assumed.values), n=n)
+        between = generated.between_two_rules(
+            **at_cut_offs(self.assumed, self.assumed.moments), n=n
+        )
         result, moments = estimator.estimate(trial), trial.moments
-        variance = estimator.formulas.variance(**moments, delta=result.shift)
+        variance = estimator.formulas.variance(**estimator.symbols(trial), delta=result.shift)
         variance = variance + generated.cut_offs_term(**at_cut_offs(self.assumed, moments), n=n)
         value = rng.normal(result.value, np.sqrt(max(between, 0)))
         return result._replace(
@@ -145,16 +149,20 @@ class Population:
         When more than the budget pass the population's cut-off, the excess are people at the margin
         who go untargeted. This holds to leading order.
         """
-        values, (q, p) = self.assumed.values, map(self.assumed.share, (0, 1))
+        mean, (q, p) = self.assumed.moments.mean, self.assumed.moments.shares
         excess = rng.normal(0, np.sqrt(p * q / cells.count.sum((0, 1))))
-        control = q * values["k01"] + p * values["k00"]
+        control = q * mean[CONTROL, 1] + p * mean[CONTROL, 0]
         for arm, t, s in _filled(len(cells.count)):
-            beyond = values[f"k{s}{t}"] - control - s * self.assumed.cutoff_effect
+            beyond = mean[s, t] - control - s * self.assumed.cutoff_effect
             move = excess * beyond / (p if t else -q)
             cells.mean[arm, t] += move
             if raw is not None:
-                gaps = [self.assumed.unadjusted.values[k] - values[k] for k in ("k00", "k11")]
-                raw.mean[arm, t] += move + excess * (gaps[1] - gaps[0])
+                raw.mean[arm, t] += move + excess * (self._adjustment[1] - self._adjustment[0])
+
+    @property
+    def _adjustment(self) -> Array:
+        """Its mean in each group. It is of baseline values, so that is the same in every arm."""
+        return np.diagonal(self.assumed.unadjusted.moments.mean - self.assumed.moments.mean)
 
     def _cell(self, rng: Generator, s: int, t: int, count: Array) -> tuple[Array, Array]:
         assumed, pool = self.assumed, self.pools.get((s, t))
@@ -168,14 +176,12 @@ class Population:
     def _unadjusted(self, rng: Generator, cells: Cells) -> Cells:
         """The outcome's own summaries: a line in the residual, plus normal noise."""
         assert self.slopes is not None
-        residual, outcome = self.assumed.values, self.assumed.unadjusted
+        residual, outcome = self.assumed.moments, self.assumed.unadjusted
         raw = Cells(cells.count, cells.mean.copy(), cells.squares.copy(), outcome.origin)
         for arm, t, s in _filled(len(cells.count)):
-            slope, k, v = self.slopes[CELLS.index((s, t))], f"k{s}{t}", f"v{s}{t}"
-            # The adjustment is of baseline values, so its mean is the same in every arm.
-            gap = outcome.values[f"k{t}{t}"] - residual[f"k{t}{t}"]
-            mean = residual[k] + gap + slope * (cells.mean[arm, t] - residual[k])
-            sd = np.sqrt(max(0.0, outcome.values[v] - slope**2 * residual[v]))
+            slope, centre = self.slopes[CELLS.index((s, t))], residual.mean[s, t]
+            mean = centre + self._adjustment[t] + slope * (cells.mean[arm, t] - centre)
+            sd = np.sqrt(max(0.0, outcome.variance(s, t) - slope**2 * residual.variance[s, t]))
             raw.mean[arm, t], raw.squares[arm, t] = sampling.plus_noise(
                 rng, cells.count[arm, t], mean, slope**2 * cells.squares[arm, t], sd
             )

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.random import Generator
 
 from designplanner.core.estimands import DIFFERENCE
+from designplanner.core.formulas import Symbols, effect_symbols, moment_symbols
+from designplanner.core.moment_table import MomentTable
 from designplanner.core.record import Array, Numbers
-from designplanner.designs import ex_post
 from designplanner.designs.allocations import Shares
 from designplanner.designs.method import Method
 from designplanner.designs.recruitment import Recruitment
@@ -19,13 +20,12 @@ from designplanner.significance.t_test import Significance
 from designplanner.symbolic import generated
 
 
-def at_cut_offs(assumed: Assumptions, values: dict[str, Numbers]) -> dict[str, Numbers]:
+def at_cut_offs(assumed: Assumptions, moments: MomentTable) -> Symbols:
     """The symbols of `symbolic.two_rules`, with these moments."""
     assert assumed.shared_budget is not None
     c_f, c_g = assumed.shared_budget.cutoff_effects or (0.0, 0.0)
-    effects = {f"d{t}": values[f"k1{t}"] - values[f"k0{t}"] for t in (0, 1)}
     known = {"budget": assumed.shared_budget.budget, "c_f": c_f, "c_g": c_g}
-    return known | effects | {"p": values["p"], "q": values["q"]}
+    return moment_symbols(moments) | effect_symbols(moments) | known
 
 
 def shared_budget_variance(assumed: Assumptions, n: Numbers) -> Numbers:
@@ -34,9 +34,8 @@ def shared_budget_variance(assumed: Assumptions, n: Numbers) -> Numbers:
         return 0.0
     budget, second, cutoff_effects = assumed.shared_budget
     if cutoff_effects is not None:
-        return generated.cut_offs_term(**at_cut_offs(assumed, assumed.values), n=n)
-    difference = Method(ex_post.DESIGN, DIFFERENCE).formulas.mean(**assumed.values)
-    first = second + difference / budget
+        return generated.cut_offs_term(**at_cut_offs(assumed, assumed.moments), n=n)
+    first = second + DIFFERENCE.value(assumed.moments.shares, assumed.moments.mean) / budget
     return generated.shared_budget_term(n=n, m=n * budget, d_f=first, d_g=second)
 
 
@@ -63,7 +62,7 @@ class Protocol:
 
     def counts(self, rng: Generator, assumed: Assumptions, replicates: int) -> Array:
         """Random cell counts, by (arm, group, trial)."""
-        groups = assumed.groups.shares(assumed.share(1), assumed.share(0))
+        groups = assumed.every_share
         if (only := self.method.only_group) is not None:
             groups = [float(t == only) for t in (0, 1)]
         recruits = Recruitment(rng, groups, replicates, budgeted=self.method.budget is not None)

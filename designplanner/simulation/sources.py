@@ -8,6 +8,7 @@ import numpy as np
 
 from designplanner.core.arms import CELLS
 from designplanner.core.groups import Groups
+from designplanner.core.moment_table import MomentTable
 from designplanner.core.record import Array
 from designplanner.inference.rules import Grouping
 from designplanner.outcomes import BINARY
@@ -31,9 +32,8 @@ def of_potential_outcomes(
     analysed = outcomes if adjustment is None else outcomes - adjustment
     assumed = _moments(analysed, members, rule.groups)
     if adjustment is None and not noise_sd and np.isin(outcomes, (0, 1)).all():
-        rates = {f"k{s}{t}": assumed.values[f"k{s}{t}"] + assumed.origin for s, t in CELLS}
-        values = assumed.values | {name: np.clip(rate, 0, 1) for name, rate in rates.items()}
-        return Population(name, Assumptions(values, outcome=BINARY, groups=rule.groups))
+        rates = assumed.changed(mean=np.clip(assumed.moments.mean + assumed.origin, 0, 1))
+        return Population(name, replace(rates, origin=0.0, outcome=BINARY))
     pools = {(s, t): Pool.of(analysed[s][members[t] > 0]) for s, t in CELLS}
     if adjustment is None:
         return Population(name, assumed, pools, noise_sd)
@@ -43,11 +43,8 @@ def of_potential_outcomes(
         slope_on(analysed[s][members[t] > 0], outcomes[s][members[t] > 0], noise_sd)
         for s, t in CELLS
     )
-    gained = {
-        f"v{s}{t}": raw.values[f"v{s}{t}"] + (1 - slope**2) * noise_sd**2
-        for (s, t), slope in zip(CELLS, slopes, strict=True)
-    }
-    both = replace(assumed, raw=raw.changed(**gained))
+    gained = (1 - np.reshape(slopes, raw.moments.variance.shape) ** 2) * noise_sd**2
+    both = replace(assumed, raw=raw.changed(variance=raw.moments.variance + gained))
     return Population(name, both, pools, noise_sd, slopes)
 
 
@@ -59,14 +56,13 @@ def slope_on(residual: Array, outcome: Array, noise_sd: float = 0.0) -> float:
 
 
 def _moments(outcomes: Array, members: tuple[Array, Array], groups: Groups) -> Assumptions:
-    origin = float(np.median(outcomes[0]))
-    values = {"q": float(members[0].mean()), "p": float(members[1].mean())}
-    for s, t in CELLS:
+    origin, cells = float(np.median(outcomes[0])), {}
+    for s, t in np.ndindex(len(outcomes), len(members)):
         weights = members[t] / (members[t].sum() or 1.0)
         mean = float(weights @ (outcomes[s] - origin))
-        values[f"k{s}{t}"] = mean
-        values[f"v{s}{t}"] = float(weights @ (outcomes[s] - origin - mean) ** 2)
-    return Assumptions(values, origin, groups=groups)
+        cells[s, t] = mean, float(weights @ (outcomes[s] - origin - mean) ** 2)
+    shares = [each.mean() for each in members]
+    return Assumptions(MomentTable.of(shares, cells), origin, groups=groups)
 
 
 def paper_model(size: int = 100_000, seed: int = 0) -> dict[str, Array]:

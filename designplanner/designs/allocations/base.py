@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from designplanner.core.arms import FEWEST, RULE, TREATED
 from designplanner.core.errors import InputError
+from designplanner.core.formulas import Symbols
 from designplanner.core.limits import TOLERANCE
 from designplanner.core.lots import Lots
 from designplanner.core.plan import DesignPlan
@@ -88,7 +89,7 @@ class Allocation(ABC):
         return [self.chance(shares, TREATED, t) + t * self.chance(shares, RULE, t) for t in (0, 1)]
 
     @abstractmethod
-    def symbols(self, shares: Shares, sizes: Callable[[], Shares]) -> dict[str, Numbers]:
+    def symbols(self, shares: Shares, sizes: Callable[[], Shares]) -> Symbols:
         """The allocation as the formulas take it. `sizes` works out the arms' sizes."""
 
     @abstractmethod

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from designplanner.core.formulas import Symbols, size_symbols
 from designplanner.core.lots import Lots
 from designplanner.core.plan import DesignPlan
 from designplanner.core.record import Array, Numbers
@@ -52,8 +53,8 @@ class ByArm(Allocation):
     def chance(self, shares: Shares, arm: int, group: int) -> Numbers:
         return shares[arm]
 
-    def symbols(self, shares: Shares, sizes: Callable[[], Shares]) -> dict[str, Numbers]:
-        return dict(zip(("n0", "n1", "nf"), sizes(), strict=True))
+    def symbols(self, shares: Shares, sizes: Callable[[], Shares]) -> Symbols:
+        return size_symbols(sizes())
 
     def adjustable(self, arms: Arms) -> tuple[list[int], bool]:
         return list(arms.values()), True

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designplanner.core.arms import CONTROL, TREATED
+from designplanner.core.formulas import Symbols
 from designplanner.core.groups import ONE_RULE
 from designplanner.core.lots import Lots
 from designplanner.core.plan import DesignPlan
@@ -54,7 +55,7 @@ class ByGroup(Allocation):
     def chance(self, shares: Shares, arm: int, group: int) -> Numbers:
         return (1 - shares[group], shares[group], 0.0)[arm]
 
-    def symbols(self, shares: Shares, sizes: Callable[[], Shares]) -> dict[str, Numbers]:
+    def symbols(self, shares: Shares, sizes: Callable[[], Shares]) -> Symbols:
         return {"a0": shares[0], "a1": shares[1]}
 
     def adjustable(self, arms: Arms) -> tuple[list[int], bool]:
@@ -105,8 +106,8 @@ class ByGroup(Allocation):
     ) -> list[Remark]:
         found = []
         for group, planned in enumerate(_stored(plan)):
-            treated = float(trial.cell(TREATED, group).count)
-            size = treated + float(trial.cell(CONTROL, group).count)
+            treated = float(trial.cell(TREATED, group).randomized)
+            size = treated + float(trial.cell(CONTROL, group).randomized)
             if departs(treated, size, planned, unseen):
                 found.append(
                     Remark.of(
