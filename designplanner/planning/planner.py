@@ -174,7 +174,7 @@ class Planner:
         """The estimand's value by the pilot or the assumptions."""
         estimand = self.request.estimand
         assumed = given.assumed.defining(estimand)
-        value = given.sign * given.method.formulas.mean(**assumed.values)
+        value = given.sign * given.method.mean(assumed.moments)
         return float(estimand.from_origin(value, assumed.origin))
 
     def _scenario(self) -> Scenario:
@@ -197,8 +197,8 @@ class Planner:
         assumed, estimand = self.assumed, self.request.estimand
         if assumed.raw is None or estimand.total_weight:
             return assumed
-        mean = Method(designs.default(), estimand).formulas.mean
-        raw = assumed.raw.raised(estimand, mean(**assumed.values) - mean(**assumed.raw.values))
+        mean = Method(designs.default(), estimand).mean
+        raw = assumed.raw.raised(estimand, mean(assumed.moments) - mean(assumed.raw.moments))
         return replace(assumed, raw=raw) if raw.feasible else assumed
 
     def _plan_designs(self, target: Scenario) -> dict[str, _Planned]:

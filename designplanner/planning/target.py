@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from designplanner import designs
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import ATE, benefit_sign
+from designplanner.core.formulas import moment_symbols
 from designplanner.core.plan import GroupEffects
 from designplanner.core.remarks import Remark
 from designplanner.core.words import beside, figure, level, listed
@@ -143,9 +144,11 @@ class Target:
         units = "as a proportion" if is_chance else "in the outcome's units"
         advice = f"--effect is the {self._label}, averaged over everybody, {units}. {_BY_GROUP}"
         self._require_possible(target, f"--effect {figure(effect)}", advice)
-        values = self.given.assumed.unadjusted.values
-        arm_variances = Method(designs.default(), ATE).formulas.variance(**values, n0=1, n1=1)
-        bound = self.request.estimand.largest(values["p"], values["q"], arm_variances)
+        moments = self.given.assumed.unadjusted.moments
+        arm_variances = Method(designs.default(), ATE).formulas.variance(
+            **moment_symbols(moments), n0=1, n1=1
+        )
+        bound = self.request.estimand.largest(moments.shares[1], moments.shares[0], arm_variances)
         if abs(effect) > bound:
             self.warnings.append(
                 Remark.of(

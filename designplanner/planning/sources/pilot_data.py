@@ -175,10 +175,10 @@ class PilotReader:
     def _under_budget(self, assumed: Assumptions, sample: Sample, budget: float) -> Assumptions:
         if sample.second:
             first, second = (_effect_at_cut_off(each) for each in (sample.by_rule, sample.second))
-            shared = SharedBudget(budget, float(sample.second.moments["d1"]), (first, second))
+            shared = SharedBudget(budget, float(sample.second.moments.effects[1]), (first, second))
             return replace(assumed, shared_budget=shared)
         offset = float(
-            np.nan_to_num(sample.by_rule.cutoff_effect - interpolated_effect(assumed.values))
+            np.nan_to_num(sample.by_rule.cutoff_effect - interpolated_effect(assumed.moments))
         )
         return replace(assumed, cutoff_offset=offset)
 
