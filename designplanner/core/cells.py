@@ -98,8 +98,7 @@ class Cells:
     def cubes_about(self, centre: Array) -> Array:
         """What each cell adds to a sum of cubed deviations from `centre`, beyond its own."""
         gap = self.mean - centre
-        added: Array = gap * (3 * self.squares + self.count * gap**2)
-        return added
+        return gap * (3 * self.squares + self.count * gap**2)
 
     def cubes(self, outcome: Array, cell: NDArray[Any]) -> Array:
         """Each cell's sum of cubed deviations, given the rows that it summarises."""

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from itertools import product
+from typing import TYPE_CHECKING, TypeVar
 
 from designplanner.core.arms import TREATED
 from designplanner.core.errors import InputError
@@ -17,7 +17,9 @@ from designplanner.core.groups import ONE_RULE, TARGETED, TWO_RULES, UNTARGETED,
 from designplanner.core.words import figure
 
 if TYPE_CHECKING:
-    from designplanner.core.record import Numbers, Row, Table
+    from designplanner.core.record import Array, Numbers, Row, Table
+
+    _Value = TypeVar("_Value", float, Array)
 
 
 class Quantity:
@@ -82,11 +84,9 @@ class Estimand(Quantity, ABC):
 
     def value(self, shares: Row, mean: Table, weights: Table | None = None) -> Numbers:
         """The sum of weight * share * mean over the cells. By default the weights are its own."""
-        return sum(
-            weight * shares[t] * mean[s][t]
-            for s, row in enumerate(self.table(shares) if weights is None else weights)
-            for t, weight in enumerate(row)
-        )
+        weights = weights if weights is not None else self.table(shares)
+        cells = product(range(len(shares)), range(len(weights)))
+        return sum(weights[s][t] * shares[t] * mean[s][t] for t, s in cells)
 
     def scale(self, n: Numbers) -> Numbers:
         """The factor that makes the weighted means unbiased in a sample of n."""
@@ -105,16 +105,16 @@ class Estimand(Quantity, ABC):
         untargeted, targeted = self.table([0.5, 0.5])[TREATED]
         return untargeted != targeted
 
-    def from_origin(self, value: Numbers, origin: float) -> Numbers:
+    def from_origin(self, value: _Value, origin: float) -> _Value:
         """Its value in the outcome's own units, given its value when outcomes start at `origin`."""
         return value + self.total_weight * origin
 
-    def zero_because(self, shares: Sequence[float]) -> str | None:
+    def zero_because(self, shares: Row) -> str | None:
         """Why it is 0 by definition when the groups have these shares, if it is."""
         treats = self.groups.treats(shares)
         return f"The rule treats {treats}" if treats in self.zero_for else None
 
-    def require_plannable(self, shares: Sequence[float]) -> None:
+    def require_plannable(self, shares: Row) -> None:
         if because := self.zero_because(shares):
             raise InputError(
                 f"{because}, so there is no {self.label} to detect: it is 0 by definition. Check "
@@ -216,7 +216,7 @@ class Difference(Estimand):
 
     def moves(self, p: Numbers, q: Numbers, by: Numbers) -> tuple[Numbers, Numbers]:
         # A group of nobody has no mean to move.
-        return -by / (p + q) * (q > 0), by / (p + q) * (p > 0)
+        return (q > 0) * -by / (p + q), (p > 0) * by / (p + q)
 
 
 class RankingArea(Quantity):

@@ -9,6 +9,7 @@ from designplanner.core.record import Numbers, Record
 
 # Takes the symbols of `symbolic.notation` by keyword, and passes over those it does not need.
 Formula: TypeAlias = Callable[..., Numbers]
+TupleFormula: TypeAlias = Callable[..., tuple[Numbers, ...]]
 Symbols: TypeAlias = dict[str, Numbers]
 
 ARM_SIZES = ("n0", "n1", "nf")
@@ -40,7 +41,7 @@ def size_symbols(sizes: Iterable[Numbers]) -> Symbols:
 class Formulas(NamedTuple):
     """Tuples are indexed by arm (control, treated, rule), except the stratified shares."""
 
-    weights: Formula
+    weights: TupleFormula
     scale: Formula
     offset: Formula
     mean: Formula
@@ -54,8 +55,8 @@ class Formulas(NamedTuple):
     df: Formula
     # Best shares up to a constant, at the best shift and at a given one. In the stratified
     # design, the share to treat among the untargeted and the targeted.
-    best_shares: Formula
-    shares_at_shift: Formula
+    best_shares: TupleFormula
+    shares_at_shift: TupleFormula
 
 
 class Equation(Record):

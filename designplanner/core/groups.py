@@ -7,14 +7,14 @@ rule's choice less the second's.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeAlias
 
 from designplanner.core.arms import ARM_NAMES, TREATED
 from designplanner.core.errors import InputError
 
 if TYPE_CHECKING:
-    from designplanner.core.record import Numbers
+    from designplanner.core.record import Numbers, Row
 
     Minimum: TypeAlias = Callable[[Numbers, Numbers], Numbers]  # NumPy's or SymPy's
 
@@ -48,10 +48,10 @@ class Groups(ABC):
         """What q becomes when p changes."""
 
     @abstractmethod
-    def treats(self, shares: Sequence[float]) -> str | None:
+    def treats(self, shares: Row) -> str | None:
         """Whom a rule treats, everybody or nobody, if it tells no two people apart."""
 
-    def require_plannable(self, shares: Sequence[float]) -> None:
+    def require_plannable(self, shares: Row) -> None:
         """Refuses a pilot whose groups leave nothing to compare."""
         return
 
@@ -80,7 +80,7 @@ class OneRule(Groups):
     def other_share(self, p: Numbers, q: Numbers, new_p: Numbers) -> Numbers:
         return 1 - new_p
 
-    def treats(self, shares: Sequence[float]) -> str | None:
+    def treats(self, shares: Row) -> str | None:
         if shares[UNTARGETED] == 0:
             return "everybody"
         return "nobody" if shares[TARGETED] == 0 else None
@@ -100,7 +100,7 @@ class TwoRules(Groups):
 
     def membership(self, f: Numbers, group: int) -> Numbers:
         towards = f if group == TARGETED else -f
-        return towards * (towards > 0)
+        return (towards > 0) * 1.0 * towards
 
     def picks(self, group: int, groups: int) -> list[float]:
         return [self.levels[group]]
@@ -114,10 +114,10 @@ class TwoRules(Groups):
     def other_share(self, p: Numbers, q: Numbers, new_p: Numbers) -> Numbers:
         return q * new_p / p  # the second rule's share keeps its proportion
 
-    def treats(self, shares: Sequence[float]) -> str | None:
+    def treats(self, shares: Row) -> str | None:
         return None
 
-    def require_plannable(self, shares: Sequence[float]) -> None:
+    def require_plannable(self, shares: Row) -> None:
         if sum(shares) == 0:
             raise InputError(
                 "The two rules agree on everybody in the pilot, so there is no difference to "
@@ -125,7 +125,7 @@ class TwoRules(Groups):
                 code="degenerate-rule",
                 options=("rule", "versus_rule"),
             )
-        if max(shares) >= 1:
+        if any(share >= 1 for share in shares):
             raise InputError(
                 "One rule treats everybody and the other nobody. Plan for --estimand ate.",
                 code="degenerate-rule",

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from designplanner.core.record import Array, Numbers
+from designplanner.core.record import Array, Mask, Numbers
 
 Codes: TypeAlias = NDArray[np.intp]
+_Kind = TypeVar("_Kind", bound=np.generic)
 
 
 def number(*keys: NDArray[Any] | None) -> Codes:
@@ -30,8 +31,7 @@ def _ranks(key: NDArray[Any]) -> Codes:
     if key.dtype.kind in "biu" and key.min(initial=0) >= 0 and key.max(initial=0) < 8 * len(key):
         # Small whole numbers need no sort.
         values = key.astype(np.intp, copy=False)
-        ranks: Codes = (np.cumsum(np.bincount(values) > 0) - 1)[values]
-        return ranks
+        return (np.cumsum(np.bincount(values) > 0) - 1)[values]
     return np.unique(key, return_inverse=True)[1].astype(np.intp, copy=False)
 
 
@@ -46,13 +46,14 @@ class Index:
     def of(cls, *keys: NDArray[Any] | None) -> Index:
         return cls(number(*keys))
 
-    def sum(self, values: Numbers) -> Numbers:
+    def sum(self, values: float | NDArray[Any]) -> Array:
         """Each set's total."""
         if np.ndim(values) < 2:
-            return np.bincount(self.codes, np.broadcast_to(values, self.codes.shape), self.size)
-        return values @ self._matrix
+            weights = np.broadcast_to(values, self.codes.shape)
+            return np.bincount(self.codes, weights, self.size).astype(float, copy=False)
+        return np.asarray(values @ self._matrix)
 
-    def each(self, values: Numbers) -> Numbers:
+    def each(self, values: NDArray[_Kind]) -> NDArray[_Kind]:
         """Each row's value, given one for each set."""
         return values[..., self.codes]
 
@@ -63,9 +64,10 @@ class Index:
         rows[self.codes] = np.arange(len(self.codes))
         return rows
 
-    def differs(self, values: NDArray[Any]) -> Numbers:
+    def differs(self, values: NDArray[Any]) -> Mask:
         """Which rows differ from another of their set."""
-        return values != self.each(values[self.example])
+        differing: Mask = values != self.each(values[self.example])
+        return differing
 
     @cached_property
     def _matrix(self) -> Any:
@@ -76,7 +78,13 @@ class Index:
         return sparse.csr_array(ones, shape=(rows, self.size))
 
 
-def ratio(top: Numbers, bottom: Numbers) -> Numbers:
+def sum_over(values: Array, axis: int | tuple[int, ...]) -> Array:
+    """NumPy's own sum along an axis has no type."""
+    total: Array = values.sum(axis)
+    return total
+
+
+def ratio(top: Numbers, bottom: Numbers) -> Array:
     """The quotient, or 0 for a set that is empty, where both are 0."""
     return top / np.where(bottom > 0, bottom, 1)
 

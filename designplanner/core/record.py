@@ -1,16 +1,19 @@
 """The base of every frozen result, and the array types."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, model_serializer
 
+# What is read from the cells of a single trial is an Array or a Mask too, with no axes.
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 # A float, or an array of them: the same formulas serve one trial and a batch.
-Numbers: TypeAlias = Any
+Numbers: TypeAlias = float | Array
+# A float for a float, and an array for an array.
+Like = TypeVar("Like", bound=Numbers)
 # Entries by group, and by [treatment or arm][group]. In a list, only some need be batches.
 Row: TypeAlias = Sequence[Numbers] | Array
 Table: TypeAlias = Sequence[Row] | Array

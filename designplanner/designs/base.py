@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +15,15 @@ from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import Estimand
 from designplanner.core.placement import Placement
-from designplanner.core.record import Array, Mask, Numbers
+from designplanner.core.record import Array, Mask
 from designplanner.core.remarks import Remark
 from designplanner.designs.allocations import Allocation
 from designplanner.designs.combinations import Choice, Feature
-from designplanner.estimators.base import Estimator, Shift
+from designplanner.estimators.base import Estimator
 from designplanner.estimators.trial import Trial
+
+if TYPE_CHECKING:
+    from designplanner.designs.method import Method
 
 # What is ruled out wherever the rule sets the chance of treatment.
 NEEDS_ONE_RULE = {
@@ -79,13 +82,7 @@ class Design(Choice, ABC):
     # Formulas
 
     @abstractmethod
-    def estimator(
-        self, estimand: Estimand, shift: Shift, budget: Numbers | None, *, as_published: bool
-    ) -> Estimator: ...
-
-    def cell_estimator(self, estimand: Estimand) -> Estimator | None:
-        """The sum of the cells' means, where that is valid and is not its usual estimator."""
-        return None
+    def estimator(self, method: Method) -> Estimator: ...
 
     def form(self, *, budgeted: bool) -> str:
         """The name of its derivation."""

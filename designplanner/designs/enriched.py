@@ -12,11 +12,11 @@ from designplanner.core.columns import Columns
 from designplanner.core.estimands import Estimand
 from designplanner.core.groups import ONE_RULE
 from designplanner.core.list_columns import RANDOMIZED_COLUMN
-from designplanner.core.record import Numbers
 from designplanner.designs.allocations import ByArm
 from designplanner.designs.base import NEEDS_ONE_RULE, Design
 from designplanner.designs.combinations import Feature
-from designplanner.estimators.base import Estimator, Shift
+from designplanner.designs.method import Method
+from designplanner.estimators.base import Estimator
 from designplanner.estimators.screened import ScreenedEffect
 from designplanner.estimators.trial import Trial
 
@@ -46,10 +46,8 @@ class Enriched(Design):
     def only_group(self, estimand: Estimand) -> int | None:
         return estimand.only_group
 
-    def estimator(
-        self, estimand: Estimand, shift: Shift, budget: Numbers | None, *, as_published: bool
-    ) -> Estimator:
-        return ScreenedEffect(estimand, self.name, shift, budget)
+    def estimator(self, method: Method) -> Estimator:
+        return ScreenedEffect(method.estimand, self.name, method.shift, method.budget)
 
     def estimable(self, estimands: list[Estimand], trial: Trial) -> list[Estimand]:
         return [each for each in estimands if each.only_group == int(trial.shares[1] > 0)]

@@ -13,13 +13,14 @@ from designplanner.core.cells import Cells
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import GAIN_OVER_ALL, GAIN_OVER_NONE, PAV, Estimand
-from designplanner.core.record import Mask, Numbers
+from designplanner.core.record import Mask
 from designplanner.core.remarks import Remark
 from designplanner.designs.allocations import ByArm
 from designplanner.designs.base import NEEDS_ONE_RULE, Design
 from designplanner.designs.combinations import Feature
+from designplanner.designs.method import Method
 from designplanner.estimators.arm_means import ArmMeans
-from designplanner.estimators.base import Estimator, Shift
+from designplanner.estimators.base import Estimator
 from designplanner.estimators.cell_means import PooledCellMeans
 from designplanner.estimators.trial import Trial
 
@@ -60,10 +61,8 @@ class ExAnte(Design):
             ]
         return []
 
-    def estimator(
-        self, estimand: Estimand, shift: Shift, budget: Numbers | None, *, as_published: bool
-    ) -> Estimator:
-        return ArmMeans(estimand, self.name, shift, budget)
+    def estimator(self, method: Method) -> Estimator:
+        return ArmMeans(method.estimand, self.name, method.shift, method.budget)
 
     def with_arm_column(self, columns: Columns, find: Callable[[str], str | None]) -> Columns:
         if columns.arm is not None:
@@ -160,10 +159,10 @@ class PooledExAnte(ExAnte):
             return []
         return super().planning_notes(estimand, recommended=recommended)
 
-    def estimator(
-        self, estimand: Estimand, shift: Shift, budget: Numbers | None, *, as_published: bool
-    ) -> Estimator:
-        return PooledCellMeans(estimand, self.form(budgeted=False), shift, budget)
+    def estimator(self, method: Method) -> Estimator:
+        return PooledCellMeans(
+            method.estimand, self.form(budgeted=False), method.shift, method.budget
+        )
 
     def form(self, *, budgeted: bool) -> str:
         return "pooled"

@@ -6,13 +6,13 @@ import math
 
 from designplanner.core.arms import CONTROL, TREATED
 from designplanner.core.estimands import Estimand
-from designplanner.core.record import Numbers
 from designplanner.core.remarks import Remark
 from designplanner.core.words import percent
 from designplanner.designs.allocations import ByArm
 from designplanner.designs.base import Design
+from designplanner.designs.method import Method
 from designplanner.estimators.arm_means import ArmMeans
-from designplanner.estimators.base import Estimator, Shift
+from designplanner.estimators.base import Estimator
 from designplanner.estimators.budgeted_means import BudgetedMeans
 from designplanner.estimators.cell_means import CellMeans
 from designplanner.estimators.shifted_means import ShiftedMeans
@@ -28,19 +28,19 @@ class ExPost(Design):
     allocation = ByArm(least_share=0.05)
     randomizes_by_rule = False
 
-    def estimator(
-        self, estimand: Estimand, shift: Shift, budget: Numbers | None, *, as_published: bool
-    ) -> Estimator:
+    def estimator(self, method: Method) -> Estimator:
+        estimand, shift, budget = method.estimand, method.shift, method.budget
+        if method.by_cells and budget is None and shift == "auto" and estimand.groups.rules == 1:
+            return CellMeans(estimand, "post-stratified")
         if not estimand.depends_on_rule:
             return ArmMeans(estimand, self.name, shift, budget)
         if budget is not None and (_BUDGET_FORM, estimand.name) in FORMULAS:
-            return BudgetedMeans(estimand, _BUDGET_FORM, shift, budget, as_published=as_published)
+            return BudgetedMeans(
+                estimand, _BUDGET_FORM, shift, budget, as_published=method.as_published
+            )
         # At its own best shift the estimator is that of the stratified design.
         twin = FORMULAS.get(("stratified", estimand.name))
         return ShiftedMeans(estimand, self.name, shift, budget, twin.remainder if twin else None)
-
-    def cell_estimator(self, estimand: Estimand) -> Estimator | None:
-        return CellMeans(estimand, "post-stratified") if estimand.groups.rules == 1 else None
 
     def form(self, *, budgeted: bool) -> str:
         return _BUDGET_FORM if budgeted else self.name

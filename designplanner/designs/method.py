@@ -26,12 +26,7 @@ class Method:
 
     @cached_property
     def estimator(self) -> Estimator:
-        fixed_rule = self.by_cells and self.budget is None and self.shift == "auto"
-        if fixed_rule and (estimator := self.design.cell_estimator(self.estimand)):
-            return estimator
-        return self.design.estimator(
-            self.estimand, self.shift, self.budget, as_published=self.as_published
-        )
+        return self.design.estimator(self)
 
     @property
     def formulas(self) -> Formulas:

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from designplanner.core.estimands import Estimand
 from designplanner.core.placement import Placement
-from designplanner.core.record import Numbers
 from designplanner.designs.allocations import ByGroup
 from designplanner.designs.base import NEEDS_ONE_RULE, Design
 from designplanner.designs.combinations import Feature
-from designplanner.estimators.base import Estimator, Shift
+from designplanner.designs.method import Method
+from designplanner.estimators.base import Estimator
 from designplanner.estimators.cell_means import CellMeans
 
 
@@ -29,10 +29,8 @@ class Stratified(Design):
     # It needs every participant's rule value before randomization, so it must earn its place.
     must_save = 0.05
 
-    def estimator(
-        self, estimand: Estimand, shift: Shift, budget: Numbers | None, *, as_published: bool
-    ) -> Estimator:
-        return CellMeans(estimand, self.name, shift, budget)
+    def estimator(self, method: Method) -> Estimator:
+        return CellMeans(method.estimand, self.name, method.shift, method.budget)
 
     def placed(self, placement: Placement, targeted: NDArray[Any]) -> Placement:
         return placement.within(targeted)

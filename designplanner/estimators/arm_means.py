@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from designplanner.core.arms import CONTROL, TREATED
-from designplanner.core.record import Numbers
+from designplanner.core.record import Array, Numbers
 from designplanner.estimators.base import Estimates, Estimator, Weights, total
 from designplanner.estimators.trial import Trial
 from designplanner.symbolic import generated
@@ -46,18 +46,16 @@ class ArmMeans(Estimator):
         return self.formulas.remainder(n=trial.n, p=trial.shares[1], PAPE=value, ATE=ate)
 
     def _degrees_of_freedom(
-        self, trial: Trial, weights: Weights, variance: Numbers, by_arm: dict[int, Numbers]
-    ) -> Numbers:
+        self, trial: Trial, weights: Weights, variance: Array, by_arm: dict[int, Array]
+    ) -> Array:
         """Welch's, by arm."""
         noises = [
             generated.noise_of(part=part, count=trial.seen[arm]) for arm, part in by_arm.items()
         ]
-        return generated.arm_df(variance=variance, noise=total(noises))
+        return np.asarray(generated.arm_df(variance=variance, noise=total(noises)))
 
 
-def weighted_mean(
-    trial: Trial, arm: int, weights: Weights, shift: Numbers
-) -> tuple[Numbers, Numbers]:
+def weighted_mean(trial: Trial, arm: int, weights: Weights, shift: Numbers) -> tuple[Array, Array]:
     """An arm's mean of weight * (outcome + shift), and the usual estimate of its variance."""
     cells, size, groups = trial.cells[arm], trial.sizes[arm], range(len(trial.levels))
     means = [weights[arm, g] * (cells.mean[g] + shift) for g in groups]

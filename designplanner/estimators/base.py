@@ -22,12 +22,12 @@ from designplanner.core.formulas import (
     unadjusted_symbols,
 )
 from designplanner.core.moment_table import MomentTable, stacked
-from designplanner.core.record import Mask, Numbers, Table
+from designplanner.core.record import Array, Like, Mask, Numbers, Table
 from designplanner.estimators.trial import Trial
 from designplanner.outcomes.assumptions import interpolated_effect
 from designplanner.symbolic import generated
 
-Shift: TypeAlias = float | Literal["auto", "mean"]
+Shift: TypeAlias = Numbers | Literal["auto", "mean"]
 Weights: TypeAlias = dict[Cell, Numbers]  # by (arm, group)
 
 ROUNDING = 1e-26  # a variance this small beside a squared mean is only rounding error
@@ -36,16 +36,21 @@ ROUNDING = 1e-26  # a variance this small beside a squared mean is only rounding
 class Estimates(NamedTuple):
     """A PAV and the shift are relative to the cells' origin, which keeps their small digits."""
 
-    value: Numbers
-    variance: Numbers
-    df: Numbers
+    value: Array
+    variance: Array
+    df: Array
     shift: Numbers = 0.0
     # Where the plug-in variance failed, and the exact formula at the sample's moments stands in.
-    replaced: Numbers = False
+    replaced: Mask = np.asarray(False)
     # Where the trial has enough people, and enough variation, for the result to mean anything.
-    usable: Numbers = True
+    usable: Mask = np.asarray(True)
     # With strata or clusters: terms whose products give its covariance with another estimate.
-    deviations: Numbers = 0.0
+    deviations: Array = np.zeros(())
+
+    @staticmethod
+    def stacked(results: list[Estimates]) -> Estimates:
+        """Along a new first axis."""
+        return Estimates(*map(np.array, zip(*results, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,7 @@ class Estimator(ABC):
     @cached_property
     def needed_cells(self) -> list[Cell]:
         """The (arm, group) cells whose outcomes it uses."""
-        return [(arm, t) for arm, t in np.argwhere(self.table(0.5)).tolist()]
+        return [(arm, t) for arm, row in enumerate(self.table(0.5)) for t in (0, 1) if row[t]]
 
     @property
     def arms(self) -> list[int]:
@@ -143,7 +148,7 @@ class Estimator(ABC):
         trial = self.view(trial)
         # Trials with an empty arm or no variance divide by zero, and are marked as not usable.
         with np.errstate(divide="ignore", invalid="ignore"):
-            added = 0.0
+            added: Numbers = 0.0
             if trial.raw is not None and self.estimand.total_weight:
                 added, extra_variance = self._adjustment_added_back(trial, trial.raw)
             if self.budget is not None:
@@ -163,24 +168,24 @@ class Estimator(ABC):
         gap = (raw.randomized * (raw.mean - trial.cells.mean)).sum((0, 1)) / trial.n
         return gap + (raw.origin - trial.cells.origin), term
 
-    def _usable(self, trial: Trial, weights: Weights, result: Estimates) -> Numbers:
-        enough = np.all(trial.seen[self.arms] >= FEWEST, axis=0)
+    def _usable(self, trial: Trial, weights: Weights, result: Estimates) -> Mask:
+        enough: Mask = np.all(trial.seen[self.arms] >= FEWEST, axis=0)
         for thin in self.thin_cells(trial).values():
             enough = enough & ~thin
         varies = self._varies(trial, weights, result)
         return enough & varies & (result.variance > 0) & np.isfinite(result.df)
 
-    def _varies(self, trial: Trial, weights: Weights, result: Estimates) -> Numbers:
+    def _varies(self, trial: Trial, weights: Weights, result: Estimates) -> Mask:
         if not self.least_in_cell:
             return result.variance > ROUNDING * result.value**2
         # With no spread in any cell used, what is left of the variance is only the shift's.
-        varies: Numbers = False
+        varies: Mask = np.asarray(False)
         for cell, weight in weights.items():
             rounding = ROUNDING * trial.n * trial.cells.mean[cell] ** 2
             varies = varies | ((trial.cells.squares[cell] > rounding) & (weight != 0))
         return varies
 
 
-def total(terms: list[Numbers]) -> Numbers:
+def total(terms: list[Like]) -> Like:
     """Like sum(), without the pass that adds an array to 0."""
     return sum(terms[1:], terms[0])

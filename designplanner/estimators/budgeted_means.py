@@ -22,7 +22,7 @@ class BudgetedMeans(ShiftedMeans):
     as_published: bool = False
 
     @property
-    def known_share(self) -> Numbers:
+    def known_share(self) -> Numbers | None:
         return self.budget
 
     def cutoff_effect(self, trial: Trial) -> Numbers:

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designplanner.core.record import Numbers
+from designplanner.core.record import Array, Numbers
 from designplanner.estimators.base import Weights, total
 from designplanner.estimators.trial import Trial
 from designplanner.symbolic import generated
 
 
 class WithinCells(NamedTuple):
-    variance: Numbers
+    variance: Array
     noise: Numbers  # Satterthwaite's sum
 
 
@@ -31,17 +31,18 @@ def within_cells(trial: Trial, coefficients: Weights) -> WithinCells:
     return WithinCells(total(parts), total(noises))
 
 
-def degrees_of_freedom(trial: Trial, variance: Numbers, within: WithinCells) -> Numbers:
+def degrees_of_freedom(trial: Trial, variance: Array, within: WithinCells) -> Array:
     q, p = trial.shares
     smaller = trial.n * trial.groups.informative_share(p, q, np.minimum)
-    return generated.cell_df(
+    df = generated.cell_df(
         variance=variance, within=within.variance, noise=within.noise, smaller=smaller
     )
+    return np.asarray(df)
 
 
 def post_stratified(
     trial: Trial, weights: Weights, scale: Numbers, between: Numbers
-) -> tuple[Numbers, Numbers]:
+) -> tuple[Array, Array]:
     """The variance and degrees of freedom when each cell stands for its whole group.
 
     `between` is the part that comes from the groups' random sizes.

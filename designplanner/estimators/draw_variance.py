@@ -12,8 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-from designplanner.core.indexing import Index, ratio
-from designplanner.core.record import Numbers
+from designplanner.core.indexing import Index, ratio, sum_over
+from designplanner.core.record import Array, Mask, Numbers
 from designplanner.estimators.layout import Layout
 from designplanner.estimators.parts import Parts
 
@@ -26,51 +26,53 @@ class Means:
 
     parts: Parts
     member: Numbers
-    coefficient: Numbers  # by arm
+    coefficient: Array  # by arm
     # What is averaged: its mean in each part, and its slope on a person's own outcome.
-    value: Numbers
+    value: Array
     slope: Numbers
     # The typical size of the coefficient on a person's outcome, by arm, for the degrees of freedom.
-    typical: Numbers
+    typical: Array
 
     @cached_property
-    def share(self) -> Numbers:
+    def share(self) -> Array:
         """One person's share of their arm's mean."""
         layout = self.parts.layout
         weight = self.member * layout.weight
         return ratio(weight, layout.by_arm.each(layout.by_arm.sum(weight * self.parts.cells.count)))
 
     @cached_property
-    def by_arm(self) -> Numbers:
+    def by_arm(self) -> Array:
         return self.parts.layout.by_arm.sum(self.share * self.parts.cells.count * self.value)
 
     @cached_property
-    def per_person(self) -> Numbers:
+    def per_person(self) -> Array:
         """The coefficient on one person's value."""
         return self.parts.layout.by_arm.each(self.coefficient) * self.share
 
     @cached_property
-    def leverage(self) -> Numbers:
+    def leverage(self) -> Array:
         """One draw's share of each arm's mean: (*batch, draw, arm)."""
         layout, count = self.parts.layout, self.parts.cells.count
         return ratio(layout.by_draw_and_arm(self.share * count), layout.copies(count)[..., None])
 
     @cached_property
-    def inflation(self) -> Numbers:
+    def inflation(self) -> Array:
         """A residual about a mean that it helped to set is too small by this factor."""
-        return 1 / np.sqrt(1 - np.where(self.leverage < _ALONE, self.leverage, 0))
+        factor: Array = 1 / np.sqrt(1 - np.where(self.leverage < _ALONE, self.leverage, 0))
+        return factor
 
     @property
-    def estimate(self) -> Numbers:
-        return (self.coefficient * self.by_arm).sum(-1)
+    def estimate(self) -> Array:
+        return sum_over(self.coefficient * self.by_arm, -1)
 
     @property
-    def rests_on_one_draw(self) -> Numbers:
+    def rests_on_one_draw(self) -> Mask:
         alone = (self.leverage >= _ALONE).any(-2)
-        return (alone & (self.typical != 0)).any(-1)
+        rests: Mask = (alone & (self.typical != 0)).any(-1)
+        return rests
 
 
-def variance(means: list[Means], other: Numbers, other_slope: Numbers) -> tuple[Numbers, Numbers]:
+def variance(means: list[Means], other: Array, other_slope: Numbers) -> tuple[Array, Array]:
     """The variance, and the deviations whose squares make it up when each part is one person.
 
     `other` is what each part adds to the error beyond its share of the means.
@@ -111,7 +113,7 @@ def _already_centred(parts: Parts) -> Numbers:
     return np.where(layout.whole, 1.0, np.sqrt(1 - average))
 
 
-def _from_group_sizes(layout: Layout, terms: Numbers) -> Numbers:
+def _from_group_sizes(layout: Layout, terms: Array) -> Array:
     """Groups that were randomized apart have random sizes, so their effects' spread counts."""
     block, stratum = layout.block, layout.placement.stratum
     assert block is not None
@@ -122,7 +124,7 @@ def _from_group_sizes(layout: Layout, terms: Numbers) -> Numbers:
     return ratio(total - expected, np.sqrt(size))
 
 
-def degrees_of_freedom(means: list[Means]) -> Numbers:
+def degrees_of_freedom(means: list[Means]) -> Array:
     """tr(M)^2 / tr(M^2), where M is the covariance of the draws' terms under equal noise.
 
     M is a diagonal less x x', with one column of x for each mean, so it is never formed.
@@ -140,10 +142,11 @@ def degrees_of_freedom(means: list[Means]) -> Numbers:
     cross = np.swapaxes(x * copies[..., None], -1, -2) @ x
     trace = (copies * (diagonal - length)).sum(-1)
     of_square = (copies * diagonal * (diagonal - 2 * length)).sum(-1) + (cross**2).sum((-1, -2))
-    return np.maximum(trace**2 / of_square * _left_by_strata(layout, copies.sum(-1)), 1)
+    df: Array = trace**2 / of_square * _left_by_strata(layout, copies.sum(-1))
+    return np.maximum(df, 1)
 
 
-def _left_by_strata(layout: Layout, draws: Numbers) -> Numbers:
+def _left_by_strata(layout: Layout, draws: Array) -> Numbers:
     """The share of the degrees of freedom that is left once each fixed stratum has its means."""
     means = np.count_nonzero(layout.peers.sum(layout.fixed))
     arms = np.count_nonzero(layout.units.any(0))

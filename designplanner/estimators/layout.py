@@ -14,7 +14,7 @@ import numpy as np
 from designplanner.core.arms import FEWEST, TREATED
 from designplanner.core.indexing import Codes, Index, ratio
 from designplanner.core.placement import Placement
-from designplanner.core.record import Array, Mask, Numbers
+from designplanner.core.record import Array, Mask
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Layout:
             return Index.of(self.placement.cluster)
         return Index(np.arange(len(self.arm)))
 
-    def units_in(self, count: Numbers) -> Numbers:
+    def units_in(self, count: Array) -> Array:
         """How many units each part holds. A cluster is shared among its parts."""
         return 1 / self.unit.each(self.unit.sum(1.0)) if self.clustered else count
 
@@ -81,8 +81,13 @@ class Layout:
         """One over the chance of each part's own arm."""
         if (chance := self.placement.chance) is not None:
             return 1 / np.where(self.arm == TREATED, chance, 1 - chance)
-        weight: Array = self.block_arm.each(ratio(self.units.sum(1)[:, None], self.units).ravel())
-        return weight
+        return self.block_arm.each(ratio(self.units.sum(1)[:, None], self.units).ravel())
+
+    @property
+    def effect_weight(self) -> Array:
+        """Each part's in the difference of the arms' means, where a part is one person."""
+        share = self.weight / self.by_arm.each(self.by_arm.sum(self.weight))
+        return np.where(self.arm == TREATED, share, -share)
 
     @property
     def chances_differ(self) -> bool:
@@ -93,8 +98,7 @@ class Layout:
         """The parts whose draw is their whole stratum or block."""
         if self.block is None or self.random_strata:
             return np.full(len(self.arm), self.block is not None)
-        small: Mask = self.block.each(self.units[:, self._arms_used].min(1) < FEWEST)
-        return small
+        return self.block.each(self.units[:, self._arms_used].min(1) < FEWEST)
 
     @cached_property
     def draw(self) -> Index:
@@ -113,7 +117,7 @@ class Layout:
         """The parts in which each person is a draw."""
         return np.zeros(len(self.arm), dtype=bool) if self.clustered else ~self.whole
 
-    def copies(self, count: Numbers) -> Numbers:
+    def copies(self, count: Array) -> Array:
         """How many like draws each draw stands for: a part's people, or else one."""
         example = self.draw.example
         return np.where(self.personal[example], count[..., example], 1.0)
@@ -128,7 +132,7 @@ class Layout:
         """Each draw's block and arm."""
         return Index(self.block_arm.codes[self.draw.example], self.block_arm.size)
 
-    def by_draw_and_arm(self, values: Numbers) -> Numbers:
+    def by_draw_and_arm(self, values: Array) -> Array:
         """Totals with the shape (*batch, draw, arm)."""
         totals = self.draw_arm.sum(values)
         return totals.reshape(*totals.shape[:-1], self.draw.size, self.arm_count)

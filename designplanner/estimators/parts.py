@@ -10,8 +10,9 @@ import numpy as np
 
 from designplanner.core.cells import Cells
 from designplanner.core.groups import ONE_RULE, Groups
-from designplanner.core.indexing import ratio
-from designplanner.core.record import Numbers
+from designplanner.core.indexing import ratio, sum_over
+from designplanner.core.record import Array, Mask, Numbers
+from designplanner.estimators.base import Shift
 from designplanner.estimators.layout import Layout
 from designplanner.estimators.trial import Trial
 
@@ -22,37 +23,41 @@ class Parts:
 
     layout: Layout
     cells: Cells
-    f: Numbers
+    f: Array
     groups: Groups = ONE_RULE
     # What was subtracted from the outcome. Each part is then one person.
     adjustment: Numbers = 0.0
     # Under a budget: f times the treatment effect at the cut-off. That is what a person's presence
     # takes from somebody else, since the number targeted is fixed.
-    displaced: Numbers | None = None
+    displaced: Array | None = None
 
     @cached_property
-    def n(self) -> Numbers:
-        return self.cells.count.sum(-1, keepdims=True)
+    def n(self) -> Array:
+        return sum_over(self.cells.count, -1)[..., None]
 
-    def mean(self, values: Numbers) -> Numbers:
+    def mean(self, values: Numbers) -> Array:
         """Over everybody, unweighted."""
-        return (self.cells.count * values).sum(-1, keepdims=True) / self.n
+        return sum_over(self.cells.count * values, -1)[..., None] / self.n
+
+    def shift(self, asked: Shift) -> Numbers:
+        """From the cells' origin. Unless a number is asked for, it centres the outcome."""
+        return -self.mean(self.cells.mean) if isinstance(asked, str) else asked + self.cells.origin
 
     def member(self, group: int) -> Numbers:
         return self.groups.membership(self.f, group)
 
     @cached_property
-    def shares(self) -> list[Numbers]:
+    def shares(self) -> list[Array]:
         """Of the untargeted and the targeted."""
         return [self.mean(self.member(t)) for t in (0, 1)]
 
-    def arm_means(self, values: Numbers, member: Numbers = 1.0) -> Numbers:
+    def arm_means(self, values: Numbers, member: Numbers | Mask = 1.0) -> Array:
         """Each arm's mean among some members, weighted by their chances."""
         mass = member * self.layout.weight * self.cells.count
         return ratio(self.layout.by_arm.sum(mass * values), self.layout.by_arm.sum(mass))
 
     @cached_property
-    def residuals(self) -> Numbers:
+    def residuals(self) -> Array:
         """Each part's mean, less that of its arm and group."""
         members = [self.member(0), self.member(1)]
         if self.groups.rules > 1:
@@ -79,7 +84,7 @@ class Parts:
             squares[:, g] = self.arm_means(spread, member) * plain.count[:, g]
         return replace(plain, mean=mean, squares=squares)
 
-    def effective_units(self, group: int) -> Numbers:
+    def effective_units(self, group: int) -> Array:
         """By arm: how many equal units would give a cell's mean the same precision."""
         layout, count = self.layout, self.cells.count
         mass = layout.by_draw_and_arm(self.member(group) * layout.weight * count)

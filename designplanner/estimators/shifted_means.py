@@ -12,7 +12,7 @@ import numpy as np
 
 from designplanner.core.arms import FEWEST
 from designplanner.core.formulas import Formula
-from designplanner.core.record import Numbers
+from designplanner.core.record import Array, Numbers
 from designplanner.estimators import cell_variance
 from designplanner.estimators.arm_means import ArmMeans
 from designplanner.estimators.base import Estimates, Weights
@@ -48,8 +48,8 @@ class ShiftedMeans(ArmMeans):
         return self.shift + trial.cells.origin
 
     def _degrees_of_freedom(
-        self, trial: Trial, weights: Weights, variance: Numbers, by_arm: dict[int, Numbers]
-    ) -> Numbers:
+        self, trial: Trial, weights: Weights, variance: Array, by_arm: dict[int, Array]
+    ) -> Array:
         scale = self.formulas.scale(n=trial.n)
         coefficients = {
             (arm, g): scale * weight * (trial.cells.randomized[arm, g] / trial.sizes[arm])

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designplanner.core.indexing import Index, ratio
-from designplanner.core.record import Numbers
+from designplanner.core.record import Array
 from designplanner.estimators.base import ROUNDING
 from designplanner.estimators.parts import Parts
 
@@ -21,11 +21,11 @@ from designplanner.estimators.parts import Parts
 class Levels(NamedTuple):
     """By part."""
 
-    level: Numbers
+    level: Array
     # The weight of one other unit's residual in the level.
-    pull: Numbers
+    pull: Array
     # The unit's residual, less the mean of its stratum's arm.
-    deviation: Numbers
+    deviation: Array
 
 
 def stratum_levels(parts: Parts) -> Levels | None:
@@ -53,7 +53,7 @@ def stratum_levels(parts: Parts) -> Levels | None:
     return Levels(pull * (block.each(seen) - deviation), pull, deviation)
 
 
-def gap_between(parts: Parts, strata: Index) -> Numbers:
+def gap_between(parts: Parts, strata: Index) -> Array:
     """The gap between the groups' means, less their gap within strata.
 
     Where the targeted gather in strata of high level, their cells' means hold part of that level.
@@ -65,8 +65,8 @@ def gap_between(parts: Parts, strata: Index) -> Numbers:
 
 
 def variance_components(
-    parts: Parts, units: Numbers, residual: Numbers, within: Numbers
-) -> tuple[Numbers, Numbers]:
+    parts: Parts, units: Array, residual: Array, within: Array
+) -> tuple[Array, Array]:
     """The variance between the blocks and within them, by one-way analysis of variance."""
     block, sizes = parts.layout.block, parts.layout.units.sum(1)
     assert block is not None

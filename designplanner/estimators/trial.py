@@ -10,9 +10,10 @@ import numpy as np
 
 from designplanner.core.arms import CELLS
 from designplanner.core.cells import Cells
-from designplanner.core.groups import ONE_RULE, Groups
+from designplanner.core.groups import ONE_RULE, TARGETED, Groups
+from designplanner.core.indexing import sum_over
 from designplanner.core.moment_table import MomentTable, stacked
-from designplanner.core.record import Array, Numbers
+from designplanner.core.record import Array, Numbers, Row
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Trial:
     @cached_property
     def sizes(self) -> Array:
         """By arm."""
-        return self.cells.randomized.sum(1)
+        return sum_over(self.cells.randomized, 1)
 
     @cached_property
     def seen(self) -> Array:
@@ -63,11 +64,11 @@ class Trial:
 
     @cached_property
     def n(self) -> Array:
-        return self.sizes.sum(0)
+        return sum_over(self.sizes, 0)
 
     @cached_property
     def in_group(self) -> Array:
-        return self.cells.randomized.sum(0)
+        return sum_over(self.cells.randomized, 0)
 
     @cached_property
     def shares(self) -> Array:
@@ -80,7 +81,7 @@ class Trial:
             return self
         return replace(self, cells=self.raw, raw=None, cutoff_effect=np.nan, cubes=None)
 
-    def members(self, counts: Array, t: int) -> Array:
+    def members(self, counts: Row, t: int) -> Numbers:
         """How many of these counts by group are untargeted (t = 0) or targeted (t = 1)."""
         if self.given_levels is None:
             return counts[t]
@@ -104,7 +105,9 @@ class Trial:
     def merged(self, later: Trial) -> Trial:
         """With more participants."""
         raw = None if self.raw is None or later.raw is None else self.raw.merged(later.raw)
-        screened = None if self.screened is None else self.screened + later.screened
+        screened = None
+        if self.screened is not None and later.screened is not None:
+            screened = self.screened + later.screened
         return replace(self, cells=self.cells.merged(later.cells), raw=raw, screened=screened)
 
     def by_treatment(self) -> Trial:
@@ -122,7 +125,7 @@ class Trial:
     def share_targeted(self) -> Numbers:
         """Of everybody, randomized or not."""
         if self.screened is None:
-            return self.shares[1]
+            return self.members(self.in_group, TARGETED) / self.n
         enrolled = self.n / self.screened
         return np.where(self.shares[1] > 0, enrolled, 1 - enrolled)[()]
 
@@ -140,7 +143,7 @@ class Trial:
         return MomentTable(self.shares, mean, variance)
 
     def arm_mean(self, arm: int) -> Array:
-        return (self.cells.randomized[arm] * self.cells.mean[arm]).sum(0) / self.sizes[arm]
+        return sum_over(self.cells.randomized[arm] * self.cells.mean[arm], 0) / self.sizes[arm, ...]
 
     def grand_mean(self) -> Array:
-        return (self.cells.randomized * self.cells.mean).sum((0, 1)) / self.n
+        return sum_over(self.cells.randomized * self.cells.mean, (0, 1)) / self.n

@@ -11,8 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from designplanner.core.groups import UNTARGETED
 from designplanner.core.indexing import ratio
-from designplanner.core.record import Numbers, Row, Table
+from designplanner.core.record import Array, Numbers, Row, Table
 from designplanner.estimators import draw_variance
 from designplanner.estimators.base import ROUNDING, Estimates, Estimator
 from designplanner.estimators.draw_variance import Means
@@ -31,13 +32,9 @@ def estimate(estimator: Estimator, parts: Parts) -> Estimates:
         return result._replace(variance=np.maximum(result.variance, fixed_rule.variance))
 
 
-def _estimate(estimator: Estimator, parts: Parts, displaced: Numbers | None) -> Estimates:
+def _estimate(estimator: Estimator, parts: Parts, displaced: Array | None) -> Estimates:
     formulas, arms = estimator.formulas, parts.layout.arm_count
     share = estimator.known_share or parts.shares[1]
-
-    def weights(f: Numbers, e: Numbers) -> list[Numbers]:
-        return list(formulas.weights(f=f, e=e)[:arms])
-
     own_shift = estimator.shifts and estimator.shift == "auto"
     weighted = Weighted(parts, estimator.estimand.total_weight, by_stratum=own_shift)
     if displaced is None or not estimator.estimand.depends_on_rule:
@@ -46,23 +43,20 @@ def _estimate(estimator: Estimator, parts: Parts, displaced: Numbers | None) -> 
         if estimator.post_stratifies:
             by_cell = [parts.arm_means(weighted.outcome, parts.member(t)) for t in (0, 1)]
             arm_means = parts.shares[0] * by_cell[0] + parts.shares[1] * by_cell[1]
-        moves = np.subtract(weights(0, 1), weights(0, 0))
+        moves = (np.array(estimator.table(1)) - np.array(estimator.table(0)))[:arms, UNTARGETED]
         through_others = parts.f * (moves * arm_means).sum(-1, keepdims=True)
     else:
         through_others = -displaced
     if estimator.post_stratifies:
         result = weighted.by_cells(estimator.table(share)[:arms], through_others)
     else:
-        result = weighted.by_arms(weights(parts.f, share), _shift(estimator, parts), through_others)
+        shift = parts.shift(estimator.shift if estimator.shifts else "mean")
+        result = weighted.by_arms(
+            formulas.weights(f=parts.f, e=share)[:arms], shift, through_others
+        )
     # The factor that allows for estimating e holds for people, not for clusters.
     scale = 1.0 if parts.layout.clustered else formulas.scale(n=parts.n[..., 0])
     return result._replace(value=scale * result.value, variance=scale**2 * result.variance)
-
-
-def _shift(estimator: Estimator, parts: Parts) -> Numbers:
-    if estimator.shifts and not isinstance(estimator.shift, str):
-        return estimator.shift + parts.cells.origin
-    return -parts.mean(parts.cells.mean)
 
 
 @dataclass(frozen=True)
@@ -79,13 +73,13 @@ class Weighted:
         return stratum_levels(self.parts) if self.by_stratum else None
 
     @cached_property
-    def _outcome(self) -> tuple[Numbers, Numbers]:
+    def _outcome(self) -> tuple[Array, Numbers]:
         """Less its stratum's level: each part's mean, and the slope on a person's own outcome."""
         mean, levels = self.parts.cells.mean, self._levels
         return (mean, 1.0) if levels is None else (mean - levels.level, 1 + levels.pull)
 
     @property
-    def outcome(self) -> Numbers:
+    def outcome(self) -> Array:
         return self._outcome[0]
 
     def by_cells(self, weights: Table, through_others: Numbers) -> Estimates:
@@ -97,7 +91,7 @@ class Weighted:
             coefficient = weight * share
             means.append(Means(parts, parts.member(t), coefficient, outcome, slope, coefficient))
             fitted = fitted + parts.member(t) * (weight * means[-1].by_arm).sum(-1, keepdims=True)
-        return self._finished(means, fitted + through_others, -parts.mean(parts.cells.mean))
+        return self._finished(means, fitted + through_others, parts.shift("mean"))
 
     def within(self, group: int, weights: Row) -> Estimates:
         """A sum of one group's cell means, which its share does not enter. `weights` is by arm."""
@@ -105,7 +99,7 @@ class Weighted:
         means = Means(parts, parts.member(group), weight, outcome, slope, weight)
         return self._finished([means], 0.0, 0.0)
 
-    def by_arms(self, weights: list[Numbers], shift: Numbers, through_others: Numbers) -> Estimates:
+    def by_arms(self, weights: Row, shift: Numbers, through_others: Numbers) -> Estimates:
         """The sum of each arm's mean of weight * (outcome + shift). `weights` is by arm."""
         parts, (outcome, slope) = self.parts, self._outcome
         own = sum(weight * (parts.layout.arm == arm) for arm, weight in enumerate(weights))
@@ -114,7 +108,7 @@ class Weighted:
         means = Means(parts, 1.0, ones, own * (outcome + shift), own * slope, typical)
         return self._finished([means], through_others, shift, added_back=-shift)
 
-    def _by_arm(self, values: Row) -> Numbers:
+    def _by_arm(self, values: Row) -> Array:
         return np.concatenate([np.broadcast_to(x, self.parts.n.shape) for x in values], axis=-1)
 
     def _finished(
@@ -126,7 +120,7 @@ class Weighted:
             added_back = added_back + parts.adjustment + (0.0 if levels is None else levels.level)
             contribution = contribution + self.total_weight * added_back
         other = parts.cells.count * (contribution - parts.mean(contribution)) / parts.n
-        other_slope = 0.0
+        other_slope: Numbers = 0.0
         if levels is not None:
             cancelled = self._cancelled(means, levels)
             other = other - parts.layout.units_in(parts.cells.count) * cancelled * levels.deviation
@@ -141,7 +135,7 @@ class Weighted:
         shown = np.mean(shift, axis=-1) if np.ndim(shift) else shift
         return Estimates(value, variance, df, shown, usable=usable, deviations=deviations)
 
-    def _cancelled(self, means: list[Means], levels: Levels) -> Numbers:
+    def _cancelled(self, means: list[Means], levels: Levels) -> Array:
         """What a unit's deviation takes back by raising the level of the others in its stratum.
 
         That is their average coefficient, times the pull. The other arm gives the average, since

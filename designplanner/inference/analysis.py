@@ -121,7 +121,7 @@ class Analysis:
         with_it, without = (sample.estimate(method) for sample in (adjusted, plain))
         if not (with_it.usable and without.usable and with_it.variance > _HURT * without.variance):
             return
-        more = percent((with_it.variance / without.variance) ** 0.5 - 1)
+        more = percent(float(with_it.variance / without.variance) ** 0.5 - 1)
         remedy = "Adjust for fewer columns" + ("" if shrunk else ", or add --refit to shrink them")
         self.warnings.append(
             Remark.of(
@@ -178,14 +178,14 @@ class Analysis:
                 )
             )
         if estimand is self.primary and self.registered_shift is not None and method.shifts:
-            self._check_registered_shift(sample, method, result.variance)
+            self._check_registered_shift(sample, method, float(result.variance))
         origin = trial.cells.origin
         if not method.shifts:
             shift = 0.0
         elif isinstance(method.shift, float):
             shift = method.shift
         else:
-            shift = result.shift - origin
+            shift = float(result.shift - origin)
         value = estimand.from_origin(result.value, origin)
         return self.summarise(estimand, result._replace(value=value, shift=shift))
 
@@ -196,7 +196,7 @@ class Analysis:
                 Remark.of(
                     "drift",
                     "The plan's shift fits this trial badly: the standard error is "
-                    f"{figure((variance / best.variance) ** 0.5, 2)} times what --shift auto "
+                    f"{figure(float(variance / best.variance) ** 0.5, 2)} times what --shift auto "
                     "gives. The result is valid, but has lost power: the outcomes have drifted "
                     "from the plan's level, or are in other units. A plan made with --refit is "
                     "safe from drift.",

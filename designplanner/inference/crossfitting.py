@@ -62,7 +62,7 @@ class CrossFit:
     def _shift(self, training: Mask) -> float:
         shift, outcome = self.analysis.shift, self.outcome[training]
         if not isinstance(shift, str):
-            return shift
+            return float(shift)
         if shift == "mean":
             return -float(outcome.mean())
         # The best shift for a rule that has no bearing on the outcome. A rule's cells in its own
@@ -100,7 +100,7 @@ class CrossFit:
         if self.variance != "paper" and self.columns.budget is None:
             unseen = self._unseen_shares(estimand, f.mean(1))
         # What each model's rule puts on each row's treatment effect.
-        weights = estimand.weight(TREATED, f, f.mean(1, keepdims=True))
+        weights = np.asarray(estimand.weight(TREATED, f, f.mean(1, keepdims=True)))
         training = self._training_term(weights)
         held_out = self._held_out(estimand, rule, unseen, training)
         return self._with_training(held_out, _instability(weights), training)
@@ -160,7 +160,7 @@ class CrossFit:
         with np.errstate(divide="ignore", invalid="ignore"):
             noise = np.nansum(variances**2 / np.array([fold.df for fold in folds]), axis=0)
             df = np.fmin(variances.sum(0) ** 2 / noise, len(self.outcome))
-        shift = np.mean([shift for _, shift in self._folds])
+        shift = float(np.mean([shift for _, shift in self._folds]))
         return Estimates(values.mean(0), variance, df, shift, usable=variance > 0)
 
     def _with_training(
@@ -234,7 +234,7 @@ class CrossFit:
     def _unstable_between(self, low: float, high: float) -> float:
         return self._unstable(lambda rank, _: (low < rank) & (rank <= high))
 
-    def _unstable(self, weights: Callable[[Array, Array], Numbers]) -> float:
+    def _unstable(self, weights: Callable[[Array, Array], Array | Mask]) -> float:
         if self._ranks is None:
             return 1.0
         return _instability(np.asarray(weights(*self._ranks), dtype=float))

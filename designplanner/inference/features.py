@@ -56,7 +56,5 @@ class Encoder:
     def _block(self, name: str, column: NDArray[Any]) -> Array:
         if name in self.means:
             return np.where(np.isnan(column), self.means[name], column)[:, None]
-        indicators: Array = (labels(column)[:, None] == np.array(self.categories[name])).astype(
-            float
-        )
-        return indicators
+        is_in: Mask = labels(column)[:, None] == np.array(self.categories[name])
+        return is_in.astype(float)

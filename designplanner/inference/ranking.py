@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from designplanner.core.arms import CONTROL, TREATED
 from designplanner.core.cells import Cells
 from designplanner.core.estimands import GAIN_OVER_NONE, PAPE
-from designplanner.core.indexing import sort
+from designplanner.core.indexing import Codes, sort
 from designplanner.core.record import Array, Mask, Numbers
 from designplanner.designs import ex_post
 from designplanner.designs.method import Method
@@ -18,8 +19,6 @@ from designplanner.designs.recruitment import number_treated
 from designplanner.estimators.base import Estimates, Shift
 from designplanner.estimators.trial import Trial
 from designplanner.inference.rules import ranks_near
-
-Positions = NDArray[np.intp]
 
 
 class Ranking:
@@ -33,7 +32,7 @@ class Ranking:
         self.outcome -= self.origin
         self._treated_outcome = self.outcome * self.treated
 
-    def sums(self, edges: Positions) -> Array:
+    def sums(self, edges: Codes) -> Array:
         """Each arm's count, sum and sum of squares below each edge: (3, arm, *edges.shape)."""
         cuts = np.unique(np.append(edges, (0, self.n)))
         parts = np.zeros((3, 2, len(cuts)))
@@ -46,14 +45,14 @@ class Ranking:
             parts[2, :, index] = _dot(control, control), _dot(treated, treated)
         return np.cumsum(parts, axis=-1)[..., np.searchsorted(cuts, edges)]
 
-    def tied_around(self, cuts: Positions) -> tuple[Positions, Positions]:
+    def tied_around(self, cuts: Codes) -> tuple[Codes, Codes]:
         """The run of equal scores that each cut splits. It is empty where there is none."""
         value = self.score[np.minimum(cuts, self.n - 1)]
         start, stop = (np.searchsorted(self.score, value, side) for side in ("left", "right"))
         splits = (start < cuts) & (cuts < stop)
         return np.where(splits, start, cuts), np.where(splits, stop, cuts)
 
-    def windows(self, low: Positions, high: Positions, cutoff_effect: Numbers = np.nan) -> Trial:
+    def windows(self, low: Codes, high: Codes, cutoff_effect: Numbers = np.nan) -> Trial:
         """A batch of trials whose rules target the ranks from `low` up to `high`."""
         (a, b), (c, d) = self.tied_around(low), self.tied_around(high)
         # One run of ties may hold the whole window.
@@ -71,7 +70,7 @@ class Ranking:
         cells, levels = Cells(count, mean, squares, self.origin), (0.0, 1.0, lower, upper)
         return Trial(cells, given_levels=levels, cutoff_effect=cutoff_effect)
 
-    def cuts(self, budgets: Array) -> Positions:
+    def cuts(self, budgets: Array) -> Codes:
         return np.array([self.n - number_treated(self.n, budget) for budget in budgets])
 
     def by_budget(
@@ -84,15 +83,15 @@ class Ranking:
         gain = Method(ex_post.DESIGN, GAIN_OVER_NONE, shift, budgets)
         return trial, method.estimator.estimate(trial), gain.estimator.estimate(trial)
 
-    def _effect_near(self, cuts: Positions) -> Numbers:
+    def _effect_near(self, cuts: Codes) -> Array:
         first, last = (self.score[rank] for rank in ranks_near(cuts, self.n))
         edges = (
             np.searchsorted(self.score, first, "left"),
             np.searchsorted(self.score, last, "right"),
         )
         count, total, _ = np.diff(self.sums(np.stack(edges, axis=-1)))[..., 0]
-        control, treated = np.where(count > 0, total / np.maximum(count, 1), np.nan)
-        return treated - control
+        mean = np.where(count > 0, total / np.maximum(count, 1), np.nan)
+        return mean[TREATED, ...] - mean[CONTROL, ...]
 
     def by_group(self, groups: int, shift: Shift) -> tuple[Estimates, Array]:
         """The gain from treating each group alone, and the covariance of those gains.
@@ -148,9 +147,10 @@ class Ranking:
             )
         ]
         noise = sum(part**2 / (size - 1) for part, size in zip(parts, sizes, strict=True))
-        return Estimates(value, sum(parts), sum(parts) ** 2 / (noise or np.inf), moved)
+        variance = np.sum(parts)
+        return Estimates(value, variance, variance**2 / (noise or np.inf), moved)
 
-    def _runs(self) -> tuple[Positions, Positions] | None:
+    def _runs(self) -> tuple[Codes, Codes] | None:
         """The start and length of each run of equal scores, or None if no two are equal."""
         changes = self.score[1:] != self.score[:-1]
         if changes.all():
@@ -162,7 +162,7 @@ class Ranking:
         treated = _dot(values, self.treated)
         return np.array([values.sum() - treated, treated])
 
-    def _aupec_shift(self, weight: Array, sizes: tuple[int, int], shift: Shift) -> float:
+    def _aupec_shift(self, weight: Array, sizes: tuple[int, int], shift: Shift) -> Numbers:
         if not isinstance(shift, str):
             return shift + self.origin
         size = np.array(sizes)
@@ -177,13 +177,13 @@ class Ranking:
         return -float(self.outcome.mean())
 
 
-def _shared(rank: Array, runs: tuple[Positions, Positions] | None) -> Array:
+def _shared(rank: Array, runs: tuple[Codes, Codes] | None) -> Array:
     if runs is None:
         return rank
     starts, lengths = runs
     return np.repeat(starts + (lengths + 1) / 2, lengths)
 
 
-def _dot(left: NDArray[Any], right: NDArray[Any]) -> Numbers:
+def _dot(left: NDArray[Any], right: NDArray[Any]) -> float:
     # Not BLAS, whose threads make the last digits depend on the machine.
-    return np.einsum("i,i", left, right)
+    return float(np.einsum("i,i", left, right))

@@ -90,8 +90,7 @@ class Redraws:
 
     @cached_property
     def _kind_means(self) -> Array:
-        means: Array = ratio(self._kind.sum(self.outcome), self._kind.sum(1.0))
-        return means
+        return ratio(self._kind.sum(self.outcome), self._kind.sum(1.0))
 
     @cached_property
     def _urns(self) -> list[_Urn]:

@@ -12,7 +12,8 @@ from designplanner.core.cells import Cells
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.groups import AGREED, ONE_RULE, TARGETED, TWO_RULES, UNTARGETED, Groups
-from designplanner.core.record import Array, Mask, Numbers
+from designplanner.core.indexing import Codes
+from designplanner.core.record import Array, Mask
 from designplanner.designs.recruitment import number_treated
 
 
@@ -20,7 +21,7 @@ class Grouping(NamedTuple):
     """Each row's group, and the value of f in each group where it is not the usual 0 and 1."""
 
     group: NDArray[Any]
-    levels: tuple[Numbers, ...] | None = None
+    levels: tuple[float, ...] | None = None
     groups: Groups = ONE_RULE
 
     @property
@@ -34,8 +35,7 @@ class Grouping(NamedTuple):
 
     def members(self, group: int) -> Array:
         """How much of each row belongs with the untargeted (0) or the targeted (1)."""
-        share: Array = self.groups.membership(self.f, group)
-        return share
+        return np.asarray(self.groups.membership(self.f, group))
 
     def cells(self, outcome: Array, arm: NDArray[Any], arms: int = 2) -> Cells:
         return Cells.of(outcome, self.cell(arm), (arms, self.size))
@@ -77,7 +77,7 @@ def top_share(score: Array, budget: float) -> Grouping:
     return Grouping(above + 2 * tied.astype(np.intp), (0.0, 1.0, level))
 
 
-def ranks_near(cut: Numbers, n: int) -> tuple[Numbers, Numbers]:
+def ranks_near(cut: int | Codes, n: int) -> tuple[Codes, Codes]:
     """The first and last rank of a window centred on a cut. Its share of the rows falls with n."""
     reach = np.clip(np.minimum(cut, n - cut), 1, round(n ** (2 / 3)))
     return np.clip(cut - reach, 0, n - 1), np.minimum(cut + reach, n) - 1

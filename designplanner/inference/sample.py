@@ -141,7 +141,9 @@ class Sample:
         if trial is not self.comparison or method.budget is None:
             return method.estimator.estimate(trial)
         if method.as_published or self.compared_people is None:
-            return method.estimator.estimate(trial, self._shared_budget_variance(method.budget))
+            return method.estimator.estimate(
+                trial, self._shared_budget_variance(float(method.budget))
+            )
         # This adds `symbolic.two_rules` person by person, which allows ties and is never negative.
         result = method.estimator.estimate(trial)
         at_shift = replace(method, shift=float(result.shift - trial.cells.origin))

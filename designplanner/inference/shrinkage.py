@@ -22,7 +22,7 @@ _NORMAL = np.linspace(-7, 7, 281)
 _DENSITY = np.exp(-(_NORMAL**2) / 2) / np.exp(-(_NORMAL**2) / 2).sum()
 
 
-def firm(value: Numbers, threshold: Numbers) -> Numbers:
+def firm(value: Array, threshold: Numbers) -> Array:
     pulled = np.maximum(abs(value) - threshold, 0) * _LEFT_ALONE / (_LEFT_ALONE - 1)
     return np.sign(value) * np.minimum(pulled, abs(value))
 

@@ -61,11 +61,7 @@ def averaged(splits: list[Estimates]) -> Estimates:
     """One split's variance includes the luck of the split, and averaging removes most of that."""
     if len(splits) == 1:
         return splits[0]
-    value, variance, df, shift, usable = (
-        np.array([getattr(split, name) for split in splits])
-        for name in ("value", "variance", "df", "shift", "usable")
-    )
+    value, variance, df, shift, _, usable, _ = Estimates.stacked(splits)
     saved = np.minimum(value.var(0), _MOST_SAVED * variance.mean(0))
-    return Estimates(
-        value.mean(0), variance.mean(0) - saved, df.mean(0), shift.mean(0), usable=usable.all(0)
-    )
+    mean = Estimates(value.mean(0), variance.mean(0) - saved, df.mean(0), np.mean(shift, axis=0))
+    return mean._replace(usable=np.logical_and.reduce(usable))

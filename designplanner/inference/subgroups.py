@@ -32,7 +32,7 @@ def _as_parts(trial: Trial) -> Parts:
     arm, group = np.nonzero(trial.cells.count)
     cells = trial.cells[arm, group]
     layout = Layout(arm, len(trial.sizes), Placement(), cells.count)
-    return Parts(layout, cells, np.take(trial.levels, group))
+    return Parts(layout, cells, np.array(trial.levels)[group])
 
 
 @dataclass(frozen=True)

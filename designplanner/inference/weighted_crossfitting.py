@@ -11,7 +11,6 @@ from functools import cached_property
 
 import numpy as np
 
-from designplanner.core.arms import TREATED
 from designplanner.core.estimands import Estimand
 from designplanner.core.indexing import Index
 from designplanner.core.record import Array, Numbers
@@ -32,10 +31,10 @@ class WeightedCrossFit(CrossFit):
         return self.sample.parts
 
     @cached_property
-    def _shifts(self) -> Numbers:
+    def _shifts(self) -> Array:
         """Each row's, from its fold's training rows."""
-        by_fold = np.array([shift for _, shift in self._folds]) + self._people.cells.origin
-        return by_fold[self.scores.fold]
+        by_fold: Array = np.array([shift for _, shift in self._folds]) + self._people.cells.origin
+        return by_fold.take(self.scores.fold)
 
     def _share_targeted(self) -> Numbers:
         """Each row's e: that of its own fold without its own unit, which leaves no bias."""
@@ -54,7 +53,7 @@ class WeightedCrossFit(CrossFit):
         people, by_stratum = self._people, self.analysis.shift == "auto"
         weights = estimand.weights(people.f, self._share_targeted())
         if people.displaced is None:
-            moves = np.subtract(estimand.weights(0, 1), estimand.weights(0, 0))
+            moves = np.array(estimand.weights(0, 1)) - np.array(estimand.weights(0, 0))
             through_others = people.f * (moves @ people.arm_means(people.cells.mean))
         else:
             through_others = -people.displaced
@@ -70,8 +69,7 @@ class WeightedCrossFit(CrossFit):
     def _training_term(self, f: Array) -> float:
         """As in a simple trial, over pairs of rows in different draws."""
         people, layout = self._people, self._people.layout
-        share = layout.weight / layout.by_arm.each(layout.by_arm.sum(layout.weight))
-        effect = np.where(layout.arm == TREATED, share, -share) * (people.cells.mean + self._shifts)
+        effect = layout.effect_weight * (people.cells.mean + self._shifts)
         by_draw = layout.draw.sum(f * effect)
         return max(0.0, float(by_draw.sum(1).var(ddof=1) - by_draw.var(0, ddof=1).sum()))
 

@@ -112,10 +112,14 @@ class WeightedRanking:
             parts = self._under_budget(budget)
             for estimand, found in results.items():
                 estimator = Method(ex_post.DESIGN, estimand, self.shift, budget).estimator
-                found.append(weighted.estimate(estimator, parts)._replace(deviations=0.0))
+                found.append(weighted.estimate(estimator, parts)._replace(deviations=np.zeros(())))
             members = (parts.member(t) * parts.cells.count for t in (0, 1))
             smallest.append(min(parts.layout.by_arm.sum(each).min() for each in members))
-        return _stacked(results[PAPE]), _stacked(results[GAIN_OVER_NONE]), np.array(smallest)
+        return (
+            Estimates.stacked(results[PAPE]),
+            Estimates.stacked(results[GAIN_OVER_NONE]),
+            np.array(smallest),
+        )
 
     def by_group(self, groups: int) -> tuple[Estimates, Array]:
         """The gain from treating each group alone, from the lowest scores, and their covariance."""
@@ -130,8 +134,8 @@ class WeightedRanking:
             filled = parts.layout.by_arm.sum(parts.f).min() > 0
             results.append(result._replace(usable=result.usable & filled))
             above, displaced = higher, displaced_higher
-        gains = _stacked(results)
-        return gains._replace(deviations=0.0), gains.deviations @ gains.deviations.T
+        gains = Estimates.stacked(results)
+        return gains, gains.deviations @ gains.deviations.T
 
     def area(self, threshold: float | None) -> Estimates:
         """As `Ranking.area`, with each person weighted by their chance."""
@@ -141,9 +145,7 @@ class WeightedRanking:
             passes * (lower + no_higher + (threshold is not None)) / (2 * self._sizes[self.fold])
         )
         people = replace(self.people, f=weight)
-        shift = -people.mean(people.cells.mean)
-        if not isinstance(self.shift, str):
-            shift = self.shift + people.cells.origin
+        shift = people.shift(self.shift)
         estimator = weighted.Weighted(people, by_stratum=self.shift == "auto")
         with np.errstate(divide="ignore", invalid="ignore"):
             lifts = self._lifts(passes * (estimator.outcome + shift))
@@ -151,9 +153,7 @@ class WeightedRanking:
 
     def _lifts(self, outcome: Numbers) -> Array:
         """The ranks are estimated: each person lifts the rank of everybody above them."""
-        layout, lifts = self.people.layout, np.empty(len(self.score))
-        share = layout.weight / layout.by_arm.each(layout.by_arm.sum(layout.weight))
-        effect = np.where(layout.arm == 1, share, -share) * outcome
+        effect, lifts = self.people.layout.effect_weight * outcome, np.empty(len(self.score))
         for k, size in enumerate(self._sizes):
             ranks = Index.of(self.score[self.fold == k])
             tied = ranks.sum(effect[self.fold == k])
@@ -161,7 +161,3 @@ class WeightedRanking:
             above = np.cumsum(tied[::-1])[::-1] - tied / 2
             lifts[self.fold == k] = ranks.each(above) * len(self.score) / size
         return lifts
-
-
-def _stacked(results: list[Estimates]) -> Estimates:
-    return Estimates(*map(np.array, zip(*results, strict=True)))

@@ -11,6 +11,7 @@ import numpy as np
 from designplanner.core.arms import CELLS, Cell
 from designplanner.core.estimands import Estimand
 from designplanner.core.groups import ONE_RULE, TARGETED, TWO_RULES, UNTARGETED, Groups
+from designplanner.core.indexing import sum_over
 from designplanner.core.moment_table import MomentTable, stacked
 from designplanner.core.moments import CellMoments, GroupMoments, Moments
 from designplanner.core.record import Array, Mask, Numbers
@@ -19,9 +20,9 @@ from designplanner.outcomes import CONTINUOUS, Outcome, outcome_of
 
 def interpolated_effect(moments: MomentTable) -> Numbers:
     """The effect at a score's cut-off, if the effect changes evenly with the score's rank."""
-    p: Numbers = moments.shares[TARGETED]
-    untargeted, targeted = moments.effects
-    return (1 - p) * targeted + p * untargeted
+    p = moments.shares[TARGETED]
+    effect: Numbers = (1 - p) * moments.effects[TARGETED] + p * moments.effects[UNTARGETED]
+    return effect
 
 
 class SharedBudget(NamedTuple):
@@ -44,7 +45,7 @@ class Assumptions:
     # With covariate adjustment, `moments` describes the residuals and `raw` the outcome.
     raw: Assumptions | None = None
     # Under a budget: how far the effect at the cut-off lies from `interpolated_effect`.
-    cutoff_offset: float = 0.0
+    cutoff_offset: Numbers = 0.0
     shared_budget: SharedBudget | None = None
 
     @classmethod
@@ -57,7 +58,7 @@ class Assumptions:
         shares = [1 - moments.p_f if moments.p_g is None else moments.p_g, moments.p_f]
         cells = {(s, t): moments.cells[s][t].mean_and_variance() for s, t in CELLS}
         groups = ONE_RULE if moments.p_g is None else TWO_RULES
-        table, own = MomentTable.of(shares, cells), raw and cls.of(raw, kind=kind)
+        table, own = MomentTable.of(shares, cells), cls.of(raw, kind=kind) if raw else None
         return cls(replace(table, mean=table.mean - origin), origin, outcome, groups, own)
 
     def to_moments(self) -> Moments:
@@ -87,13 +88,16 @@ class Assumptions:
         return interpolated_effect(self.moments) + self.cutoff_offset
 
     def share(self, group: int) -> Numbers:
-        return self.moments.shares[group]
+        share: Numbers = self.moments.shares[group]
+        return share
 
     def mean(self, treatment: int, group: int) -> Numbers:
-        return self.moments.mean[treatment, group]
+        mean: Numbers = self.moments.mean[treatment, group]
+        return mean
 
     def variance(self, treatment: int, group: int) -> Numbers:
-        return self.moments.variance[treatment, group]
+        variance: Numbers = self.moments.variance[treatment, group]
+        return variance
 
     @property
     def every_share(self) -> list[float]:
@@ -174,4 +178,4 @@ class Assumptions:
 
     @property
     def feasible(self) -> Mask:
-        return np.isfinite(self.moments.variance.sum((0, 1)))
+        return np.isfinite(sum_over(self.moments.variance, (0, 1)))

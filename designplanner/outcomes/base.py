@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from numpy.random import Generator
 
@@ -19,6 +19,16 @@ from designplanner.core.words import listed
 from designplanner.outcomes.sampling import Pool
 
 NamedCells: TypeAlias = list[tuple[str, Cells]]
+
+
+class SeenCell(NamedTuple):
+    """One cell of a pilot."""
+
+    cell: Cell
+    size: float
+    mean: float
+    variance: float
+    kurtosis: float
 
 
 class Outcome(ABC):
@@ -93,15 +103,7 @@ class Outcome(ABC):
         """Of one cell, given the rows of that cell and of all cells where they are known."""
 
     @abstractmethod
-    def plausible(
-        self,
-        rng: Generator,
-        draws: int,
-        size: float,
-        moments: tuple[float, float],
-        kurtosis: float,
-        cell: Cell,
-    ) -> tuple[Array, Array]:
+    def plausible(self, rng: Generator, draws: int, seen: SeenCell) -> tuple[Array, Array]:
         """Means and variances from their posterior given a pilot's cell, under reference priors."""
 
     def plausible_shortfall(self, size: float) -> float:

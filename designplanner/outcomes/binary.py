@@ -17,7 +17,7 @@ from designplanner.core.remarks import Remark
 from designplanner.core.results import CellRow
 from designplanner.core.words import figure, percent
 from designplanner.outcomes import sampling
-from designplanner.outcomes.base import NamedCells, Outcome
+from designplanner.outcomes.base import NamedCells, Outcome, SeenCell
 from designplanner.outcomes.sampling import Pool
 
 
@@ -80,16 +80,8 @@ class Binary(Outcome):
     def kurtosis(self, variance: float, own: Pool | None, pools: list[Pool]) -> float:
         return float(1 / variance - 3)
 
-    def plausible(
-        self,
-        rng: Generator,
-        draws: int,
-        size: float,
-        moments: tuple[float, float],
-        kurtosis: float,
-        cell: Cell,
-    ) -> tuple[Array, Array]:
-        rate = moments[0]
+    def plausible(self, rng: Generator, draws: int, seen: SeenCell) -> tuple[Array, Array]:
+        size, rate = seen.size, seen.mean
         rates = rng.beta(size * rate + 0.5, size * (1 - rate) + 0.5, draws)
         return rates, rates * (1 - rates)
 

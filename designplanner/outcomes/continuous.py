@@ -14,7 +14,7 @@ from designplanner.core.record import Array, Numbers
 from designplanner.core.results import CellRow
 from designplanner.core.words import beside
 from designplanner.outcomes import sampling
-from designplanner.outcomes.base import Outcome
+from designplanner.outcomes.base import Outcome, SeenCell
 from designplanner.outcomes.sampling import Pool
 
 _NORMAL_KURTOSIS = 3.0
@@ -65,16 +65,8 @@ class Continuous(Outcome):
             return max(shared, own.kurtosis)
         return max(shared, _NORMAL_KURTOSIS)
 
-    def plausible(
-        self,
-        rng: Generator,
-        draws: int,
-        size: float,
-        moments: tuple[float, float],
-        kurtosis: float,
-        cell: Cell,
-    ) -> tuple[Array, Array]:
-        mean, variance = moments
+    def plausible(self, rng: Generator, draws: int, seen: SeenCell) -> tuple[Array, Array]:
+        _, size, mean, variance, kurtosis = seen
         # Heavy tails make a sample variance as noisy as one on fewer degrees of freedom.
         # A sample's kurtosis falls short of a heavy tail's, and most when its variance does.
         excess = kurtosis - _NORMAL_KURTOSIS

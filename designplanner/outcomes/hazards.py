@@ -37,12 +37,14 @@ def _knots(curve: Curve) -> tuple[Array, Array]:
     return times, hazards
 
 
-def cumulative(curve: Curve, times: Numbers) -> Numbers:
-    return np.interp(times, *_knots(curve))
+def cumulative(curve: Curve, times: Numbers) -> Array:
+    hazard: Array = np.interp(np.asarray(times), *_knots(curve))
+    return hazard
 
 
-def time_at(curve: Curve, hazard: Numbers) -> Numbers:
-    return np.interp(hazard, *_knots(curve)[::-1])
+def time_at(curve: Curve, hazard: Numbers) -> Array:
+    time: Array = np.interp(hazard, *_knots(curve)[::-1])
+    return time
 
 
 def chance_by(curve: Curve, time: float) -> float:
@@ -57,8 +59,7 @@ def followed(follow_up: FollowUp, times: Array) -> Array:
     """The chance of still being followed, so long after entry."""
     left = follow_up.length - times
     in_trial = np.clip(left / follow_up.accrual, 0, 1) if follow_up.accrual else 1.0 * (left >= 0)
-    chance: Array = in_trial * np.exp(-follow_up.loss_rate * times)
-    return chance
+    return in_trial * np.exp(-follow_up.loss_rate * times)
 
 
 def _grid(end: float) -> tuple[Array, Array]:

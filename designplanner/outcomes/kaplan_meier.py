@@ -14,7 +14,7 @@ class Measure(NamedTuple):
     horizon: float
     is_area: bool  # the restricted mean, as against the survival
 
-    def of(self, survival: Array, widths: Array) -> tuple[Numbers, Array]:
+    def of(self, survival: Array, widths: Array) -> tuple[Array, Array]:
         """Its value, and the part of it that lies beyond each step's start.
 
         The curve is `survival` over steps of these widths, which run to the horizon.
@@ -61,10 +61,10 @@ class KaplanMeier:
         at_risk, events = self._tally
         return np.append(1.0, np.cumprod(np.maximum(1 - events / at_risk, 0)))
 
-    def at(self, times: Numbers) -> Numbers:
+    def at(self, times: Array) -> Array:
         return self.survival[np.searchsorted(self.times, times, "right")]
 
-    def at_risk(self, times: Numbers) -> Numbers:
+    def at_risk(self, times: Numbers) -> Codes:
         return len(self.time) - np.searchsorted(self.time, times, "left")
 
     @property
@@ -90,8 +90,7 @@ class KaplanMeier:
         if len(self.times) < len(self.time):
             lengths = np.diff(self.starts, append=len(self.time))
             loss, gain = np.repeat(loss, lengths), np.repeat(gain, lengths)
-        found: Array = value + len(self.time) * (gain - loss * self.event)
-        return found
+        return value + len(self.time) * (gain - loss * self.event)
 
 
 def in_batches(event_time: Array, seen_to: Array, count: Array, measure: Measure) -> Array:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from designplanner.core.record import Array, Numbers
 
@@ -82,7 +83,7 @@ class Pool:
         # Identical draws leave only rounding error, which must not pass for spread.
         return mean, np.where(squares > 1e-11 * sums[1], squares, 0.0)
 
-    def _unit_sums(self, rng: Generator, counts: Numbers) -> tuple[Array, Array]:
+    def _unit_sums(self, rng: Generator, counts: NDArray[np.int64]) -> tuple[Array, Array]:
         ends = np.cumsum(counts)
         # One spare draw lets the last cell be empty.
         drawn = self.values.take(rng.integers(len(self.values), size=ends[-1] + 1), mode="clip")

@@ -20,6 +20,7 @@ from designplanner.core.results import CellRow
 from designplanner.core.survival import Curve, FollowUp
 from designplanner.core.words import beside, figure
 from designplanner.outcomes import hazards
+from designplanner.outcomes.base import SeenCell
 from designplanner.outcomes.continuous import Continuous
 from designplanner.outcomes.kaplan_meier import KaplanMeier, Measure
 from designplanner.outcomes.sampling import Pool
@@ -102,17 +103,17 @@ class Survival(TimeToEvent):
         tables = {}
         for cell, curve in zip(CELLS, self.curves, strict=True):
             most = np.log(_MOST_HAZARD / hazards.cumulative(curve, self.measure.horizon))
-            logs = _LOG_FACTORS[max(most, 0.1) >= _LOG_FACTORS][::-1]
+            logs = _LOG_FACTORS[max(float(most), 0.1) >= _LOG_FACTORS][::-1]
             means, variances = hazards.moments(curve, np.exp(logs), self.measure, self.follow_up)
             tables[cell] = means, logs, variances
         return tables
 
-    def own_mean(self, cell: Cell, log_factor: Numbers = 0.0) -> Numbers:
+    def own_mean(self, cell: Cell, log_factor: float = 0.0) -> float:
         means, logs, _ = self._tables[cell]
-        return np.interp(-log_factor, -logs, means)
+        return float(np.interp(-log_factor, -logs, means))
 
-    def _log_factor(self, mean: Numbers, cell: Cell) -> Numbers:
-        return np.interp(mean, *self._tables[cell][:2])
+    def _log_factor(self, mean: float, cell: Cell) -> float:
+        return float(np.interp(mean, *self._tables[cell][:2]))
 
     def curve(self, mean: float, cell: Cell) -> Curve:
         factor = float(np.exp(self._log_factor(mean, cell)))
@@ -126,7 +127,7 @@ class Survival(TimeToEvent):
         return np.interp(mean, means, variances, left=np.nan, right=np.nan)
 
     def at_level(self, mean: float, factor: float, cell: Cell) -> float:
-        return float(self.own_mean(cell, self._log_factor(mean, cell) + np.log(factor)))
+        return self.own_mean(cell, self._log_factor(mean, cell) + np.log(factor))
 
     def explicable(self, mean: float, cell: Cell) -> float:
         whole = FollowUp(accrual=0, follow_up=self.measure.horizon, loss_rate=0)
@@ -143,18 +144,11 @@ class Survival(TimeToEvent):
         survival = np.exp(-hazards.cumulative(self.curve(mean, cell), horizon))
         return float(survival * hazards.followed(self.follow_up, horizon))
 
-    def plausible(
-        self,
-        rng: Generator,
-        draws: int,
-        size: float,
-        moments: tuple[float, float],
-        kurtosis: float,
-        cell: Cell,
-    ) -> tuple[Array, Array]:
-        (mean, variance), possible = moments, self._tables[cell][0]
-        means = np.clip(rng.normal(mean, np.sqrt(variance / size), draws), *possible[[0, -1]])
-        return means, self.variance_at(means, variance, cell)
+    def plausible(self, rng: Generator, draws: int, seen: SeenCell) -> tuple[Array, Array]:
+        possible, _, variances = self._tables[seen.cell]
+        error = np.sqrt(seen.variance / seen.size)
+        means = np.clip(rng.normal(seen.mean, error, draws), *possible[[0, -1]])
+        return means, np.interp(means, possible, variances)
 
     def pool(self, mean: float, cell: Cell) -> Pool:
         """The shape of its pseudo-observations, for trials that are drawn person by person."""

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from designplanner.core.arms import ENOUGH, treatment_in
+from designplanner.core.arms import ENOUGH, Cell, treatment_in
 from designplanner.core.limits import MAX_N
 from designplanner.core.plan import Stratification
 from designplanner.core.record import Progress
@@ -33,7 +33,7 @@ _PARTS_PER_SECOND, _PEOPLE_PER_PART = 3e6, 30
 _LONGER, _MOST_REDRAWN = 5, 2000
 
 
-def _expected_cells(scenario: Scenario, n: int) -> dict[tuple[int, int], float]:
+def _expected_cells(scenario: Scenario, n: int) -> dict[Cell, float]:
     counts = {
         c: n * float(scenario.analysed_share(*c)) for c in scenario.method.estimator.needed_cells
     }
@@ -55,7 +55,7 @@ def population_for(
 
 def resampled(
     scenario: Scenario,
-    pools: dict[tuple[int, int], Pool],
+    pools: dict[Cell, Pool],
     slopes: tuple[float, ...] | None,
     source: str,
 ) -> Population:
@@ -115,7 +115,7 @@ def _too_little(scenario: Scenario, n: int, when: str) -> list[Remark]:
     assumed, short = scenario.assumed.unadjusted, []
     for (arm, t), count in _expected_cells(scenario, n).items():
         cell = treatment_in(arm, t), t
-        evidence = assumed.outcome.evidence(count, assumed.mean(*cell), cell)
+        evidence = assumed.outcome.evidence(count, assumed.moments.mean[cell], cell)
         if evidence < ENOUGH - 0.05:
             short.append(f"{figure(evidence, 2)} {assumed.groups.cell_name(arm, t)}")
     if not short:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import product
 from statistics import fmean
 
 from designplanner.core import checks
@@ -116,7 +117,9 @@ def at_target(assumed: Assumptions) -> Survival | None:
     own = assumed.unadjusted
     if not isinstance(outcome := own.outcome, Survival):
         return None
-    return replace(outcome, curves=tuple(outcome.curve(own.mean(*cell), cell) for cell in CELLS))
+    return replace(
+        outcome, curves=tuple(outcome.curve(own.moments.mean[cell], cell) for cell in CELLS)
+    )
 
 
 def events(scenario: Scenario, n: float) -> dict[str, float]:
@@ -128,9 +131,7 @@ def events(scenario: Scenario, n: float) -> dict[str, float]:
     def by(time: float) -> float:
         chances = [hazards.chance_of_event(c, outcome.follow_up, time) for c in outcome.curves]
         return n * sum(
-            float(scenario.cell_share(arm, t)) * chances[CELLS.index((treatment_in(arm, t), t))]
-            for arm in range(3)
-            for t in (0, 1)
+            share * chances[CELLS.index(cell)] for share, cell in scenario.participants()
         )
 
     return {
@@ -146,9 +147,9 @@ def few_at_risk(scenario: Scenario, n: int) -> list[Remark]:
         return []
     if outcome.measure.horizon <= outcome.follow_up.follow_up and not outcome.follow_up.loss_rate:
         return []
-    for arm, t in ((arm, t) for arm in range(3) for t in (0, 1)):
+    for arm, t in product(range(3), (0, 1)):
         cell, count = (treatment_in(arm, t), t), n * float(scenario.analysed_share(arm, t))
-        if count and (left := count * outcome.at_risk(own.mean(*cell), cell)) < ENOUGH:
+        if count and (left := count * outcome.at_risk(own.moments.mean[cell], cell)) < ENOUGH:
             few.append(f"{figure(left, 2)} {own.groups.cell_name(arm, t)}")
     if not few:
         return []

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from designplanner.core.plan import DesignPlan
 from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, percent
@@ -26,7 +24,7 @@ def drift(scenario: Scenario, n: int) -> list[Remark]:
     if frozen is None or not scenario.method.shifts:
         return []
     by, stale = frozen
-    fresh = replace(stale, method=replace(stale.method, shift="auto"))
+    fresh = stale.with_shift("auto")
     start = f"If outcomes sit {figure(abs(by))} from the plan's, a quarter of their SD, its frozen "
     if scenario.method.estimand.tested and 0.2 < (power := float(fresh.power(n))) < 0.99:
         if (left := float(stale.power(n))) > power - _POWER_LOST:

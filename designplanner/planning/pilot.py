@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from designplanner.core.arms import CELLS, ENOUGH, FEWEST
+from designplanner.core.arms import CELLS, ENOUGH, FEWEST, Cell
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import Estimand
 from designplanner.core.moment_table import MomentTable
@@ -28,10 +28,10 @@ _HEAVY, _FEW_IN_TAIL = 6.0, 0.1  # a kurtosis, and the same over a cell's count
 class Pilot:
     assumed: Assumptions
     n: float
-    count: dict[tuple[int, int], float]
+    count: dict[Cell, float]
     # Its own estimate of the estimand, where it has one.
     estimate: Estimate | None = None
-    pools: dict[tuple[int, int], Pool] = field(default_factory=dict)
+    pools: dict[Cell, Pool] = field(default_factory=dict)
     # If it was clustered: the degrees of freedom of its estimate's variance.
     variance_df: float | None = None
     # Baseline data stand in for a pilot, though nobody in them was treated.
@@ -49,7 +49,7 @@ class Pilot:
         variance, pools = self.assumed.moments.variance[s, t], list(self.pools.values())
         return self.assumed.outcome.kurtosis(variance, self.pools.get((s, t)), pools)
 
-    def missed_tail(self, cells: list[tuple[int, int]]) -> list[Remark]:
+    def missed_tail(self, cells: list[Cell]) -> list[Remark]:
         """A warning, where a few extreme values carry a cell's variance."""
         heaviest = max(
             (

@@ -3,21 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
-from designplanner.core.arms import RULE, TREATED, treatment_in
+from designplanner.core.arms import RULE, TREATED
 from designplanner.core.plan import Goal
 from designplanner.core.record import Numbers
 from designplanner.planning.scenario import Scenario
-
-
-def _participants(scenario: Scenario) -> list[tuple[Numbers, int, int]]:
-    """Each cell's share of the participants, its treatment and its group."""
-    return [
-        (scenario.cell_share(arm, t), treatment_in(arm, t), t) for arm in range(3) for t in (0, 1)
-    ]
 
 
 def share_treated(scenario: Scenario) -> Numbers:
@@ -26,7 +19,7 @@ def share_treated(scenario: Scenario) -> Numbers:
 
 
 def share_following_rule(scenario: Scenario) -> float:
-    return float(sum(share for share, s, t in _participants(scenario) if s == t))
+    return sum(share for share, (s, t) in scenario.participants() if s == t)
 
 
 def share_enrolled(scenario: Scenario) -> Numbers:
@@ -41,7 +34,7 @@ def screened(scenario: Scenario, enrolled: int) -> int:
 
 def expected_outcome(scenario: Scenario) -> float:
     outcome = scenario.assumed.unadjusted
-    mean = sum(share * outcome.mean(s, t) for share, s, t in _participants(scenario))
+    mean = sum(share * outcome.mean(*cell) for share, cell in scenario.participants())
     return float(mean + outcome.origin)
 
 
@@ -66,7 +59,7 @@ def units_by_arm(scenario: Scenario, n: int) -> dict[str, int]:
 def to_enrol(scenario: Scenario, n: int, goal: Goal) -> dict[str, int]:
     if goal.enrol and scenario.randomization.size == 1:
         return allocation(scenario, goal.enrol)
-    analysed: dict[str, Any] = allocation(scenario, n)
+    analysed: Mapping[str, float] = allocation(scenario, n)
     if scenario.randomization.size != 1 and goal.attrition:
         # From whole clusters, since those analysed in them were rounded up.
         analysed = {

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from designplanner import designs
-from designplanner.core.arms import CONTROL, FEWEST, RULE, TREATED
+from designplanner.core.arms import CONTROL, FEWEST, RULE, TREATED, Cell, treatment_in
 from designplanner.core.defaults import TESTS
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.formulas import moment_symbols, unadjusted_symbols
@@ -87,7 +87,7 @@ class Scenario:
         by = self.sign * (benefit - self.benefit)
         return replace(self, assumed=self.assumed.raised(self.method.estimand, by))
 
-    def with_shift(self, shift: Numbers) -> Scenario:
+    def with_shift(self, shift: Shift) -> Scenario:
         return replace(self, method=replace(self.method, shift=shift))
 
     def as_registered(self, n: int) -> Scenario:
@@ -134,6 +134,11 @@ class Scenario:
         only = self.method.only_group
         share = self.assumed.share(group) if only is None else float(group == only)
         return share * self.allocation.chance(self.shares, arm, group)
+
+    def participants(self) -> list[tuple[float, Cell]]:
+        """Each arm and group's share of the participants, with its treatment and group."""
+        cells = np.ndindex(len(self.arm_shares), len(self.assumed.moments.shares))
+        return [(float(self.cell_share(arm, t)), (treatment_in(arm, t), t)) for arm, t in cells]
 
     def analysed_share(self, arm: int, group: int) -> Numbers:
         """The same for a cell as the estimator has it."""
@@ -199,14 +204,16 @@ class Scenario:
         std_error, df, _ = self.precision(n)
         signal = (self.benefit - self.test.null) / std_error
         score = generated.power_score(signal=signal, critical=self.critical(df), df=df)
-        return score - special.ndtri(self.test.tail)
+        return score - float(special.ndtri(self.test.tail))
 
     def power(self, n: Numbers) -> Numbers:
         if self.test.looks:
             return self.test.looks.power_at(self.drift(n))
         std_error, df, _ = self.precision(n)
         critical, signal = self.critical(df), self.test.distance(self.benefit) / std_error
-        power = special.ndtr(generated.power_score(signal=signal, critical=critical, df=df))
+        power: Numbers = special.ndtr(
+            generated.power_score(signal=signal, critical=critical, df=df)
+        )
         if self.test.both_tails:
             power += special.ndtr(generated.power_score(signal=-signal, critical=critical, df=df))
         return power

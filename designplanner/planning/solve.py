@@ -8,13 +8,13 @@ import numpy as np
 from scipy import special
 
 from designplanner.core.limits import MAX_N
-from designplanner.core.record import Numbers
+from designplanner.core.record import Mask, Numbers
 from designplanner.planning.scenario import Scenario
 from designplanner.symbolic import generated
 
 
 def smallest(
-    enough: Callable[[Numbers], Numbers], guess: Numbers, least: Numbers, most: float = MAX_N
+    enough: Callable[[Numbers], bool | Mask], guess: Numbers, least: Numbers, most: float = MAX_N
 ) -> Numbers:
     """The smallest whole number that is enough, or infinity. Quick when the guess is close."""
     probe = np.minimum(np.maximum(guess, least), most)
@@ -45,7 +45,7 @@ def required_n(scenario: Scenario, power: Numbers, half_width: Numbers | None = 
             needed = needed * scenario.test.looks.inflation**0.5
         return needed * std_error / np.maximum(scenario.test.distance(scenario.benefit), 0)
 
-    def enough(n: Numbers) -> Numbers:
+    def enough(n: Numbers) -> bool | Mask:
         if half_width is not None:
             return scenario.half_width(n) <= half_width
         return scenario.power(n) >= power
@@ -72,7 +72,7 @@ def detectable_effect(scenario: Scenario, n: Numbers, power: Numbers) -> Numbers
     def power_at(distance: Numbers) -> Numbers:
         return scenario.with_benefit(test.null + side * distance).power(n)
 
-    def too_far(distance: Numbers) -> Numbers:
+    def too_far(distance: Numbers) -> bool | Mask:
         reached = power_at(distance)
         # Past the assumed effect, impossible rates mean that the search has overshot.
         return (reached >= power) | (np.isnan(reached) & (distance > assumed))

@@ -13,6 +13,7 @@ from designplanner.core.moment_table import MomentTable
 from designplanner.core.plan import Goal, PilotUncertainty
 from designplanner.core.record import Array
 from designplanner.outcomes.assumptions import Assumptions
+from designplanner.outcomes.base import SeenCell
 from designplanner.planning.pilot import Pilot
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.solve import required_n, whole_or_none
@@ -35,10 +36,9 @@ def plausible_moments(pilot: Pilot, rng: Generator, *, share_known: bool) -> Ass
             # Baseline data estimate no effect, so the treated stay like the controls.
             cells[s, t] = cells[CONTROL, t]
             continue
-        moments = assumed.moments.mean[s, t], assumed.moments.variance[s, t]
-        cells[s, t] = assumed.outcome.plausible(
-            rng, DRAWS, pilot.seen(s, t), moments, pilot.kurtosis(s, t), (s, t)
-        )
+        mean, variance = assumed.moments.mean[s, t], assumed.moments.variance[s, t]
+        seen = SeenCell((s, t), pilot.seen(s, t), mean, variance, pilot.kurtosis(s, t))
+        cells[s, t] = assumed.outcome.plausible(rng, DRAWS, seen)
     return replace(assumed, moments=MomentTable.of(shares, cells))
 
 
@@ -64,7 +64,7 @@ def plausible_n(
         # Detecting the opposite of the effect planned for is no success.
         needed = np.where(truth.benefit * scenario.benefit > 0, needed, np.inf)
     # Rates at which the target effect is impossible are ruled out by assuming that effect.
-    return np.sort(needed[truth.assumed.feasible])
+    return np.sort(np.asarray(needed)[truth.assumed.feasible])
 
 
 def _shortfall(scenario: Scenario, pilot: Pilot, n: int) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from designplanner.core.arms import Cell
 from designplanner.core.columns import Columns
 from designplanner.core.formulas import ARM_SIZES, Symbols, moment_symbols
 from designplanner.core.indexing import Codes, Index, count_of
@@ -158,7 +159,7 @@ class Randomization(Choice):
         """Why these arms cannot be filled, if they cannot."""
         return None
 
-    def too_few(self, assumed: Assumptions, units: dict[tuple[int, int], float]) -> list[Remark]:
+    def too_few(self, assumed: Assumptions, units: dict[Cell, float]) -> list[Remark]:
         """Warnings, given the number of units in the arm of each needed cell."""
         return []
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.core.arms import ENOUGH_DRAWS, treatment_in
+from designplanner.core.arms import ENOUGH_DRAWS, Cell, treatment_in
 from designplanner.core.indexing import Index
 from designplanner.core.placement import Placement
 from designplanner.core.plan import Clustering, DesignPlan, Stratification
@@ -16,6 +16,7 @@ from designplanner.core.record import Array, Numbers
 from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, listed
 from designplanner.designs.allocations import Shares
+from designplanner.designs.allocations.base import by_arm_in_words
 from designplanner.designs.base import Design
 from designplanner.designs.combinations import Feature
 from designplanner.designs.method import Method
@@ -85,7 +86,8 @@ class Clusters(Grouped):
         lean = Lean.of(clusters, method.estimand.groups, p)
         levels, weights = method.estimand.groups.levels, method.estimator.table(p)
         sd = np.sqrt(formula.moments.variance)
-        shared, parts, noise = 0.0, 0.0, 0.0
+        shared: Numbers = 0.0
+        parts, noise = 0.0, 0.0
         for arm in method.estimator.arms:
             size, (w0, w1) = formula.size(arm), weights[arm]
             sd0, sd1 = (sd[treatment_in(arm, t), t] for t in (0, 1))
@@ -115,10 +117,10 @@ class Clusters(Grouped):
 
     def _spread(self, formula: SimpleFormula, w0: Numbers, w1: Numbers) -> Numbers:
         """The squared coefficient of variation of the clusters' weights in one arm."""
-        (q, p), clusters = formula.moments.shares, self.clusters
+        q, p = formula.moments.shares
         mean, square = q * w0**2 + p * w1**2, q * w0**4 + p * w1**4
-        by_rule = (square / mean**2 - 1) * (1 + (clusters.effective_size - 1) * clusters.rule_icc)
-        return clusters.cv**2 + by_rule / self.size
+        by_rule: Numbers = (square / mean**2 - 1) * self.share_inflation
+        return self.clusters.cv**2 + by_rule / self.size
 
     def _df(self, formula: SimpleFormula, people: Numbers, w0: Numbers, w1: Numbers) -> Numbers:
         """Bell and McCaffrey's for one arm, at the expected spread of the clusters' weights."""
@@ -139,11 +141,11 @@ class Clusters(Grouped):
             return None
         return strata.cannot_hold(self.within, arm_shares, "clusters")
 
-    def too_few(self, assumed: Assumptions, units: dict[tuple[int, int], float]) -> list[Remark]:
+    def too_few(self, assumed: Assumptions, units: dict[Cell, float]) -> list[Remark]:
         clusters, short = self.clusters, []
         alike = clusters.rule_icc + (1 - clusters.rule_icc) / clusters.effective_size
         for (arm, t), count in units.items():
-            share = assumed.share(t)
+            share = float(assumed.share(t))
             spread = (1 + clusters.cv**2 * (1 - 1 / count)) * (1 + alike * (1 - share) / share)
             # A margin of one, since the trial may well draw fewer than it expects.
             if count / spread < ENOUGH_DRAWS + 1:
@@ -184,15 +186,9 @@ class Clusters(Grouped):
         in_place = all(abs(units.get(arm, 0) - count) <= slack for arm, count in planned.items())
         if in_place and sum(units.values()) == sum(planned.values()):
             return []
-        found, promised = (
-            ", ".join(f"{count:,} {arm.replace('_', ' ')}" for arm, count in each.items())
-            for each in (units, planned)
-        )
-        return [
-            Remark.of(
-                "clusters-differ", f"The clusters are {found}, where the plan has {promised}."
-            )
-        ]
+        found, promised = map(by_arm_in_words, (units, planned))
+        text = f"The clusters are {found}, where the plan has {promised}."
+        return [Remark.of("clusters-differ", text)]
 
     def randomized(self, design: Design) -> str:
         how = (
@@ -273,5 +269,4 @@ def _cluster_sizes(rng: Generator, clusters: Clustering, shape: tuple[int, int])
     """One person, and a gamma number of others. Rounding at random keeps the mean."""
     others, sd = clusters.size - 1, clusters.cv * clusters.size
     drawn = rng.gamma((others / sd) ** 2, sd**2 / others, shape) if sd and others else others
-    sizes: Array = 1 + np.floor(drawn + rng.random(shape))
-    return sizes
+    return 1 + np.floor(drawn + rng.random(shape))

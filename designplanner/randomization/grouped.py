@@ -10,7 +10,7 @@ from designplanner.core.indexing import Codes
 from designplanner.core.lots import Lots
 from designplanner.core.placement import Placement
 from designplanner.core.plan import Stratification
-from designplanner.core.record import Numbers
+from designplanner.core.record import Array, Numbers
 from designplanner.core.words import listed
 from designplanner.designs.allocations.base import Allocation, Roster, require_enough
 from designplanner.designs.combinations import Feature
@@ -40,8 +40,7 @@ class Grouped(Randomization):
         require_enough(min(roster.sizes.values()), people, "an arm")
         unit = self.units_of(placement, people)
         stratum = np.zeros(people, int) if placement.stratum is None else placement.stratum
-        arm: Codes = unit.each(arms_within(rng, stratum[unit.example], roster.by_arm))
-        return arm
+        return unit.each(arms_within(rng, stratum[unit.example], roster.by_arm))
 
     def _stratum_sizes(self, totals: Sequence[int]) -> Codes:
         """In units, for a simulated trial with so many in each arm."""
@@ -61,8 +60,8 @@ class Grouped(Randomization):
         )
 
 
-def sizes_in_trial(strata: Stratification, units: Numbers) -> Numbers:
+def sizes_in_trial(strata: Stratification, units: Numbers) -> Array:
     """On the last axis. A trial that is smaller than the data keeps their strata, each smaller."""
     sizes = np.array(strata.sizes, dtype=float)
-    scaled = np.multiply.outer(units, sizes / (sizes.sum() or 1))
+    scaled: Array = np.multiply.outer(units, sizes / (sizes.sum() or 1))
     return np.clip(scaled, np.minimum(sizes, _SMALLEST_SCALED), sizes)

@@ -109,11 +109,11 @@ class Strata(Grouped):
         moments, sizes = formula.moments, np.array(self.strata.sizes)
         if not (formula.method.estimand.total_weight and len(sizes)):
             return 0.0
-        level = self.strata.icc * sum(
+        level: Numbers = self.strata.icc * sum(
             p * moments.variance[t, t] for t, p in enumerate(moments.shares)
         )
         small = sizes < FEWEST * len(formula.method.arms)
-        return level * np.average(sizes * small, weights=sizes) / formula.n
+        return level * float(np.average(sizes * small, weights=sizes)) / formula.n
 
     def cannot_hold(self, arm_shares: Shares) -> str | None:
         return cannot_hold(self.strata, arm_shares, "participants")
@@ -174,7 +174,7 @@ def _due(size: int, share: Numbers, arms: int) -> Numbers:
 
 
 def cannot_hold(strata: Stratification, arm_shares: Shares, what: str) -> str | None:
-    shares = [share for share in arm_shares if share]
+    shares = [float(share) for share in arm_shares if share]
     if not strata.sizes or len(shares) == 1:
         return None
     dealt = [sum(_due(size, share, len(shares)) for size in strata.sizes) for share in shares]

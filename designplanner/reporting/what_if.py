@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 
+import numpy as np
+
 from designplanner.core.arms import FEWEST, TREATED
 from designplanner.core.formulas import moment_symbols
 from designplanner.core.limits import MAX_N
@@ -58,7 +60,7 @@ def panel(plan: PlanRecord) -> WhatIf:
     }
     # The estimand is a sum of the two groups' effects, with these weights.
     shares = assumed.moments.shares
-    weights = (main.sign * shares * main.method.estimand.table(shares)[TREATED]).tolist()
+    weights = (main.sign * shares * np.array(main.method.estimand.table(shares)[TREATED])).tolist()
     caveats = []
     if goal.calibrate or goal.assurance or goal.attrition:
         caveats.append("It leaves out calibration, assurance and attrition.")

@@ -4,6 +4,7 @@ A group's outcomes are a mixture of its two cells. The plan's effect, and its ra
 variances, unmix them. So nothing here estimates an effect.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +20,7 @@ _MOST_EXPLAINED = 0.5  # of a group's variance, by an effect that is only assume
 
 
 def updated(
-    scenario: Scenario, blinded: Trial, shares: list[float], *, by_group: bool, relative: bool
+    scenario: Scenario, blinded: Trial, shares: Sequence[Numbers], *, by_group: bool, relative: bool
 ) -> Scenario:
     """Everybody in `blinded` stands in the control arm. `shares` are the groups'.
 
@@ -47,7 +48,7 @@ def updated(
     return replace(scenario, assumed=assumed)
 
 
-def _level_ratio(assumed: Assumptions, blinded: Trial, treated: list[Numbers], t: int) -> float:
+def _level_ratio(assumed: Assumptions, blinded: Trial, treated: list[float], t: int) -> float:
     """A group's mean over both arms, as a multiple of the plan's."""
     planned = assumed.mean(0, t) + assumed.origin + treated[t] * assumed.effect(t)
     cell = blinded.cell(CONTROL, t)
@@ -55,7 +56,7 @@ def _level_ratio(assumed: Assumptions, blinded: Trial, treated: list[Numbers], t
 
 
 def _unmixed(
-    assumed: Assumptions, blinded: Trial, treated: list[Numbers], scales: list[float]
+    assumed: Assumptions, blinded: Trial, treated: list[float], scales: list[float]
 ) -> Assumptions:
     """`scales` multiply the groups' effects."""
     cells = {}

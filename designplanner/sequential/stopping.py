@@ -60,15 +60,20 @@ class Stage:
         return (*past, *bounds[len(past) :])[: len(bounds)]
 
     @property
+    def _df(self) -> float:
+        assert self.plain.df is not None  # looks rule out the randomization test
+        return self.plain.df
+
+    @property
     def _z(self) -> float:
         return (self.plain.estimate - self.test.null) / self.plain.std_error
 
     def interim(self) -> Interim:
         plain, z = self.plain, self._z
-        efficacy = float(moved_to_t(self._efficacy[-1], plain.df))
+        efficacy = float(moved_to_t(self._efficacy[-1], self._df))
         futility = None
         if self.looks.with_futility and not self.is_last and math.isfinite(self._futility[-1]):
-            futility = float(moved_to_t(self._futility[-1], plain.df))
+            futility = float(moved_to_t(self._futility[-1], self._df))
         harm, futile = (
             self.looks.both_tails and z <= -efficacy,
             futility is not None and z < futility,
@@ -108,7 +113,7 @@ class Stage:
         later = [t for t in self.looks.fractions[done:-1] if t > now + _TOO_SOON] + [1.0]
         spent = [max(self.looks.spent(t), self._spent[-1]) for t in later]
         upper = efficacy_bounds(self._times + later, self._spent + spent)[done:]
-        score = normal_score(self._z, self.plain.df) * math.sqrt(now)
+        score = normal_score(self._z, self._df) * math.sqrt(now)
         start = Paths(self._drift(benefit), now, Paths(0).score + score)
         return min(float(crossings(start, later, self.looks.harm(upper), upper)[1].sum()), 1.0)
 
@@ -117,7 +122,7 @@ class Stage:
         for k, look in enumerate(self.earlier):
             if with_futility and not look.futile:
                 lower[k] = max(lower[k], self._futility[k])
-        excess = normal_score((self.plain.estimate - benefit) / self.plain.std_error, self.plain.df)
+        excess = normal_score((self.plain.estimate - benefit) / self.plain.std_error, self._df)
         z = drift * math.sqrt(self._times[-1]) + excess
         return float(more_extreme(drift, self._times, lower, self._efficacy, z))
 

@@ -27,7 +27,7 @@ def efficacy_bounds(times: Sequence[float], spent: Sequence[float]) -> tuple[flo
         if k:
             paths = paths.between(times[k - 1], -math.inf, bounds[-1], time)
         spend = spent[k] - (spent[k - 1] if k else 0.0)
-        alone, together = -float(probit(spend)), -float(probit(spent[k]))
+        alone, together = -probit(spend), -probit(spent[k])
         bounds.append(solve(partial(paths.above, time), spend, alone, together))
     return tuple(bounds)
 
@@ -70,7 +70,7 @@ class Boundaries:
             power += paths.above(time, efficacy[k])
             bound, spent = -math.inf, spent_by(self.spending, 1 - self.power, time)
             if self.with_futility and time < 1 and k >= len(self.past):
-                lowest = min(drift * math.sqrt(time) + float(probit(spent - before)), efficacy[k])
+                lowest = min(drift * math.sqrt(time) + probit(spent - before), efficacy[k])
                 bound = solve(partial(paths.below, time), spent - before, lowest, efficacy[k])
                 before = spent
             bounds.append(bound)
@@ -114,11 +114,12 @@ class Boundaries:
     def _power_curve(self) -> tuple[Array, Array]:
         drifts = np.union1d(np.linspace(-3, 10, 27), [self.drift])
         by_drift = (crossings(Paths(x), self.fractions, self.lower, self.efficacy) for x in drifts)
-        return drifts, probit(np.array([above.sum() for _, above in by_drift]))
+        return drifts, np.array([probit(above.sum()) for _, above in by_drift])
 
     def power_at(self, drift: Numbers) -> Numbers:
         """The chance of stopping for benefit. On the probit scale it is nearly straight."""
-        return special.ndtr(np.interp(drift, *self._power_curve))
+        power: Numbers = special.ndtr(np.interp(drift, *self._power_curve))
+        return power
 
 
 # Every scenario of a plan shares one, and so what it has worked out.

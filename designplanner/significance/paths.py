@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from designplanner.core.record import Array, Numbers
+from designplanner.core.record import Array, Like, Numbers
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 # In standard deviations: how far the grid reaches, and the width of a panel of nodes.
@@ -30,15 +30,15 @@ class Paths(NamedTuple):
     def _distance(self, time: float, z: Numbers) -> Array:
         step = time - self.time
         needed = np.subtract.outer(z * math.sqrt(time) - self.drift * step, self.score)
-        distance: Array = needed / math.sqrt(step)
-        return distance
+        return needed / math.sqrt(step)
 
-    def above(self, time: float, z: Numbers) -> Numbers:
+    def above(self, time: float, z: Like) -> Like:
         """The chance of reaching the next look, and being above z there."""
-        return special.ndtr(-self._distance(time, z)) @ self.mass
+        chance: Like = special.ndtr(-self._distance(time, z)) @ self.mass
+        return chance
 
-    def below(self, time: float, z: Numbers) -> Numbers:
-        return special.ndtr(self._distance(time, z)) @ self.mass
+    def below(self, time: float, z: float) -> float:
+        return float(special.ndtr(self._distance(time, z)) @ self.mass)
 
     def between(self, time: float, low: float, high: float, next_time: float) -> "Paths":
         """Those that go on from the next look, on a grid that is fine enough for both steps."""
@@ -73,8 +73,8 @@ def crossings(
     return below, above
 
 
-def probit(chance: Numbers) -> Numbers:
-    return special.ndtri(np.minimum(np.maximum(chance, 1e-300), 1 - 1e-16))
+def probit(chance: float) -> float:
+    return float(special.ndtri(min(max(chance, 1e-300), 1 - 1e-16)))
 
 
 def solve(chance: Callable[[float], float], target: float, start: float, end: float) -> float:
@@ -83,13 +83,13 @@ def solve(chance: Callable[[float], float], target: float, start: float, end: fl
     This is the Illinois method on the probit scale, where these chances are nearly straight.
     Importing SciPy's solvers would take longer than all of the arithmetic.
     """
-    goal = float(probit(target))
-    at_start, at_end = (float(probit(chance(x))) - goal for x in (start, end))
+    goal = probit(target)
+    at_start, at_end = (probit(chance(x)) - goal for x in (start, end))
     if at_start >= 0 or at_end <= 0:
         return start if at_start >= 0 else end
     for _ in range(100):
         middle = end - at_end * (end - start) / (at_end - at_start)
-        at_middle = float(probit(chance(middle))) - goal
+        at_middle = probit(chance(middle)) - goal
         if abs(at_middle) < 1e-8:
             break
         start, at_start = (end, at_end) if at_middle * at_end < 0 else (start, at_start / 2)

@@ -12,7 +12,7 @@ from designplanner.core import checks
 from designplanner.core.defaults import ALPHA, ALTERNATIVES, TESTS
 from designplanner.core.errors import InputError
 from designplanner.core.plan import Goal
-from designplanner.core.record import Numbers
+from designplanner.core.record import Like, Numbers
 from designplanner.core.remarks import Remark
 from designplanner.core.results import Estimate
 from designplanner.significance.boundaries import Boundaries, boundaries
@@ -28,7 +28,7 @@ _LEAST_TAIL = 1e-50  # beyond this the t quantile is unreliable
 class Significance:
     """A t test of a benefit against 0, or against -margin. Planning and analysis share it."""
 
-    alpha: Numbers = ALPHA
+    alpha: float = ALPHA  # the power function alone also takes an array
     alternative: str = "two-sided"
     margin: float | None = None
     # Whether the randomization test takes the t distribution's place.
@@ -86,7 +86,7 @@ class Significance:
         return -self.margin if self.margin else 0.0
 
     @property
-    def tail(self) -> Numbers:
+    def tail(self) -> float:
         return self.alpha / 2 if self.alternative == "two-sided" else self.alpha
 
     @property
@@ -97,7 +97,8 @@ class Significance:
     def distance(self, benefit: Numbers) -> Numbers:
         """How far a benefit lies from the null, towards rejection."""
         if self.both_tails:
-            return abs(benefit)
+            size: Numbers = np.abs(benefit)
+            return size
         return -benefit if self.alternative == "less" else benefit - self.null
 
     def summarise(self, benefit: float, variance: float, df: float, shift: float) -> Estimate:
@@ -120,28 +121,30 @@ class Significance:
         )
 
 
-def t_tail(t: Numbers, df: Numbers) -> Numbers:
+def t_tail(t: Like, df: Numbers) -> Like:
     """The chance of a value above t."""
     with _T_DISTRIBUTION:
-        return special.stdtr(df, -t)
+        chance: Like = special.stdtr(df, -t)
+    return chance
 
 
-def f_tail(f: float, numerator_df: float, denominator_df: float) -> Numbers:
+def f_tail(f: float, numerator_df: float, denominator_df: float) -> float:
     with _T_DISTRIBUTION:
-        return special.fdtrc(numerator_df, denominator_df, f)
+        return float(special.fdtrc(numerator_df, denominator_df, f))
 
 
-def exact_critical_value(tail: float, df: Numbers) -> Numbers:
+def exact_critical_value(tail: float, df: Like) -> Like:
     with _T_DISTRIBUTION:
-        return -special.stdtrit(df, tail)
+        value: Like = -special.stdtrit(df, tail)
+    return value
 
 
 def critical_value(tail: float, df: Numbers) -> Numbers:
     """The t quantile. A batch takes the series, which is far faster, wherever it is accurate."""
-    if np.ndim(df) == 0:
+    if not isinstance(df, np.ndarray) or df.ndim == 0:
         return exact_critical_value(tail, df)
     z = -special.ndtri(tail)
-    value = t_quantile(z=z, df=df)
+    value = np.asarray(t_quantile(z=z, df=df))
     few = df < 2.5 * z**2
     value[few] = exact_critical_value(tail, df[few])
     return value
@@ -151,9 +154,10 @@ def moved_to_t(z: float, df: Numbers) -> Numbers:
     """The t value with the same tail. An infinite one stays so."""
     if not np.isfinite(z):
         return z
-    return np.sign(z) * critical_value(max(float(special.ndtr(-abs(z))), _LEAST_TAIL), df)
+    return float(np.sign(z)) * critical_value(max(float(special.ndtr(-abs(z))), _LEAST_TAIL), df)
 
 
-def normal_score(t: Numbers, df: Numbers) -> Numbers:
+def normal_score(t: Like, df: Numbers) -> Like:
     """The z value with the same tail."""
-    return -np.sign(t) * special.ndtri(np.maximum(t_tail(abs(t), df), 1e-300))
+    z: Like = -np.sign(t) * special.ndtri(np.maximum(t_tail(np.abs(t), df), 1e-300))
+    return z

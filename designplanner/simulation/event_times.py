@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.core.arms import CELLS
+from designplanner.core.arms import CELLS, Cell
 from designplanner.core.record import Array
 from designplanner.core.survival import Curve
 from designplanner.outcomes import hazards, kaplan_meier
@@ -32,10 +32,8 @@ class EventTimes(Population):
     def _cell(self, rng: Generator, s: int, t: int, count: Array) -> tuple[Array, Array]:
         outcome = self.assumed.outcome
         assert isinstance(outcome, Survival)
-        curve, shape = (
-            outcome.curve(self.assumed.mean(s, t), (s, t)),
-            (len(count), int(count.max())),
-        )
+        curve = outcome.curve(float(self.assumed.mean(s, t)), (s, t))
+        shape = len(count), int(count.max())
         if not shape[1]:
             return count, count
         times = hazards.draw(rng, curve, outcome.follow_up, shape)
@@ -43,11 +41,11 @@ class EventTimes(Population):
         return mean, variance * count**2
 
 
-def pseudo_observations(assumed: Assumptions) -> dict[tuple[int, int], Pool]:
+def pseudo_observations(assumed: Assumptions) -> dict[Cell, Pool]:
     """Their shape in each cell, or nothing for another kind of outcome."""
     if not isinstance(outcome := assumed.outcome, Survival):
         return {}
-    return {cell: outcome.pool(assumed.mean(*cell), cell) for cell in CELLS}
+    return {cell: outcome.pool(assumed.moments.mean[cell], cell) for cell in assumed.moments.cells}
 
 
 def reshaped(outcome: Survival, shape: float | None, delay: float | None) -> Survival:
@@ -75,8 +73,6 @@ def reshaped(outcome: Survival, shape: float | None, delay: float | None) -> Sur
     return _with_hazards(outcome, times, by_cell)
 
 
-def _with_hazards(
-    outcome: Survival, times: Array, by_cell: dict[tuple[int, int], Array]
-) -> Survival:
+def _with_hazards(outcome: Survival, times: Array, by_cell: dict[Cell, Array]) -> Survival:
     curves = (Curve(times=times.tolist(), hazards=by_cell[cell].tolist()) for cell in CELLS)
     return replace(outcome, curves=tuple(curves))

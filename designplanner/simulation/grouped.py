@@ -55,8 +55,7 @@ class GroupedPopulation(Population):
         """
         between_strata = self.stratification.gap_between * (t - self.assumed.share(1))
         sd = np.sqrt(self.assumed.variance(s, t))
-        lean: Array = sd * self._clusters_lean.lean(shares[..., 1], t) - between_strata
-        return lean
+        return sd * self._clusters_lean.lean(shares[..., 1], t) - between_strata
 
     def work(self, protocol: Protocol) -> int:
         """The parts in one trial."""
@@ -78,16 +77,16 @@ class GroupedPopulation(Population):
     def one_trial(self, rng: Generator, protocol: Protocol) -> tuple[Estimates, Redraws]:
         trials = self._batch(rng, protocol, 1)
         slots, count = trials.slots, trials.people
-        site_means, noise = self._site_means(rng, trials.shares.shape[:2])
+        site_means = self._site_means(rng, trials.shares.shape[:2])
         part = np.repeat(np.arange(count.size), count.ravel().astype(np.intp))
         slot, group = np.divmod(part, count.shape[-1])
         arm, outcome = slots.arm[slot], np.zeros(len(part))
         for a, (g, t) in product(np.unique(arm), _drawn_like(count)):
             own, s = (arm == a) & (group == g), treatment_in(a, t)
             if own.any():
-                centre = site_means[s][t][0, slots.site[slot[own]]]
+                centre = site_means[s, t, 0][slots.site[slot[own]]]
                 outcome[own] = self.assumed.outcome.draw(
-                    rng, np.ones(len(centre)), centre, noise[s][t], self.pools.get((s, t))
+                    rng, np.ones(len(centre)), centre, self._noise[s, t], self.pools.get((s, t))
                 )[0]
                 outcome[own] += self._lean(s, t, trials.shares)[0, slots.site[slot[own]]]
         cells = Cells.of(outcome, part, count.shape).measured_from(0.0)
@@ -109,14 +108,13 @@ class GroupedPopulation(Population):
                 now = people * (joins_at <= max(fraction, joins_at[0]) + 1e-9)
             joining = whole.slots._replace(people=now - before)
             count = _by_group(rng, joining, whole.shares)
-            new = self._cells(rng, joining, count, whole.shares, *by_site)
+            new = self._cells(rng, joining, count, whole.shares, by_site)
             cells, before = new if cells is None else cells.merged(new), now
             used = slice(np.count_nonzero(now[0]))
             slots = Sites(site[used], joining.arm[used], joining.placement.take(used), now[:, used])
             sites = slice(slots.site[-1] + 1)
             so_far = _Batch.of(protocol, slots, whole.shares[:, sites], cells.count[:, used])
-            means = [[each[:, sites] for each in arm] for arm in by_site[0]]
-            found.append(self._analysed(so_far, cells[:, used], means))
+            found.append(self._analysed(so_far, cells[:, used], by_site[..., sites]))
         return found
 
     def _batch(self, rng: Generator, protocol: Protocol, replicates: int) -> _Batch:
@@ -161,18 +159,12 @@ class GroupedPopulation(Population):
         return np.where(total > 0, drawn / np.maximum(total, 1e-320), one_group)
 
     def _drawn(self, rng: Generator, trials: _Batch) -> Estimates:
-        site_means, noise = self._site_means(rng, trials.shares.shape[:2])
-        cells = self._cells(rng, trials.slots, trials.people, trials.shares, site_means, noise)
+        site_means = self._site_means(rng, trials.shares.shape[:2])
+        cells = self._cells(rng, trials.slots, trials.people, trials.shares, site_means)
         return self._analysed(trials, cells, site_means)
 
     def _cells(
-        self,
-        rng: Generator,
-        slots: Sites,
-        count: Array,
-        shares: Array,
-        site_means: list[list[Array]],
-        noise: list[list[float]],
+        self, rng: Generator, slots: Sites, count: Array, shares: Array, site_means: Array
     ) -> Cells:
         assumed = self.assumed
         mean, squares = np.zeros((2, *count.shape))
@@ -180,15 +172,15 @@ class GroupedPopulation(Population):
             own = slots.arm == arm
             for g, t in _drawn_like(count):
                 s, size = treatment_in(arm, t), count[:, own, g]
-                centre = site_means[s][t][:, slots.site[own]].ravel()
+                centre = site_means[s, t][:, slots.site[own]].ravel()
                 drawn = assumed.outcome.draw(
-                    rng, size.ravel(), centre, noise[s][t], self.pools.get((s, t))
+                    rng, size.ravel(), centre, self._noise[s, t], self.pools.get((s, t))
                 )
                 mean[:, own, g], squares[:, own, g] = (x.reshape(size.shape) for x in drawn)
                 mean[:, own, g] += self._lean(s, t, shares)[:, slots.site[own]]
         return Cells(count, mean, squares, assumed.origin)
 
-    def _analysed(self, trials: _Batch, cells: Cells, site_means: list[list[Array]]) -> Estimates:
+    def _analysed(self, trials: _Batch, cells: Cells, site_means: Array) -> Estimates:
         assumed, method, slots, count = self.assumed, trials.method, trials.slots, trials.people
         cells = cells.reshaped((len(count), -1))
         f = np.tile(assumed.groups.levels, len(slots.arm))
@@ -204,24 +196,29 @@ class GroupedPopulation(Population):
             filled &= enough | (count[..., t].sum(-1) == 0)
         return result._replace(value=value, usable=result.usable & filled)
 
-    def _site_means(
-        self, rng: Generator, shape: tuple[int, ...]
-    ) -> tuple[list[list[Array]], list[list[float]]]:
-        """By [treatment][group]: each site's mean, and the variance that is left within it."""
-        assumed, sites, levels = self.assumed, self._sites, self.assumed.groups.levels
+    def _site_means(self, rng: Generator, shape: tuple[int, ...]) -> Array:
+        """By (treatment, group, trial, site)."""
         level, gap = rng.standard_normal((2, *shape))
-        mean_f = assumed.share(0) * levels[0] + assumed.share(1) * levels[1]
-        means: list[list[Array]] = [[], []]
-        noise: list[list[float]] = [[], []]
-        for s in (0, 1):
-            for t in (0, 1):
-                between, within = self._variances(s, t)
-                of_level, of_gap = between**0.5, (levels[t] - mean_f) * sites.gap_sd
-                sd = np.hypot(of_level, of_gap)
-                standard = (of_level * level + of_gap * gap) / (sd or 1.0)
-                means[s].append(assumed.outcome.site_means(assumed.mean(s, t), sd, standard))
-                noise[s].append(max(within - of_gap**2, 0.0))
-        return means, noise
+
+        def in_cell(s: int, t: int) -> Array:
+            of_level, of_gap = self._variances(s, t)[0] ** 0.5, self._gap_sd(t)
+            sd = np.hypot(of_level, of_gap)
+            standard = (of_level * level + of_gap * gap) / (sd or 1.0)
+            return self.assumed.outcome.site_means(float(self.assumed.mean(s, t)), sd, standard)
+
+        return self.assumed.moments.by_cell(in_cell)
+
+    @cached_property
+    def _noise(self) -> Array:
+        """By cell: the variance that is left within a site."""
+        return self.assumed.moments.by_cell(
+            lambda s, t: max(self._variances(s, t)[1] - self._gap_sd(t) ** 2, 0.0)
+        )
+
+    def _gap_sd(self, t: int) -> float:
+        """A group's part of the gap between the groups, with its sign."""
+        levels, (q, p) = self.assumed.groups.levels, self.assumed.moments.shares
+        return float(levels[t] - (q * levels[0] + p * levels[1])) * self._sites.gap_sd
 
     def _variances(self, s: int, t: int) -> tuple[float, float]:
         """A cell's, between the sites and within them."""
@@ -239,17 +236,15 @@ class GroupedPopulation(Population):
 
     def _from_cut_off(self, method: Method, share: Numbers) -> Numbers:
         """People are drawn by the population's cut-off. A budget moves it until `share` is met."""
-        estimand, moments = method.estimand, self.assumed.moments
-        if not (method.budget and estimand.depends_on_rule):
+        if not (method.budget and method.estimand.depends_on_rule):
             return 0.0
-        slope = self.assumed.cutoff_effect
+        slope, moments = self.assumed.cutoff_effect, self.assumed.moments
         if method.estimator.known_share is None:
-            # The weights move with the sample's share targeted.
-            per_share = np.subtract(estimand.table([0, 1]), estimand.table([1, 0]))
-            slope += estimand.value(moments.shares, moments.mean, per_share)
+            at_0, at_1 = (_value(method, moments.shares, moments.mean, e) for e in (0, 1))
+            slope += at_1 - at_0
         return -slope * (share - method.budget)
 
-    def _of_these_strata(self, trials: _Batch, site_means: list[list[Array]]) -> Array:
+    def _of_these_strata(self, trials: _Batch, site_means: Array) -> Array:
         """How far the estimand in each trial's own strata lies from the population's.
 
         The analysis speaks of those strata, so that is no part of its error.
@@ -258,14 +253,10 @@ class GroupedPopulation(Population):
         size = Index(slots.site).sum(slots.people[0])
         arms = Index(slots.site).sum(1.0)
         weight = size / size.sum()
-        mass = [trials.shares[..., t] * weight for t in (0, 1)]
-        shares = [each.sum(-1) for each in mass]
-        means = [
-            [(mass[t] * site_means[s][t]).sum(-1) / np.maximum(shares[t], 1e-300) for t in (0, 1)]
-            for s in (0, 1)
-        ]
-        e = method.estimator.known_share or shares[1]
-        value = method.estimand.value(shares, means, method.estimand.table([1 - e, e]))
+        mass = np.stack([trials.shares[..., t] * weight for t in (0, 1)])
+        shares = mass.sum(-1)
+        means = (mass * site_means).sum(-1) / np.maximum(shares, 1e-300)
+        value = _value(method, shares, means, method.estimator.known_share or shares[1])
         value = value + self._from_cut_off(method, shares[1])
         fixed = weight[size >= FEWEST * arms].sum()
         gap: Array = fixed * (value - self.value(method))
@@ -291,6 +282,12 @@ class _Batch(NamedTuple):
             count[0].ravel(),
         )
         return cls(protocol.method, slots, layout, shares, count)
+
+
+def _value(method: Method, shares: Array, means: Array, e: Numbers) -> Numbers:
+    """The estimand, with these shares and means by (treatment, group), and e in its weights."""
+    in_rule_arm = [means[t, t] for t in range(len(shares))]
+    return method.estimand.value(shares, [*means, in_rule_arm], method.estimator.table(e))
 
 
 def _drawn_like(count: Array) -> list[tuple[int, int]]:

@@ -12,7 +12,7 @@ from itertools import accumulate
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.core.arms import CELLS, CONTROL, treatment_in
+from designplanner.core.arms import CELLS, CONTROL, Cell, treatment_in
 from designplanner.core.cells import Cells
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array
@@ -33,7 +33,7 @@ class Population:
 
     name: str
     assumed: Assumptions
-    pools: dict[tuple[int, int], Pool] = field(default_factory=dict)
+    pools: dict[Cell, Pool] = field(default_factory=dict)
     noise_sd: float = 0.0
     # With adjustment: the outcome's slope on its residual, in the order of CELLS.
     slopes: tuple[float, ...] | None = None
@@ -41,8 +41,8 @@ class Population:
     def value(self, method: Method) -> float:
         """The estimand, in the outcome's own sign, and for the PAV relative to the origin."""
         source = self.assumed.defining(method.estimand)
-        value = method.mean(source.moments)
-        return float(method.estimand.from_origin(value, source.origin - self.assumed.origin))
+        value = float(method.mean(source.moments))
+        return method.estimand.from_origin(value, source.origin - self.assumed.origin)
 
     def batch_size(self, protocol: Protocol) -> int:
         """Large enough to be fast, and small enough to report progress."""
@@ -108,7 +108,7 @@ class Population:
         variance = variance + generated.cut_offs_term(**at_cut_offs(self.assumed, moments), n=n)
         value = rng.normal(result.value, np.sqrt(max(between, 0)))
         return result._replace(
-            value=value, variance=variance, usable=result.usable & (variance > 0)
+            value=value, variance=np.asarray(variance), usable=result.usable & (variance > 0)
         )
 
     def draw(self, rng: Generator, protocol: Protocol, replicates: int) -> Trial:
@@ -167,7 +167,7 @@ class Population:
     def _cell(self, rng: Generator, s: int, t: int, count: Array) -> tuple[Array, Array]:
         assumed, pool = self.assumed, self.pools.get((s, t))
         mean, squares = assumed.outcome.draw(
-            rng, count, assumed.mean(s, t), assumed.variance(s, t), pool
+            rng, count, assumed.mean(s, t), float(assumed.variance(s, t)), pool
         )
         if self.noise_sd:
             return sampling.plus_noise(rng, count, mean, squares, self.noise_sd)

@@ -11,6 +11,7 @@ from designplanner.core.estimands import DIFFERENCE
 from designplanner.core.formulas import Symbols, effect_symbols, moment_symbols
 from designplanner.core.moment_table import MomentTable
 from designplanner.core.record import Array, Numbers
+from designplanner.designs import ex_post
 from designplanner.designs.allocations import Shares
 from designplanner.designs.method import Method
 from designplanner.designs.recruitment import Recruitment
@@ -35,7 +36,7 @@ def shared_budget_variance(assumed: Assumptions, n: Numbers) -> Numbers:
     budget, second, cutoff_effects = assumed.shared_budget
     if cutoff_effects is not None:
         return generated.cut_offs_term(**at_cut_offs(assumed, assumed.moments), n=n)
-    first = second + DIFFERENCE.value(assumed.moments.shares, assumed.moments.mean) / budget
+    first = second + Method(ex_post.DESIGN, DIFFERENCE).mean(assumed.moments) / budget
     return generated.shared_budget_term(n=n, m=n * budget, d_f=first, d_g=second)
 
 

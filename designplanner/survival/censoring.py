@@ -133,8 +133,7 @@ class Censored:
         )
 
         def with_others(own: Array, other: Array) -> Array:
-            terms: Array = own * (np.bincount(sets, other)[sets] - other) / size
-            return terms
+            return own * (np.bincount(sets, other)[sets] - other) / size
 
         # There is no bias if all sets have one follow-up, or if all have one risk.
         ways = [with_others(censored, events), with_others(events, censored)]

@@ -13,7 +13,6 @@ import sympy
 
 from designplanner.core.formulas import Section
 from designplanner.symbolic import notation as s
-from designplanner.symbolic import presentation
 from designplanner.symbolic.engine import Expr, RandomSample, Total
 from designplanner.symbolic.fixed_arms import FixedArmsForm
 from designplanner.symbolic.printing import Line, readable
@@ -84,5 +83,4 @@ def section(form: FixedArmsForm) -> Section:
             1 + (s.effective_size - 1) * s.rule_icc,
         ),
     ]
-    title = f"The {form.estimand.label} in the {form.setting}, with clusters"
-    return presentation.section(title, lines, two_rules=form.estimand.groups.rules > 1)
+    return form.section(lines, ", with clusters")

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from designplanner.core.arms import treatment_in
+from designplanner.core.arms import Cell, treatment_in
 from designplanner.core.estimands import Estimand
 from designplanner.core.groups import ONE_RULE, Groups
 from designplanner.symbolic.engine import Expr, RandomSample, Total
@@ -34,8 +34,9 @@ class SymbolicEstimator:
         cls, estimand: Estimand, weights: tuple[Expr, Expr, Expr] | None = None
     ) -> SymbolicEstimator:
         """With no weights: the estimand's own, on the control and treated arms."""
+        control, treated = estimand.weights(f, e)
         return cls(
-            weights or (*estimand.weights(f, e), 0),
+            weights or (control, treated, 0),
             sympy.sympify(estimand.scale(n)),
             estimand.total_weight * shift,
             estimand.groups,
@@ -72,6 +73,11 @@ class SymbolicEstimator:
             return value
         # Moving the cut-off swaps marginal units in or out. This holds to leading order.
         return value - cutoff_effect * (share - p)
+
+
+def sample_of_cells(counts: dict[Cell, Expr]) -> RandomSample:
+    """Given its count, each cell is an independent sample."""
+    return RandomSample(counts, lambda total: cell_moment(total.arm[0], total.group, total.power))
 
 
 def cell_moment(arm: Any, group: int, power: int) -> Expr:

@@ -38,9 +38,11 @@ class Form(ABC):
         }
         return {name: sympy.sympify(value) for name, value in (fields | self._derived()).items()}
 
-    def section(self) -> Section:
-        title = f"The {self.estimand.label} in the {self.setting}"
-        return presentation.section(title, self._lines(), two_rules=self.estimand.groups.rules > 1)
+    def section(self, lines: list[Line] | None = None, suffix: str = "") -> Section:
+        """Its own derivation, or these lines on how strata or clusters change it."""
+        title = f"The {self.estimand.label} in the {self.setting}{suffix}"
+        two_rules = self.estimand.groups.rules > 1
+        return presentation.section(title, lines or self._lines(), two_rules=two_rules)
 
     @abstractmethod
     def _derived(self) -> dict[str, Expr]:

@@ -42,6 +42,9 @@ class _Printer(NumPyPrinter):  # type: ignore[misc]
     def _print_Min(self, expression: Expr) -> str:
         return self._pairwise("minimum", expression)
 
+    def _print_Abs(self, expression: Expr) -> str:
+        return f"numpy.abs({self._print(expression.args[0])})"
+
     def _print_Pow(self, power: Expr, rational: bool = False) -> str:
         # NumPy divides many times faster than it takes a negative power.
         if power.exp.is_negative:
@@ -64,10 +67,12 @@ def _function(name: str, expression: Expr) -> str:
     steps, results = _steps(expression)
     show = _Printer().doprint
     keyword_only = "*, " if arguments else ""
-    lines = [f"def {name}({keyword_only}{arguments}**unused: Numbers) -> Numbers:"]
+    returns = "tuple[Numbers, ...]" if len(results) > 1 else "Numbers"
+    lines = [f"def {name}({keyword_only}{arguments}**unused: Numbers) -> {returns}:"]
     lines.append("    _require_known(unused)")
     lines += [f"    {symbol} = {show(value)}" for symbol, value in steps]
-    return "\n".join([*lines, f"    return {', '.join(map(show, results))}"])
+    lines.append(f"    result: {returns} = {', '.join(map(show, results))}")
+    return "\n".join([*lines, "    return result"])
 
 
 def symbol_names() -> list[str]:

@@ -105,7 +105,7 @@ def adjustment_term(
 ) -> Numbers:
     _require_known(unused)
     t0 = p - 1
-    return (
+    result: Numbers = (
         -V00 * t0
         + V11 * p
         - p * t0 * (K00 - K11) ** 2
@@ -113,6 +113,7 @@ def adjustment_term(
         - p * v11
         + t0 * v00
     ) / n
+    return result
 
 
 def pair_covariance(
@@ -143,7 +144,7 @@ def pair_covariance(
     t9 = -f1 + t8
     t10 = -f0 + t8
     t11 = q * t7
-    return (
+    result: Numbers = (
         -rho * sd1**2 * t5
         - sd0**2 * t0 * t6
         - sd0 * sd1 * t0 * t3
@@ -151,6 +152,7 @@ def pair_covariance(
         - t10 * t11 * t3 * t9
         - t5 * t7 * t9**2
     )
+    return result
 
 
 def shared_budget_term(
@@ -158,9 +160,12 @@ def shared_budget_term(
 ) -> Numbers:
     _require_known(unused)
     t0 = m - n
-    return (
-        m * (t0 * (d_f**2 + d_g**2) + 2 * abs(d_f * d_g) * numpy.maximum(m, -t0)) / (n**2 * (n - 1))
+    result: Numbers = (
+        m
+        * (t0 * (d_f**2 + d_g**2) + 2 * numpy.abs(d_f * d_g) * numpy.maximum(m, -t0))
+        / (n**2 * (n - 1))
     )
+    return result
 
 
 def cut_offs_term(
@@ -194,7 +199,7 @@ def cut_offs_term(
     t15 = p**2
     t16 = q**2
     t17 = 2 * t1
-    return (
+    result: Numbers = (
         -(
             budget * c_f * d0 * t11
             + budget * t13
@@ -225,6 +230,7 @@ def cut_offs_term(
         )
         / n
     )
+    return result
 
 
 def between_two_rules(
@@ -262,7 +268,7 @@ def between_two_rules(
     t19 = p**2
     t20 = q**2
     t21 = 2 * t1
-    return (
+    result: Numbers = (
         -(
             budget * c_f * t15
             - budget * t10
@@ -298,35 +304,40 @@ def between_two_rules(
         )
         / n
     )
+    return result
 
 
 def refit_factor(
     *, count: Numbers, everybody: Numbers, part: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return (part - 1) * (count / everybody - 1) / numpy.maximum(1, count * part) + 1
+    result: Numbers = (part - 1) * (count / everybody - 1) / numpy.maximum(1, count * part) + 1
+    return result
 
 
 def noise_of(*, count: Numbers, part: Numbers, **unused: Numbers) -> Numbers:
     _require_known(unused)
-    return part**2 / numpy.maximum(1, count - 1)
+    result: Numbers = part**2 / numpy.maximum(1, count - 1)
+    return result
 
 
 def arm_df(*, noise: Numbers, variance: Numbers, **unused: Numbers) -> Numbers:
     _require_known(unused)
-    return numpy.maximum(1, variance**2 / noise)
+    result: Numbers = numpy.maximum(1, variance**2 / noise)
+    return result
 
 
 def cell_df(
     *, noise: Numbers, smaller: Numbers, variance: Numbers, within: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
         / ((1 / 3) * noise + numpy.maximum(0, variance - within) ** 2 / numpy.maximum(4, smaller)),
     )
+    return result
 
 
 def t_quantile(*, df: Numbers, z: Numbers, **unused: Numbers) -> Numbers:
@@ -335,7 +346,7 @@ def t_quantile(*, df: Numbers, z: Numbers, **unused: Numbers) -> Numbers:
     t1 = z**2
     t2 = z**4
     t3 = z**6
-    return z * (
+    result: Numbers = z * (
         (1 / 92160)
         * t0
         * (
@@ -358,40 +369,49 @@ def t_quantile(*, df: Numbers, z: Numbers, **unused: Numbers) -> Numbers:
         )
         + 1
     )
+    return result
 
 
 def power_score(*, critical: Numbers, df: Numbers, signal: Numbers, **unused: Numbers) -> Numbers:
     _require_known(unused)
     t0 = 1 / (df)
-    return -((1 / 4) * critical * (4 - t0) - signal) / numpy.sqrt((1 / 2) * critical**2 * t0 + 1)
+    result: Numbers = -((1 / 4) * critical * (4 - t0) - signal) / numpy.sqrt(
+        (1 / 2) * critical**2 * t0 + 1
+    )
+    return result
 
 
 def signal_for_score(*, critical: Numbers, df: Numbers, z: Numbers, **unused: Numbers) -> Numbers:
     _require_known(unused)
     t0 = 1 / (df)
-    return (1 / 4) * critical * (4 - t0) + z * numpy.sqrt((1 / 2) * critical**2 * t0 + 1)
+    result: Numbers = (1 / 4) * critical * (4 - t0) + z * numpy.sqrt((1 / 2) * critical**2 * t0 + 1)
+    return result
 
 
-def _enriched_gain_over_none_weights(*, f: Numbers, **unused: Numbers) -> Numbers:
+def _enriched_gain_over_none_weights(*, f: Numbers, **unused: Numbers) -> tuple[Numbers, ...]:
     _require_known(unused)
-    return -f, f, 0
+    result: tuple[Numbers, ...] = -f, f, 0
+    return result
 
 
 def _enriched_gain_over_none_scale(**unused: Numbers) -> Numbers:
     _require_known(unused)
-    return 1
+    result: Numbers = 1
+    return result
 
 
 def _enriched_gain_over_none_offset(**unused: Numbers) -> Numbers:
     _require_known(unused)
-    return 0
+    result: Numbers = 0
+    return result
 
 
 def _enriched_gain_over_none_mean(
     *, k01: Numbers, k11: Numbers, p: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return p * (-k01 + k11)
+    result: Numbers = p * (-k01 + k11)
+    return result
 
 
 def _enriched_gain_over_none_variance(
@@ -407,14 +427,16 @@ def _enriched_gain_over_none_variance(
     **unused: Numbers,
 ) -> Numbers:
     _require_known(unused)
-    return p**2 * (v11 / n1 + v01 / n0 - (k01 - k11) ** 2 * (p - 1) / n)
+    result: Numbers = p**2 * (v11 / n1 + v01 / n0 - (k01 - k11) ** 2 * (p - 1) / n)
+    return result
 
 
 def _enriched_gain_over_none_remainder(
     *, d1: Numbers, n: Numbers, p: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return -(d1**2) * p**2 * (p - 1) / n
+    result: Numbers = -(d1**2) * p**2 * (p - 1) / n
+    return result
 
 
 def _enriched_gain_over_none_df(
@@ -428,7 +450,7 @@ def _enriched_gain_over_none_df(
     **unused: Numbers,
 ) -> Numbers:
     _require_known(unused)
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         variance**2
         / (
@@ -439,26 +461,30 @@ def _enriched_gain_over_none_df(
             )
         ),
     )
+    return result
 
 
 def _enriched_gain_over_none_best_shares(
     *, v01: Numbers, v11: Numbers, **unused: Numbers
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
-    return numpy.sqrt(v01), numpy.sqrt(v11), 0
+    result: tuple[Numbers, ...] = numpy.sqrt(v01), numpy.sqrt(v11), 0
+    return result
 
 
-def _enriched_gain_over_all_weights(*, f: Numbers, **unused: Numbers) -> Numbers:
+def _enriched_gain_over_all_weights(*, f: Numbers, **unused: Numbers) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = f - 1
-    return -t0, t0, 0
+    result: tuple[Numbers, ...] = -t0, t0, 0
+    return result
 
 
 def _enriched_gain_over_all_mean(
     *, k00: Numbers, k10: Numbers, p: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return (-k00 + k10) * (p - 1)
+    result: Numbers = (-k00 + k10) * (p - 1)
+    return result
 
 
 def _enriched_gain_over_all_variance(
@@ -474,14 +500,16 @@ def _enriched_gain_over_all_variance(
     **unused: Numbers,
 ) -> Numbers:
     _require_known(unused)
-    return (p - 1) ** 2 * (v10 / n1 + v00 / n0 + p * (k00 - k10) ** 2 / n)
+    result: Numbers = (p - 1) ** 2 * (v10 / n1 + v00 / n0 + p * (k00 - k10) ** 2 / n)
+    return result
 
 
 def _enriched_gain_over_all_remainder(
     *, d0: Numbers, n: Numbers, p: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return d0**2 * p * (p - 1) ** 2 / n
+    result: Numbers = d0**2 * p * (p - 1) ** 2 / n
+    return result
 
 
 def _enriched_gain_over_all_df(
@@ -495,7 +523,7 @@ def _enriched_gain_over_all_df(
     **unused: Numbers,
 ) -> Numbers:
     _require_known(unused)
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         variance**2
         / (
@@ -506,23 +534,27 @@ def _enriched_gain_over_all_df(
             )
         ),
     )
+    return result
 
 
 def _enriched_gain_over_all_best_shares(
     *, v00: Numbers, v10: Numbers, **unused: Numbers
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
-    return numpy.sqrt(v00), numpy.sqrt(v10), 0
+    result: tuple[Numbers, ...] = numpy.sqrt(v00), numpy.sqrt(v10), 0
+    return result
 
 
-def _ex_ante_pape_weights(*, e: Numbers, **unused: Numbers) -> Numbers:
+def _ex_ante_pape_weights(*, e: Numbers, **unused: Numbers) -> tuple[Numbers, ...]:
     _require_known(unused)
-    return e - 1, -e, 1
+    result: tuple[Numbers, ...] = e - 1, -e, 1
+    return result
 
 
 def _ex_ante_pape_scale(*, n: Numbers, **unused: Numbers) -> Numbers:
     _require_known(unused)
-    return n / (n - 1)
+    result: Numbers = n / (n - 1)
+    return result
 
 
 def _ex_ante_pape_cutoff_term(
@@ -547,7 +579,7 @@ def _ex_ante_pape_cutoff_term(
     t7 = 6 * p**2 - 2 * t4 + 2
     t8 = k00 * t7
     t9 = k10 * t7
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         0,
         p
         * t0
@@ -570,13 +602,15 @@ def _ex_ante_pape_cutoff_term(
         )
         / n,
     )
+    return result
 
 
 def _ex_ante_pape_mean(
     *, k00: Numbers, k01: Numbers, k10: Numbers, k11: Numbers, p: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return p * (p - 1) * (-k00 + k01 + k10 - k11)
+    result: Numbers = p * (p - 1) * (-k00 + k01 + k10 - k11)
+    return result
 
 
 def _ex_ante_pape_variance(
@@ -619,7 +653,7 @@ def _ex_ante_pape_variance(
     t19 = -3 * t18 + 2 * t3
     t20 = -6 * p - 5 * t18 + 6 * t3
     t21 = -t0 * t10 + t0
-    return (
+    result: Numbers = (
         t0
         * (
             2 * p * t1 * t2 * t4 * t7 * t9 * (t10 - 1)
@@ -641,6 +675,7 @@ def _ex_ante_pape_variance(
         )
         / t1**2
     )
+    return result
 
 
 def _ex_ante_pape_remainder(
@@ -648,7 +683,10 @@ def _ex_ante_pape_remainder(
 ) -> Numbers:
     _require_known(unused)
     t0 = 1 / (n)
-    return t0 * (ATE**2 * p * (p - 1) + 2 * ATE * PAPE * t0 * (n - 1) * (2 * p - 1) + PAPE**2 * t0)
+    result: Numbers = t0 * (
+        ATE**2 * p * (p - 1) + 2 * ATE * PAPE * t0 * (n - 1) * (2 * p - 1) + PAPE**2 * t0
+    )
+    return result
 
 
 def _ex_ante_pape_df(
@@ -686,7 +724,7 @@ def _ex_ante_pape_df(
     t13 = -3 * t12 + 2 * t3
     t14 = -6 * p - 5 * t12 + 6 * t3
     t15 = -t4 * t8 + t8
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         t0**4
         * variance**2
@@ -708,6 +746,7 @@ def _ex_ante_pape_df(
             / (n0**2 * numpy.maximum(1, n0 - 1))
         ),
     )
+    return result
 
 
 def _ex_ante_pape_best_shares(
@@ -722,40 +761,45 @@ def _ex_ante_pape_best_shares(
     v10: Numbers,
     v11: Numbers,
     **unused: Numbers,
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = p - 1
     t1 = t0 * v00
     t2 = p * t0
     t3 = -p * v11
     t4 = -k11
-    return (
-        numpy.sqrt(p * v01 - t1 - t2 * (k00 - k01) ** 2) * abs(t0),
+    result: tuple[Numbers, ...] = (
+        numpy.sqrt(p * v01 - t1 - t2 * (k00 - k01) ** 2) * numpy.abs(t0),
         p * numpy.sqrt(-t0 * v10 - t2 * (k10 + t4) ** 2 - t3),
         numpy.sqrt(-t1 - t2 * (k00 + t4) ** 2 - t3),
     )
+    return result
 
 
-def _ex_ante_pav_weights(**unused: Numbers) -> Numbers:
+def _ex_ante_pav_weights(**unused: Numbers) -> tuple[Numbers, ...]:
     _require_known(unused)
-    return 0, 0, 1
+    result: tuple[Numbers, ...] = 0, 0, 1
+    return result
 
 
 def _ex_ante_pav_offset(*, delta: Numbers, **unused: Numbers) -> Numbers:
     _require_known(unused)
-    return delta
+    result: Numbers = delta
+    return result
 
 
 def _ex_ante_pav_cutoff_term(
     *, dc: Numbers, k00: Numbers, k11: Numbers, n: Numbers, p: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return numpy.maximum(0, -dc * p * (p - 1) * (dc + 2 * k00 - 2 * k11) / n)
+    result: Numbers = numpy.maximum(0, -dc * p * (p - 1) * (dc + 2 * k00 - 2 * k11) / n)
+    return result
 
 
 def _ex_ante_pav_mean(*, k00: Numbers, k11: Numbers, p: Numbers, **unused: Numbers) -> Numbers:
     _require_known(unused)
-    return -k00 * (p - 1) + k11 * p
+    result: Numbers = -k00 * (p - 1) + k11 * p
+    return result
 
 
 def _ex_ante_pav_variance(
@@ -770,7 +814,8 @@ def _ex_ante_pav_variance(
 ) -> Numbers:
     _require_known(unused)
     t0 = p - 1
-    return -(p * t0 * (k00 - k11) ** 2 - p * v11 + t0 * v00) / nf
+    result: Numbers = -(p * t0 * (k00 - k11) ** 2 - p * v11 + t0 * v00) / nf
+    return result
 
 
 def _ex_ante_pav_df(
@@ -786,26 +831,29 @@ def _ex_ante_pav_df(
 ) -> Numbers:
     _require_known(unused)
     t0 = p - 1
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         nf**2
         * variance**2
         * numpy.maximum(1, nf - 1)
         / (p * t0 * (k00 - k11) ** 2 - p * v11 + t0 * v00) ** 2,
     )
+    return result
 
 
 def _ex_ante_pav_best_shares(
     *, k00: Numbers, k11: Numbers, p: Numbers, v00: Numbers, v11: Numbers, **unused: Numbers
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = p - 1
-    return 0, 0, numpy.sqrt(-p * t0 * (k00 - k11) ** 2 + p * v11 - t0 * v00)
+    result: tuple[Numbers, ...] = 0, 0, numpy.sqrt(-p * t0 * (k00 - k11) ** 2 + p * v11 - t0 * v00)
+    return result
 
 
-def _ex_ante_ate_weights(**unused: Numbers) -> Numbers:
+def _ex_ante_ate_weights(**unused: Numbers) -> tuple[Numbers, ...]:
     _require_known(unused)
-    return -1, 1, 0
+    result: tuple[Numbers, ...] = -1, 1, 0
+    return result
 
 
 def _ex_ante_ate_mean(
@@ -813,7 +861,8 @@ def _ex_ante_ate_mean(
 ) -> Numbers:
     _require_known(unused)
     t0 = p - 1
-    return k00 * t0 - k01 * p - k10 * t0 + k11 * p
+    result: Numbers = k00 * t0 - k01 * p - k10 * t0 + k11 * p
+    return result
 
 
 def _ex_ante_ate_variance(
@@ -834,10 +883,11 @@ def _ex_ante_ate_variance(
     _require_known(unused)
     t0 = p - 1
     t1 = p * t0
-    return (
+    result: Numbers = (
         -(-p * v11 + t0 * v10 + t1 * (k10 - k11) ** 2) / n1
         - (-p * v01 + t0 * v00 + t1 * (k00 - k01) ** 2) / n0
     )
+    return result
 
 
 def _ex_ante_ate_df(
@@ -859,7 +909,7 @@ def _ex_ante_ate_df(
     _require_known(unused)
     t0 = p - 1
     t1 = p * t0
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         variance**2
         / (
@@ -868,6 +918,7 @@ def _ex_ante_ate_df(
             / (n0**2 * numpy.maximum(1, n0 - 1))
         ),
     )
+    return result
 
 
 def _ex_ante_ate_best_shares(
@@ -882,27 +933,30 @@ def _ex_ante_ate_best_shares(
     v10: Numbers,
     v11: Numbers,
     **unused: Numbers,
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = p - 1
     t1 = p * t0
-    return (
+    result: tuple[Numbers, ...] = (
         numpy.sqrt(p * v01 - t0 * v00 - t1 * (k00 - k01) ** 2),
         numpy.sqrt(p * v11 - t0 * v10 - t1 * (k10 - k11) ** 2),
         0,
     )
+    return result
 
 
-def _ex_ante_gain_over_none_weights(**unused: Numbers) -> Numbers:
+def _ex_ante_gain_over_none_weights(**unused: Numbers) -> tuple[Numbers, ...]:
     _require_known(unused)
-    return -1, 0, 1
+    result: tuple[Numbers, ...] = -1, 0, 1
+    return result
 
 
 def _ex_ante_gain_over_none_cutoff_term(
     *, dc: Numbers, k01: Numbers, k11: Numbers, n: Numbers, p: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return numpy.maximum(0, -dc * p * (p - 1) * (dc + 2 * k01 - 2 * k11) / n)
+    result: Numbers = numpy.maximum(0, -dc * p * (p - 1) * (dc + 2 * k01 - 2 * k11) / n)
+    return result
 
 
 def _ex_ante_gain_over_none_variance(
@@ -922,9 +976,10 @@ def _ex_ante_gain_over_none_variance(
     t0 = p - 1
     t1 = t0 * v00
     t2 = p * t0
-    return (
+    result: Numbers = (
         -(-p * v11 + t1 + t2 * (k00 - k11) ** 2) / nf - (-p * v01 + t1 + t2 * (k00 - k01) ** 2) / n0
     )
+    return result
 
 
 def _ex_ante_gain_over_none_df(
@@ -945,7 +1000,7 @@ def _ex_ante_gain_over_none_df(
     t0 = p - 1
     t1 = t0 * v00
     t2 = p * t0
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         variance**2
         / (
@@ -953,6 +1008,7 @@ def _ex_ante_gain_over_none_df(
             + (-p * v01 + t1 + t2 * (k00 - k01) ** 2) ** 2 / (n0**2 * numpy.maximum(1, n0 - 1))
         ),
     )
+    return result
 
 
 def _ex_ante_gain_over_none_best_shares(
@@ -965,28 +1021,31 @@ def _ex_ante_gain_over_none_best_shares(
     v01: Numbers,
     v11: Numbers,
     **unused: Numbers,
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = p - 1
     t1 = t0 * v00
     t2 = p * t0
-    return (
+    result: tuple[Numbers, ...] = (
         numpy.sqrt(p * v01 - t1 - t2 * (k00 - k01) ** 2),
         0,
         numpy.sqrt(p * v11 - t1 - t2 * (k00 - k11) ** 2),
     )
+    return result
 
 
-def _ex_ante_gain_over_all_weights(**unused: Numbers) -> Numbers:
+def _ex_ante_gain_over_all_weights(**unused: Numbers) -> tuple[Numbers, ...]:
     _require_known(unused)
-    return 0, -1, 1
+    result: tuple[Numbers, ...] = 0, -1, 1
+    return result
 
 
 def _ex_ante_gain_over_all_cutoff_term(
     *, dc: Numbers, k00: Numbers, k10: Numbers, n: Numbers, p: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return numpy.maximum(0, -dc * p * (p - 1) * (dc + 2 * k00 - 2 * k10) / n)
+    result: Numbers = numpy.maximum(0, -dc * p * (p - 1) * (dc + 2 * k00 - 2 * k10) / n)
+    return result
 
 
 def _ex_ante_gain_over_all_variance(
@@ -1007,9 +1066,10 @@ def _ex_ante_gain_over_all_variance(
     t1 = p - 1
     t2 = -k11
     t3 = p * t1
-    return (
+    result: Numbers = (
         -(t0 + t1 * v00 + t3 * (k00 + t2) ** 2) / nf - (t0 + t1 * v10 + t3 * (k10 + t2) ** 2) / n1
     )
+    return result
 
 
 def _ex_ante_gain_over_all_df(
@@ -1031,7 +1091,7 @@ def _ex_ante_gain_over_all_df(
     t1 = p - 1
     t2 = -k11
     t3 = p * t1
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         variance**2
         / (
@@ -1039,6 +1099,7 @@ def _ex_ante_gain_over_all_df(
             + (t0 + t1 * v10 + t3 * (k10 + t2) ** 2) ** 2 / (n1**2 * numpy.maximum(1, n1 - 1))
         ),
     )
+    return result
 
 
 def _ex_ante_gain_over_all_best_shares(
@@ -1051,23 +1112,25 @@ def _ex_ante_gain_over_all_best_shares(
     v10: Numbers,
     v11: Numbers,
     **unused: Numbers,
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = -p * v11
     t1 = p - 1
     t2 = -k11
     t3 = p * t1
-    return (
+    result: tuple[Numbers, ...] = (
         0,
         numpy.sqrt(-t0 - t1 * v10 - t3 * (k10 + t2) ** 2),
         numpy.sqrt(-t0 - t1 * v00 - t3 * (k00 + t2) ** 2),
     )
+    return result
 
 
-def _ex_post_pape_weights(*, e: Numbers, f: Numbers, **unused: Numbers) -> Numbers:
+def _ex_post_pape_weights(*, e: Numbers, f: Numbers, **unused: Numbers) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = e - f
-    return t0, -t0, 0
+    result: tuple[Numbers, ...] = t0, -t0, 0
+    return result
 
 
 def _ex_post_pape_variance(
@@ -1109,7 +1172,7 @@ def _ex_post_pape_variance(
     t18 = t13 * t17
     t19 = t14 * t9
     t20 = t17 * t9
-    return (
+    result: Numbers = (
         -t0
         * t7
         * (
@@ -1127,6 +1190,7 @@ def _ex_post_pape_variance(
         )
         / t1**2
     )
+    return result
 
 
 def _ex_post_pape_best_shift(
@@ -1144,7 +1208,10 @@ def _ex_post_pape_best_shift(
     _require_known(unused)
     t0 = n * p - 2 * p + 1
     t1 = -n + t0
-    return (-k00 * n1 * t0 + k01 * n1 * t1 - k10 * n0 * t0 + k11 * n0 * t1) / (n * (n0 + n1))
+    result: Numbers = (-k00 * n1 * t0 + k01 * n1 * t1 - k10 * n0 * t0 + k11 * n0 * t1) / (
+        n * (n0 + n1)
+    )
+    return result
 
 
 def _ex_post_pape_df(
@@ -1175,7 +1242,7 @@ def _ex_post_pape_df(
     t11 = t3 * t4
     t12 = t9 / n1
     t13 = p * t7
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -1191,19 +1258,21 @@ def _ex_post_pape_df(
             / numpy.maximum(4, n * numpy.minimum(p, -t4))
         ),
     )
+    return result
 
 
 def _ex_post_pape_best_shares(
     *, p: Numbers, v00: Numbers, v01: Numbers, v10: Numbers, v11: Numbers, **unused: Numbers
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = numpy.sqrt(p)
     t1 = p - 1
-    return (
+    result: tuple[Numbers, ...] = (
         t0 * numpy.sqrt(t1 * (-p * v00 + t1 * v01)),
         t0 * numpy.sqrt(t1 * (-p * v10 + t1 * v11)),
         0,
     )
+    return result
 
 
 def _ex_post_pape_shares_at_shift(
@@ -1219,20 +1288,22 @@ def _ex_post_pape_shares_at_shift(
     v10: Numbers,
     v11: Numbers,
     **unused: Numbers,
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = numpy.sqrt(p)
     t1 = p - 1
-    return (
+    result: tuple[Numbers, ...] = (
         t0 * numpy.sqrt(t1 * (-p * v00 + t1 * v01 - (delta + k00 * p - k01 * t1) ** 2)),
         t0 * numpy.sqrt(t1 * (-p * v10 + t1 * v11 - (delta + k10 * p - k11 * t1) ** 2)),
         0,
     )
+    return result
 
 
-def _ex_post_pav_weights(*, f: Numbers, **unused: Numbers) -> Numbers:
+def _ex_post_pav_weights(*, f: Numbers, **unused: Numbers) -> tuple[Numbers, ...]:
     _require_known(unused)
-    return 1 - f, f, 0
+    result: tuple[Numbers, ...] = 1 - f, f, 0
+    return result
 
 
 def _ex_post_pav_variance(
@@ -1249,14 +1320,18 @@ def _ex_post_pav_variance(
 ) -> Numbers:
     _require_known(unused)
     t0 = p - 1
-    return p * (-t0 * (delta + k11) ** 2 + v11) / n1 - t0 * (p * (delta + k00) ** 2 + v00) / n0
+    result: Numbers = (
+        p * (-t0 * (delta + k11) ** 2 + v11) / n1 - t0 * (p * (delta + k00) ** 2 + v00) / n0
+    )
+    return result
 
 
 def _ex_post_pav_best_shift(
     *, k00: Numbers, k11: Numbers, n0: Numbers, n1: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return -(k00 * n1 + k11 * n0) / (n0 + n1)
+    result: Numbers = -(k00 * n1 + k11 * n0) / (n0 + n1)
+    return result
 
 
 def _ex_post_pav_df(
@@ -1272,7 +1347,7 @@ def _ex_post_pav_df(
 ) -> Numbers:
     _require_known(unused)
     t0 = p - 1
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -1283,13 +1358,19 @@ def _ex_post_pav_df(
             + (1 / 3) * t0**2 * v00**2 / (n0**2 * numpy.maximum(1, -n0 * t0 - 1))
         ),
     )
+    return result
 
 
 def _ex_post_pav_best_shares(
     *, p: Numbers, v00: Numbers, v11: Numbers, **unused: Numbers
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
-    return numpy.sqrt(v00) * numpy.sqrt(1 - p), numpy.sqrt(p) * numpy.sqrt(v11), 0
+    result: tuple[Numbers, ...] = (
+        numpy.sqrt(v00) * numpy.sqrt(1 - p),
+        numpy.sqrt(p) * numpy.sqrt(v11),
+        0,
+    )
+    return result
 
 
 def _ex_post_pav_shares_at_shift(
@@ -1301,14 +1382,15 @@ def _ex_post_pav_shares_at_shift(
     v00: Numbers,
     v11: Numbers,
     **unused: Numbers,
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = p - 1
-    return (
+    result: tuple[Numbers, ...] = (
         numpy.sqrt(-p * t0 * (delta + k00) ** 2 - t0 * v00),
         numpy.sqrt(p) * numpy.sqrt(-t0 * (delta + k11) ** 2 + v11),
         0,
     )
+    return result
 
 
 def _ex_post_gain_over_none_variance(
@@ -1325,14 +1407,18 @@ def _ex_post_gain_over_none_variance(
 ) -> Numbers:
     _require_known(unused)
     t0 = p - 1
-    return p * ((-t0 * (delta + k11) ** 2 + v11) / n1 + (-t0 * (delta + k01) ** 2 + v01) / n0)
+    result: Numbers = p * (
+        (-t0 * (delta + k11) ** 2 + v11) / n1 + (-t0 * (delta + k01) ** 2 + v01) / n0
+    )
+    return result
 
 
 def _ex_post_gain_over_none_best_shift(
     *, k01: Numbers, k11: Numbers, n0: Numbers, n1: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return -(k01 * n1 + k11 * n0) / (n0 + n1)
+    result: Numbers = -(k01 * n1 + k11 * n0) / (n0 + n1)
+    return result
 
 
 def _ex_post_gain_over_none_df(
@@ -1348,7 +1434,7 @@ def _ex_post_gain_over_none_df(
 ) -> Numbers:
     _require_known(unused)
     t0 = (1 / 3) * p**2
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -1359,14 +1445,16 @@ def _ex_post_gain_over_none_df(
             + t0 * v01**2 / (n0**2 * numpy.maximum(1, n0 * p - 1))
         ),
     )
+    return result
 
 
 def _ex_post_gain_over_none_best_shares(
     *, p: Numbers, v01: Numbers, v11: Numbers, **unused: Numbers
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = numpy.sqrt(p)
-    return t0 * numpy.sqrt(v01), t0 * numpy.sqrt(v11), 0
+    result: tuple[Numbers, ...] = t0 * numpy.sqrt(v01), t0 * numpy.sqrt(v11), 0
+    return result
 
 
 def _ex_post_gain_over_none_shares_at_shift(
@@ -1378,15 +1466,16 @@ def _ex_post_gain_over_none_shares_at_shift(
     v01: Numbers,
     v11: Numbers,
     **unused: Numbers,
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = numpy.sqrt(p)
     t1 = p - 1
-    return (
+    result: tuple[Numbers, ...] = (
         t0 * numpy.sqrt(-t1 * (delta + k01) ** 2 + v01),
         t0 * numpy.sqrt(-t1 * (delta + k11) ** 2 + v11),
         0,
     )
+    return result
 
 
 def _ex_post_gain_over_all_variance(
@@ -1405,14 +1494,18 @@ def _ex_post_gain_over_all_variance(
     t0 = p - 1
     t1 = -t0
     t2 = p * t0
-    return -(-t1 * v10 + t2 * (delta + k10) ** 2) / n1 - (-t1 * v00 + t2 * (delta + k00) ** 2) / n0
+    result: Numbers = (
+        -(-t1 * v10 + t2 * (delta + k10) ** 2) / n1 - (-t1 * v00 + t2 * (delta + k00) ** 2) / n0
+    )
+    return result
 
 
 def _ex_post_gain_over_all_best_shift(
     *, k00: Numbers, k10: Numbers, n0: Numbers, n1: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return -(k00 * n1 + k10 * n0) / (n0 + n1)
+    result: Numbers = -(k00 * n1 + k10 * n0) / (n0 + n1)
+    return result
 
 
 def _ex_post_gain_over_all_df(
@@ -1429,7 +1522,7 @@ def _ex_post_gain_over_all_df(
     _require_known(unused)
     t0 = p - 1
     t1 = (1 / 3) * t0**2
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -1440,14 +1533,16 @@ def _ex_post_gain_over_all_df(
             + t1 * v00**2 / (n0**2 * numpy.maximum(1, -n0 * t0 - 1))
         ),
     )
+    return result
 
 
 def _ex_post_gain_over_all_best_shares(
     *, p: Numbers, v00: Numbers, v10: Numbers, **unused: Numbers
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = numpy.sqrt(1 - p)
-    return t0 * numpy.sqrt(v00), t0 * numpy.sqrt(v10), 0
+    result: tuple[Numbers, ...] = t0 * numpy.sqrt(v00), t0 * numpy.sqrt(v10), 0
+    return result
 
 
 def _ex_post_gain_over_all_shares_at_shift(
@@ -1459,16 +1554,17 @@ def _ex_post_gain_over_all_shares_at_shift(
     v00: Numbers,
     v10: Numbers,
     **unused: Numbers,
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = p - 1
     t1 = -t0
     t2 = p * t0
-    return (
+    result: tuple[Numbers, ...] = (
         numpy.sqrt(t1 * v00 - t2 * (delta + k00) ** 2),
         numpy.sqrt(t1 * v10 - t2 * (delta + k10) ** 2),
         0,
     )
+    return result
 
 
 def _ex_post_difference_mean(
@@ -1482,7 +1578,8 @@ def _ex_post_difference_mean(
     **unused: Numbers,
 ) -> Numbers:
     _require_known(unused)
-    return k00 * q - k01 * p - k10 * q + k11 * p
+    result: Numbers = k00 * q - k01 * p - k10 * q + k11 * p
+    return result
 
 
 def _ex_post_difference_variance(
@@ -1510,11 +1607,12 @@ def _ex_post_difference_variance(
     t4 = t0 * t3 * (t1 - 1)
     t5 = q * t3 * (p - q + 1)
     t6 = p * t3 * (-p + q + 1)
-    return (
+    result: Numbers = (
         p * v11 + q * v10 + t2 * (delta + k10 * t5 + k11 * t6) ** 2 - t4 * (k10 - k11) ** 2
     ) / n1 + (
         p * v01 + q * v00 + t2 * (delta + k00 * t5 + k01 * t6) ** 2 - t4 * (k00 - k01) ** 2
     ) / n0
+    return result
 
 
 def _ex_post_difference_best_shift(
@@ -1532,9 +1630,10 @@ def _ex_post_difference_best_shift(
     _require_known(unused)
     t0 = q * (p - q + 1)
     t1 = p * (-p + q + 1)
-    return -(k00 * n1 * t0 + k01 * n1 * t1 + k10 * n0 * t0 + k11 * n0 * t1) / (
+    result: Numbers = -(k00 * n1 * t0 + k01 * n1 * t1 + k10 * n0 * t0 + k11 * n0 * t1) / (
         (n0 + n1) * (-(p**2) + 2 * p * q + p - q**2 + q)
     )
+    return result
 
 
 def _ex_post_difference_df(
@@ -1558,7 +1657,7 @@ def _ex_post_difference_df(
     t3 = (1 / 3) / n1**2
     t4 = 1 / (n0)
     t5 = 1 / (n1)
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -1574,6 +1673,7 @@ def _ex_post_difference_df(
             / numpy.maximum(4, n * (p + q))
         ),
     )
+    return result
 
 
 def _ex_post_difference_best_shares(
@@ -1589,16 +1689,17 @@ def _ex_post_difference_best_shares(
     v10: Numbers,
     v11: Numbers,
     **unused: Numbers,
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = p * q
     t1 = p + q
     t2 = t0 * (t1 - 1) / (-(p**2) - q**2 + 2 * t0 + t1)
-    return (
+    result: tuple[Numbers, ...] = (
         numpy.sqrt(p * v01 + q * v00 - t2 * (k00 - k01) ** 2),
         numpy.sqrt(p * v11 + q * v10 - t2 * (k10 - k11) ** 2),
         0,
     )
+    return result
 
 
 def _ex_post_difference_shares_at_shift(
@@ -1615,7 +1716,7 @@ def _ex_post_difference_shares_at_shift(
     v10: Numbers,
     v11: Numbers,
     **unused: Numbers,
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = p * q
     t1 = p + q
@@ -1624,7 +1725,7 @@ def _ex_post_difference_shares_at_shift(
     t4 = t0 * t3 * (t1 - 1)
     t5 = q * t3 * (p - q + 1)
     t6 = p * t3 * (-p + q + 1)
-    return (
+    result: tuple[Numbers, ...] = (
         numpy.sqrt(
             p * v01 + q * v00 + t2 * (delta + k00 * t5 + k01 * t6) ** 2 - t4 * (k00 - k01) ** 2
         ),
@@ -1633,6 +1734,7 @@ def _ex_post_difference_shares_at_shift(
         ),
         0,
     )
+    return result
 
 
 def _budget_pape_variance(
@@ -1656,7 +1758,7 @@ def _budget_pape_variance(
     _require_known(unused)
     t0 = p - 1
     t1 = 1 / (n)
-    return (
+    result: Numbers = (
         p
         * t0
         * (
@@ -1667,6 +1769,7 @@ def _budget_pape_variance(
             - (p * v00 - t0 * v01 + (delta + k00 * p - k01 * t0) ** 2) / n0
         )
     )
+    return result
 
 
 def _budget_pape_best_shift(
@@ -1682,7 +1785,8 @@ def _budget_pape_best_shift(
 ) -> Numbers:
     _require_known(unused)
     t0 = p - 1
-    return (-k00 * n1 * p + k01 * n1 * t0 - k10 * n0 * p + k11 * n0 * t0) / (n0 + n1)
+    result: Numbers = (-k00 * n1 * p + k01 * n1 * t0 - k10 * n0 * p + k11 * n0 * t0) / (n0 + n1)
+    return result
 
 
 def _budget_pape_remainder(
@@ -1690,7 +1794,8 @@ def _budget_pape_remainder(
 ) -> Numbers:
     _require_known(unused)
     t0 = p - 1
-    return dc * p * t0 * (2 * d0 * p - 2 * d1 * t0 - dc) / n
+    result: Numbers = dc * p * t0 * (2 * d0 * p - 2 * d1 * t0 - dc) / n
+    return result
 
 
 def _budget_pape_df(
@@ -1718,7 +1823,7 @@ def _budget_pape_df(
     t8 = t1 * t2
     t9 = 1 / (n1)
     t10 = p * t5
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -1734,6 +1839,7 @@ def _budget_pape_df(
             / numpy.maximum(4, n * numpy.minimum(p, -t2))
         ),
     )
+    return result
 
 
 def _budget_pav_variance(
@@ -1755,20 +1861,22 @@ def _budget_pav_variance(
     t1 = p - 1
     t2 = p * t1
     t3 = t0 * t2
-    return (
+    result: Numbers = (
         -(dc**2) * t3
         - 2 * dc * k00 * t3
         + 2 * dc * k11 * p * t0 * t1
         + p * (-t1 * (delta + k11) ** 2 + v11) / n1
         - (t1 * v00 + t2 * (delta + k00) ** 2) / n0
     )
+    return result
 
 
 def _budget_pav_remainder(
     *, dc: Numbers, k00: Numbers, k11: Numbers, n: Numbers, p: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return dc * p * (p - 1) * (-dc - 2 * k00 + 2 * k11) / n
+    result: Numbers = dc * p * (p - 1) * (-dc - 2 * k00 + 2 * k11) / n
+    return result
 
 
 def _budget_gain_over_none_variance(
@@ -1788,19 +1896,21 @@ def _budget_gain_over_none_variance(
     _require_known(unused)
     t0 = p - 1
     t1 = t0 / n
-    return p * (
+    result: Numbers = p * (
         -(dc**2) * t1
         - 2 * dc * t1 * (k01 - k11)
         + (-t0 * (delta + k11) ** 2 + v11) / n1
         + (-t0 * (delta + k01) ** 2 + v01) / n0
     )
+    return result
 
 
 def _budget_gain_over_none_remainder(
     *, d1: Numbers, dc: Numbers, n: Numbers, p: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return dc * p * (2 * d1 - dc) * (p - 1) / n
+    result: Numbers = dc * p * (2 * d1 - dc) * (p - 1) / n
+    return result
 
 
 def _budget_gain_over_all_variance(
@@ -1822,19 +1932,21 @@ def _budget_gain_over_all_variance(
     t1 = p * t0
     t2 = t1 / n
     t3 = -t0
-    return (
+    result: Numbers = (
         -(dc**2) * t2
         - 2 * dc * t2 * (k00 - k10)
         - (t1 * (delta + k10) ** 2 - t3 * v10) / n1
         - (t1 * (delta + k00) ** 2 - t3 * v00) / n0
     )
+    return result
 
 
 def _budget_gain_over_all_remainder(
     *, d0: Numbers, dc: Numbers, n: Numbers, p: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return dc * p * (2 * d0 - dc) * (p - 1) / n
+    result: Numbers = dc * p * (2 * d0 - dc) * (p - 1) / n
+    return result
 
 
 def _pooled_pape_variance(
@@ -1866,7 +1978,7 @@ def _pooled_pape_variance(
     t9 = -n + t3
     t10 = t4 * t8
     t11 = 1 - t10
-    return (
+    result: Numbers = (
         p
         * t0
         * (
@@ -1878,6 +1990,7 @@ def _pooled_pape_variance(
         )
         / t1
     )
+    return result
 
 
 def _pooled_pape_remainder(
@@ -1887,7 +2000,10 @@ def _pooled_pape_remainder(
     t0 = n - 1
     t1 = p**2
     t2 = 4 * n
-    return -p * (d0 - d1) ** 2 * (p - 1) * (-p * t2 + 6 * p + t0 + t1 * t2 - 6 * t1) / (n * t0)
+    result: Numbers = (
+        -p * (d0 - d1) ** 2 * (p - 1) * (-p * t2 + 6 * p + t0 + t1 * t2 - 6 * t1) / (n * t0)
+    )
+    return result
 
 
 def _pooled_pape_df(
@@ -1923,7 +2039,7 @@ def _pooled_pape_df(
     t16 = 1 / (t3**2)
     t17 = t16 * t7
     t18 = t1 * t16
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -1944,6 +2060,7 @@ def _pooled_pape_df(
             + t2 * t5 * v10**2 / (n1**2 * numpy.maximum(1, -n1 * t0 - 1))
         ),
     )
+    return result
 
 
 def _pooled_pav_variance(
@@ -1965,18 +2082,20 @@ def _pooled_pav_variance(
     t3 = n1 + nf
     t4 = n1 * t0
     t5 = 1 - t4
-    return (
+    result: Numbers = (
         -p * t2 * (k00 - k11) ** 2
         + p * v11 * (-t1 * (-t0 * t3 + 1) / numpy.maximum(1, p * t3) + 1) / t3
         - t2 * v00 * (p * t4 / numpy.maximum(1, -n * t1 * t5) + 1) / t5
     )
+    return result
 
 
 def _pooled_pav_remainder(
     *, k00: Numbers, k11: Numbers, n: Numbers, p: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return -p * (k00 - k11) ** 2 * (p - 1) / n
+    result: Numbers = -p * (k00 - k11) ** 2 * (p - 1) / n
+    return result
 
 
 def _pooled_pav_df(
@@ -1995,7 +2114,7 @@ def _pooled_pav_df(
     t1 = p - 1
     t2 = 1 / (n)
     t3 = -n1 * t2 + 1
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -2006,6 +2125,7 @@ def _pooled_pav_df(
             + (1 / 3) * t1**2 * v00**2 / (n**2 * t3**2 * numpy.maximum(1, -n * t1 * t3 - 1))
         ),
     )
+    return result
 
 
 def _pooled_ate_variance(
@@ -2032,20 +2152,22 @@ def _pooled_ate_variance(
     t4 = n1 + nf
     t5 = t1 * t4
     t6 = 1 - t5
-    return (
+    result: Numbers = (
         -p * t0 * t1 * (k00 - k01 - k10 + k11) ** 2
         + p * t1 * v01 * (-t0 * t5 / numpy.maximum(1, n * p * t6) + 1) / t6
         + p * v11 * (-t0 * t6 / numpy.maximum(1, p * t4) + 1) / t4
         - t0 * t1 * v00 * (p * t2 / numpy.maximum(1, -n * t0 * t3) + 1) / t3
         - t0 * v10 * (p * t3 / numpy.maximum(1, -n1 * t0) + 1) / n1
     )
+    return result
 
 
 def _pooled_ate_remainder(
     *, d0: Numbers, d1: Numbers, n: Numbers, p: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return -p * (d0 - d1) ** 2 * (p - 1) / n
+    result: Numbers = -p * (d0 - d1) ** 2 * (p - 1) / n
+    return result
 
 
 def _pooled_ate_df(
@@ -2070,7 +2192,7 @@ def _pooled_ate_df(
     t5 = 1 / (n)
     t6 = -t0 * t5 + 1
     t7 = -n1 * t5 + 1
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -2086,6 +2208,7 @@ def _pooled_ate_df(
             + t3 * v10**2 / (n1**2 * numpy.maximum(1, -n1 * t2 - 1))
         ),
     )
+    return result
 
 
 def _pooled_gain_over_none_variance(
@@ -2106,18 +2229,20 @@ def _pooled_gain_over_none_variance(
     t2 = n1 + nf
     t3 = t0 * t2
     t4 = 1 - t3
-    return p * (
+    result: Numbers = p * (
         -t0 * t1 * (k01 - k11) ** 2
         + t0 * v01 * (-t1 * t3 / numpy.maximum(1, n * p * t4) + 1) / t4
         + v11 * (-t1 * t4 / numpy.maximum(1, p * t2) + 1) / t2
     )
+    return result
 
 
 def _pooled_gain_over_none_remainder(
     *, d1: Numbers, n: Numbers, p: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return -(d1**2) * p * (p - 1) / n
+    result: Numbers = -(d1**2) * p * (p - 1) / n
+    return result
 
 
 def _pooled_gain_over_none_df(
@@ -2136,7 +2261,7 @@ def _pooled_gain_over_none_df(
     t1 = (1 / 3) * p**2
     t2 = 1 / (n)
     t3 = -t0 * t2 + 1
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -2147,6 +2272,7 @@ def _pooled_gain_over_none_df(
             + t1 * v01**2 / (n**2 * t3**2 * numpy.maximum(1, n * p * t3 - 1))
         ),
     )
+    return result
 
 
 def _pooled_gain_over_all_variance(
@@ -2165,18 +2291,20 @@ def _pooled_gain_over_all_variance(
     t1 = 1 / (n)
     t2 = n1 * t1
     t3 = 1 - t2
-    return -t0 * (
+    result: Numbers = -t0 * (
         p * t1 * (k00 - k10) ** 2
         + t1 * v00 * (p * t2 / numpy.maximum(1, -n * t0 * t3) + 1) / t3
         + v10 * (p * t3 / numpy.maximum(1, -n1 * t0) + 1) / n1
     )
+    return result
 
 
 def _pooled_gain_over_all_remainder(
     *, d0: Numbers, n: Numbers, p: Numbers, **unused: Numbers
 ) -> Numbers:
     _require_known(unused)
-    return -(d0**2) * p * (p - 1) / n
+    result: Numbers = -(d0**2) * p * (p - 1) / n
+    return result
 
 
 def _pooled_gain_over_all_df(
@@ -2194,7 +2322,7 @@ def _pooled_gain_over_all_df(
     t1 = (1 / 3) * t0**2
     t2 = 1 / (n)
     t3 = -n1 * t2 + 1
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -2205,6 +2333,7 @@ def _pooled_gain_over_all_df(
             + t1 * v00**2 / (n**2 * t3**2 * numpy.maximum(1, -n * t0 * t3 - 1))
         ),
     )
+    return result
 
 
 def _post_stratified_pape_variance(
@@ -2236,7 +2365,7 @@ def _post_stratified_pape_variance(
     t10 = n1 * p
     t11 = t0 * t7
     t12 = 1 / (t7)
-    return (
+    result: Numbers = (
         p
         * t0
         * (
@@ -2248,6 +2377,7 @@ def _post_stratified_pape_variance(
         )
         / t1
     )
+    return result
 
 
 def _post_stratified_pape_df(
@@ -2280,7 +2410,7 @@ def _post_stratified_pape_df(
     t14 = t10 / n1
     t15 = p * t12 * t6
     t16 = n / t8
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -2296,19 +2426,21 @@ def _post_stratified_pape_df(
             / numpy.maximum(4, n * numpy.minimum(p, -t1))
         ),
     )
+    return result
 
 
 def _post_stratified_pape_best_shares(
     *, p: Numbers, v00: Numbers, v01: Numbers, v10: Numbers, v11: Numbers, **unused: Numbers
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = numpy.sqrt(p)
     t1 = p - 1
-    return (
+    result: tuple[Numbers, ...] = (
         t0 * numpy.sqrt(t1 * (-p * v00 + t1 * v01)),
         t0 * numpy.sqrt(t1 * (-p * v10 + t1 * v11)),
         0,
     )
+    return result
 
 
 def _post_stratified_pav_variance(
@@ -2329,11 +2461,12 @@ def _post_stratified_pav_variance(
     t3 = n1 * p
     t4 = -n1 * t0 + 1
     t5 = t1 * t4
-    return (
+    result: Numbers = (
         -p * t2 * (k00 - k11) ** 2
         - t2 * v00 * (t0 * t3 / numpy.maximum(1, -n * t5) + 1) / t4
         + p * v11 * (-t5 / numpy.maximum(1, t3) + 1) / n1
     )
+    return result
 
 
 def _post_stratified_pav_df(
@@ -2350,7 +2483,7 @@ def _post_stratified_pav_df(
     t0 = p - 1
     t1 = 1 / (n)
     t2 = -n1 * t1 + 1
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -2361,6 +2494,7 @@ def _post_stratified_pav_df(
             + (1 / 3) * t0**2 * v00**2 / (n**2 * t2**2 * numpy.maximum(1, -n * t0 * t2 - 1))
         ),
     )
+    return result
 
 
 def _post_stratified_ate_variance(
@@ -2388,13 +2522,14 @@ def _post_stratified_ate_variance(
     t6 = t0 * t5
     t7 = p * t5
     t8 = 1 / (t5)
-    return (
+    result: Numbers = (
         -p * t0 * t1 * (k00 - k01 - k10 + k11) ** 2
         + p * t1 * t8 * v01 * (-t0 * t4 / numpy.maximum(1, n * t7) + 1)
         + p * t2 * v11 * (-t6 / numpy.maximum(1, t3) + 1)
         - t0 * t1 * t8 * v00 * (t1 * t3 / numpy.maximum(1, -n * t6) + 1)
         - t0 * t2 * v10 * (t7 / numpy.maximum(1, -n1 * t0) + 1)
     )
+    return result
 
 
 def _post_stratified_ate_df(
@@ -2420,7 +2555,7 @@ def _post_stratified_ate_df(
     t7 = (1 / 3) / (n**2 * t5**2)
     t8 = 1 / (n1)
     t9 = t4 / t5
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -2436,14 +2571,16 @@ def _post_stratified_ate_df(
             / numpy.maximum(4, n * numpy.minimum(p, -t2))
         ),
     )
+    return result
 
 
 def _post_stratified_ate_best_shares(
     *, p: Numbers, v00: Numbers, v01: Numbers, v10: Numbers, v11: Numbers, **unused: Numbers
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = p - 1
-    return numpy.sqrt(p * v01 - t0 * v00), numpy.sqrt(p * v11 - t0 * v10), 0
+    result: tuple[Numbers, ...] = numpy.sqrt(p * v01 - t0 * v00), numpy.sqrt(p * v11 - t0 * v10), 0
+    return result
 
 
 def _post_stratified_gain_over_none_variance(
@@ -2462,11 +2599,12 @@ def _post_stratified_gain_over_none_variance(
     t1 = p - 1
     t2 = n1 * t0
     t3 = 1 - t2
-    return p * (
+    result: Numbers = p * (
         -t0 * t1 * (k01 - k11) ** 2
         + t0 * v01 * (-t1 * t2 / numpy.maximum(1, n * p * t3) + 1) / t3
         + v11 * (-t1 * t3 / numpy.maximum(1, n1 * p) + 1) / n1
     )
+    return result
 
 
 def _post_stratified_gain_over_none_df(
@@ -2483,7 +2621,7 @@ def _post_stratified_gain_over_none_df(
     t0 = (1 / 3) * p**2
     t1 = 1 / (n)
     t2 = -n1 * t1 + 1
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -2494,6 +2632,7 @@ def _post_stratified_gain_over_none_df(
             + t0 * v01**2 / (n**2 * t2**2 * numpy.maximum(1, n * p * t2 - 1))
         ),
     )
+    return result
 
 
 def _stratified_pape_variance(
@@ -2518,7 +2657,7 @@ def _stratified_pape_variance(
     t2 = -2 * p + t1 + 1
     t3 = -n + t2
     t4 = p**2
-    return (
+    result: Numbers = (
         p
         * (p - 1)
         * (
@@ -2530,6 +2669,7 @@ def _stratified_pape_variance(
         )
         / (n * t0)
     )
+    return result
 
 
 def _stratified_pape_df(
@@ -2560,7 +2700,7 @@ def _stratified_pape_df(
     t11 = 1 / (t3**2)
     t12 = t1 * t11 * t6
     t13 = t0 * t11 * t7
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -2576,15 +2716,17 @@ def _stratified_pape_df(
             + t8 * v10**2 / (a0**2 * numpy.maximum(1, -a0 * t6 - 1))
         ),
     )
+    return result
 
 
 def _stratified_pape_best_shares(
     *, v00: Numbers, v01: Numbers, v10: Numbers, v11: Numbers, **unused: Numbers
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = numpy.sqrt(v10)
     t1 = numpy.sqrt(v11)
-    return t0 / (t0 + numpy.sqrt(v00)), t1 / (t1 + numpy.sqrt(v01))
+    result: tuple[Numbers, ...] = t0 / (t0 + numpy.sqrt(v00)), t1 / (t1 + numpy.sqrt(v01))
+    return result
 
 
 def _stratified_pav_variance(
@@ -2601,7 +2743,8 @@ def _stratified_pav_variance(
 ) -> Numbers:
     _require_known(unused)
     t0 = p - 1
-    return (-p * t0 * (k00 - k11) ** 2 + t0 * v00 / (a0 - 1) + p * v11 / a1) / n
+    result: Numbers = (-p * t0 * (k00 - k11) ** 2 + t0 * v00 / (a0 - 1) + p * v11 / a1) / n
+    return result
 
 
 def _stratified_pav_df(
@@ -2620,7 +2763,7 @@ def _stratified_pav_df(
     t1 = a0 - 1
     t2 = p - 1
     t3 = 1 / (n)
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -2631,11 +2774,13 @@ def _stratified_pav_df(
             + p**2 * t0 * v11**2 / (a1**2 * numpy.maximum(1, a1 * n * p - 1))
         ),
     )
+    return result
 
 
-def _stratified_pav_best_shares(**unused: Numbers) -> Numbers:
+def _stratified_pav_best_shares(**unused: Numbers) -> tuple[Numbers, ...]:
     _require_known(unused)
-    return 0, 1
+    result: tuple[Numbers, ...] = 0, 1
+    return result
 
 
 def _stratified_ate_variance(
@@ -2656,13 +2801,14 @@ def _stratified_ate_variance(
 ) -> Numbers:
     _require_known(unused)
     t0 = p - 1
-    return (
+    result: Numbers = (
         -p * t0 * (k00 - k01 - k10 + k11) ** 2
         - p * v01 / (a1 - 1)
         + t0 * v00 / (a0 - 1)
         + p * v11 / a1
         - t0 * v10 / a0
     ) / n
+    return result
 
 
 def _stratified_ate_df(
@@ -2690,7 +2836,7 @@ def _stratified_ate_df(
     t8 = 1 / (n)
     t9 = p * t8
     t10 = t3 * t8
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -2706,6 +2852,7 @@ def _stratified_ate_df(
             + t5 * v10**2 / (a0**2 * numpy.maximum(1, -a0 * t4 - 1))
         ),
     )
+    return result
 
 
 def _stratified_gain_over_none_variance(
@@ -2720,7 +2867,8 @@ def _stratified_gain_over_none_variance(
     **unused: Numbers,
 ) -> Numbers:
     _require_known(unused)
-    return p * (-v01 / (a1 - 1) - (k01 - k11) ** 2 * (p - 1) + v11 / a1) / n
+    result: Numbers = p * (-v01 / (a1 - 1) - (k01 - k11) ** 2 * (p - 1) + v11 / a1) / n
+    return result
 
 
 def _stratified_gain_over_none_df(
@@ -2738,7 +2886,7 @@ def _stratified_gain_over_none_df(
     t1 = (1 / 3) * p**2 / n**2
     t2 = a1 - 1
     t3 = p / n
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -2749,14 +2897,16 @@ def _stratified_gain_over_none_df(
             + t1 * v11**2 / (a1**2 * numpy.maximum(1, a1 * t0 - 1))
         ),
     )
+    return result
 
 
 def _stratified_gain_over_none_best_shares(
     *, v01: Numbers, v11: Numbers, **unused: Numbers
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = numpy.sqrt(v11)
-    return 1 / 2, t0 / (t0 + numpy.sqrt(v01))
+    result: tuple[Numbers, ...] = 1 / 2, t0 / (t0 + numpy.sqrt(v01))
+    return result
 
 
 def _stratified_gain_over_all_variance(
@@ -2771,7 +2921,8 @@ def _stratified_gain_over_all_variance(
     **unused: Numbers,
 ) -> Numbers:
     _require_known(unused)
-    return (p - 1) * (-p * (k00 - k10) ** 2 + v00 / (a0 - 1) - v10 / a0) / n
+    result: Numbers = (p - 1) * (-p * (k00 - k10) ** 2 + v00 / (a0 - 1) - v10 / a0) / n
+    return result
 
 
 def _stratified_gain_over_all_df(
@@ -2790,7 +2941,7 @@ def _stratified_gain_over_all_df(
     t2 = (1 / 3) * t0**2 / n**2
     t3 = a0 - 1
     t4 = t0 / n
-    return numpy.maximum(
+    result: Numbers = numpy.maximum(
         1,
         (1 / 2)
         * variance**2
@@ -2801,14 +2952,16 @@ def _stratified_gain_over_all_df(
             + t2 * v10**2 / (a0**2 * numpy.maximum(1, -a0 * t1 - 1))
         ),
     )
+    return result
 
 
 def _stratified_gain_over_all_best_shares(
     *, v00: Numbers, v10: Numbers, **unused: Numbers
-) -> Numbers:
+) -> tuple[Numbers, ...]:
     _require_known(unused)
     t0 = numpy.sqrt(v10)
-    return t0 / (t0 + numpy.sqrt(v00)), 1 / 2
+    result: tuple[Numbers, ...] = t0 / (t0 + numpy.sqrt(v00)), 1 / 2
+    return result
 
 
 FORMULAS = {

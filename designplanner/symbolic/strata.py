@@ -16,7 +16,7 @@ from functools import cache
 import sympy
 
 from designplanner.core.formulas import Section
-from designplanner.symbolic import algebra, presentation
+from designplanner.symbolic import algebra
 from designplanner.symbolic import notation as s
 from designplanner.symbolic.engine import Expr
 from designplanner.symbolic.estimators import SymbolicEstimator
@@ -137,5 +137,4 @@ def section(form: FixedArmsForm) -> Section:
         Line(captions[name], names[name], readable(value))
         for name, value in derivation.cumulants.items()
     ]
-    title = f"The {form.estimand.label} in the {form.setting}, with strata"
-    return presentation.section(title, lines, two_rules=form.estimand.groups.rules > 1)
+    return form.section(lines, ", with strata")

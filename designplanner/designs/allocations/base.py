@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple, TypeAlias
@@ -34,7 +34,7 @@ class Variation(NamedTuple):
     """An allocation in which one share runs over a range, for a figure."""
 
     label: str | None  # None where it is the only one
-    planned: float
+    planned: Numbers
     shares: Shares
 
 
@@ -66,7 +66,7 @@ class Allocation(ABC):
         """How it is drawn, in a sentence. `sizes` is what the units call their numbers by arm."""
 
     @abstractmethod
-    def of_ratio(self, by_arm: dict[int, float]) -> Shares:
+    def of_ratio(self, by_arm: Mapping[int, Numbers]) -> Shares:
         """The shares that put these fractions of everybody in the arms."""
 
     @abstractmethod
@@ -84,9 +84,12 @@ class Allocation(ABC):
     def chance(self, shares: Shares, arm: int, group: int) -> Numbers:
         """The chance that a member of a group goes to an arm."""
 
-    def chances_of_treatment(self, shares: Shares) -> list[Numbers]:
+    def chances_of_treatment(self, shares: Shares) -> list[float]:
         """For the untargeted and the targeted, in whichever arm."""
-        return [self.chance(shares, TREATED, t) + t * self.chance(shares, RULE, t) for t in (0, 1)]
+        return [
+            float(self.chance(shares, TREATED, t) + t * self.chance(shares, RULE, t))
+            for t in (0, 1)
+        ]
 
     @abstractmethod
     def symbols(self, shares: Shares, sizes: Callable[[], Shares]) -> Symbols:
@@ -149,6 +152,10 @@ def small_ratios(arms: int) -> list[tuple[int, ...]]:
     if arms == 2:
         small = (each for each in small if min(each) == 1 or (min(each) == 2 and max(each) <= 5))
     return sorted(small, key=sum)
+
+
+def by_arm_in_words(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {arm.replace('_', ' ')}" for arm, count in counts.items())
 
 
 def require_enough(size: int, n: int, part: str) -> None:

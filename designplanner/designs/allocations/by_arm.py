@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from designplanner.designs.allocations.base import (
     Roster,
     Shares,
     Variation,
+    by_arm_in_words,
     departs,
     require_enough,
     small_ratios,
@@ -33,7 +34,7 @@ class ByArm(Allocation):
     def method(self, sizes: str) -> str:
         return f"Complete randomization: a random permutation with these {sizes}."
 
-    def of_ratio(self, by_arm: dict[int, float]) -> Shares:
+    def of_ratio(self, by_arm: Mapping[int, Numbers]) -> Shares:
         return tuple(by_arm.get(arm, 0.0) for arm in range(3))
 
     def of_plan(self, plan: DesignPlan, arms: Arms) -> Shares:
@@ -96,13 +97,6 @@ class ByArm(Allocation):
         shares = {arm: planned.get(arm, 0) / plan.enrol for arm in observed | planned}
         if not any(departs(observed.get(arm, 0), n, s, unseen) for arm, s in shares.items()):
             return []
-        return [
-            Remark.of(
-                "allocation-differs",
-                f"The allocation is {_shown(observed)}, where the plan has {_shown(planned)}.",
-            )
-        ]
-
-
-def _shown(sizes: dict[str, int]) -> str:
-    return ", ".join(f"{size:,} {arm.replace('_', ' ')}" for arm, size in sizes.items())
+        found, promised = map(by_arm_in_words, (observed, planned))
+        text = f"The allocation is {found}, where the plan has {promised}."
+        return [Remark.of("allocation-differs", text)]

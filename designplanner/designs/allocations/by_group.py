@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import product
 from typing import Any
 
@@ -39,7 +39,7 @@ class ByGroup(Allocation):
             "Complete randomization within the targeted and within the untargeted, at these shares."
         )
 
-    def of_ratio(self, by_arm: dict[int, float]) -> Shares:
+    def of_ratio(self, by_arm: Mapping[int, Numbers]) -> Shares:
         return by_arm[TREATED], by_arm[TREATED]
 
     def of_plan(self, plan: DesignPlan, arms: Arms) -> Shares:
@@ -72,7 +72,7 @@ class ByGroup(Allocation):
         return shares
 
     def treated_share(self, shares: Shares) -> dict[str, float]:
-        return {"targeted": shares[1], "untargeted": shares[0]}
+        return {"targeted": float(shares[1]), "untargeted": float(shares[0])}
 
     def problem(self, plan: DesignPlan) -> str | None:
         whole = set(plan.treated_share or ()) == set(ONE_RULE.names)
@@ -126,6 +126,6 @@ class ByGroup(Allocation):
         )
 
 
-def _stored(plan: DesignPlan) -> Shares:
+def _stored(plan: DesignPlan) -> tuple[float, ...]:
     assert plan.treated_share is not None
     return tuple(plan.treated_share[name] for name in ONE_RULE.names)

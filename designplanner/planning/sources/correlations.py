@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from designplanner.core.arms import CONTROL, ENOUGH
+from designplanner.core.arms import CONTROL, ENOUGH, TREATED
 from designplanner.core.cells import Cells
 from designplanner.core.estimands import Estimand
 from designplanner.core.indexing import Index, ratio
@@ -40,7 +40,7 @@ def clustering(parts: Parts, estimand: Estimand) -> Clustering:
     )
     if estimand.depends_on_rule:
         control, treated = estimand.weights(parts.f, parts.shares[1])
-        weight = np.where(layout.arm == 1, treated, control)
+        weight = np.where(layout.arm == TREATED, treated, control)
         centred = parts.f - parts.mean(parts.f)
         lean = Lean.of(found, parts.groups, parts.shares[1][0])
         explained = lean.icc_left * _pairs(parts, weight * sd)
@@ -60,7 +60,7 @@ def _level_corr(parts: Parts, sd: Array, both_iccs: float) -> float:
     products = cluster.sum(count * centred) @ cluster.sum(count * standard)
     products -= count @ (centred * standard)
     most = np.sqrt(both_iccs * parts.mean(centred**2)[0]) * _pairs(parts, 1.0)
-    return round(float(np.clip(_ratio(products, most), -1, 1)), 9) + 0.0
+    return round(float(np.clip(_ratio(float(products), most), -1, 1)), 9) + 0.0
 
 
 def stratification(parts: Parts) -> Stratification:
@@ -131,8 +131,7 @@ def _cell_variances(parts: Parts) -> Array:
     """For each part, the variance in its arm and group."""
     cell, count = Index.of(parts.layout.arm, parts.f), parts.cells.count
     squares = cell.sum(parts.cells.squares + count * parts.residuals**2)
-    variances: Array = cell.each(squares / np.maximum(cell.sum(count) - 1, 1))
-    return variances
+    return cell.each(squares / np.maximum(cell.sum(count) - 1, 1))
 
 
 def _pairs(parts: Parts, value: Numbers, within: Index | None = None) -> float:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import ESTIMANDS
-from designplanner.core.record import Numbers
+from designplanner.core.record import Array
 from designplanner.core.words import figure, level
 from designplanner.planning import adherence as following_rule
 from designplanner.planning.scenario import Scenario
@@ -204,7 +204,7 @@ def sensitivity(plan: PlanRecord, ax: Axes | None = None) -> Axes:
         colors=[(0, 0.45, 0.7, a) for a in np.linspace(0.02, 0.45, len(levels) + 1)],
     )
     contours = ax.contour(x, y, needed, levels, colors=INK, linewidths=0.7)
-    if spots := _label_spots(needed, levels):
+    if spots := _label_spots(needed.filled(np.inf), levels):
         ax.clabel(
             contours, fmt=lambda n: figure(n), fontsize=9.5, manual=[(x[c], y[c]) for c in spots]
         )
@@ -217,13 +217,13 @@ def sensitivity(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _label_spots(needed: Numbers, levels: Numbers) -> list[tuple[int, int]]:
+def _label_spots(needed: Array, levels: Array) -> list[tuple[int, int]]:
     """Where the contours cross whichever diagonal meets more of them, clear of the frame."""
     rows, columns = needed.shape
     rising = [(i, i * (columns - 1) // (rows - 1)) for i in range(3, rows - 3)]
     choices = []
     for path in (rising, [(rows - 1 - i, j) for i, j in rising]):
-        along = np.array([needed.filled(np.inf)[cell] for cell in path])
+        along = np.array([needed[cell] for cell in path])
         crossed = [n for n in levels if along.min() < n < along.max()]
         choices.append([path[int(np.argmin(abs(along - n)))] for n in crossed])
     return max(choices, key=len)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy
 
@@ -55,15 +55,9 @@ class EnrichedForm(StratifiedForm):
         return [
             estimate,
             mean,
-            Line(caption, variance.name, variance.value),
-            Line(
-                within.caption, within.name, readable(self._of_randomized(self.derivation.within))
-            ),
-            Line(
-                between.caption,
-                between.name,
-                readable(self._of_randomized(self.derivation.between)),
-            ),
+            replace(variance, caption=caption),
+            replace(within, value=readable(self._of_randomized(self.derivation.within))),
+            replace(between, value=readable(self._of_randomized(self.derivation.between))),
         ]
 
 

@@ -15,8 +15,8 @@ from designplanner.symbolic import power
 from designplanner.symbolic.derivations import ex_ante
 from designplanner.symbolic.derivations.ex_post import cutoff_cost
 from designplanner.symbolic.derivations.stratified import StratifiedForm
-from designplanner.symbolic.engine import Expr, RandomSample
-from designplanner.symbolic.estimators import SymbolicEstimator, cell_moment
+from designplanner.symbolic.engine import Expr
+from designplanner.symbolic.estimators import SymbolicEstimator, sample_of_cells
 from designplanner.symbolic.notation import cell_counts, n, p, sizes, treated_share, v
 from designplanner.symbolic.printing import Line, readable
 
@@ -28,11 +28,8 @@ _CHANCES = {treated_share[0]: sizes[1] / n, treated_share[1]: (sizes[1] + sizes[
 class PooledForm(StratifiedForm):
     @property
     def given_counts(self) -> Expr:
-        """Given its count, each cell is an independent sample."""
         counts = {(s, t): cell_counts[s][t] for s, t in CELLS}
-        sample = RandomSample(
-            counts, lambda total: cell_moment(total.arm[0], total.group, total.power)
-        )
+        sample = sample_of_cells(counts)
         return sum(
             coefficient**2 * sympy.cancel(sample.variance(sample.total(c, c[1], 1) / counts[c]))
             for c, coefficient in self.derivation.coefficients.items()

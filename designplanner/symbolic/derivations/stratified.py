@@ -12,7 +12,7 @@ from designplanner.core.estimands import OF_ONE_RULE
 from designplanner.symbolic import algebra
 from designplanner.symbolic.derivations.ex_post import cutoff_cost
 from designplanner.symbolic.engine import Expr, RandomSample
-from designplanner.symbolic.estimators import SymbolicEstimator, cell_moment
+from designplanner.symbolic.estimators import SymbolicEstimator, sample_of_cells
 from designplanner.symbolic.forms import Form
 from designplanner.symbolic.notation import e, n, p, shift, treated_share, v
 from designplanner.symbolic.presentation import CELL_MEAN, opening
@@ -68,14 +68,8 @@ def derive_stratified(estimator: SymbolicEstimator) -> StratifiedDerivation:
         (arm, t): sympy.factor(estimator.scale * group_share[t] * estimator.weight(arm, t, e))
         for arm, t in CELLS
     }
-    # Given e, each cell is an independent sample of a fixed size.
-    counts = {
-        (arm, t): n * group_share[t] * (treated_share[t] if arm else 1 - treated_share[t])
-        for arm, t in CELLS
-    }
-    given_e = RandomSample(
-        counts, lambda total: cell_moment(total.arm[0], total.group, total.power)
-    )
+    counts = {(arm, t): group_share[t] * _in_arm_if_all_were_in_group(arm, t) for arm, t in CELLS}
+    given_e = sample_of_cells(counts)
     statistic = sum(
         coefficients[cell] * given_e.total(cell, cell[1], 1) / counts[cell] for cell in CELLS
     )
