@@ -146,6 +146,7 @@ def _amended(plan: Plan, goal: Goal, scenario: Scenario, data: Blinded, command:
     by_group, effect = plan.effect_by_group or plan.effect_source != "given", aimed_at(plan)
     power = goal.power if goal.finds_n else old.power or goal.power
     if seeks_detectable(plan):
+        assert effect is not None
         scenario, by_group, power = scenario.with_benefit(effect), False, goal.power
     scenario = updated(
         scenario,

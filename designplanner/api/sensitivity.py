@@ -157,7 +157,7 @@ def _solve(
     """The answer, the standard error and the problem's place in `_PROBLEMS`."""
     with np.errstate(invalid="ignore", divide="ignore"):
         scenario = varied(base, effect=case.effect, p_f=case.p_f, sd_scale=case.sd_scale)
-        scenario = replace(scenario, test=replace(scenario.test, alpha=case.alpha))
+        scenario = replace(scenario, test=replace(scenario.test, alpha=case.alpha))  # type: ignore[arg-type]
         if case.shift is not None:
             scenario = scenario.with_shift(case.shift)
         if reallocate:

@@ -108,7 +108,9 @@ class Planner:
         )
         stated = request.effect is not None or request.group_effects is not None
         least = planned[best].design.detectable_effect
-        nothing = abs(target.benefit - request.test.null) < 1e-6 * planned[best].design.std_error
+        nothing = (
+            abs(float(target.benefit) - request.test.null) < 1e-6 * planned[best].design.std_error
+        )
         if goal.looks and nothing and least and not stated:
             # The chances of stopping need an effect to speak of.
             target, stated = target.with_benefit(least), True
@@ -174,7 +176,7 @@ class Planner:
         """The estimand's value by the pilot or the assumptions."""
         estimand = self.request.estimand
         assumed = given.assumed.defining(estimand)
-        value = given.sign * given.method.mean(assumed.moments)
+        value = given.sign * float(given.method.mean(assumed.moments))
         return float(estimand.from_origin(value, assumed.origin))
 
     def _scenario(self) -> Scenario:
@@ -259,7 +261,9 @@ class Planner:
         if goal.allocation == ALLOCATION and goal.finds_n and equal and equal.n:
             n, even = design.formula_n or design.n, allocation.pinned(scenario, "equal")
             saved = 1 - (design.cost / equal.cost if design.cost and equal.cost else n / equal.n)
-            unequal = even and not np.allclose(even.shares, scenario.shares, atol=1 / n)
+            unequal = even and not np.allclose(
+                np.array(even.shares), np.array(scenario.shares), atol=1 / n
+            )
             if saved < _HARDLY and even and unequal and allocation.within_limits(even, goal):
                 more = f"{equal.n - n:,} more" if equal.n > n else "no more"
                 self.notes.append(

@@ -70,7 +70,9 @@ class Sizing:
         constrained |= bool(self.goal.min_following)
         if constrained:
             guide = allocation.cheapest(guide, self.goal)
-        elif not np.allclose(guide.shares, allocation.best_shares(guide, least=0)):
+        elif not np.allclose(
+            np.array(guide.shares), np.array(allocation.best_shares(guide, least=0))
+        ):
             floor = level(scenario.allocation.least_share)
             self.notes.append(f"The allocation is limited so that no arm gets under {floor}.")
         self.closed_form = not constrained and tempered is None

@@ -97,7 +97,7 @@ class Target:
     def _require_possible(self, target: Scenario, what: str, advice: str) -> None:
         if not target.assumed.feasible:
             own = target.assumed.unadjusted
-            means = listed(figure(own.mean(1, t)) for t in (1, 0))
+            means = listed(figure(float(own.mean(1, t))) for t in (1, 0))
             raise InputError(
                 f"{what} is out of reach: it would take the treated means of the targeted and the "
                 f"untargeted to {means}, and {own.outcome.possible}. "
@@ -148,7 +148,9 @@ class Target:
         arm_variances = Method(designs.default(), ATE).formulas.variance(
             **moment_symbols(moments), n0=1, n1=1
         )
-        bound = self.request.estimand.largest(moments.shares[1], moments.shares[0], arm_variances)
+        bound = self.request.estimand.largest(
+            moments.shares[1], moments.shares[0], float(arm_variances)
+        )
         if abs(effect) > bound:
             self.warnings.append(
                 Remark.of(
@@ -174,10 +176,11 @@ class Target:
         """What the target supposes of one group, and its source gives no reason to."""
         before, after = self.given.assumed.unadjusted, target.assumed.unadjusted
         sign, sd = benefit_sign(self.request.lower_is_better), outcome_sd(self.given)
-        old, new, name = sign * before.effect(t), sign * after.effect(t), before.groups.names[t]
+        old, new = (sign * float(each.effect(t)) for each in (before, after))
+        name = before.groups.names[t]
         pilot, error = self.pilot, 0.0
         if pilot and pilot.was_treated and before.share(t):
-            error = sum(before.variance(s, t) / pilot.count[s, t] for s in (0, 1)) ** 0.5
+            error = sum(float(before.variance(s, t)) / pilot.count[s, t] for s in (0, 1)) ** 0.5
         if before.groups.rules > 1 or abs(new - old) <= _PLAINLY * error + self._rounding:
             return None
         moves = before.moves(self.request.estimand, 1.0)
@@ -213,6 +216,6 @@ class Target:
                 Remark.of(
                     "evidence-of-harm",
                     f"By the {'pilot' if self.pilot else 'assumptions'}, the {self._label} is "
-                    f"{figure(self.given.benefit)}, which is a harm. {_DIRECTION}",
+                    f"{figure(float(self.given.benefit))}, which is a harm. {_DIRECTION}",
                 )
             )

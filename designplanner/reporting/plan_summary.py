@@ -87,11 +87,11 @@ def who_is_treated(plan: PlanRecord) -> str:
     words = {}
     for t in (t for t in (1, 0) if scenario.method.only_group in (None, t)):
         chance = sum(
-            scenario.allocation.chance(scenario.shares, arm, t)
+            float(scenario.allocation.chance(scenario.shares, arm, t))
             for arm in (TREATED, RULE)
             if treatment_in(arm, t)
         )
-        words[ONE_RULE.names[t]] = {0: "none", 1: "all"}.get(round(chance, 9), percent(chance))
+        words[ONE_RULE.names[t]] = {0.0: "none", 1.0: "all"}.get(round(chance, 9), percent(chance))
     if len(words) > 1 and len(set(words.values())) == 1:
         return f"Who is treated: {words['targeted']} of everybody, whatever the rule says."
     return f"Who is treated: {listed(f'{share} of the {name}' for name, share in words.items())}."
@@ -120,7 +120,7 @@ def moments_table(moments: Moments, kind: Outcome | None = None) -> Table:
     scale = max(cell.sd or 0 for arm in moments.cells for cell in arm)
     rows = []
     for t in (1, 0):
-        if share := assumed.share(t):
+        if share := float(assumed.share(t)):
             cells = [assumed.outcome.show_stated(moments.cells[s][t], scale) for s in (1, 0)]
             rows.append((sentence_case(assumed.groups.headings[t]), percent(share, 1), *cells))
     measure = assumed.outcome.stated_as

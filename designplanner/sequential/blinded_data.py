@@ -90,7 +90,7 @@ def read_blinded(table: Table, plan: PlanRecord, method: Method, given: Columns)
         seen = correlations.stratification(parts)
         strata = seen.model_copy(update={"sizes": strata.sizes or seen.sizes})
     if columns.budget:
-        shares = [plan.assumptions.share(t) for t in (0, 1)]
+        shares = plan.assumptions.moments.shares.tolist()
     warnings += [*table.warnings, *rows.warnings]
     warnings += _more_lost(rows.source, plan.goal.attrition)
     source = rows.source.model_copy(update={"checksum": table.checksum()})

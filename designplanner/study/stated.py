@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
+
 from designplanner.core import checks
 from designplanner.core.errors import InputError
 from designplanner.core.groups import TARGETED, UNTARGETED
@@ -103,6 +105,6 @@ class StatedEffects:
     def applied(self, assumed: Assumptions, sign: float) -> Assumptions:
         def scale(group: int) -> Numbers:
             own = assumed.unadjusted
-            return abs(own.mean(0, group) + own.origin) if self.relative else 1.0
+            return np.abs(own.mean(0, group) + own.origin) if self.relative else 1.0
 
         return assumed.with_effects({t: sign * x * scale(t) for t, x in self.by_group.items()})

@@ -109,8 +109,8 @@ def require_room_for_gap(clustering: Clustering, assumed: Assumptions) -> None:
     levels = assumed.groups.levels
     mean_f = assumed.share(0) * levels[0] + assumed.share(1) * levels[1]
     for t in (0, 1):
-        variance = min(assumed.variance(s, t) for s in (0, 1))
-        room, reach = ((1 - clustering.icc) * variance) ** 0.5, abs(levels[t] - mean_f)
+        variance = min(float(assumed.variance(s, t)) for s in (0, 1))
+        room, reach = ((1 - clustering.icc) * variance) ** 0.5, abs(float(levels[t] - mean_f))
         if assumed.share(t) > 0 and clustering.gap_sd * reach > room:
             raise InputError(
                 f"A gap of {figure(clustering.gap_sd)} between clusters is more than the outcome's "

@@ -56,7 +56,7 @@ def screening(
             raise InputError(
                 f"{table.name} does not show what share are {name}. {remedy}", code="missing-option"
             )
-        screened = round(enrolled / plan.assumptions.share(group))
+        screened = round(enrolled / float(plan.assumptions.share(group)))
         warnings.append(
             Remark.of(
                 "share-from-plan",

@@ -172,7 +172,7 @@ class Evidence:
         return bool(log_chance < np.log(_CONSTANT_BY_CHANCE))
 
     def _widening(self, stated: Estimates, clustered: Estimates, codes: Codes) -> float:
-        effect = clustered.variance / stated.variance
+        effect = float(clustered.variance / stated.variance)
         # Unless the file is sorted by them, each cluster goes on growing beyond these rows.
         if np.count_nonzero(np.diff(codes)) > 2 * codes.max():
             effect = 1 + max(effect - 1, 0) * self.scale

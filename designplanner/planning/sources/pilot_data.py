@@ -240,7 +240,7 @@ class PilotReader:
 
 
 def _effect_at_cut_off(trial: Trial) -> float:
-    return float(np.nan_to_num(trial.cutoff_effect, nan=interpolated_effect(trial.moments)))
+    return float(np.nan_to_num(trial.cutoff_effect, nan=float(interpolated_effect(trial.moments))))
 
 
 def people_like_plan(table: Table, plan: PlanRecord, columns: Columns) -> Participants:
