@@ -32,7 +32,8 @@ def smallest_cell(plan: dp.Plan) -> float:
     assumed = scenario.assumed.unadjusted
     for arm, t in scenario.method.estimator.needed_cells:
         count = plan.design.n * scenario.analysed_share(arm, t)
-        expected.append(assumed.outcome.evidence(count, assumed.mean(treatment_in(arm, t), t)))
+        cell = treatment_in(arm, t), t
+        expected.append(assumed.outcome.evidence(count, assumed.mean(*cell), cell))
     return float(min(expected))
 
 
