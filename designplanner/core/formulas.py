@@ -1,10 +1,8 @@
-"""The generated formulas: their shapes as functions and as text, and the names that they take."""
+"""The shapes of the generated formulas: as functions, and as text."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeAlias
 
-from designplanner.core.arms import CELLS
-from designplanner.core.moment_table import MomentTable
 from designplanner.core.record import Numbers, Record
 
 # Takes the symbols of `symbolic.notation` by keyword, and passes over those it does not need.
@@ -13,25 +11,6 @@ TupleFormula: TypeAlias = Callable[..., tuple[Numbers, ...]]
 Symbols: TypeAlias = dict[str, Numbers]
 
 ARM_SIZES = ("n0", "n1", "nf")
-
-
-def moment_symbols(moments: MomentTable) -> Symbols:
-    """Only here do moments get names. The formulas are for two treatments and two groups."""
-    q, p = moments.shares
-    symbols = {"p": p, "q": q}
-    for s, t in CELLS:
-        symbols[f"k{s}{t}"], symbols[f"v{s}{t}"] = moments.mean[s, t], moments.variance[s, t]
-    return symbols
-
-
-def effect_symbols(moments: MomentTable) -> Symbols:
-    """For formulas that are written in the groups' effects, in place of the cells' means."""
-    return {f"d{t}": effect for t, effect in enumerate(moments.effects)}
-
-
-def unadjusted_symbols(raw: MomentTable) -> Symbols:
-    """The outcome's own moments, where the others describe its residuals."""
-    return {name.upper(): x for name, x in moment_symbols(raw).items() if name[0] in "kv"}
 
 
 def size_symbols(sizes: Iterable[Numbers]) -> Symbols:

@@ -9,7 +9,8 @@ from itertools import product
 
 import numpy as np
 
-from designplanner.core.arms import CONTROL, TREATED, Cell
+from designplanner.core.arms import CELLS, CONTROL, TREATED, Cell
+from designplanner.core.formulas import Symbols
 from designplanner.core.record import Array, Numbers, Row
 
 
@@ -56,11 +57,33 @@ class MomentTable:
     def without_spread(self) -> MomentTable:
         return replace(self, variance=np.zeros(self.variance.shape[:2]))
 
+    # Only here do moments get the names of `symbolic.notation`, whose formulas are two by two.
+
+    @cached_property
+    def symbols(self) -> Symbols:
+        q, p = self.shares
+        symbols = {"p": p, "q": q}
+        for s, t in CELLS:
+            symbols[f"k{s}{t}"], symbols[f"v{s}{t}"] = self.mean[s, t], self.variance[s, t]
+        return symbols
+
+    @property
+    def effect_symbols(self) -> Symbols:
+        """For formulas that are written in the groups' effects, in place of the cells' means."""
+        return {"d0": self.effects[0], "d1": self.effects[1]}
+
+    @property
+    def unadjusted_symbols(self) -> Symbols:
+        """As the outcome's own moments, beside those of its residuals."""
+        return {name.upper(): x for name, x in self.symbols.items() if name[0] in "kv"}
+
 
 def stacked(values: Row) -> Array:
     """Along a new first axis. A single number is repeated only beside a batch."""
-    alike = len(set(map(np.shape, values))) == 1
-    return np.asarray(values if alike else np.broadcast_arrays(*values), dtype=float)
+    found = np.empty((len(values), *np.broadcast_shapes(*set(map(np.shape, values)))))
+    for index, value in enumerate(values):
+        found[index] = value
+    return found
 
 
 def _table(entries: Row, groups: int) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from designplanner.core.estimands import Estimand
-from designplanner.core.formulas import Formulas, moment_symbols
+from designplanner.core.formulas import Formulas
 from designplanner.core.moment_table import MomentTable
 from designplanner.core.record import Numbers
 from designplanner.designs.base import Design
@@ -34,7 +34,7 @@ class Method:
 
     def mean(self, moments: MomentTable) -> Numbers:
         """What it estimates. This is `Estimand.value`, factored so that equal effects cancel."""
-        return self.formulas.mean(**moment_symbols(moments))
+        return self.formulas.mean(**moments.symbols)
 
     @property
     def shifts(self) -> bool:

@@ -13,14 +13,7 @@ import numpy as np
 from designplanner.core.arms import FEWEST, Cell
 from designplanner.core.cells import Cells
 from designplanner.core.estimands import Estimand
-from designplanner.core.formulas import (
-    Formulas,
-    Symbols,
-    effect_symbols,
-    moment_symbols,
-    size_symbols,
-    unadjusted_symbols,
-)
+from designplanner.core.formulas import Formulas, Symbols, size_symbols
 from designplanner.core.moment_table import MomentTable, stacked
 from designplanner.core.record import Array, Like, Mask, Numbers, Table
 from designplanner.estimators.trial import Trial
@@ -131,7 +124,7 @@ class Estimator(ABC):
 
     def symbols(self, trial: Trial) -> Symbols:
         """What the formulas take: the trial's moments and, under a budget, the cut-off's effect."""
-        symbols = moment_symbols(self.moments(trial)) | effect_symbols(trial.moments)
+        symbols = self.moments(trial).symbols | trial.moments.effect_symbols
         if self.budget is not None:
             symbols["dc"] = self.cutoff_effect(trial)
         return symbols | size_symbols(trial.sizes) | {"n": trial.n}
@@ -163,7 +156,7 @@ class Estimator(ABC):
 
     def _adjustment_added_back(self, trial: Trial, raw: Cells) -> tuple[Numbers, Numbers]:
         """The adjustment's mean, and the variance that it brings: `symbolic.adjustment`."""
-        own = unadjusted_symbols(trial.unadjusted.moments)
+        own = trial.unadjusted.moments.unadjusted_symbols
         term = generated.adjustment_term(**self.symbols(trial), **own)
         gap = (raw.randomized * (raw.mean - trial.cells.mean)).sum((0, 1)) / trial.n
         return gap + (raw.origin - trial.cells.origin), term

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from designplanner.core.formulas import moment_symbols
 from designplanner.core.groups import TARGETED
 from designplanner.core.record import Array, Numbers
 from designplanner.estimators.shifted_means import ShiftedMeans
@@ -39,5 +38,5 @@ class BudgetedMeans(ShiftedMeans):
         return ratio * self.formulas.remainder(**self.symbols(trial))
 
     def _between(self, trial: Trial, shift: Numbers) -> Numbers:
-        no_spread = moment_symbols(self.moments(trial).without_spread())
+        no_spread = self.moments(trial).without_spread().symbols
         return self.formulas.variance(**self.symbols(trial) | no_spread, delta=shift)

@@ -10,7 +10,6 @@ import numpy as np
 from designplanner.core import checks
 from designplanner.core.defaults import SIMPLE
 from designplanner.core.errors import InputError
-from designplanner.core.formulas import moment_symbols
 from designplanner.core.plan import Goal
 from designplanner.core.record import Array
 from designplanner.core.words import level, percent
@@ -59,7 +58,7 @@ def pinned(scenario: Scenario, allocation: str) -> Scenario | None:
 
 def best_shares(scenario: Scenario, least: float | None = None) -> Shares:
     """The shares with the least variance in a large trial, none below `least`."""
-    method, symbols = scenario.method, moment_symbols(scenario.assumed.moments)
+    method, symbols = scenario.method, scenario.assumed.moments.symbols
     if isinstance(method.shift, str) or not method.shifts:
         best = method.formulas.best_shares(**symbols)
     else:

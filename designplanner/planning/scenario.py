@@ -13,7 +13,6 @@ from designplanner import designs
 from designplanner.core.arms import CONTROL, FEWEST, RULE, TREATED, Cell, treatment_in
 from designplanner.core.defaults import TESTS
 from designplanner.core.estimands import ESTIMANDS
-from designplanner.core.formulas import moment_symbols, unadjusted_symbols
 from designplanner.core.record import Numbers
 from designplanner.designs.allocations import Allocation, Shares
 from designplanner.designs.base import Design
@@ -184,7 +183,7 @@ class Scenario:
             formula = formula.at_best_shift()
             shift = formula.shift - assumed.origin
         else:
-            formula, shift = replace(formula, shift=method.shift + assumed.origin), method.shift
+            formula, shift = formula._replace(shift=method.shift + assumed.origin), method.shift
         if self.refit and method.shifts and not self.randomization.grouped:
             formula = _with_random_counts(formula)
         variance, df = self.randomization.variance_and_df(formula)
@@ -192,8 +191,8 @@ class Scenario:
 
     def _extra_variance(self, n: Numbers) -> Numbers:
         if self.method.estimand.total_weight and self.assumed.raw:
-            own = unadjusted_symbols(self.assumed.raw.moments)
-            return generated.adjustment_term(**moment_symbols(self.assumed.moments), **own, n=n)
+            own = self.assumed.raw.moments.unadjusted_symbols
+            return generated.adjustment_term(**self.assumed.moments.symbols, **own, n=n)
         return shared_budget_variance(self.assumed, n)
 
     def critical(self, df: Numbers) -> Numbers:
@@ -241,7 +240,7 @@ def _with_random_counts(formula: SimpleFormula) -> SimpleFormula:
     moments = formula.moments.inflated(
         lambda s, t: generated.refit_factor(count=formula.size(s), everybody=n, part=shares[t])
     )
-    return replace(formula, moments=moments)
+    return formula._replace(moments=moments)
 
 
 def registered_protocol(plan: PlanRecord, design: str | None = None) -> Protocol:

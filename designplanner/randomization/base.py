@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 
 from designplanner.core.arms import Cell
 from designplanner.core.columns import Columns
-from designplanner.core.formulas import ARM_SIZES, Symbols, moment_symbols
+from designplanner.core.formulas import ARM_SIZES, Symbols
 from designplanner.core.indexing import Codes, Index, count_of
 from designplanner.core.lots import Lots
 from designplanner.core.moment_table import MomentTable
@@ -31,8 +30,7 @@ from designplanner.estimators.layout import Layout
 from designplanner.outcomes.assumptions import Assumptions
 
 
-@dataclass(frozen=True)
-class SimpleFormula:
+class SimpleFormula(NamedTuple):
     """A method's derived formulas, for so many individuals who are completely randomized."""
 
     method: Method
@@ -43,19 +41,19 @@ class SimpleFormula:
     cutoff_effect: Numbers = 0.0
     extra_variance: Numbers = 0.0  # of an adjustment, or of two rules' cut-offs
 
-    @cached_property
+    @property
     def _symbols(self) -> Symbols:
         own = {"n": self.n, "delta": self.shift, "dc": self.cutoff_effect}
-        return moment_symbols(self.moments) | self.allocated | own
+        return self.moments.symbols | self.allocated | own
 
     def size(self, arm: int) -> Numbers:
         return self.allocated[ARM_SIZES[arm]]
 
     def with_means(self, mean: Callable[[int, int], Numbers]) -> SimpleFormula:
-        return replace(self, moments=replace(self.moments, mean=self.moments.by_cell(mean)))
+        return self._replace(moments=replace(self.moments, mean=self.moments.by_cell(mean)))
 
     def at_best_shift(self) -> SimpleFormula:
-        return replace(self, shift=self.method.formulas.best_shift(**self._symbols))
+        return self._replace(shift=self.method.formulas.best_shift(**self._symbols))
 
     def variance(self) -> Numbers:
         formulas, variance = self.method.formulas, self.extra_variance
@@ -65,7 +63,7 @@ class SimpleFormula:
 
     def between_groups(self) -> Numbers:
         """The variance that is left where no cell has any spread."""
-        return replace(self, moments=self.moments.without_spread()).variance()
+        return self._replace(moments=self.moments.without_spread()).variance()
 
     def df(self, variance: Numbers) -> Numbers:
         return self.method.formulas.df(**self._symbols, variance=variance)

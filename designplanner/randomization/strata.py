@@ -57,8 +57,7 @@ class Strata(Grouped):
         within = formula.with_means(lambda s, t: moments.mean[s, t] - gap * (t - moments.shares[1]))
         if formula.method.shifts:
             within = within.at_best_shift()
-        within = replace(
-            within,
+        within = within._replace(
             moments=within.moments.inflated(self._left_within(formula)),
             allocated=size_symbols(self._as_dealt(formula, arm) for arm in range(3)),
         )
@@ -165,7 +164,7 @@ def by_cells(formula: SimpleFormula) -> SimpleFormula:
         return formula
     effects = formula.moments.effects
     treated = formula.size(TREATED) / (formula.size(CONTROL) + formula.size(TREATED))
-    return replace(formula.with_means(lambda s, t: effects[t] * (treated - 1 + s)), shift=0.0)
+    return formula.with_means(lambda s, t: effects[t] * (treated - 1 + s))._replace(shift=0.0)
 
 
 def _due(size: int, share: Numbers, arms: int) -> Numbers:

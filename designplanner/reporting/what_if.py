@@ -7,7 +7,6 @@ import json
 import numpy as np
 
 from designplanner.core.arms import FEWEST, TREATED
-from designplanner.core.formulas import moment_symbols
 from designplanner.core.limits import MAX_N
 from designplanner.core.words import sentence_case
 from designplanner.designs.method import Method
@@ -69,7 +68,7 @@ def panel(plan: PlanRecord) -> WhatIf:
             "An allocation that was pinned, priced, capped or tempered stays as planned."
         )
     settings: dict[str, object] = {
-        "values": moment_symbols(assumed.moments),
+        "values": assumed.moments.symbols,
         "moves": assumed.moves(main.method.estimand, main.sign),
         "cells": cells,
         "weights": weights,

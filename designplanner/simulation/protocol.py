@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from designplanner.core.estimands import DIFFERENCE
-from designplanner.core.formulas import Symbols, effect_symbols, moment_symbols
+from designplanner.core.formulas import Symbols
 from designplanner.core.moment_table import MomentTable
 from designplanner.core.record import Array, Numbers
 from designplanner.designs import ex_post
@@ -26,7 +26,7 @@ def at_cut_offs(assumed: Assumptions, moments: MomentTable) -> Symbols:
     assert assumed.shared_budget is not None
     c_f, c_g = assumed.shared_budget.cutoff_effects or (0.0, 0.0)
     known = {"budget": assumed.shared_budget.budget, "c_f": c_f, "c_g": c_g}
-    return moment_symbols(moments) | effect_symbols(moments) | known
+    return moments.symbols | moments.effect_symbols | known
 
 
 def shared_budget_variance(assumed: Assumptions, n: Numbers) -> Numbers:
