@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from designplanner import designs
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import ATE, benefit_sign
-from designplanner.core.formulas import moment_symbols
 from designplanner.core.plan import GroupEffects
 from designplanner.core.remarks import Remark
 from designplanner.core.words import beside, figure, level, listed
@@ -146,7 +145,7 @@ class Target:
         self._require_possible(target, f"--effect {figure(effect)}", advice)
         moments = self.given.assumed.unadjusted.moments
         arm_variances = Method(designs.default(), ATE).formulas.variance(
-            **moment_symbols(moments), n0=1, n1=1
+            **moments.symbols, n0=1, n1=1
         )
         bound = self.request.estimand.largest(
             moments.shares[1], moments.shares[0], float(arm_variances)
