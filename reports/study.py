@@ -75,7 +75,7 @@ def _draw_pav(offsets: Any, errors: Any, ax: Axes) -> None:
 def _draw_designs(errors: dict[str, Any], ax: Axes) -> None:
     style.axes(ax, "Participants", "Standard error of the PAPE")
     for name, values in errors.items():
-        _curve(ax, SIZES, values, style.DESIGN_PENS[name], name)
+        _curve(ax, SIZES, values, style.design_pen(name), name)
     ax.set_ylim(bottom=0)
     style.legend(ax, 2)
 
