@@ -15,7 +15,7 @@ import designplanner as dp
 from designplanner import designs
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.data import Table
-from designplanner.designs.method import Method
+from designplanner.designs.base import Method
 from designplanner.inference.randomization_test import tails
 from designplanner.options import Given, Verb
 from designplanner.reporting.blocks import Block, Heading, Paragraph

@@ -1,18 +1,26 @@
 """The shapes of the generated formulas: as functions, and as text."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeAlias
 
 from designplanner.core.record import Numbers, Record
 
 # Takes the symbols of `symbolic.notation` by keyword, and passes over those it does not need.
 Formula: TypeAlias = Callable[..., Numbers]
+TupleFormula: TypeAlias = Callable[..., tuple[Numbers, ...]]
+Symbols: TypeAlias = dict[str, Numbers]
+
+ARM_SIZES = ("n0", "n1", "nf")
+
+
+def size_symbols(sizes: Iterable[Numbers]) -> Symbols:
+    return dict(zip(ARM_SIZES, sizes, strict=False))
 
 
 class Formulas(NamedTuple):
     """Tuples are indexed by arm (control, treated, rule), except the stratified shares."""
 
-    weights: Formula
+    weights: TupleFormula
     scale: Formula
     offset: Formula
     mean: Formula
@@ -26,8 +34,8 @@ class Formulas(NamedTuple):
     df: Formula
     # Best shares up to a constant, at the best shift and at a given one. In the stratified
     # design, the share to treat among the untargeted and the targeted.
-    best_shares: Formula
-    shares_at_shift: Formula
+    best_shares: TupleFormula
+    shares_at_shift: TupleFormula
 
 
 class Equation(Record):

@@ -1,9 +1,11 @@
-"""What every design knows."""
+"""What every design knows, and a design put to an estimand."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,13 +16,15 @@ from designplanner.core.cells import Cells
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import Estimand
+from designplanner.core.formulas import Formulas
+from designplanner.core.moment_table import MomentTable
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array, Mask, Numbers
 from designplanner.core.remarks import Remark
 from designplanner.designs.allocations import Allocation
 from designplanner.designs.combinations import Choice, Feature
 from designplanner.estimators.base import Estimator, Shift
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 
 # What is ruled out wherever the rule sets the chance of treatment.
 NEEDS_ONE_RULE = {
@@ -79,13 +83,7 @@ class Design(Choice, ABC):
     # Formulas
 
     @abstractmethod
-    def estimator(
-        self, estimand: Estimand, shift: Shift, budget: Numbers | None, *, as_published: bool
-    ) -> Estimator: ...
-
-    def cell_estimator(self, estimand: Estimand) -> Estimator | None:
-        """The sum of the cells' means, where that is valid and is not its usual estimator."""
-        return None
+    def estimator(self, method: Method) -> Estimator: ...
 
     def form(self, *, budgeted: bool) -> str:
         """The name of its derivation."""
@@ -125,11 +123,11 @@ class Design(Choice, ABC):
         """The sets of participants within which the chance of treatment is the same."""
         return [f == 0, f == 1] if self.randomizes_by_rule else [np.ones(len(f), dtype=bool)]
 
-    def estimable(self, estimands: list[Estimand], trial: Trial) -> list[Estimand]:
+    def estimable(self, estimands: list[Estimand], trial: CellSummary) -> list[Estimand]:
         """Those that this trial's arms can answer, the most natural first."""
         return estimands
 
-    def check_balance(self, trial: Trial) -> list[Remark]:
+    def check_balance(self, trial: CellSummary) -> list[Remark]:
         """Warnings, if the counts are not what this randomization gives."""
         return []
 
@@ -152,3 +150,42 @@ class Design(Choice, ABC):
     def randomization(self, estimand: Estimand, sizes: str) -> str:
         """The method, for a registry."""
         return self.allocation.method(sizes)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A design put to an estimand."""
+
+    design: Design
+    estimand: Estimand
+    shift: Shift = "auto"
+    budget: Numbers | None = None
+    # Under a budget: use Imai and Li's variance, as evalITR does.
+    as_published: bool = False
+    # For an outcome that is estimated cell by cell, in a trial of individuals.
+    by_cells: bool = False
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        return self.design.estimator(self)
+
+    @property
+    def formulas(self) -> Formulas:
+        return self.estimator.formulas
+
+    def mean(self, moments: MomentTable) -> Numbers:
+        """What it estimates. This is `Estimand.value`, factored so that equal effects cancel."""
+        return self.formulas.mean(**moments.symbols)
+
+    @property
+    def shifts(self) -> bool:
+        """Whether a shift changes the estimate."""
+        return self.estimator.shifts
+
+    @property
+    def only_group(self) -> int | None:
+        return self.design.only_group(self.estimand)
+
+    @property
+    def arms(self) -> dict[str, int]:
+        return self.design.arms(self.estimand)

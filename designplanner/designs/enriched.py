@@ -12,13 +12,12 @@ from designplanner.core.columns import Columns
 from designplanner.core.estimands import Estimand
 from designplanner.core.groups import ONE_RULE
 from designplanner.core.list_columns import RANDOMIZED_COLUMN
-from designplanner.core.record import Numbers
 from designplanner.designs.allocations import ByArm
-from designplanner.designs.base import NEEDS_ONE_RULE, Design
+from designplanner.designs.base import NEEDS_ONE_RULE, Design, Method
 from designplanner.designs.combinations import Feature
-from designplanner.estimators.base import Estimator, Shift
+from designplanner.estimators.base import Estimator
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.estimators.screened import ScreenedEffect
-from designplanner.estimators.trial import Trial
 
 _AS_AN_ATE = (
     "Among those randomized the question is an ATE, so use --design ex-post --estimand ate."
@@ -46,12 +45,10 @@ class Enriched(Design):
     def only_group(self, estimand: Estimand) -> int | None:
         return estimand.only_group
 
-    def estimator(
-        self, estimand: Estimand, shift: Shift, budget: Numbers | None, *, as_published: bool
-    ) -> Estimator:
-        return ScreenedEffect(estimand, self.name, shift, budget)
+    def estimator(self, method: Method) -> Estimator:
+        return ScreenedEffect(method.estimand, self.name, method.shift, method.budget)
 
-    def estimable(self, estimands: list[Estimand], trial: Trial) -> list[Estimand]:
+    def estimable(self, estimands: list[Estimand], trial: CellSummary) -> list[Estimand]:
         return [each for each in estimands if each.only_group == int(trial.shares[1] > 0)]
 
     def list_columns(self, arm: NDArray[Any], columns: Columns) -> dict[str, Any]:

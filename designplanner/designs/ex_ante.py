@@ -13,15 +13,15 @@ from designplanner.core.cells import Cells
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import GAIN_OVER_ALL, GAIN_OVER_NONE, PAV, Estimand
-from designplanner.core.record import Mask, Numbers
+from designplanner.core.record import Mask
 from designplanner.core.remarks import Remark
 from designplanner.designs.allocations import ByArm
-from designplanner.designs.base import NEEDS_ONE_RULE, Design
+from designplanner.designs.base import NEEDS_ONE_RULE, Design, Method
 from designplanner.designs.combinations import Feature
 from designplanner.estimators.arm_means import ArmMeans
-from designplanner.estimators.base import Estimator, Shift
+from designplanner.estimators.base import Estimator
 from designplanner.estimators.cell_means import PooledCellMeans
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 
 _THREE_ARMS = {"rule": RULE, "random_treated": TREATED, "random_control": CONTROL}
 _FEWER_ARMS: dict[Estimand, dict[str, int]] = {
@@ -60,10 +60,8 @@ class ExAnte(Design):
             ]
         return []
 
-    def estimator(
-        self, estimand: Estimand, shift: Shift, budget: Numbers | None, *, as_published: bool
-    ) -> Estimator:
-        return ArmMeans(estimand, self.name, shift, budget)
+    def estimator(self, method: Method) -> Estimator:
+        return ArmMeans(method.estimand, self.name, method.shift, method.budget)
 
     def with_arm_column(self, columns: Columns, find: Callable[[str], str | None]) -> Columns:
         if columns.arm is not None:
@@ -99,7 +97,7 @@ class ExAnte(Design):
             return ("random_control", "random_treated", "rule")
         return ("control", "treated", "rule")
 
-    def estimable(self, estimands: list[Estimand], trial: Trial) -> list[Estimand]:
+    def estimable(self, estimands: list[Estimand], trial: CellSummary) -> list[Estimand]:
         sizes = trial.sizes
         if sizes[RULE] == 0:
             raise InputError(
@@ -160,10 +158,10 @@ class PooledExAnte(ExAnte):
             return []
         return super().planning_notes(estimand, recommended=recommended)
 
-    def estimator(
-        self, estimand: Estimand, shift: Shift, budget: Numbers | None, *, as_published: bool
-    ) -> Estimator:
-        return PooledCellMeans(estimand, self.form(budgeted=False), shift, budget)
+    def estimator(self, method: Method) -> Estimator:
+        return PooledCellMeans(
+            method.estimand, self.form(budgeted=False), method.shift, method.budget
+        )
 
     def form(self, *, budgeted: bool) -> str:
         return "pooled"

@@ -11,15 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from designplanner.core.arms import CONTROL, TREATED
-from designplanner.core.record import Numbers
+from designplanner.core.record import Array, Numbers
 from designplanner.estimators.base import Estimates, Estimator, Weights, total
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.symbolic import generated
 
 
 @dataclass(frozen=True)
 class ArmMeans(Estimator):
-    def _estimate(self, trial: Trial, weights: Weights, extra_variance: Numbers) -> Estimates:
+    def _estimate(self, trial: CellSummary, weights: Weights, extra_variance: Numbers) -> Estimates:
         shift, scale = self._shift(trial), self.formulas.scale(n=trial.n)
         means, by_arm = [], {}
         for arm in self.arms:
@@ -37,33 +37,33 @@ class ArmMeans(Estimator):
         df = self._degrees_of_freedom(trial, weights, variance, by_arm)
         return Estimates(value, variance, df, shift, replaced)
 
-    def _shift(self, trial: Trial) -> Numbers:
+    def _shift(self, trial: CellSummary) -> Numbers:
         return -trial.grand_mean()
 
-    def _remainder(self, trial: Trial, value: Numbers) -> Numbers:
+    def _remainder(self, trial: CellSummary, value: Numbers) -> Numbers:
         """The part of the variance that comes from estimating the share targeted."""
         ate = trial.arm_mean(TREATED) - trial.arm_mean(CONTROL)
         return self.formulas.remainder(n=trial.n, p=trial.shares[1], PAPE=value, ATE=ate)
 
     def _degrees_of_freedom(
-        self, trial: Trial, weights: Weights, variance: Numbers, by_arm: dict[int, Numbers]
-    ) -> Numbers:
+        self, trial: CellSummary, weights: Weights, variance: Array, by_arm: dict[int, Array]
+    ) -> Array:
         """Welch's, by arm."""
         noises = [
-            generated.noise_of(part=part, count=trial.sizes[arm]) for arm, part in by_arm.items()
+            generated.noise_of(part=part, count=trial.seen[arm]) for arm, part in by_arm.items()
         ]
-        return generated.arm_df(variance=variance, noise=total(noises))
+        return np.asarray(generated.arm_df(variance=variance, noise=total(noises)))
 
 
 def weighted_mean(
-    trial: Trial, arm: int, weights: Weights, shift: Numbers
-) -> tuple[Numbers, Numbers]:
+    trial: CellSummary, arm: int, weights: Weights, shift: Numbers
+) -> tuple[Array, Array]:
     """An arm's mean of weight * (outcome + shift), and the usual estimate of its variance."""
     cells, size, groups = trial.cells[arm], trial.sizes[arm], range(len(trial.levels))
     means = [weights[arm, g] * (cells.mean[g] + shift) for g in groups]
-    mean = total([cells.count[g] * means[g] for g in groups]) / size
+    mean = total([cells.randomized[g] * means[g] for g in groups]) / size
     squares = [
-        weights[arm, g] ** 2 * cells.squares[g] + cells.count[g] * (means[g] - mean) ** 2
+        weights[arm, g] ** 2 * cells.squares[g] + cells.randomized[g] * (means[g] - mean) ** 2
         for g in groups
     ]
     return mean, total(squares) / (size * (size - 1))

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from designplanner.core.arms import FEWEST
+from designplanner.core.arms import FEWEST, Cell
 from designplanner.core.cells import Cells
 from designplanner.core.estimands import Estimand
-from designplanner.core.formulas import Formulas
-from designplanner.core.record import Numbers
-from designplanner.estimators.trial import Trial
+from designplanner.core.formulas import Formulas, Symbols, size_symbols
+from designplanner.core.moment_table import MomentTable, stacked
+from designplanner.core.record import Array, Like, Mask, Numbers, Table
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.outcomes.assumptions import interpolated_effect
 from designplanner.symbolic import generated
 
-Shift: TypeAlias = float | Literal["auto", "mean"]
-Weights: TypeAlias = dict[tuple[int, int], Numbers]  # by (arm, group)
+Shift: TypeAlias = Numbers | Literal["auto", "mean"]
+Weights: TypeAlias = dict[Cell, Numbers]  # by (arm, group)
 
 ROUNDING = 1e-26  # a variance this small beside a squared mean is only rounding error
 
@@ -27,16 +29,21 @@ ROUNDING = 1e-26  # a variance this small beside a squared mean is only rounding
 class Estimates(NamedTuple):
     """A PAV and the shift are relative to the cells' origin, which keeps their small digits."""
 
-    value: Numbers
-    variance: Numbers
-    df: Numbers
+    value: Array
+    variance: Array
+    df: Array
     shift: Numbers = 0.0
     # Where the plug-in variance failed, and the exact formula at the sample's moments stands in.
-    replaced: Numbers = False
+    replaced: Mask = np.asarray(False)
     # Where the trial has enough people, and enough variation, for the result to mean anything.
-    usable: Numbers = True
+    usable: Mask = np.asarray(True)
     # With strata or clusters: terms whose products give its covariance with another estimate.
-    deviations: Numbers = 0.0
+    deviations: Array = np.zeros(())
+
+    @staticmethod
+    def stacked(results: list[Estimates]) -> Estimates:
+        """Along a new first axis."""
+        return Estimates(*map(np.array, zip(*results, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -57,11 +64,20 @@ class Estimator(ABC):
     def formulas(self) -> Formulas:
         return generated.FORMULAS[self.form, self.estimand.name]
 
+    def table(self, share: Numbers, levels: Sequence[Numbers] | None = None) -> Table:
+        """Its weights by [arm][group], at this share targeted. `levels` is f in each group.
+
+        They are the estimand's own table, unless it has a rule's arm to stand for two cells.
+        """
+        by_group = (
+            self.formulas.weights(f=f, e=share) for f in levels or self.estimand.groups.levels[:2]
+        )
+        return list(zip(*by_group, strict=True))
+
     @cached_property
-    def needed_cells(self) -> list[tuple[int, int]]:
+    def needed_cells(self) -> list[Cell]:
         """The (arm, group) cells whose outcomes it uses."""
-        weights = [self.formulas.weights(f=f, e=0.5) for f in self.estimand.groups.levels[:2]]
-        return [(arm, t) for arm in range(3) for t in (0, 1) if weights[t][arm] != 0]
+        return [(arm, t) for arm, row in enumerate(self.table(0.5)) for t in (0, 1) if row[t]]
 
     @property
     def arms(self) -> list[int]:
@@ -77,7 +93,7 @@ class Estimator(ABC):
         """The share targeted, where the weights need no estimate of it."""
         return None
 
-    def view(self, trial: Trial) -> Trial:
+    def view(self, trial: CellSummary) -> CellSummary:
         """The trial with the cells that this estimator weights."""
         return trial
 
@@ -86,25 +102,34 @@ class Estimator(ABC):
         """What is applied to the participants. `finished` turns its result into this one's."""
         return self
 
-    def finished(self, result: Estimates, trial: Trial) -> Estimates:
+    def finished(self, result: Estimates, trial: CellSummary) -> Estimates:
         return result
 
-    def share(self, trial: Trial) -> Numbers:
+    def share(self, trial: CellSummary) -> Numbers:
         return trial.shares[1] if self.known_share is None else self.known_share
 
-    def weights(self, trial: Trial) -> Weights:
-        by_group = [self.formulas.weights(f=f, e=self.share(trial)) for f in trial.levels]
-        return {(arm, g): row[arm] for arm in self.arms for g, row in enumerate(by_group)}
+    def weights(self, trial: CellSummary) -> Weights:
+        table = self.table(self.share(trial), trial.levels)
+        return {(arm, g): weight for arm in self.arms for g, weight in enumerate(table[arm])}
 
-    def symbols(self, trial: Trial) -> dict[str, Numbers]:
+    def moments(self, trial: CellSummary) -> MomentTable:
+        """The trial's own, apart from a share targeted that is known."""
+        if self.known_share is None:
+            return trial.moments
+        return replace(trial.moments, shares=stacked([trial.shares[0], self.known_share]))
+
+    def cutoff_effect(self, trial: CellSummary) -> Numbers:
+        unknown = np.isnan(trial.cutoff_effect)
+        return np.where(unknown, interpolated_effect(self.moments(trial)), trial.cutoff_effect)
+
+    def symbols(self, trial: CellSummary) -> Symbols:
         """What the formulas take: the trial's moments and, under a budget, the cut-off's effect."""
-        values = trial.moments | {"p": self.share(trial)}
+        symbols = self.moments(trial).symbols | trial.moments.effect_symbols
         if self.budget is not None:
-            unknown = np.isnan(trial.cutoff_effect)
-            values["dc"] = np.where(unknown, interpolated_effect(values), trial.cutoff_effect)
-        return values
+            symbols["dc"] = self.cutoff_effect(trial)
+        return symbols | size_symbols(trial.sizes) | {"n": trial.n}
 
-    def thin_cells(self, trial: Trial) -> dict[tuple[int, int], Numbers]:
+    def thin_cells(self, trial: CellSummary) -> dict[Cell, Mask]:
         """For each needed cell, whether it holds too few. A group of nobody is not needed."""
         return {
             (arm, t): (trial.members(trial.cells.count[arm], t) < self.least_in_cell)
@@ -112,11 +137,11 @@ class Estimator(ABC):
             for arm, t in self.needed_cells
         }
 
-    def estimate(self, trial: Trial, extra_variance: Numbers = 0.0) -> Estimates:
+    def estimate(self, trial: CellSummary, extra_variance: Numbers = 0.0) -> Estimates:
         trial = self.view(trial)
         # Trials with an empty arm or no variance divide by zero, and are marked as not usable.
         with np.errstate(divide="ignore", invalid="ignore"):
-            added = 0.0
+            added: Numbers = 0.0
             if trial.raw is not None and self.estimand.total_weight:
                 added, extra_variance = self._adjustment_added_back(trial, trial.raw)
             if self.budget is not None:
@@ -127,35 +152,35 @@ class Estimator(ABC):
             return result._replace(usable=self._usable(trial, weights, result))
 
     @abstractmethod
-    def _estimate(self, trial: Trial, weights: Weights, extra_variance: Numbers) -> Estimates: ...
+    def _estimate(
+        self, trial: CellSummary, weights: Weights, extra_variance: Numbers
+    ) -> Estimates: ...
 
-    def _adjustment_added_back(self, trial: Trial, raw: Cells) -> tuple[Numbers, Numbers]:
+    def _adjustment_added_back(self, trial: CellSummary, raw: Cells) -> tuple[Numbers, Numbers]:
         """The adjustment's mean, and the variance that it brings: `symbolic.adjustment`."""
-        own = trial.unadjusted.moments
-        term = generated.adjustment_term(
-            **self.symbols(trial), K00=own["k00"], K11=own["k11"], V00=own["v00"], V11=own["v11"]
-        )
-        gap = (raw.count * (raw.mean - trial.cells.mean)).sum((0, 1)) / trial.n
+        own = trial.unadjusted.moments.unadjusted_symbols
+        term = generated.adjustment_term(**self.symbols(trial), **own)
+        gap = (raw.randomized * (raw.mean - trial.cells.mean)).sum((0, 1)) / trial.n
         return gap + (raw.origin - trial.cells.origin), term
 
-    def _usable(self, trial: Trial, weights: Weights, result: Estimates) -> Numbers:
-        enough = np.all(trial.sizes[self.arms] >= FEWEST, axis=0)
+    def _usable(self, trial: CellSummary, weights: Weights, result: Estimates) -> Mask:
+        enough: Mask = np.all(trial.seen[self.arms] >= FEWEST, axis=0)
         for thin in self.thin_cells(trial).values():
             enough = enough & ~thin
         varies = self._varies(trial, weights, result)
         return enough & varies & (result.variance > 0) & np.isfinite(result.df)
 
-    def _varies(self, trial: Trial, weights: Weights, result: Estimates) -> Numbers:
+    def _varies(self, trial: CellSummary, weights: Weights, result: Estimates) -> Mask:
         if not self.least_in_cell:
             return result.variance > ROUNDING * result.value**2
         # With no spread in any cell used, what is left of the variance is only the shift's.
-        varies: Numbers = False
+        varies: Mask = np.asarray(False)
         for cell, weight in weights.items():
             rounding = ROUNDING * trial.n * trial.cells.mean[cell] ** 2
             varies = varies | ((trial.cells.squares[cell] > rounding) & (weight != 0))
         return varies
 
 
-def total(terms: list[Numbers]) -> Numbers:
+def total(terms: list[Like]) -> Like:
     """Like sum(), without the pass that adds an array to 0."""
     return sum(terms[1:], terms[0])

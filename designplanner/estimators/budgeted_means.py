@@ -8,11 +8,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from designplanner.core.record import Numbers
+from designplanner.core.groups import TARGETED
+from designplanner.core.record import Array, Numbers
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.estimators.shifted_means import ShiftedMeans
-from designplanner.estimators.trial import Trial
-
-_NO_SPREAD = dict.fromkeys(("v00", "v01", "v10", "v11"), 0.0)
 
 
 @dataclass(frozen=True)
@@ -22,16 +21,14 @@ class BudgetedMeans(ShiftedMeans):
     as_published: bool = False
 
     @property
-    def known_share(self) -> Numbers:
+    def known_share(self) -> Numbers | None:
         return self.budget
 
-    def symbols(self, trial: Trial) -> dict[str, Numbers]:
-        values = super().symbols(trial)
-        if self.as_published:
-            values["dc"] = values["d1"]
-        return values
+    def cutoff_effect(self, trial: CellSummary) -> Numbers:
+        of_targeted: Array = trial.moments.effects[TARGETED]
+        return of_targeted if self.as_published else super().cutoff_effect(trial)
 
-    def _remainder(self, trial: Trial, value: Numbers) -> Numbers:
+    def _remainder(self, trial: CellSummary, value: Numbers) -> Numbers:
         # The formula has p q, the variance of f. Ties and rounding make the sample's less.
         squares = sum(
             (f - trial.shares[1]) ** 2 * trial.in_group[g] for g, f in enumerate(trial.levels)
@@ -40,5 +37,6 @@ class BudgetedMeans(ShiftedMeans):
         ratio = squares / (trial.n - 1) / (budget * (1 - budget))
         return ratio * self.formulas.remainder(**self.symbols(trial))
 
-    def _between(self, trial: Trial, shift: Numbers) -> Numbers:
-        return self.formulas.variance(**self.symbols(trial) | _NO_SPREAD, delta=shift)
+    def _between(self, trial: CellSummary, shift: Numbers) -> Numbers:
+        no_spread = self.moments(trial).without_spread().symbols
+        return self.formulas.variance(**self.symbols(trial) | no_spread, delta=shift)

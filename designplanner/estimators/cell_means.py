@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from designplanner.core.arms import FEWEST
 from designplanner.core.record import Numbers
 from designplanner.estimators.base import Estimates, Estimator, Weights, total
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.estimators.cell_variance import post_stratified
-from designplanner.estimators.trial import Trial
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class CellMeans(Estimator):
     def post_stratifies(self) -> bool:
         return True
 
-    def _estimate(self, trial: Trial, weights: Weights, extra_variance: Numbers) -> Estimates:
+    def _estimate(self, trial: CellSummary, weights: Weights, extra_variance: Numbers) -> Estimates:
         scale = self.formulas.scale(n=trial.n)
         terms = [
             weight * trial.in_group[g] * trial.cells.mean[arm, g]
@@ -40,5 +40,5 @@ class PooledCellMeans(CellMeans):
 
     pools_arms = True
 
-    def view(self, trial: Trial) -> Trial:
+    def view(self, trial: CellSummary) -> CellSummary:
         return trial.by_treatment()

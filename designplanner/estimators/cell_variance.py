@@ -9,39 +9,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designplanner.core.record import Numbers
+from designplanner.core.record import Array, Numbers
 from designplanner.estimators.base import Weights, total
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.symbolic import generated
 
 
 class WithinCells(NamedTuple):
-    variance: Numbers
+    variance: Array
     noise: Numbers  # Satterthwaite's sum
 
 
-def within_cells(trial: Trial, coefficients: Weights) -> WithinCells:
+def within_cells(trial: CellSummary, coefficients: Weights) -> WithinCells:
     """For the sum of each cell's mean times its coefficient."""
     parts, noises = [], []
     for cell, coefficient in coefficients.items():
-        count = trial.cells.count[cell]
-        variance_of_mean = trial.cells.squares[cell] / np.maximum(count * (count - 1), 1)
+        seen = trial.cells.count[cell]
+        variance_of_mean = trial.cells.squares[cell] / np.maximum(seen * (seen - 1), 1)
         parts.append(coefficient**2 * variance_of_mean)
-        noises.append(generated.noise_of(part=parts[-1], count=count))
+        noises.append(generated.noise_of(part=parts[-1], count=seen))
     return WithinCells(total(parts), total(noises))
 
 
-def degrees_of_freedom(trial: Trial, variance: Numbers, within: WithinCells) -> Numbers:
+def degrees_of_freedom(trial: CellSummary, variance: Array, within: WithinCells) -> Array:
     q, p = trial.shares
     smaller = trial.n * trial.groups.informative_share(p, q, np.minimum)
-    return generated.cell_df(
+    df = generated.cell_df(
         variance=variance, within=within.variance, noise=within.noise, smaller=smaller
     )
+    return np.asarray(df)
 
 
 def post_stratified(
-    trial: Trial, weights: Weights, scale: Numbers, between: Numbers
-) -> tuple[Numbers, Numbers]:
+    trial: CellSummary, weights: Weights, scale: Numbers, between: Numbers
+) -> tuple[Array, Array]:
     """The variance and degrees of freedom when each cell stands for its whole group.
 
     `between` is the part that comes from the groups' random sizes.

@@ -13,7 +13,7 @@ from designplanner.core.estimands import ATE
 from designplanner.core.record import Numbers
 from designplanner.estimators.arm_means import ArmMeans
 from designplanner.estimators.base import Estimates, Estimator, Weights
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,16 @@ class ScreenedEffect(Estimator):
     def core(self) -> Estimator:
         return ArmMeans(ATE, "ex-post")
 
-    def finished(self, result: Estimates, trial: Trial) -> Estimates:
+    def finished(self, result: Estimates, trial: CellSummary) -> Estimates:
+        group = self.estimand.only_group
+        assert group is not None
+        assert trial.screened is not None
         share = trial.n / trial.screened
-        weight = share * self.formulas.weights(f=self.estimand.only_group, e=share)[TREATED]
+        weight = share * self.table(share)[TREATED][group]
         effect, within = result.value, weight**2 * result.variance
         between = self.formulas.remainder(n=trial.n, p=trial.share_targeted, d0=effect, d1=effect)
         df = result.df * (1 + between / within) ** 2
         return result._replace(value=weight * effect, variance=within + between, df=df)
 
-    def _estimate(self, trial: Trial, weights: Weights, extra_variance: Numbers) -> Estimates:
+    def _estimate(self, trial: CellSummary, weights: Weights, extra_variance: Numbers) -> Estimates:
         return self.finished(self.core.estimate(trial), trial)

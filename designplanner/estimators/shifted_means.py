@@ -12,11 +12,11 @@ import numpy as np
 
 from designplanner.core.arms import FEWEST
 from designplanner.core.formulas import Formula
-from designplanner.core.record import Numbers
+from designplanner.core.record import Array, Numbers
 from designplanner.estimators import cell_variance
 from designplanner.estimators.arm_means import ArmMeans
 from designplanner.estimators.base import Estimates, Weights
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,14 @@ class ShiftedMeans(ArmMeans):
     def post_stratifies(self) -> bool:
         return self.shift == "auto"
 
-    def _estimate(self, trial: Trial, weights: Weights, extra_variance: Numbers) -> Estimates:
+    def _estimate(self, trial: CellSummary, weights: Weights, extra_variance: Numbers) -> Estimates:
         result = super()._estimate(trial, weights, extra_variance)
         between = self._between(trial, result.shift) if self.post_stratifies else None
         if between is None:
             return result
         return self._at_own_shift(trial, weights, result, between + extra_variance)
 
-    def _shift(self, trial: Trial) -> Numbers:
+    def _shift(self, trial: CellSummary) -> Numbers:
         if self.shift == "mean":
             return -trial.grand_mean()
         if self.shift == "auto":
@@ -48,21 +48,21 @@ class ShiftedMeans(ArmMeans):
         return self.shift + trial.cells.origin
 
     def _degrees_of_freedom(
-        self, trial: Trial, weights: Weights, variance: Numbers, by_arm: dict[int, Numbers]
-    ) -> Numbers:
+        self, trial: CellSummary, weights: Weights, variance: Array, by_arm: dict[int, Array]
+    ) -> Array:
         scale = self.formulas.scale(n=trial.n)
         coefficients = {
-            (arm, g): scale * weight * (trial.cells.count[arm, g] / trial.sizes[arm])
+            (arm, g): scale * weight * (trial.cells.randomized[arm, g] / trial.sizes[arm])
             for (arm, g), weight in weights.items()
         }
         within = cell_variance.within_cells(trial, coefficients)
         return cell_variance.degrees_of_freedom(trial, variance, within)
 
-    def _between(self, trial: Trial, shift: Numbers) -> Numbers | None:
+    def _between(self, trial: CellSummary, shift: Numbers) -> Numbers | None:
         return None if self.between_groups is None else self.between_groups(**self.symbols(trial))
 
     def _at_own_shift(
-        self, trial: Trial, weights: Weights, result: Estimates, between: Numbers
+        self, trial: CellSummary, weights: Weights, result: Estimates, between: Numbers
     ) -> Estimates:
         """At the sample's best shift the estimator is post-stratified, and has that variance.
 

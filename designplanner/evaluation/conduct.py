@@ -9,7 +9,7 @@ from designplanner.core.limits import TOLERANCE
 from designplanner.core.remarks import Remark
 from designplanner.core.words import level, percent
 from designplanner.designs.base import Design
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.study.stored import EDITED, PlanRecord
 
 # In standard errors. Together the checks flag about one well-run trial in a hundred.
@@ -21,7 +21,7 @@ class Conduct:
     """How a trial went."""
 
     design: Design
-    trial: Trial
+    trial: CellSummary
     # By arm: the participants analysed, and what was randomized, which may be clusters.
     allocation: dict[str, int]
     units: dict[str, int]

@@ -11,7 +11,7 @@ from designplanner.core.results import Estimate
 from designplanner.data.roles import refuse_roles_as_covariates
 from designplanner.data.views import GAPS_COLUMN, with_gaps
 from designplanner.designs.base import Design
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.evaluation.as_run import AsRun
 from designplanner.evaluation.baseline_table import baseline_rows
 from designplanner.evaluation.tipping import Tipping
@@ -29,7 +29,7 @@ def by_name(design: Design, by_arm: Array) -> dict[str, int]:
     return {name: size for name, size in reversed(list(named)) if size}
 
 
-def _weighted(sample: Sample, estimand: Estimand) -> Trial:
+def _weighted(sample: Sample, estimand: Estimand) -> CellSummary:
     trial, parts = sample.trial(estimand), sample.parts_for(estimand)
     return trial if parts is None else parts.weighted(trial)
 

@@ -13,7 +13,7 @@ from designplanner.core.cells import Cells
 from designplanner.core.estimands import Estimand
 from designplanner.core.findings import MissingCell, TippingPoint
 from designplanner.core.results import Estimate
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.inference.analysis import Analysis
 
 
@@ -21,10 +21,10 @@ from designplanner.inference.analysis import Analysis
 class Tipping:
     analysis: Analysis
     estimand: Estimand
-    observed: Trial
+    observed: CellSummary
     # The same trial with everybody in it, and an outcome of 1 for the missing.
-    gaps: Trial
-    weighted: Trial  # that again, with everybody weighted as the estimate weights them
+    gaps: CellSummary
+    weighted: CellSummary  # that again, with everybody weighted as the estimate weights them
 
     def point(self, estimate: Estimate) -> TippingPoint | None:
         """With no finding, a two-sided test can tip either way, and the nearer counts."""
@@ -60,8 +60,7 @@ class Tipping:
             return 0.0
 
         def filled(cells: Cells) -> Cells:
-            grown = everybody / np.where(cells.count > 0, cells.count, np.inf)
-            return Cells(cells.count * grown, cells.mean, cells.squares * grown, cells.origin)
+            return cells.times(everybody / np.where(cells.count > 0, cells.count, np.inf))
 
         raw = None if observed.raw is None else filled(observed.raw)
         whole = replace(

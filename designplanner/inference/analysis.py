@@ -11,8 +11,7 @@ from designplanner.core.groups import Groups
 from designplanner.core.remarks import Remark
 from designplanner.core.results import Estimate
 from designplanner.core.words import figure, listed, percent
-from designplanner.designs.base import Design
-from designplanner.designs.method import Method
+from designplanner.designs.base import Design, Method
 from designplanner.estimators.base import Estimates, Shift
 from designplanner.inference import blocks, counts, skew
 from designplanner.inference.randomization_test import RandomizationTest
@@ -121,7 +120,7 @@ class Analysis:
         with_it, without = (sample.estimate(method) for sample in (adjusted, plain))
         if not (with_it.usable and without.usable and with_it.variance > _HURT * without.variance):
             return
-        more = percent((with_it.variance / without.variance) ** 0.5 - 1)
+        more = percent(float(with_it.variance / without.variance) ** 0.5 - 1)
         remedy = "Adjust for fewer columns" + ("" if shrunk else ", or add --refit to shrink them")
         self.warnings.append(
             Remark.of(
@@ -149,7 +148,7 @@ class Analysis:
         method = self.method(estimand)
         estimator, trial = method.estimator, method.estimator.view(sample.trial(estimand))
         for arm in estimator.arms:
-            if (size := trial.sizes[arm]) < FEWEST:
+            if (size := trial.seen[arm]) < FEWEST:
                 return f"the trial has {size:.0f} {ARM_NAMES[arm]}, and an arm needs at least 2."
         if because := estimand.zero_because(trial.shares):
             return self.zero(estimand, because, "is 0 by definition")
@@ -178,14 +177,14 @@ class Analysis:
                 )
             )
         if estimand is self.primary and self.registered_shift is not None and method.shifts:
-            self._check_registered_shift(sample, method, result.variance)
+            self._check_registered_shift(sample, method, float(result.variance))
         origin = trial.cells.origin
         if not method.shifts:
             shift = 0.0
         elif isinstance(method.shift, float):
             shift = method.shift
         else:
-            shift = result.shift - origin
+            shift = float(result.shift - origin)
         value = estimand.from_origin(result.value, origin)
         return self.summarise(estimand, result._replace(value=value, shift=shift))
 
@@ -196,7 +195,7 @@ class Analysis:
                 Remark.of(
                     "drift",
                     "The plan's shift fits this trial badly: the standard error is "
-                    f"{figure((variance / best.variance) ** 0.5, 2)} times what --shift auto "
+                    f"{figure(float(variance / best.variance) ** 0.5, 2)} times what --shift auto "
                     "gives. The result is valid, but has lost power: the outcomes have drifted "
                     "from the plan's level, or are in other units. A plan made with --refit is "
                     "safe from drift.",

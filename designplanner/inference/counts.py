@@ -6,11 +6,11 @@ from designplanner.core.arms import ARM_KEYS, RULE
 from designplanner.core.remarks import Remark
 from designplanner.core.results import CellRow
 from designplanner.core.words import percent
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.outcomes import Outcome
 
 
-def too_few(trial: Trial, outcome: Outcome, what: str) -> list[Remark]:
+def too_few(trial: CellSummary, outcome: Outcome, what: str) -> list[Remark]:
     """`what` names the trial, or the part of it that is used."""
     consequence = "intervals and p-values may be unreliable"
     return outcome.shortage(trial.named_cells(), what, consequence)
@@ -29,7 +29,7 @@ def unequal_shares(first: float, second: float) -> list[Remark]:
     ]
 
 
-def describe_cells(trial: Trial, outcome: Outcome) -> tuple[CellRow, ...]:
+def describe_cells(trial: CellSummary, outcome: Outcome) -> tuple[CellRow, ...]:
     rows = []
     arms = [arm for arm, size in enumerate(trial.sizes) if size]
     for arm in reversed(arms):

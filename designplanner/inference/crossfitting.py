@@ -14,9 +14,9 @@ from designplanner.core.columns import Columns
 from designplanner.core.estimands import Estimand
 from designplanner.core.record import Array, Mask, Numbers
 from designplanner.data import Rows
-from designplanner.designs.method import Method
+from designplanner.designs.base import Method
 from designplanner.estimators.base import Estimates
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.inference import curves, rules
 from designplanner.inference.analysis import Analysis
 from designplanner.inference.curves import Measured
@@ -62,7 +62,7 @@ class CrossFit:
     def _shift(self, training: Mask) -> float:
         shift, outcome = self.analysis.shift, self.outcome[training]
         if not isinstance(shift, str):
-            return shift
+            return float(shift)
         if shift == "mean":
             return -float(outcome.mean())
         # The best shift for a rule that has no bearing on the outcome. A rule's cells in its own
@@ -100,7 +100,7 @@ class CrossFit:
         if self.variance != "paper" and self.columns.budget is None:
             unseen = self._unseen_shares(estimand, f.mean(1))
         # What each model's rule puts on each row's treatment effect.
-        weights = estimand.weights(f, f.mean(1, keepdims=True))[TREATED]
+        weights = np.asarray(estimand.weight(TREATED, f, f.mean(1, keepdims=True)))
         training = self._training_term(weights)
         held_out = self._held_out(estimand, rule, unseen, training)
         return self._with_training(held_out, _instability(weights), training)
@@ -116,7 +116,7 @@ class CrossFit:
         by, treatment = Grouping(rule.group[mask], rule.levels), self.rows.treatment[mask]
         cells = by.cells(self.outcome[mask], treatment)
         raw = None if self.adjustment is None else by.cells(self.rows.outcome[mask], treatment)
-        trial = Trial(cells, by.groups, by.levels, raw, self.sample.by_rule.cutoff_effect)
+        trial = CellSummary(cells, by.groups, by.levels, raw, self.sample.by_rule.cutoff_effect)
         published = self.variance == "paper"
         method = Method(self.analysis.design, estimand, shift, self.columns.budget, published)
         result = method.estimator.estimate(trial)
@@ -133,13 +133,10 @@ class CrossFit:
         centre = score.mean(0)
         draws = np.random.default_rng(0).standard_normal((200, k)) * np.sqrt((k - 1) / k)
         plausible = (centre + draws @ (score - centre) > rules.cut_off(self.columns)).mean(1)
-        weights, noise = estimand.weights, 0.0
+        noise = 0.0
         for arm in (0, 1):
             outcome = self.outcome[self.rows.treatment == arm]
-            other, own = (
-                np.mean(e * weights(1, e)[arm] ** 2 + (1 - e) * weights(0, e)[arm] ** 2)
-                for e in (plausible, shares)
-            )
+            other, own = (_mean_squared_weight(estimand, arm, e) for e in (plausible, shares))
             noise += (other - own) * outcome.var() * k / len(outcome)
         return max(0.0, noise)
 
@@ -163,7 +160,7 @@ class CrossFit:
         with np.errstate(divide="ignore", invalid="ignore"):
             noise = np.nansum(variances**2 / np.array([fold.df for fold in folds]), axis=0)
             df = np.fmin(variances.sum(0) ** 2 / noise, len(self.outcome))
-        shift = np.mean([shift for _, shift in self._folds])
+        shift = float(np.mean([shift for _, shift in self._folds]))
         return Estimates(values.mean(0), variance, df, shift, usable=variance > 0)
 
     def _with_training(
@@ -237,10 +234,16 @@ class CrossFit:
     def _unstable_between(self, low: float, high: float) -> float:
         return self._unstable(lambda rank, _: (low < rank) & (rank <= high))
 
-    def _unstable(self, weights: Callable[[Array, Array], Numbers]) -> float:
+    def _unstable(self, weights: Callable[[Array, Array], Array | Mask]) -> float:
         if self._ranks is None:
             return 1.0
         return _instability(np.asarray(weights(*self._ranks), dtype=float))
+
+
+def _mean_squared_weight(estimand: Estimand, treatment: int, e: Array) -> float:
+    """Over rules that target these shares."""
+    untargeted, targeted = estimand.table([1 - e, e])[treatment]
+    return float(np.mean(e * targeted**2 + (1 - e) * untargeted**2))
 
 
 def _instability(weights: Array) -> float:

@@ -15,7 +15,7 @@ from designplanner.core.record import Array, Mask
 from designplanner.core.remarks import Remark
 from designplanner.core.results import CurvePoint, Estimate, GroupTest
 from designplanner.estimators.base import Estimates, Shift
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.inference.analysis import Analysis
 from designplanner.inference.group_tests import across_groups
 from designplanner.inference.ranking import Ranking
@@ -116,7 +116,7 @@ def area_threshold(score: Array, columns: Columns, analysis: Analysis) -> float:
     return threshold
 
 
-def smallest_cell(trials: list[Trial]) -> Array:
+def smallest_cell(trials: list[CellSummary]) -> Array:
     by_trial = [[trial.cell(*cell).count for cell in CELLS] for trial in trials]
     counts: Array = np.sum(by_trial, axis=0).min(0)
     return counts

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designplanner.core import checks
-from designplanner.core.errors import InputError
 from designplanner.core.findings import NetBenefit
 from designplanner.core.record import Array
 from designplanner.core.results import CurvePoint
@@ -15,20 +13,6 @@ from designplanner.core.results import CurvePoint
 class Prices:
     cost_per_treatment: float
     value_per_outcome: float
-
-    @classmethod
-    def checked(cls, cost: float | None, value: float | None) -> "Prices | None":
-        if cost is None and value is None:
-            return None
-        if cost is None or value is None:
-            raise InputError(
-                "A net benefit needs both --cost-per-treatment and --value-per-outcome.",
-                code="missing-option",
-            )
-        return cls(
-            checks.number("cost-per-treatment", cost, at_least=0),
-            checks.number("value-per-outcome", value, above=0),
-        )
 
     def curve(self, qini: tuple[CurvePoint, ...]) -> tuple[Array, Array]:
         """The budgets from 0, and at each the net benefit and the two ends of its band."""

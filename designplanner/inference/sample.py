@@ -9,17 +9,17 @@ import numpy as np
 from designplanner.core.cells import Cells
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import Estimand
+from designplanner.core.groups import TARGETED
 from designplanner.core.indexing import Index
 from designplanner.core.record import Array
 from designplanner.data import Rows
 from designplanner.data.sets import Sets
-from designplanner.designs.base import Design
-from designplanner.designs.method import Method
+from designplanner.designs.base import Design, Method
 from designplanner.designs.recruitment import number_treated
 from designplanner.estimators import weighted
 from designplanner.estimators.base import Estimates
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.estimators.parts import Parts
-from designplanner.estimators.trial import Trial
 from designplanner.inference import rules
 from designplanner.inference.rules import Grouping
 from designplanner.randomization import Randomization
@@ -28,10 +28,10 @@ from designplanner.symbolic import generated
 
 @dataclass(frozen=True)
 class Sample:
-    by_rule: Trial
+    by_rule: CellSummary
     # The same rows grouped by where a second rule differs, and by that rule alone.
-    comparison: Trial | None = None
-    second: Trial | None = None
+    comparison: CellSummary | None = None
+    second: CellSummary | None = None
     # Where the trial was not completely randomized: the first two again, part by part.
     parts: Parts | None = None
     comparison_parts: Parts | None = None
@@ -45,7 +45,7 @@ class Sample:
         arm = design.arm_of(sets.treatment, sets.arm).astype(np.intp)
         layout = randomization.layout(arm, design.arm_count, sets.placement, sets.cells.count)
         cells = sets.cells.summed(Index(2 * arm + sets.rule, 2 * design.arm_count))
-        trial = Trial(cells.reshaped((design.arm_count, 2)), cubes=cubes)
+        trial = CellSummary(cells.reshaped((design.arm_count, 2)), cubes=cubes)
         return cls(trial, parts=Parts(layout, sets.cells, sets.rule.astype(float)))
 
     @classmethod
@@ -61,17 +61,17 @@ class Sample:
     ) -> Sample:
         arm = design.arm_of(rows.treatment, rows.arm)
 
-        def grouped(by: Grouping) -> Trial:
+        def grouped(by: Grouping) -> CellSummary:
             raw = by.cells(rows.outcome, arm, design.arm_count)
             if adjustment is None:
                 cubes = raw.cubes(rows.outcome, by.cell(arm)).sum(0)
-                return Trial(raw, by.groups, by.levels, cubes=cubes)
+                return CellSummary(raw, by.groups, by.levels, cubes=cubes)
             # Taking the origin off first keeps the adjustment's digits when the outcome is huge.
             residual = rows.outcome - raw.origin - adjustment
             residuals = by.cells(residual, arm, design.arm_count)
             cubes = residuals.cubes(residual, by.cell(arm)).sum(0)
             cells = replace(residuals.measured_from(0.0), origin=raw.origin)
-            return Trial(cells, by.groups, by.levels, raw, cubes=cubes)
+            return CellSummary(cells, by.groups, by.levels, raw, cubes=cubes)
 
         sample = cls(grouped(rule))
         if rows.placement is not None:
@@ -116,11 +116,11 @@ class Sample:
         return replace(self, by_rule=replace(self.by_rule, screened=screened))
 
     @property
-    def described(self) -> Trial:
+    def described(self) -> CellSummary:
         """The outcome's own cells, for counting and describing."""
         return self.by_rule.unadjusted
 
-    def trial(self, estimand: Estimand) -> Trial:
+    def trial(self, estimand: Estimand) -> CellSummary:
         """The cells of the groups that an estimand weights."""
         if self.comparison is not None and self.comparison.groups is estimand.groups:
             return self.comparison
@@ -140,7 +140,9 @@ class Sample:
         if trial is not self.comparison or method.budget is None:
             return method.estimator.estimate(trial)
         if method.as_published or self.compared_people is None:
-            return method.estimator.estimate(trial, self._shared_budget_variance(method.budget))
+            return method.estimator.estimate(
+                trial, self._shared_budget_variance(float(method.budget))
+            )
         # This adds `symbolic.two_rules` person by person, which allows ties and is never negative.
         result = method.estimator.estimate(trial)
         at_shift = replace(method, shift=float(result.shift - trial.cells.origin))
@@ -151,7 +153,7 @@ class Sample:
         """Imai and Li's bound on what two rules' own cut-offs add to the variance."""
         assert self.second is not None
         n = int(self.by_rule.n)
-        first, second = (trial.moments["d1"] for trial in (self.by_rule, self.second))
+        first, second = (trial.moments.effects[TARGETED] for trial in (self.by_rule, self.second))
         return float(
             generated.shared_budget_term(n=n, m=number_treated(n, budget), d_f=first, d_g=second)
         )

@@ -9,31 +9,30 @@ from functools import cached_property
 
 import numpy as np
 
-from designplanner.core.arms import FEWEST, RULE, treatment_in
+from designplanner.core.arms import FEWEST, RULE, Cell, treatment_in
 from designplanner.core.estimands import GROUP_EFFECT
 from designplanner.core.findings import Ratio
 from designplanner.core.groups import ONE_RULE
 from designplanner.core.placement import Placement
 from designplanner.core.results import Estimate
 from designplanner.estimators.base import Estimates
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.estimators.layout import Layout
 from designplanner.estimators.parts import Parts
-from designplanner.estimators.trial import Trial
 from designplanner.estimators.weighted import Weighted
 from designplanner.inference.analysis import Analysis
 from designplanner.inference.sample import Sample
 from designplanner.significance.t_test import Significance
 
-Cell = tuple[int, int]  # (treatment, group)
 # The treatment that each gives to the untargeted and to the targeted.
 POLICIES = {"nobody": (0, 0), "rule": (0, 1), "everybody": (1, 1)}
 
 
-def _as_parts(trial: Trial) -> Parts:
+def _as_parts(trial: CellSummary) -> Parts:
     arm, group = np.nonzero(trial.cells.count)
     cells = trial.cells[arm, group]
     layout = Layout(arm, len(trial.sizes), Placement(), cells.count)
-    return Parts(layout, cells, np.take(trial.levels, group))
+    return Parts(layout, cells, np.array(trial.levels)[group])
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Subgroups:
     sample: Sample
 
     @cached_property
-    def _trial(self) -> Trial:
+    def _trial(self) -> CellSummary:
         design, trial = self.analysis.design, self.sample.by_rule
         return trial if design.by_arms is design else trial.by_treatment()
 
@@ -65,18 +64,18 @@ class Subgroups:
 
     def _sum(self, parts: Parts, weights: dict[Cell, float]) -> Estimates | None:
         """Within one group, or else over everybody with each group weighted by its share."""
-        by_group = [[0.0] * parts.layout.arm_count for _ in (0, 1)]
+        table = np.zeros((parts.layout.arm_count, len(parts.shares)))
         for (s, t), weight in weights.items():
             if (arm := self._arm(s, t)) is None:
                 return None
-            by_group[t][arm] += weight
+            table[arm, t] += weight
         (first, *others), own_levels = {t for _, t in weights}, parts is self._adjusted
         estimator = Weighted(parts, by_stratum=own_levels and not sum(weights.values()))
         with np.errstate(divide="ignore", invalid="ignore"):
             if others:
-                result = estimator.by_cells(by_group, 0.0)
+                result = estimator.by_cells(table, 0.0)
             else:
-                result = estimator.within(first, by_group[first])
+                result = estimator.within(first, table[:, first])
         return result if result.usable else None
 
     def effects(self) -> dict[str, Estimate]:

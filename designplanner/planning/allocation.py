@@ -7,13 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from designplanner.core import checks
-from designplanner.core.defaults import SIMPLE
 from designplanner.core.errors import InputError
 from designplanner.core.plan import Goal
 from designplanner.core.record import Array
 from designplanner.core.words import level, percent
 from designplanner.designs.allocations import Shares
+from designplanner.options.parsers import parse_ratio
 from designplanner.planning import price
 from designplanner.planning.scenario import Scenario
 
@@ -25,23 +24,6 @@ _EQUAL = {1: (1.0,), 2: (1.0, 1.0), 3: (2.0, 1.0, 1.0)}
 
 class DesignError(InputError):
     """This design cannot meet the request, though another may."""
-
-
-def parse_ratio(allocation: str) -> tuple[float, ...]:
-    """The parts of A:B or A:B:C; none for a named allocation."""
-    if allocation in ("optimal", "equal", SIMPLE):
-        return ()
-    try:
-        parts = [float(part) for part in allocation.split(":")]
-    except ValueError:
-        parts = []
-    if len(parts) not in (2, 3):
-        raise InputError(
-            "--allocation must be optimal, equal, simple, A:B (treated : control) or A:B:C "
-            f"(rule : random treated : random control), not {allocation!r}.",
-            code="wrong-type",
-        )
-    return tuple(checks.number("allocation", part, at_least=1e-6, at_most=1e9) for part in parts)
 
 
 def pinned(scenario: Scenario, allocation: str) -> Scenario | None:
@@ -58,12 +40,12 @@ def pinned(scenario: Scenario, allocation: str) -> Scenario | None:
 
 def best_shares(scenario: Scenario, least: float | None = None) -> Shares:
     """The shares with the least variance in a large trial, none below `least`."""
-    method, values = scenario.method, scenario.assumed.values
+    method, symbols = scenario.method, scenario.assumed.moments.symbols
     if isinstance(method.shift, str) or not method.shifts:
-        best = method.formulas.best_shares(**values)
+        best = method.formulas.best_shares(**symbols)
     else:
         delta = method.shift + scenario.assumed.origin
-        best = method.formulas.shares_at_shift(**values, delta=delta)
+        best = method.formulas.shares_at_shift(**symbols, delta=delta)
     least = scenario.allocation.least_share if least is None else least
     idle = method.design.idle_arms(method.estimand)
     return scenario.allocation.of_optimum(best, method.arms, idle, least)

@@ -1,10 +1,10 @@
 """Planning for a time to an event: the curves, the events, and the trade of time against people."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import product
 from statistics import fmean
 
-from designplanner.core import checks
 from designplanner.core.arms import CELLS, ENOUGH, treatment_in
 from designplanner.core.errors import InputError
 from designplanner.core.moments import CellMoments, Moments
@@ -21,50 +21,6 @@ from designplanner.planning.solve import required_n, whole_or_none
 
 # The cumulative hazards by the horizon between which a trial has anything to see.
 _LEAST_HAZARD, _MOST_HAZARD = 1e-5, 20.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class FollowUpOptions:
-    """A field has the name of its option. None is not given."""
-
-    accrual: float | None = None
-    follow_up: float | None = None
-    loss_rate: float | None = None
-
-    def __post_init__(self) -> None:
-        checks.optional("accrual", self.accrual, at_least=0)
-        checks.optional("follow-up", self.follow_up, at_least=0)
-        checks.optional("loss-rate", self.loss_rate, at_least=0)
-
-    @property
-    def given(self) -> bool:
-        return self != FollowUpOptions()
-
-    def up_to(self, horizon: float) -> FollowUp:
-        """By default everybody is followed to the horizon."""
-        found = FollowUp(
-            accrual=self.accrual or 0,
-            follow_up=horizon if self.follow_up is None else self.follow_up,
-            loss_rate=self.loss_rate or 0,
-        )
-        if not reaches(found, horizon):
-            raise InputError(
-                f"Nobody would be followed to the horizon, {figure(horizon, 6)}: accrual and "
-                f"follow-up last {figure(found.length, 6)}. Shorten --horizon to under that, or "
-                "lengthen --follow-up.",
-                code="beyond-follow-up",
-            )
-        if found.loss_rate * horizon > _MOST_HAZARD / 4:
-            raise InputError(
-                "At this --loss-rate almost nobody reaches the horizon. It is the hazard of loss "
-                "in one unit of time, such as 0.01 a month.",
-                code="beyond-follow-up",
-            )
-        return found
-
-
-def reaches(follow_up: FollowUp, horizon: float) -> bool:
-    return horizon < follow_up.length or horizon <= follow_up.follow_up
 
 
 def stated(moments: Moments, measure: Measure, follow_up: FollowUp) -> Assumptions:
@@ -96,19 +52,19 @@ def with_curves(
 
     What an adjustment explains stays as it was if the means do, and otherwise in proportion.
     """
-    own, values, residuals = assumed.unadjusted, dict[str, float](), {}
-    for s, t in CELLS:
+    own, cells, residuals = assumed.unadjusted, {}, {}
+    for s, t in own.moments.cells:
         before = own.mean(s, t) + own.origin
         mean = float(before if same_means else outcome.own_mean((s, t)))
         variance = float(outcome.variance_at(mean, 0.0, (s, t)))
-        values |= {f"k{s}{t}": mean, f"v{s}{t}": variance}
+        cells[s, t] = mean, variance
         if assumed.raw is not None:
-            explained = own.variance(s, t) - assumed.variance(s, t)
+            explained = own.moments.variance[s, t] - assumed.moments.variance[s, t]
             explained *= 1 if same_means else variance / own.variance(s, t)
-            residuals[f"k{s}{t}"] = assumed.mean(s, t) + mean - before
-            residuals[f"v{s}{t}"] = max(variance - explained, 0.05 * variance)
-    raw = replace(own.changed(**values), origin=0.0, outcome=outcome)
-    return raw if assumed.raw is None else replace(assumed.changed(**residuals), raw=raw)
+            left = max(variance - explained, 0.05 * variance)
+            residuals[s, t] = assumed.mean(s, t) + mean - before, left
+    raw = replace(own.with_cells(cells), origin=0.0, outcome=outcome)
+    return raw if assumed.raw is None else replace(assumed.with_cells(residuals), raw=raw)
 
 
 def at_target(assumed: Assumptions) -> Survival | None:
@@ -116,7 +72,9 @@ def at_target(assumed: Assumptions) -> Survival | None:
     own = assumed.unadjusted
     if not isinstance(outcome := own.outcome, Survival):
         return None
-    return replace(outcome, curves=tuple(outcome.curve(own.mean(*cell), cell) for cell in CELLS))
+    return replace(
+        outcome, curves=tuple(outcome.curve(own.moments.mean[cell], cell) for cell in CELLS)
+    )
 
 
 def events(scenario: Scenario, n: float) -> dict[str, float]:
@@ -128,9 +86,7 @@ def events(scenario: Scenario, n: float) -> dict[str, float]:
     def by(time: float) -> float:
         chances = [hazards.chance_of_event(c, outcome.follow_up, time) for c in outcome.curves]
         return n * sum(
-            float(scenario.cell_share(arm, t)) * chances[CELLS.index((treatment_in(arm, t), t))]
-            for arm in range(3)
-            for t in (0, 1)
+            share * chances[CELLS.index(cell)] for share, cell in scenario.participants()
         )
 
     return {
@@ -146,9 +102,9 @@ def few_at_risk(scenario: Scenario, n: int) -> list[Remark]:
         return []
     if outcome.measure.horizon <= outcome.follow_up.follow_up and not outcome.follow_up.loss_rate:
         return []
-    for arm, t in ((arm, t) for arm in range(3) for t in (0, 1)):
+    for arm, t in product(range(3), (0, 1)):
         cell, count = (treatment_in(arm, t), t), n * float(scenario.analysed_share(arm, t))
-        if count and (left := count * outcome.at_risk(own.mean(*cell), cell)) < ENOUGH:
+        if count and (left := count * outcome.at_risk(own.moments.mean[cell], cell)) < ENOUGH:
             few.append(f"{figure(left, 2)} {own.groups.cell_name(arm, t)}")
     if not few:
         return []
@@ -196,7 +152,7 @@ def _censoring_cost(assumed: Assumptions) -> float:
     assert outcome is not None
     whole = FollowUp(accrual=0, follow_up=outcome.measure.horizon, loss_rate=0)
     best = with_curves(assumed, replace(outcome, follow_up=whole), same_means=True)
-    return fmean(assumed.variance(*cell) / best.variance(*cell) for cell in CELLS)
+    return fmean((assumed.moments.variance / best.moments.variance).ravel())
 
 
 def _choice(
@@ -205,7 +161,7 @@ def _choice(
     follow_up = outcome.follow_up.model_copy(update={"follow_up": time})
     tested = scenario.method.estimand.tested
     eventful = all(hazards.cumulative(curve, horizon) > 0 for curve in outcome.curves)
-    if not (reaches(follow_up, horizon) and eventful and (tested or goal.half_width)):
+    if not (follow_up.reaches(horizon) and eventful and (tested or goal.half_width)):
         return None
     same = horizon == outcome.measure.horizon
     other = replace(outcome, follow_up=follow_up, measure=outcome.measure._replace(horizon=horizon))

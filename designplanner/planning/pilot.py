@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from designplanner.core.arms import CELLS, ENOUGH, FEWEST
+from designplanner.core.arms import CELLS, ENOUGH, FEWEST, Cell
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import Estimand
+from designplanner.core.moment_table import MomentTable
 from designplanner.core.remarks import Remark
 from designplanner.core.results import Estimate
 from designplanner.core.words import BASELINE, PILOT
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.outcomes import CONTINUOUS, Outcome
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.outcomes.sampling import Pool
@@ -27,10 +28,10 @@ _HEAVY, _FEW_IN_TAIL = 6.0, 0.1  # a kurtosis, and the same over a cell's count
 class Pilot:
     assumed: Assumptions
     n: float
-    count: dict[tuple[int, int], float]
+    count: dict[Cell, float]
     # Its own estimate of the estimand, where it has one.
     estimate: Estimate | None = None
-    pools: dict[tuple[int, int], Pool] = field(default_factory=dict)
+    pools: dict[Cell, Pool] = field(default_factory=dict)
     # If it was clustered: the degrees of freedom of its estimate's variance.
     variance_df: float | None = None
     # Baseline data stand in for a pilot, though nobody in them was treated.
@@ -45,10 +46,10 @@ class Pilot:
         return max(self.count[s, t] + (0 if self.was_treated else self.count[1 - s, t]), 2)
 
     def kurtosis(self, s: int, t: int) -> float:
-        variance, pools = self.assumed.variance(s, t), list(self.pools.values())
+        variance, pools = self.assumed.moments.variance[s, t], list(self.pools.values())
         return self.assumed.outcome.kurtosis(variance, self.pools.get((s, t)), pools)
 
-    def missed_tail(self, cells: list[tuple[int, int]]) -> list[Remark]:
+    def missed_tail(self, cells: list[Cell]) -> list[Remark]:
         """A warning, where a few extreme values carry a cell's variance."""
         heaviest = max(
             (
@@ -73,22 +74,23 @@ class Pilot:
 
     def tempered(self, assumed: Assumptions) -> Assumptions | None:
         """These moments with chance extremes of spread pulled in, or None if there are none."""
-        changes: dict[str, float] = {}
+        variance = assumed.moments.variance.copy()
         for t in (0, 1) if self.was_treated else ():
             if min(self.count[0, t], self.count[1, t]) < 2:
                 continue
-            control, treated = (assumed.values[f"v{s}{t}"] for s in (0, 1))
+            control, treated = variance[:, t]
             log_ratio = np.log(treated / control) / 2
             error = np.sqrt(sum((self.kurtosis(s, t) - 1) / (4 * self.count[s, t]) for s in (0, 1)))
             kept = max(np.log(_PLAIN_RATIO), abs(log_ratio) - 2 * error)
             if kept < abs(log_ratio):
                 pull = np.exp(np.sign(log_ratio) * (abs(log_ratio) - kept))
-                changes |= {f"v0{t}": control * pull, f"v1{t}": treated / pull}
-        return assumed.changed(**changes) if changes else None
+                variance[:, t] = control * pull, treated / pull
+        pulled = not np.array_equal(variance, assumed.moments.variance, equal_nan=True)
+        return assumed.changed(variance=variance) if pulled else None
 
 
 def from_trial(
-    trial: Trial, estimand: Estimand, outcome: Outcome, budget: float | None
+    trial: CellSummary, estimand: Estimand, outcome: Outcome, budget: float | None
 ) -> tuple[Pilot, list[Remark]]:
     """A pilot's moments, and warnings about them."""
     estimand.require_plannable(trial.shares)
@@ -102,20 +104,20 @@ def from_trial(
     return Pilot(assumptions_of(trial, outcome, budget), float(trial.n), count), warnings
 
 
-def assumptions_of(trial: Trial, outcome: Outcome, budget: float | None) -> Assumptions:
+def assumptions_of(trial: CellSummary, outcome: Outcome, budget: float | None) -> Assumptions:
     assumed = _moments(trial.unadjusted, outcome, budget)
     if trial.raw is None:
         return assumed
     return replace(_moments(trial, CONTINUOUS, budget), raw=assumed)
 
 
-def _moments(trial: Trial, outcome: Outcome, budget: float | None) -> Assumptions:
+def _moments(trial: CellSummary, outcome: Outcome, budget: float | None) -> Assumptions:
     origin = outcome.origin(trial.cells.origin)
     q, p = map(float, trial.shares)
     if trial.groups.rules == 1:
         p = budget or p
         q = 1 - p
-    values = {"p": p, "q": q}
+    cells = {}
     for s, t in CELLS:
         # A group of nobody has no weight, so it borrows the other's numbers.
         group = t if trial.shares[t] > 0 else 1 - t
@@ -127,5 +129,5 @@ def _moments(trial: Trial, outcome: Outcome, budget: float | None) -> Assumption
                 "Check the rule and treatment columns, or state the moments with --moments.",
                 code="too-little-data",
             )
-        values[f"k{s}{t}"], values[f"v{s}{t}"] = outcome.pilot_moments(cell, name, origin)
-    return Assumptions(values, origin, outcome, trial.groups)
+        cells[s, t] = outcome.pilot_moments(cell, name, origin)
+    return Assumptions(MomentTable.of([q, p], cells), origin, outcome, trial.groups)

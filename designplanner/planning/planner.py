@@ -15,8 +15,8 @@ from designplanner.core.plan import DesignPlan
 from designplanner.core.remarks import Remark, result_fields
 from designplanner.core.results import SimulationRecord
 from designplanner.core.words import figure, listed, percent
+from designplanner.designs.base import Method
 from designplanner.designs.combinations import Feature
-from designplanner.designs.method import Method
 from designplanner.estimators.base import Shift
 from designplanner.inference.adjustment import FOLDS
 from designplanner.inference.shrinkage import FitCost
@@ -79,7 +79,9 @@ class Planner:
         )
         stated = study.effect is not None or study.group_effects is not None
         least = planned[best].design.detectable_effect
-        nothing = abs(target.benefit - study.test.null) < 1e-6 * planned[best].design.std_error
+        nothing = (
+            abs(float(target.benefit) - study.test.null) < 1e-6 * planned[best].design.std_error
+        )
         if goal.looks and nothing and least and not stated:
             # The chances of stopping need an effect to speak of.
             target, stated = target.with_benefit(least), True
@@ -152,7 +154,7 @@ class Planner:
         """The estimand's value by the pilot or the assumptions."""
         estimand = self.study.estimand
         assumed = given.assumed.defining(estimand)
-        value = given.sign * given.method.formulas.mean(**assumed.values)
+        value = given.sign * float(given.method.mean(assumed.moments))
         return float(estimand.from_origin(value, assumed.origin))
 
     def _scenario(self) -> Scenario:
@@ -177,8 +179,8 @@ class Planner:
         assumed, estimand = self.assumed, self.study.estimand
         if assumed.raw is None or estimand.total_weight:
             return assumed
-        mean = Method(designs.default(), estimand).formulas.mean
-        raw = assumed.raw.raised(estimand, mean(**assumed.values) - mean(**assumed.raw.values))
+        mean = Method(designs.default(), estimand).mean
+        raw = assumed.raw.raised(estimand, mean(assumed.moments) - mean(assumed.raw.moments))
         return replace(assumed, raw=raw) if raw.feasible else assumed
 
     def _plan_designs(self, target: Scenario) -> dict[str, _Planned]:
@@ -229,7 +231,9 @@ class Planner:
         if goal.allocation == ALLOCATION and goal.finds_n and equal and equal.n:
             n, even = design.formula_n or design.n, allocation.pinned(scenario, "equal")
             saved = 1 - (design.cost / equal.cost if design.cost and equal.cost else n / equal.n)
-            unequal = even and not np.allclose(even.shares, scenario.shares, atol=1 / n)
+            unequal = even and not np.allclose(
+                np.array(even.shares), np.array(scenario.shares), atol=1 / n
+            )
             if saved < _HARDLY and even and unequal and allocation.within_limits(even, goal):
                 more = f"{equal.n - n:,} more" if equal.n > n else "no more"
                 self.notes.append(

@@ -9,20 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from designplanner import designs
-from designplanner.core.arms import CELLS, CONTROL, FEWEST, RULE, TREATED
-from designplanner.core.defaults import TESTS
-from designplanner.core.estimands import ESTIMANDS
+from designplanner.core.arms import CONTROL, FEWEST, RULE, TREATED, Cell, treatment_in
 from designplanner.core.record import Numbers
 from designplanner.designs.allocations import Allocation, Shares
-from designplanner.designs.base import Design
-from designplanner.designs.method import Method
+from designplanner.designs.base import Design, Method
 from designplanner.designs.recruitment import nearest
 from designplanner.estimators.base import Shift
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.randomization import COMPLETE, Randomization, SimpleFormula
 from designplanner.significance.t_test import Significance
 from designplanner.simulation.protocol import Protocol, shared_budget_variance
+from designplanner.study.build import registered
 from designplanner.study.stored import PlanRecord
 from designplanner.symbolic import generated
 
@@ -50,28 +47,28 @@ class Scenario:
 
     @classmethod
     def of(
-        cls, plan: PlanRecord, design: str | None = None, *, registered: bool = False
+        cls, plan: PlanRecord, design: str | None = None, *, registered_shift: bool = False
     ) -> Scenario:
-        """A plan's scenario. `registered` holds the shift at the plan's number."""
-        name = design or plan.recommended
-        chosen = plan.designs[name]
-        frozen = not plan.goal.refit and (registered or plan.goal.shift is not None)
-        shift: Shift = chosen.shift if frozen else "auto"
-        named = designs.named(name)
-        analysed = (plan.goal.pool_arms and named.pooled) or named
-        by_cells = plan.survival is not None and not plan.trial_randomization.grouped
-        estimand, budget = ESTIMANDS[plan.estimand], plan.columns.budget
-        method = Method(analysed, estimand, shift, budget, by_cells=by_cells)
-        test = Significance(plan.alpha, plan.alternative, plan.margin, plan.goal.test != TESTS[0])
+        """A plan's scenario. `registered_shift` holds the shift at the plan's number."""
+        study, chosen = registered(plan, design), plan.designs[design or plan.recommended]
+        goal, randomization = study.goal, plan.trial_randomization
+        frozen = not goal.refit and (registered_shift or goal.shift is not None)
+        method = Method(
+            study.design,
+            study.estimand,
+            chosen.shift if frozen else "auto",
+            study.columns.budget,
+            by_cells=plan.survival is not None and not randomization.grouped,
+        )
         return cls(
             method,
-            test.with_looks(plan.goal),
+            study.test.with_looks(goal),
             plan.assumptions,
-            method.estimand.sign(plan.lower_is_better),
+            study.sign,
             method.design.allocation.of_plan(chosen, method.arms),
-            plan.goal.max_treated_share,
-            plan.trial_randomization,
-            plan.goal.refit,
+            goal.max_treated_share,
+            randomization,
+            goal.refit,
         )
 
     @property
@@ -80,13 +77,13 @@ class Scenario:
 
     @cached_property
     def benefit(self) -> Numbers:
-        return self.sign * self.method.formulas.mean(**self.assumed.values)
+        return self.sign * self.method.mean(self.assumed.moments)
 
     def with_benefit(self, benefit: Numbers) -> Scenario:
         by = self.sign * (benefit - self.benefit)
         return replace(self, assumed=self.assumed.raised(self.method.estimand, by))
 
-    def with_shift(self, shift: Numbers) -> Scenario:
+    def with_shift(self, shift: Shift) -> Scenario:
         return replace(self, method=replace(self.method, shift=shift))
 
     def as_registered(self, n: int) -> Scenario:
@@ -112,7 +109,7 @@ class Scenario:
         """Of n units. Rounding one arm at a time means that none shrinks as n grows."""
         control, treated, rule = self.arm_shares
         arms = self.method.arms.values()
-        cap, p = self.max_treated_share, self.assumed.values["p"]
+        cap, p = self.max_treated_share, self.assumed.share(1)
         in_rule = nearest(n * rule)
         if cap and RULE in arms and CONTROL in arms:
             in_rule = np.minimum(in_rule, np.floor(cap * n / p + 1e-9))
@@ -133,6 +130,11 @@ class Scenario:
         only = self.method.only_group
         share = self.assumed.share(group) if only is None else float(group == only)
         return share * self.allocation.chance(self.shares, arm, group)
+
+    def participants(self) -> list[tuple[float, Cell]]:
+        """Each arm and group's share of the participants, with its treatment and group."""
+        cells = np.ndindex(len(self.arm_shares), len(self.assumed.moments.shares))
+        return [(float(self.cell_share(arm, t)), (treatment_in(arm, t), t)) for arm, t in cells]
 
     def analysed_share(self, arm: int, group: int) -> Numbers:
         """The same for a cell as the estimator has it."""
@@ -166,48 +168,28 @@ class Scenario:
         allocated = self.allocation.symbols(self.shares, lambda: self.sizes(n, whole=whole))
         if whole and self.randomization.size != 1:
             n = self.randomization.among(n) * self.randomization.size
-        values = self.assumed.values | allocated | {"n": n}
-        formulas, origin = self.method.formulas, self.assumed.origin
-        if not self.method.shifts:
-            values["delta"], shift = 0.0, 0.0
-        elif isinstance(self.method.shift, str):
-            values["delta"] = formulas.best_shift(**values)
-            shift = values["delta"] - origin
+        method, assumed = self.method, self.assumed
+        cutoff_effect = assumed.cutoff_effect if method.budget else 0.0
+        formula = SimpleFormula(
+            method, assumed.moments, n, allocated, 0.0, cutoff_effect, self._extra_variance(n)
+        )
+        shift: Numbers
+        if not method.shifts:
+            shift = 0.0
+        elif isinstance(method.shift, str):
+            formula = formula.at_best_shift()
+            shift = formula.shift - assumed.origin
         else:
-            values["delta"], shift = self.method.shift + origin, self.method.shift
-        if self.method.budget:
-            values["dc"] = self.assumed.cutoff_effect
-        if self.refit and self.method.shifts and not self.randomization.grouped:
-            values |= self._with_random_counts(values)
-        formula = SimpleFormula(self.method, values, self._variance, self._df)
+            formula, shift = formula._replace(shift=method.shift + assumed.origin), method.shift
+        if self.refit and method.shifts and not self.randomization.grouped:
+            formula = _with_random_counts(formula)
         variance, df = self.randomization.variance_and_df(formula)
         return Precision(np.sqrt(variance), df, shift)
 
-    def _with_random_counts(self, values: dict[str, Numbers]) -> dict[str, Numbers]:
-        """The cells' variances, with what it costs a trial to estimate its own shift."""
-        return {
-            f"v{s}{t}": values[f"v{s}{t}"]
-            * generated.refit_factor(
-                count=values[f"n{s}"], everybody=values["n"], part=self.assumed.share(t)
-            )
-            for s, t in CELLS
-        }
-
-    def _variance(self, values: dict[str, Numbers]) -> Numbers:
-        """For individuals who are completely randomized."""
-        formulas, variance = self.method.formulas, self._extra_variance(values["n"])
-        if self.method.budget:
-            variance = variance + formulas.cutoff_term(**values)
-        return variance + formulas.variance(**values)
-
-    def _df(self, values: dict[str, Numbers], variance: Numbers) -> Numbers:
-        return self.method.formulas.df(**values, variance=variance)
-
     def _extra_variance(self, n: Numbers) -> Numbers:
         if self.method.estimand.total_weight and self.assumed.raw:
-            raw = self.assumed.raw.values
-            own = {"K00": raw["k00"], "K11": raw["k11"], "V00": raw["v00"], "V11": raw["v11"]}
-            return generated.adjustment_term(**self.assumed.values, **own, n=n)
+            own = self.assumed.raw.moments.unadjusted_symbols
+            return generated.adjustment_term(**self.assumed.moments.symbols, **own, n=n)
         return shared_budget_variance(self.assumed, n)
 
     def critical(self, df: Numbers) -> Numbers:
@@ -218,14 +200,16 @@ class Scenario:
         std_error, df, _ = self.precision(n)
         signal = (self.benefit - self.test.null) / std_error
         score = generated.power_score(signal=signal, critical=self.critical(df), df=df)
-        return score - special.ndtri(self.test.tail)
+        return score - float(special.ndtri(self.test.tail))
 
     def power(self, n: Numbers) -> Numbers:
         if self.test.looks:
             return self.test.looks.power_at(self.drift(n))
         std_error, df, _ = self.precision(n)
         critical, signal = self.critical(df), self.test.distance(self.benefit) / std_error
-        power = special.ndtr(generated.power_score(signal=signal, critical=critical, df=df))
+        power: Numbers = special.ndtr(
+            generated.power_score(signal=signal, critical=critical, df=df)
+        )
         if self.test.both_tails:
             power += special.ndtr(generated.power_score(signal=-signal, critical=critical, df=df))
         return power
@@ -247,9 +231,18 @@ class Scenario:
         )
 
 
+def _with_random_counts(formula: SimpleFormula) -> SimpleFormula:
+    """With what it costs a trial to estimate its own shift."""
+    n, shares = formula.n, formula.moments.shares
+    moments = formula.moments.inflated(
+        lambda s, t: generated.refit_factor(count=formula.size(s), everybody=n, part=shares[t])
+    )
+    return formula._replace(moments=moments)
+
+
 def registered_protocol(plan: PlanRecord, design: str | None = None) -> Protocol:
     """The trial exactly as the plan states it."""
-    scenario = Scenario.of(plan, design, registered=True)
+    scenario = Scenario.of(plan, design, registered_shift=True)
     chosen = plan.designs[scenario.method.design.name]
     units = chosen.clusters or chosen.allocation
     sizes = {arm: units[name] for name, arm in scenario.method.arms.items()}

@@ -10,7 +10,7 @@ from designplanner.core.estimands import ATE, benefit_sign
 from designplanner.core.plan import GroupEffects
 from designplanner.core.remarks import Remark
 from designplanner.core.words import beside, figure, level, listed
-from designplanner.designs.method import Method
+from designplanner.designs.base import Method
 from designplanner.planning.pilot import Pilot
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import outcome_sd
@@ -98,7 +98,7 @@ class Target:
     def _require_possible(self, target: Scenario, what: str, advice: str) -> None:
         if not target.assumed.feasible:
             own = target.assumed.unadjusted
-            means = listed(figure(own.mean(1, t)) for t in (1, 0))
+            means = listed(figure(float(own.mean(1, t))) for t in (1, 0))
             raise InputError(
                 f"{what} is out of reach: it would take the treated means of the targeted and the "
                 f"untargeted to {means}, and {own.outcome.possible}. "
@@ -145,9 +145,13 @@ class Target:
         units = "as a proportion" if is_chance else "in the outcome's units"
         advice = f"--effect is the {self._label}, averaged over everybody, {units}. {_BY_GROUP}"
         self._require_possible(target, f"--effect {figure(effect)}", advice)
-        values = self.given.assumed.unadjusted.values
-        arm_variances = Method(designs.default(), ATE).formulas.variance(**values, n0=1, n1=1)
-        bound = self.study.estimand.largest(values["p"], values["q"], arm_variances)
+        moments = self.given.assumed.unadjusted.moments
+        arm_variances = Method(designs.default(), ATE).formulas.variance(
+            **moments.symbols, n0=1, n1=1
+        )
+        bound = self.study.estimand.largest(
+            moments.shares[1], moments.shares[0], float(arm_variances)
+        )
         if abs(effect) > bound:
             self.warnings.append(
                 Remark.of(
@@ -173,10 +177,11 @@ class Target:
         """What the target supposes of one group, and its source gives no reason to."""
         before, after = self.given.assumed.unadjusted, target.assumed.unadjusted
         sign, sd = benefit_sign(self.study.lower_is_better), outcome_sd(self.given)
-        old, new, name = sign * before.effect(t), sign * after.effect(t), before.groups.names[t]
+        old, new = (sign * float(each.effect(t)) for each in (before, after))
+        name = before.groups.names[t]
         pilot, error = self.pilot, 0.0
         if pilot and pilot.was_treated and before.share(t):
-            error = sum(before.variance(s, t) / pilot.count[s, t] for s in (0, 1)) ** 0.5
+            error = sum(float(before.variance(s, t)) / pilot.count[s, t] for s in (0, 1)) ** 0.5
         if before.groups.rules > 1 or abs(new - old) <= _PLAINLY * error + self._rounding:
             return None
         moves = before.moves(self.study.estimand, 1.0)
@@ -212,6 +217,6 @@ class Target:
                 Remark.of(
                     "evidence-of-harm",
                     f"By the {'pilot' if self.pilot else 'assumptions'}, the {self._label} is "
-                    f"{figure(self.given.benefit)}, which is a harm. {_DIRECTION}",
+                    f"{figure(float(self.given.benefit))}, which is a harm. {_DIRECTION}",
                 )
             )

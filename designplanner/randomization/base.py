@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from designplanner.core.arms import Cell
 from designplanner.core.columns import Columns
+from designplanner.core.formulas import ARM_SIZES, Symbols
 from designplanner.core.indexing import Codes, Index, count_of
 from designplanner.core.lots import Lots
+from designplanner.core.moment_table import MomentTable
 from designplanner.core.placement import Placement
 from designplanner.core.plan import Clustering, DesignPlan, Stratification
 from designplanner.core.record import Array, Numbers
@@ -20,22 +23,49 @@ from designplanner.core.remarks import Remark
 from designplanner.core.words import counted, listed
 from designplanner.designs.allocations import Shares
 from designplanner.designs.allocations.base import Allocation, Roster
-from designplanner.designs.base import Design
+from designplanner.designs.base import Design, Method
 from designplanner.designs.combinations import Choice, Feature
-from designplanner.designs.method import Method
 from designplanner.estimators.layout import Layout
 from designplanner.outcomes.assumptions import Assumptions
 
-Values = dict[str, Numbers]
-
 
 class SimpleFormula(NamedTuple):
-    """A method's derived formulas for individuals, and the values of their symbols."""
+    """A method's derived formulas, for so many individuals who are completely randomized."""
 
     method: Method
-    values: Values
-    variance: Callable[[Values], Numbers]
-    df: Callable[[Values, Numbers], Numbers]  # given the variance
+    moments: MomentTable
+    n: Numbers
+    allocated: Symbols  # from `Allocation.symbols`
+    shift: Numbers = 0.0  # from the moments' origin
+    cutoff_effect: Numbers = 0.0
+    extra_variance: Numbers = 0.0  # of an adjustment, or of two rules' cut-offs
+
+    @property
+    def _symbols(self) -> Symbols:
+        own = {"n": self.n, "delta": self.shift, "dc": self.cutoff_effect}
+        return self.moments.symbols | self.allocated | own
+
+    def size(self, arm: int) -> Numbers:
+        return self.allocated[ARM_SIZES[arm]]
+
+    def with_means(self, mean: Callable[[int, int], Numbers]) -> SimpleFormula:
+        return self._replace(moments=replace(self.moments, mean=self.moments.by_cell(mean)))
+
+    def at_best_shift(self) -> SimpleFormula:
+        return self._replace(shift=self.method.formulas.best_shift(**self._symbols))
+
+    def variance(self) -> Numbers:
+        formulas, variance = self.method.formulas, self.extra_variance
+        if self.method.budget:
+            variance = variance + formulas.cutoff_term(**self._symbols)
+        return variance + formulas.variance(**self._symbols)
+
+    def between_groups(self) -> Numbers:
+        """The variance that is left where no cell has any spread."""
+        return self._replace(moments=self.moments.without_spread()).variance()
+
+    def df(self, variance: Numbers) -> Numbers:
+        return self.method.formulas.df(**self._symbols, variance=variance)
 
 
 class Sites(NamedTuple):
@@ -119,14 +149,14 @@ class Randomization(Choice):
         return np.ceil(units * self.size - 1e-9)
 
     def variance_and_df(self, formula: SimpleFormula) -> tuple[Numbers, Numbers]:
-        variance = formula.variance(formula.values)
-        return variance, formula.df(formula.values, variance)
+        variance = formula.variance()
+        return variance, formula.df(variance)
 
     def cannot_hold(self, arm_shares: Shares) -> str | None:
         """Why these arms cannot be filled, if they cannot."""
         return None
 
-    def too_few(self, assumed: Assumptions, units: dict[tuple[int, int], float]) -> list[Remark]:
+    def too_few(self, assumed: Assumptions, units: dict[Cell, float]) -> list[Remark]:
         """Warnings, given the number of units in the arm of each needed cell."""
         return []
 

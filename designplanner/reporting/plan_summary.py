@@ -86,7 +86,7 @@ def who_is_treated(plan: PlanRecord) -> str:
     words, chances = {}, scenario.allocation.chances_of_treatment(scenario.shares)
     for t in (t for t in (1, 0) if scenario.method.only_group in (None, t)):
         chance = chances[t]
-        words[ONE_RULE.names[t]] = {0: "none", 1: "all"}.get(round(chance, 9), percent(chance))
+        words[ONE_RULE.names[t]] = {0.0: "none", 1.0: "all"}.get(round(chance, 9), percent(chance))
     if len(words) > 1 and len(set(words.values())) == 1:
         return f"Who is treated: {words['targeted']} of everybody, whatever the rule says."
     return f"Who is treated: {listed(f'{share} of the {name}' for name, share in words.items())}."
@@ -115,7 +115,7 @@ def moments_table(moments: Moments, kind: Outcome | None = None) -> Table:
     scale = max(cell.sd or 0 for arm in moments.cells for cell in arm)
     rows = []
     for t in (1, 0):
-        if share := assumed.share(t):
+        if share := float(assumed.share(t)):
             cells = [assumed.outcome.show_stated(moments.cells[s][t], scale) for s in (1, 0)]
             rows.append((sentence_case(assumed.groups.headings[t]), percent(share, 1), *cells))
     measure = assumed.outcome.stated_as

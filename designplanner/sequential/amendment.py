@@ -28,11 +28,11 @@ _ON_TIME = 0.1  # as a fraction of the planned n
 def amended(study: Study, table: Table, command: str) -> PlanRecord:
     assert study.plan is not None
     plan, goal, data = study.plan, study.goal, read_blinded(table, study)
-    scenario = Scenario.of(plan, registered=True)
+    scenario = Scenario.of(plan, registered_shift=True)
     old, (least, most) = plan.design, size_limits(goal, plan.design.n)
     by_group, effect = plan.effect_by_group or plan.effect_source != "given", aimed_at(plan)
     power = goal.power if goal.finds_n else old.power or goal.power
-    if seeks_detectable(plan):
+    if effect is not None and seeks_detectable(plan):
         scenario, by_group, power = scenario.with_benefit(effect), False, goal.power
     scenario = updated(
         scenario,

@@ -17,7 +17,7 @@ from designplanner.core.record import Array
 from designplanner.core.remarks import Remark
 from designplanner.core.words import percent
 from designplanner.data import Table
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.inference import adjustment
 from designplanner.outcomes import outcome_of
 from designplanner.planning.sources import correlations
@@ -31,7 +31,7 @@ from designplanner.trial.untreated import as_controls
 
 
 class Blinded(NamedTuple):
-    trial: Trial  # with everybody in the control arm
+    trial: CellSummary  # with everybody in the control arm
     shares: list[float]
     strata: Stratification | None
     source: Source
@@ -81,7 +81,7 @@ def read_blinded(table: Table, study: Study) -> Blinded:
         seen = correlations.stratification(parts)
         strata = seen.model_copy(update={"sizes": strata.sizes or seen.sizes})
     if columns.budget:
-        shares = [plan.assumptions.share(t) for t in (0, 1)]
+        shares = plan.assumptions.moments.shares.tolist()
     warnings += [*table.warnings, *rows.warnings]
     warnings += _more_lost(rows.source, plan.goal.attrition)
     source = rows.source.model_copy(update={"checksum": table.checksum()})

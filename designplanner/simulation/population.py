@@ -12,13 +12,13 @@ from itertools import accumulate
 import numpy as np
 from numpy.random import Generator
 
-from designplanner.core.arms import CELLS, treatment_in
+from designplanner.core.arms import CELLS, CONTROL, Cell, treatment_in
 from designplanner.core.cells import Cells
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array
-from designplanner.designs.method import Method
+from designplanner.designs.base import Method
 from designplanner.estimators.base import Estimates
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.inference.redraws import Redraws
 from designplanner.outcomes import sampling
 from designplanner.outcomes.assumptions import Assumptions
@@ -33,7 +33,7 @@ class Population:
 
     name: str
     assumed: Assumptions
-    pools: dict[tuple[int, int], Pool] = field(default_factory=dict)
+    pools: dict[Cell, Pool] = field(default_factory=dict)
     noise_sd: float = 0.0
     # With adjustment: the outcome's slope on its residual, in the order of CELLS.
     slopes: tuple[float, ...] | None = None
@@ -41,8 +41,8 @@ class Population:
     def value(self, method: Method) -> float:
         """The estimand, in the outcome's own sign, and for the PAV relative to the origin."""
         source = self.assumed.defining(method.estimand)
-        value = float(method.formulas.mean(**source.values))
-        return float(method.estimand.from_origin(value, source.origin - self.assumed.origin))
+        value = float(method.mean(source.moments))
+        return method.estimand.from_origin(value, source.origin - self.assumed.origin)
 
     def batch_size(self, protocol: Protocol) -> int:
         """Large enough to be fast, and small enough to report progress."""
@@ -54,9 +54,11 @@ class Population:
         moved = self.assumed.raised(estimand, null - self.value(protocol.method))
         if not moved.feasible:
             # Start again from a treatment that does nothing.
-            values = self.assumed.values
-            same = {f"{m}1{t}": values[f"{m}0{t}"] for m in "kv" for t in (0, 1)}
-            moved = replace(self.assumed.changed(**same), raw=None).raised(estimand, null)
+            table = self.assumed.moments
+            same = {
+                (s, t): (table.mean[CONTROL, t], table.variance[CONTROL, t]) for s, t in table.cells
+            }
+            moved = replace(self.assumed.with_cells(same), raw=None).raised(estimand, null)
         return replace(self, assumed=moved) if moved.feasible else None
 
     def work(self, protocol: Protocol) -> int:
@@ -76,7 +78,9 @@ class Population:
     def at_looks(self, rng: Generator, protocol: Protocol, replicates: int) -> list[Estimates]:
         """Of a batch of trials, as they grow."""
         stages = (self.draw(rng, stage, replicates) for stage in protocol.stages())
-        return [self._analyse(rng, trial, protocol) for trial in accumulate(stages, Trial.merged)]
+        return [
+            self._analyse(rng, trial, protocol) for trial in accumulate(stages, CellSummary.merged)
+        ]
 
     def one_trial(self, rng: Generator, protocol: Protocol) -> tuple[Estimates, Redraws]:
         """A batch of one, drawn person by person."""
@@ -93,24 +97,28 @@ class Population:
         redraws = Redraws(outcome, arm, len(count), group, count.shape[1], placement)
         return self._analyse(rng, trial, protocol), redraws
 
-    def _analyse(self, rng: Generator, trial: Trial, protocol: Protocol) -> Estimates:
+    def _analyse(self, rng: Generator, trial: CellSummary, protocol: Protocol) -> Estimates:
         estimator, shared, n = protocol.method.estimator, self.assumed.shared_budget, protocol.n
         if shared is None or shared.cutoff_effects is None:
             return estimator.estimate(trial, shared_budget_variance(self.assumed, n))
         # The groups' sizes are fixed here, so their part and the cut-offs' is drawn as one.
-        between = generated.between_two_rules(**at_cut_offs(self.assumed, self.assumed.values), n=n)
+        between = generated.between_two_rules(
+            **at_cut_offs(self.assumed, self.assumed.moments), n=n
+        )
         result, moments = estimator.estimate(trial), trial.moments
-        variance = estimator.formulas.variance(**moments, delta=result.shift)
+        variance = estimator.formulas.variance(**estimator.symbols(trial), delta=result.shift)
         variance = variance + generated.cut_offs_term(**at_cut_offs(self.assumed, moments), n=n)
         value = rng.normal(result.value, np.sqrt(max(between, 0)))
         return result._replace(
-            value=value, variance=variance, usable=result.usable & (variance > 0)
+            value=value, variance=np.asarray(variance), usable=result.usable & (variance > 0)
         )
 
-    def draw(self, rng: Generator, protocol: Protocol, replicates: int) -> Trial:
+    def draw(self, rng: Generator, protocol: Protocol, replicates: int) -> CellSummary:
         return self._outcomes(rng, protocol.method, protocol.counts(rng, self.assumed, replicates))
 
-    def redraw(self, rng: Generator, method: Method, trial: Trial, source: Population) -> Trial:
+    def redraw(
+        self, rng: Generator, method: Method, trial: CellSummary, source: Population
+    ) -> CellSummary:
         """Trials from this population, given trials from one whose treated means differ."""
         cells = trial.cells
         if method.budget or not self.assumed.outcome.free_spread:
@@ -119,25 +127,25 @@ class Population:
         mean = cells.mean.copy()
         for arm, t, s in _filled(len(mean)):
             mean[arm, t] += self.assumed.mean(s, t) - source.assumed.mean(s, t)
-        return Trial(replace(cells, mean=mean), trial.groups, screened=trial.screened)
+        return CellSummary(replace(cells, mean=mean), trial.groups, screened=trial.screened)
 
-    def _outcomes(self, rng: Generator, method: Method, count: Array) -> Trial:
+    def _outcomes(self, rng: Generator, method: Method, count: Array) -> CellSummary:
         cells = Cells(count, np.zeros_like(count), np.zeros_like(count), self.assumed.origin)
         for arm, t, s in _filled(len(count)):
             cells.mean[arm, t], cells.squares[arm, t] = self._cell(rng, s, t, count[arm, t])
         return self._as_trial(rng, method, cells)
 
-    def _as_trial(self, rng: Generator, method: Method, cells: Cells) -> Trial:
+    def _as_trial(self, rng: Generator, method: Method, cells: Cells) -> CellSummary:
         adds_back = method.estimand.total_weight and self.slopes is not None
         raw = self._unadjusted(rng, cells) if adds_back else None
         groups = self.assumed.groups
         if method.only_group is not None:
             n, share = cells.count.sum((0, 1)), self.assumed.share(method.only_group)
-            return Trial(cells, groups, screened=n + rng.negative_binomial(n, share))
+            return CellSummary(cells, groups, screened=n + rng.negative_binomial(n, share))
         if not method.budget or groups.rules > 1:
-            return Trial(cells, groups, raw=raw)
+            return CellSummary(cells, groups, raw=raw)
         self._move_cut_off(rng, cells, raw)
-        return Trial(cells, groups, raw=raw, cutoff_effect=self.assumed.cutoff_effect)
+        return CellSummary(cells, groups, raw=raw, cutoff_effect=self.assumed.cutoff_effect)
 
     def _move_cut_off(self, rng: Generator, cells: Cells, raw: Cells | None) -> None:
         """A sample's cut-off is not quite the population's, which moves the cells' means.
@@ -145,21 +153,25 @@ class Population:
         When more than the budget pass the population's cut-off, the excess are people at the margin
         who go untargeted. This holds to leading order.
         """
-        values, (q, p) = self.assumed.values, map(self.assumed.share, (0, 1))
+        mean, (q, p) = self.assumed.moments.mean, self.assumed.moments.shares
         excess = rng.normal(0, np.sqrt(p * q / cells.count.sum((0, 1))))
-        control = q * values["k01"] + p * values["k00"]
+        control = q * mean[CONTROL, 1] + p * mean[CONTROL, 0]
         for arm, t, s in _filled(len(cells.count)):
-            beyond = values[f"k{s}{t}"] - control - s * self.assumed.cutoff_effect
+            beyond = mean[s, t] - control - s * self.assumed.cutoff_effect
             move = excess * beyond / (p if t else -q)
             cells.mean[arm, t] += move
             if raw is not None:
-                gaps = [self.assumed.unadjusted.values[k] - values[k] for k in ("k00", "k11")]
-                raw.mean[arm, t] += move + excess * (gaps[1] - gaps[0])
+                raw.mean[arm, t] += move + excess * (self._adjustment[1] - self._adjustment[0])
+
+    @property
+    def _adjustment(self) -> Array:
+        """Its mean in each group. It is of baseline values, so that is the same in every arm."""
+        return np.diagonal(self.assumed.unadjusted.moments.mean - self.assumed.moments.mean)
 
     def _cell(self, rng: Generator, s: int, t: int, count: Array) -> tuple[Array, Array]:
         assumed, pool = self.assumed, self.pools.get((s, t))
         mean, squares = assumed.outcome.draw(
-            rng, count, assumed.mean(s, t), assumed.variance(s, t), pool
+            rng, count, assumed.mean(s, t), float(assumed.variance(s, t)), pool
         )
         if self.noise_sd:
             return sampling.plus_noise(rng, count, mean, squares, self.noise_sd)
@@ -168,14 +180,12 @@ class Population:
     def _unadjusted(self, rng: Generator, cells: Cells) -> Cells:
         """The outcome's own summaries: a line in the residual, plus normal noise."""
         assert self.slopes is not None
-        residual, outcome = self.assumed.values, self.assumed.unadjusted
+        residual, outcome = self.assumed.moments, self.assumed.unadjusted
         raw = Cells(cells.count, cells.mean.copy(), cells.squares.copy(), outcome.origin)
         for arm, t, s in _filled(len(cells.count)):
-            slope, k, v = self.slopes[CELLS.index((s, t))], f"k{s}{t}", f"v{s}{t}"
-            # The adjustment is of baseline values, so its mean is the same in every arm.
-            gap = outcome.values[f"k{t}{t}"] - residual[f"k{t}{t}"]
-            mean = residual[k] + gap + slope * (cells.mean[arm, t] - residual[k])
-            sd = np.sqrt(max(0.0, outcome.values[v] - slope**2 * residual[v]))
+            slope, centre = self.slopes[CELLS.index((s, t))], residual.mean[s, t]
+            mean = centre + self._adjustment[t] + slope * (cells.mean[arm, t] - centre)
+            sd = np.sqrt(max(0.0, outcome.variance(s, t) - slope**2 * residual.variance[s, t]))
             raw.mean[arm, t], raw.squares[arm, t] = sampling.plus_noise(
                 rng, cells.count[arm, t], mean, slope**2 * cells.squares[arm, t], sd
             )

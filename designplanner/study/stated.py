@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from designplanner.core.errors import InputError
 from designplanner.core.groups import TARGETED, UNTARGETED
 from designplanner.core.moments import CellMoments, GroupMoments, Moments
@@ -87,6 +89,6 @@ class StatedEffects:
     def applied(self, assumed: Assumptions, sign: float) -> Assumptions:
         def scale(group: int) -> Numbers:
             own = assumed.unadjusted
-            return abs(own.mean(0, group) + own.origin) if self.relative else 1.0
+            return np.abs(own.mean(0, group) + own.origin) if self.relative else 1.0
 
         return assumed.with_effects({t: sign * x * scale(t) for t, x in self.by_group.items()})

@@ -20,7 +20,7 @@ from designplanner.core.remarks import Remark
 from designplanner.core.results import RandomizationRecord
 from designplanner.data import Rows, Table, read_cells, read_rows, read_summary
 from designplanner.designs.base import Design
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.inference import rules, scoring
 from designplanner.inference.blocks import Dropped, complete_blocks
 from designplanner.inference.crossfitting import held_out_rule
@@ -163,7 +163,9 @@ def load_cells(table: Table, study: Study) -> Loaded:
     implied = outcome_of(binary=read.source.binary).cubes(read.cells)
     cubes = read.cubes if implied is None else implied.sum((0, 1))
     if (sets := read.sets) is None:
-        return Loaded(Sample(Trial(design.by_arm(read.cells), cubes=cubes)), read.source, warnings)
+        return Loaded(
+            Sample(CellSummary(design.by_arm(read.cells), cubes=cubes)), read.source, warnings
+        )
     sets = replace(sets, placement=design.placed(sets.placement, sets.rule))
     arm = design.arm_of(sets.treatment, sets.arm)
     keep, dropped = complete_blocks(sets.placement, arm, design.arm_count, sets.cells.count)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from designplanner.core.formulas import Symbols, size_symbols
 from designplanner.core.lots import Lots
 from designplanner.core.plan import DesignPlan
 from designplanner.core.record import Array, Numbers
@@ -18,12 +19,13 @@ from designplanner.designs.allocations.base import (
     Roster,
     Shares,
     Variation,
+    by_arm_in_words,
     departs,
     require_enough,
     small_ratios,
 )
 from designplanner.designs.recruitment import Recruitment
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 
 
 class ByArm(Allocation):
@@ -32,7 +34,7 @@ class ByArm(Allocation):
     def method(self, sizes: str) -> str:
         return f"Complete randomization: a random permutation with these {sizes}."
 
-    def of_ratio(self, by_arm: dict[int, float]) -> Shares:
+    def of_ratio(self, by_arm: Mapping[int, Numbers]) -> Shares:
         return tuple(by_arm.get(arm, 0.0) for arm in range(3))
 
     def of_plan(self, plan: DesignPlan, arms: Arms) -> Shares:
@@ -52,8 +54,8 @@ class ByArm(Allocation):
     def chance(self, shares: Shares, arm: int, group: int) -> Numbers:
         return shares[arm]
 
-    def symbols(self, shares: Shares, sizes: Callable[[], Shares]) -> dict[str, Numbers]:
-        return dict(zip(("n0", "n1", "nf"), sizes(), strict=True))
+    def symbols(self, shares: Shares, sizes: Callable[[], Shares]) -> Symbols:
+        return size_symbols(sizes())
 
     def adjustable(self, arms: Arms) -> tuple[list[int], bool]:
         return list(arms.values()), True
@@ -89,19 +91,12 @@ class ByArm(Allocation):
         return recruits.arms(sizes)
 
     def departures(
-        self, plan: DesignPlan, trial: Trial, observed: dict[str, int], unseen: float
+        self, plan: DesignPlan, trial: CellSummary, observed: dict[str, int], unseen: float
     ) -> list[Remark]:
         n, planned = sum(observed.values()), plan.enrol_allocation
         shares = {arm: planned.get(arm, 0) / plan.enrol for arm in observed | planned}
         if not any(departs(observed.get(arm, 0), n, s, unseen) for arm, s in shares.items()):
             return []
-        return [
-            Remark.of(
-                "allocation-differs",
-                f"The allocation is {_shown(observed)}, where the plan has {_shown(planned)}.",
-            )
-        ]
-
-
-def _shown(sizes: dict[str, int]) -> str:
-    return ", ".join(f"{size:,} {arm.replace('_', ' ')}" for arm, size in sizes.items())
+        found, promised = map(by_arm_in_words, (observed, planned))
+        text = f"The allocation is {found}, where the plan has {promised}."
+        return [Remark.of("allocation-differs", text)]

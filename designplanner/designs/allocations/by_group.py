@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import product
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designplanner.core.arms import CONTROL, TREATED
+from designplanner.core.formulas import Symbols
 from designplanner.core.groups import ONE_RULE
 from designplanner.core.lots import Lots
 from designplanner.core.plan import DesignPlan
@@ -27,7 +28,7 @@ from designplanner.designs.allocations.base import (
     small_ratios,
 )
 from designplanner.designs.recruitment import Recruitment, nearest
-from designplanner.estimators.trial import Trial
+from designplanner.estimators.cell_summary import CellSummary
 
 
 class ByGroup(Allocation):
@@ -38,7 +39,7 @@ class ByGroup(Allocation):
             "Complete randomization within the targeted and within the untargeted, at these shares."
         )
 
-    def of_ratio(self, by_arm: dict[int, float]) -> Shares:
+    def of_ratio(self, by_arm: Mapping[int, Numbers]) -> Shares:
         return by_arm[TREATED], by_arm[TREATED]
 
     def of_plan(self, plan: DesignPlan, arms: Arms) -> Shares:
@@ -54,7 +55,7 @@ class ByGroup(Allocation):
     def chance(self, shares: Shares, arm: int, group: int) -> Numbers:
         return (1 - shares[group], shares[group], 0.0)[arm]
 
-    def symbols(self, shares: Shares, sizes: Callable[[], Shares]) -> dict[str, Numbers]:
+    def symbols(self, shares: Shares, sizes: Callable[[], Shares]) -> Symbols:
         return {"a0": shares[0], "a1": shares[1]}
 
     def adjustable(self, arms: Arms) -> tuple[list[int], bool]:
@@ -71,7 +72,7 @@ class ByGroup(Allocation):
         return shares
 
     def treated_share(self, shares: Shares) -> dict[str, float]:
-        return {"targeted": shares[1], "untargeted": shares[0]}
+        return {"targeted": float(shares[1]), "untargeted": float(shares[0])}
 
     def problem(self, plan: DesignPlan) -> str | None:
         whole = set(plan.treated_share or ()) == set(ONE_RULE.names)
@@ -101,12 +102,12 @@ class ByGroup(Allocation):
         return np.stack([groups - treated, treated])
 
     def departures(
-        self, plan: DesignPlan, trial: Trial, observed: dict[str, int], unseen: float
+        self, plan: DesignPlan, trial: CellSummary, observed: dict[str, int], unseen: float
     ) -> list[Remark]:
         found = []
         for group, planned in enumerate(_stored(plan)):
-            treated = float(trial.cell(TREATED, group).count)
-            size = treated + float(trial.cell(CONTROL, group).count)
+            treated = float(trial.cell(TREATED, group).randomized)
+            size = treated + float(trial.cell(CONTROL, group).randomized)
             if departs(treated, size, planned, unseen):
                 found.append(
                     Remark.of(
@@ -125,6 +126,6 @@ class ByGroup(Allocation):
         )
 
 
-def _stored(plan: DesignPlan) -> Shares:
+def _stored(plan: DesignPlan) -> tuple[float, ...]:
     assert plan.treated_share is not None
     return tuple(plan.treated_share[name] for name in ONE_RULE.names)

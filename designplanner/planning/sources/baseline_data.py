@@ -13,8 +13,8 @@ from designplanner.core.words import figure
 from designplanner.data import Table
 from designplanner.data.events import ignored_censoring
 from designplanner.data.rows import count_values
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.estimators.parts import Parts
-from designplanner.estimators.trial import Trial
 from designplanner.inference.counts import unequal_shares
 from designplanner.outcomes import Outcome, outcome_of
 from designplanner.planning.pilot import Pilot, assumptions_of
@@ -65,7 +65,7 @@ class BaselineReader(PilotReader):
         self._remark_on_adjustment(pilot)
         return pilot, rows.source.model_copy(update={"checksum": self.table.checksum()})
 
-    def _mirrored(self, trial: Trial, outcome: Outcome) -> Pilot:
+    def _mirrored(self, trial: CellSummary, outcome: Outcome) -> Pilot:
         """As a pilot whose treated are like its controls, and with half its people in each arm."""
         self.study.estimand.require_plannable(trial.shares)
         trial.groups.require_plannable(trial.shares)

@@ -19,10 +19,10 @@ from designplanner.core.results import RandomizationRecord
 from designplanner.data import Table
 from designplanner.data.events import ignored_censoring
 from designplanner.data.roles import needed
-from designplanner.designs.method import Method
+from designplanner.designs.base import Method
 from designplanner.estimators.base import Estimates
+from designplanner.estimators.cell_summary import CellSummary
 from designplanner.estimators.parts import Parts
-from designplanner.estimators.trial import Trial
 from designplanner.inference import adjustment
 from designplanner.inference.analysis import Analysis
 from designplanner.inference.blocks import too_few_draws
@@ -157,10 +157,10 @@ class PilotReader:
     def _under_budget(self, assumed: Assumptions, sample: Sample, budget: float) -> Assumptions:
         if sample.second:
             first, second = (_effect_at_cut_off(each) for each in (sample.by_rule, sample.second))
-            shared = SharedBudget(budget, float(sample.second.moments["d1"]), (first, second))
+            shared = SharedBudget(budget, float(sample.second.moments.effects[1]), (first, second))
             return replace(assumed, shared_budget=shared)
         offset = float(
-            np.nan_to_num(sample.by_rule.cutoff_effect - interpolated_effect(assumed.values))
+            np.nan_to_num(sample.by_rule.cutoff_effect - interpolated_effect(assumed.moments))
         )
         return replace(assumed, cutoff_offset=offset)
 
@@ -221,8 +221,8 @@ class PilotReader:
         return {cell: Pool.of(analysed[index]) for cell, index in members.items()}
 
 
-def _effect_at_cut_off(trial: Trial) -> float:
-    return float(np.nan_to_num(trial.cutoff_effect, nan=interpolated_effect(trial.moments)))
+def _effect_at_cut_off(trial: CellSummary) -> float:
+    return float(np.nan_to_num(trial.cutoff_effect, nan=float(interpolated_effect(trial.moments))))
 
 
 def members_of(treatment: Mask, by: Grouping) -> dict[tuple[int, int], NDArray[np.intp]]:
