@@ -5,6 +5,7 @@ ALLOCATION = "optimal"
 SIMPLE = "simple"  # the allocation in small whole numbers
 
 # The first of each is the default.
+DESIGNS = ("ex-post", "ex-ante", "stratified", "enriched")  # each names a module in `designs`
 ALTERNATIVES = ("two-sided", "greater", "less")
 MEASURES = ("restricted-mean", "survival")
 SPENDINGS = ("obrien-fleming", "pocock")

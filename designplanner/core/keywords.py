@@ -24,7 +24,7 @@ FLAGS = frozenset(
     ]
 )
 _WORDS = (
-    *("ex-post", "ex-ante", "stratified", "enriched"),
+    *defaults.DESIGNS,
     *defaults.ALTERNATIVES,
     *defaults.SPENDINGS,
     *("ate", "pape", "pav", "difference", "gain-over-none", "gain-over-all", "randomization"),

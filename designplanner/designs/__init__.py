@@ -9,13 +9,13 @@ import importlib
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from designplanner.core.defaults import DESIGNS
 from designplanner.core.errors import InputError
 
 if TYPE_CHECKING:
     from designplanner.designs.base import Design
 
-# The registry. The first is the default, against which the others are measured.
-NAMES = ("ex-post", "ex-ante", "stratified", "enriched")
+NAMES = DESIGNS
 
 
 def named(name: str) -> Design:

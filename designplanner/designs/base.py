@@ -38,7 +38,7 @@ NEEDS_ONE_RULE = {
 class Design(Choice, ABC):
     name: str
     allocation: Allocation
-    arm_count = 2  # in its cell summaries
+    arm_count = 2  # in its cell summaries. For a third, subclass `WithRuleArm`
     # Whether the rule sets the chance of treatment, and so must be known beforehand.
     randomizes_by_rule = True
     # The share of the default design's burden that it must save to be recommended in its place.

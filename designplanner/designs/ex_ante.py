@@ -2,22 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
-
 from designplanner.core.arms import CONTROL, RULE, TREATED
-from designplanner.core.cells import Cells
-from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import GAIN_OVER_ALL, GAIN_OVER_NONE, PAV, Estimand
-from designplanner.core.record import Mask
-from designplanner.core.remarks import Remark
 from designplanner.designs.allocations import ByArm
 from designplanner.designs.base import NEEDS_ONE_RULE, Design, Method
 from designplanner.designs.combinations import Feature
+from designplanner.designs.rule_arm import WithRuleArm
 from designplanner.estimators.arm_means import ArmMeans
 from designplanner.estimators.base import Estimator
 from designplanner.estimators.cell_means import PooledCellMeans
@@ -31,11 +22,9 @@ _FEWER_ARMS: dict[Estimand, dict[str, int]] = {
 }
 
 
-class ExAnte(Design):
+class ExAnte(WithRuleArm):
     name = "ex-ante"
     allocation = ByArm(least_share=0.02)  # low, since a rare rule rightly has a small random arm
-    refuses = NEEDS_ONE_RULE
-    arm_count = 3
 
     def arms(self, estimand: Estimand) -> dict[str, int]:
         return _FEWER_ARMS.get(estimand, _THREE_ARMS)
@@ -63,39 +52,10 @@ class ExAnte(Design):
     def estimator(self, method: Method) -> Estimator:
         return ArmMeans(method.estimand, self.name, method.shift, method.budget)
 
-    def with_arm_column(self, columns: Columns, find: Callable[[str], str | None]) -> Columns:
-        if columns.arm is not None:
-            return columns
-        if not find(_arm_column(columns)):
-            raise InputError(
-                "An ex-ante trial needs --arm: the column that is 1 in the rule's arm and 0 "
-                "elsewhere.",
-                code="missing-option",
-            )
-        return columns.model_copy(update={"arm": _arm_column(columns)})
-
-    def arm_of(self, treatment: Mask, in_rule_arm: Mask | None) -> NDArray[Any]:
-        assert in_rule_arm is not None
-        return np.where(in_rule_arm, RULE, treatment)
-
-    def by_arm(self, cells: Cells) -> Cells:
-        return Cells.stack([cells[0, CONTROL], cells[0, TREATED], cells[1].pooled(0)])
-
-    def off_rule(self, count: int) -> list[Remark]:
-        if not count:
-            return []
-        return [
-            Remark.of(
-                "off-rule",
-                f"In the rule's arm, {count:,} did not get what the rule recommends. They are "
-                "analysed as randomized. If that is a surprise, check --arm and the rule's column.",
-            )
-        ]
-
     def arm_names(self, sizes: list[int]) -> tuple[str, ...]:
         if all(sizes):
             return ("random_control", "random_treated", "rule")
-        return ("control", "treated", "rule")
+        return super().arm_names(sizes)
 
     def estimable(self, estimands: list[Estimand], trial: CellSummary) -> list[Estimand]:
         sizes = trial.sizes
@@ -107,9 +67,6 @@ class ExAnte(Design):
         present = [each for each in estimands if sizes[list(self.arms(each).values())].all()]
         # A two-arm trial is there for its comparison, so the PAV comes after that.
         return present if sizes.all() else sorted(present, key=self._single_arm)
-
-    def list_columns(self, arm: NDArray[Any], columns: Columns) -> dict[str, Any]:
-        return {_arm_column(columns): (arm == RULE).astype(int)}
 
     def under_spillover(self) -> str:
         return "The ex-ante design would still show it, for the gains over none and over all."
@@ -165,11 +122,6 @@ class PooledExAnte(ExAnte):
 
     def form(self, *, budgeted: bool) -> str:
         return "pooled"
-
-
-def _arm_column(columns: Columns) -> str:
-    """Many trials already call their treatment column "arm"."""
-    return "rule_arm" if (columns.treatment or "").strip().lower() == "arm" else "arm"
 
 
 DESIGN, POOLED = ExAnte(), PooledExAnte()

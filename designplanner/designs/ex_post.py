@@ -35,11 +35,17 @@ class ExPost(Design):
             return ArmMeans(estimand, self.name, shift, budget)
         if budget is not None and (_BUDGET_FORM, estimand.name) in FORMULAS:
             return BudgetedMeans(
-                estimand, _BUDGET_FORM, shift, budget, as_published=method.as_published
+                estimand,
+                _BUDGET_FORM,
+                shift,
+                budget,
+                becomes_cell_means=True,
+                as_published=method.as_published,
             )
         # At its own best shift the estimator is that of the stratified design.
         twin = FORMULAS.get(("stratified", estimand.name))
-        return ShiftedMeans(estimand, self.name, shift, budget, twin.remainder if twin else None)
+        between = twin.remainder if twin else None
+        return ShiftedMeans(estimand, self.name, shift, budget, between, becomes_cell_means=True)
 
     def form(self, *, budgeted: bool) -> str:
         return _BUDGET_FORM if budgeted else self.name

@@ -23,13 +23,15 @@ from designplanner.estimators.cell_summary import CellSummary
 class ShiftedMeans(ArmMeans):
     # What the groups' random sizes add to the post-stratified variance, where that is derived.
     between_groups: Formula | None = None
+    # Whether its best shift turns it into the cells' means. That takes one arm for each cell.
+    becomes_cell_means: bool = False
 
     shifts = True
     least_in_cell = 1
 
     @property
     def post_stratifies(self) -> bool:
-        return self.shift == "auto"
+        return self.becomes_cell_means and self.shift == "auto"
 
     def _estimate(self, trial: CellSummary, weights: Weights, extra_variance: Numbers) -> Estimates:
         result = super()._estimate(trial, weights, extra_variance)

@@ -32,7 +32,7 @@ OF_PLAN = {
     ),
     "shift": (
         of_plan.shift,
-        "The ex-post standard error against the shift. Every shift estimates the same thing.",
+        "The standard error against the shift. Every shift estimates the same thing.",
     ),
     "allocation": (
         of_plan.allocation,

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import sympy
 
+from designplanner.core.arms import treatment_in
 from designplanner.core.estimands import Estimand
 from designplanner.core.formulas import Section
 from designplanner.symbolic import power, presentation
@@ -63,7 +64,7 @@ class Form(ABC):
             for group, share in enumerate(estimator.shares):
                 size = sampled(arm, group)
                 weight = estimator.scale * estimator.weight(arm, group, p)
-                part = weight**2 * share * v[arm][group] / size
+                part = weight**2 * share * v[treatment_in(arm, group)][group] / size
                 within, noise = within + part, noise + power.noise_of(part, share * size)
         smaller = estimator.groups.informative_share(p, estimator.shares[0], sympy.Min)
         return power.cell_df(within, noise, n * smaller)

@@ -110,7 +110,9 @@ def numbers_in(content, path=()):
 def corrupted(record, path):
     key, *rest = path
     inner = record[key] if isinstance(record, dict | tuple) else getattr(record, key)
-    inner = corrupted(inner, rest) if rest else type(inner)(inner * 1.3 + isinstance(inner, int))
+    # A count or a test's statistic may be so near 0 that 30% of it is nothing.
+    step = isinstance(inner, int) or key == "statistic"
+    inner = corrupted(inner, rest) if rest else type(inner)(inner * 1.3 + step)
     if isinstance(record, tuple):
         return (*record[:key], inner, *record[key + 1 :])
     return (

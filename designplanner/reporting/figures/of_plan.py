@@ -107,7 +107,7 @@ def shift(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     name = next((name for name in plan.designs if Scenario.of(plan, name).method.shifts), None)
     if name is None:
         raise NoFigureError(
-            "Only the ex-post design uses a shift, and not for the ATE.", code="not-available"
+            "No design of this plan uses a shift for its estimand.", code="not-available"
         )
     scenario, design = Scenario.of(plan, name), plan.designs[name]
     best, sd = float(scenario.with_shift("auto").precision(design.n).shift), outcome_sd(scenario)
