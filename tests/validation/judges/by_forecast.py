@@ -159,6 +159,10 @@ def other_assumptions(d):
         # The rule's correlation also moves the degrees of freedom, the more for a small group.
         own = d.with_room(3 if 0.15 < now.p < 0.85 else 9) if key == "rule_icc" else d
         own.row(f"plan.what_if.{key}", row, forecast, lowest=lowest)
+        if key == "drift" and d.case.has(f"!{TIMED} !difference"):
+            (means, variances), shares = now.raw[:, 0], np.array([1 - now.p, now.p])
+            sd = (shares @ (variances + (means - shares @ means) ** 2)) ** 0.5
+            d.ledger.equal("plan.what_if.drift: a quarter of an SD", abs(value), sd / 4, 0.02)
     for row in d.plan.cluster_choices or ():
         size = max(row.size * (1 - d.goal.attrition), 1)
         d.ledger.equal("plan.cluster_choices", row.clusters * size, row.n, 0.03)
