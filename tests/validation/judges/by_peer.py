@@ -17,6 +17,7 @@ _APART = {
     "random-sites large-effect": (-0.06, 0.07, 1.0),
     "blocks": (-0.06, 0.06, 0.6),
     "blocks !kind !close-matching": (-3, 0.06, np.inf),  # blocks that differ add to the peer's
+    "blocks close-matching": (-0.06, 0.1, 0.6),  # the peer omits each one's pull on the level: 4%
     "blocks large-effect": (-0.15, 0.06, 0.6),
     "adjusted|adjusted-refit|r-squared": (-0.04, 0.06, 0.6),  # the slopes
     "cluster-columns": (-0.3, np.inf, np.inf),
