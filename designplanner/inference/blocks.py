@@ -25,8 +25,6 @@ class Dropped:
     strata: int = 0
     rows: int = 0
 
-    def __add__(self, other: Dropped) -> Dropped:
-        return Dropped(self.strata + other.strata, self.rows + other.rows)
 
     def warnings(self, rows_left: int) -> list[Remark]:
         if not self.rows:

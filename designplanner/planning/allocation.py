@@ -113,14 +113,18 @@ def cheapest(scenario: Scenario, goal: Goal) -> Scenario:
         with warnings.catch_warnings():
             # Older SciPy reports a step that rounds just past a bound, and clips it.
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            fit = optimize.minimize(
-                objective,
-                start,
-                method="SLSQP",
-                bounds=bounds,
-                constraints=constraints,
-                options={"ftol": 1e-11, "maxiter": 500},
-            )
+            # Rounding can stall the search just short of the first tolerance.
+            for tolerance in (1e-11, 1e-7):
+                fit = optimize.minimize(
+                    objective,
+                    start,
+                    method="SLSQP",
+                    bounds=bounds,
+                    constraints=constraints,
+                    options={"ftol": tolerance, "maxiter": 500},
+                )
+                if fit.success:
+                    break
         best, found = at(fit.x), fit.success
     if not within_limits(best, goal):
         raise beyond_limits(best if within_cap(scenario) else scenario, goal)
