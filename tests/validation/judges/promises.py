@@ -53,6 +53,8 @@ def participants(p, trial):
             p.ledger.average(f"plan.{key}: realised", miss, -slack, slack, error=error)
 
     found = p.share_error / p.truth.f.mean() if design.screened else 0
+    if user.nature.clustered and not p.case.has("guesses"):  # the clusters' size is the pilot's
+        found = p.plan.clustering.cv * (user.nature.size / user.nature.pilot) ** 0.5
     expect("enrol", len(rows), None, 0.02, found)
     if p.told_of_loss:
         expect("n", rows["y"].count(), None, 0.02, found)
