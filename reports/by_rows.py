@@ -16,9 +16,9 @@ from designplanner import designs
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.data import Table
 from designplanner.designs.base import Method
-from designplanner.inference.randomization_test import tails
 from designplanner.options import Given, Verb
 from designplanner.reporting.blocks import Block, Heading, Paragraph
+from designplanner.significance.reference import tails
 from designplanner.study import study_of
 from designplanner.trial import readers
 from reports.common import OUTSIDE_DATA, table
@@ -105,7 +105,8 @@ def _claims(trial: pd.DataFrame, name: str, seed: int, **question: Any) -> dict[
     result = dp.evaluate(trial, **COLUMNS, estimand=name, **question)
     estimate, design, null = result.estimates[name], designs.default(), -(result.margin or 0)
     study = study_of(Given.to(Verb.EVALUATE, COLUMNS | {"seed": seed}))
-    (test,) = readers.load_rows(Table(trial), study).redrawn(None).values()
+    people = readers.read_participants(Table(trial), study)
+    test = people.redrawn(people.rule)
     estimator = Method(design, ESTIMANDS[name]).estimator
     reference = replace(test, draws=REDRAWS).reference(estimator, null)
     statistic = (estimate.estimate - null) / estimate.std_error

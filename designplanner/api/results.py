@@ -21,7 +21,7 @@ from designplanner.core.results import (
     Performance,
     SimulationRecord,
 )
-from designplanner.core.version import LATEST_PLAN_SCHEMA, SOFTWARE
+from designplanner.core.version import PLAN_SCHEMA, SOFTWARE
 from designplanner.data import explain, read_json
 from designplanner.data.store import DataFrame
 from designplanner.options.table import PathLike
@@ -137,15 +137,15 @@ class Plan(_Result, PlanRecord):
                 options=("plan",),
             )
         version = content.get("schema_version")
-        if isinstance(version, int | float) and version > LATEST_PLAN_SCHEMA:
+        if isinstance(version, int | float) and version > PLAN_SCHEMA:
             raise InputError(
                 f"{name} has schema version {version}, from a newer release than this {SOFTWARE}, "
-                f"which reads up to version {LATEST_PLAN_SCHEMA}. Upgrade designplanner to open "
+                f"which reads up to version {PLAN_SCHEMA}. Upgrade designplanner to open "
                 "it.",
                 code="newer-schema",
                 options=("plan",),
             )
-        if version not in range(1, LATEST_PLAN_SCHEMA + 1) or "designs" not in content:
+        if version not in range(1, PLAN_SCHEMA + 1) or "designs" not in content:
             raise InputError(
                 f"{name} is not a plan: it needs a schema_version and designs. "
                 "Give the plan.json that plan --out wrote.",

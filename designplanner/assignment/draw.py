@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from designplanner.assignment import small_strata
 from designplanner.core.arms import NOT_RANDOMIZED, RULE, TREATED
+from designplanner.core.indexing import Codes
 from designplanner.core.lots import Lots, lots_from
 from designplanner.core.placement import Placement
 from designplanner.core.record import Mask
+from designplanner.core.remarks import Remark
 from designplanner.designs.allocations import Roster
 from designplanner.inference.rules import Grouping
 from designplanner.planning.scenario import Scenario
@@ -23,6 +27,10 @@ class Draw(NamedTuple):
     arm: NDArray[Any]
     # Each group's chance of treatment: untargeted, then targeted.
     chances: list[float]
+    # The roster's own, unless some of its strata were `merged`.
+    placement: Placement | None = None
+    merged: bool = False
+    warnings: tuple[Remark, ...] = ()
 
     @property
     def treatment(self) -> Mask:
@@ -40,16 +48,25 @@ def randomize(
     targeted, allocation = _break_ties(rng, rule), scenario.allocation
     only = scenario.method.only_group
     enrolled = slice(None) if only is None else targeted == only
-    placement = placement and placement.take(enrolled)
+    drawn = placement and placement.take(enrolled)
 
-    units = randomization.units_of(placement, len(targeted[enrolled])).size
+    unit = randomization.units_of(drawn, len(targeted[enrolled]))
     cells = scenario.method.estimator.needed_cells
     needed = [(arm, t) for arm, t in cells if scenario.assumed.share(t)]
-    roster = Roster(targeted[enrolled], scenario.shares, _sizes(plan, scenario, units), needed)
+    roster = Roster(targeted[enrolled], scenario.shares, _sizes(plan, scenario, unit.size), needed)
+    merged: Codes | None = None
+    warnings: list[Remark] = []
+    if placement and drawn and placement.stratum is not None and drawn.stratum is not None:
+        sizes = np.bincount(drawn.stratum[unit.example], minlength=placement.stratum.max() + 1)
+        merged, warnings = small_strata.kept_in_proportion(plan, sizes, roster.by_arm)
+        if merged is not None:
+            placement = replace(placement, stratum=merged[placement.stratum])
+            drawn = placement.take(enrolled)
     arm = np.full(len(targeted), NOT_RANDOMIZED)
-    arm[enrolled] = randomization.assign(rng, allocation, roster, placement)
+    arm[enrolled] = randomization.assign(rng, allocation, roster, drawn)
     shares = allocation.as_rounded(scenario.shares, roster.by_arm)
-    return Draw(targeted, arm, allocation.chances_of_treatment(shares))
+    chances = allocation.chances_of_treatment(shares)
+    return Draw(targeted, arm, chances, placement, merged is not None, tuple(warnings))
 
 
 def _sizes(plan: PlanRecord, scenario: Scenario, units: int) -> dict[int, int]:

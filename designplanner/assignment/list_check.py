@@ -7,7 +7,8 @@ from contextlib import suppress
 import numpy as np
 
 from designplanner import designs
-from designplanner.assignment import check_codes, draw
+from designplanner.assignment import draw
+from designplanner.core import check_codes
 from designplanner.core.arms import RULE
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
@@ -26,7 +27,7 @@ from designplanner.core.list_columns import (
 from designplanner.core.remarks import Remark
 from designplanner.core.words import counted, listed
 from designplanner.data import read_columns
-from designplanner.data.assigned import Assigned, every_row, read_assigned
+from designplanner.data.assigned import Assigned, every_row, every_text, read_assigned
 from designplanner.data.flags import Rule, RuleArm
 from designplanner.data.keys import Keys
 from designplanner.data.values import NumberColumn
@@ -42,7 +43,7 @@ _AT_MOST_EDITED = 0.15
 
 def check(listing: Listing, columns: Columns) -> tuple[list[Remark], list[str]]:
     """Departures from the draw, and notes on what could not be checked."""
-    numbering = SLOT_COLUMN if listing.is_schedule else ROW_COLUMN
+    numbering = SLOT_COLUMN if listing.design.schedule else ROW_COLUMN
     row, code = listing.column(numbering), listing.column(CHECK_COLUMN)
     if listing.table.find(CHECK_COLUMN) and not listing.is_list:
         return [], [f"{_UNCHECKED} The column {PLAN_COLUMN} is gone."]
@@ -52,7 +53,7 @@ def check(listing: Listing, columns: Columns) -> tuple[list[Remark], list[str]]:
         if row and code:
             read = read_assigned(listing.table, columns, (row, code), PLAN_COLUMN)
             return _by_codes(listing, columns, read, numbering), []
-        if listing.is_schedule:
+        if listing.design.schedule:
             return [], [f"{_UNCHECKED} The column {CHECK_COLUMN} is gone."]
         return _by_seed(listing, columns)
     except InputError as error:
@@ -97,7 +98,9 @@ def _by_codes(listing: Listing, columns: Columns, read: Assigned, numbering: str
             )
         )
     keys, stratum = [row, read.text], listing.column(STRATUM_COLUMN)
-    if listing.is_schedule:
+    if seed := listing.column(SEED_COLUMN):
+        keys.append(every_text(listing.table, seed)[1])  # joined lists each number their own rows
+    if listing.design.schedule:
         # Every stratum numbers its own slots, and a cluster shares one.
         if stratum is None or columns.cluster:
             return found

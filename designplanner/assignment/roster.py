@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas
 
 from designplanner import designs
-from designplanner.assignment import check_codes
 from designplanner.assignment.draw import Draw, randomize
+from designplanner.core import check_codes
 from designplanner.core.adjustment import measured
 from designplanner.core.arms import NOT_RANDOMIZED
 from designplanner.core.columns import Columns
@@ -20,6 +21,7 @@ from designplanner.core.list_columns import (
     CHANCE_COLUMN,
     CHECK_COLUMN,
     CLUSTER_COLUMN,
+    DESIGN_COLUMN,
     OVERRIDE_COLUMN,
     PLAN_COLUMN,
     ROW_COLUMN,
@@ -28,6 +30,7 @@ from designplanner.core.list_columns import (
     STRATUM_COLUMN,
     TARGETED_COLUMN,
 )
+from designplanner.core.list_design import ListDesign
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array
 from designplanner.core.remarks import Remark, result_fields
@@ -85,7 +88,8 @@ def make_list(
     placement, respellings = read_placement(table, columns)
     rule_or_none = targets or Grouping(np.zeros(len(frame), dtype=bool))
     draw = randomize(plan, randomization, rule_or_none, seed, placement)
-    warnings += respellings + _as_planned(plan, columns, placement, draw)
+    placement = draw.placement
+    warnings += [*respellings, *draw.warnings, *_as_planned(plan, columns, placement, draw)]
     if targets is None:
         warnings.append(
             Remark.of(
@@ -270,6 +274,17 @@ def _assignments(
         new[CLUSTER_COLUMN] = placement.cluster + 1
     # The prefix keeps a spreadsheet from reading the fingerprint as a number.
     fingerprint, row = f"sha256:{plan.fingerprint}", np.arange(1, len(draw.arm) + 1)
+    stated = ListDesign(
+        design=design.name,
+        arm=design.arm_column(columns),
+        by_chances=design.randomizes_by_rule,
+        strata=columns.strata,
+        merged=draw.merged,
+        clustered=columns.cluster is not None,
+        cluster=columns.cluster,
+        rows=len(row),
+        randomized=len(row) - int(screened_out.sum()),
+    )
     return new | {
         columns.treatment or "treatment": treatment,
         **({CHANCE_COLUMN: chances} if design.randomizes_by_rule else {}),
@@ -278,6 +293,7 @@ def _assignments(
             fingerprint, row, draw.arm, draw.targeted if knows_rule else None
         ),
         SEED_COLUMN: seed,
+        **({} if plan.has_old_lists else {DESIGN_COLUMN: stated.text}),
         PLAN_COLUMN: fingerprint,
     }
 
@@ -285,6 +301,8 @@ def _assignments(
 def _add_column(frame: Any, table: Table, name: str, values: Any) -> None:
     existing = table.find(name)
     if existing is None:
+        if isinstance(values, str):  # pandas would convert it again for every row
+            values = pandas.Series([values]).array.take(np.zeros(len(frame), np.intp))
         frame[name] = values
     elif name != TARGETED_COLUMN or not np.array_equal(
         read_columns(table, flags=[name])[name], values

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas
 
-from designplanner.assignment import check_codes, permuted_blocks
+from designplanner.assignment import permuted_blocks
+from designplanner.core import check_codes
 from designplanner.core.arms import RULE, TREATED
 from designplanner.core.errors import InputError
 from designplanner.core.files import refuse_to_replace
@@ -18,11 +19,13 @@ from designplanner.core.limits import MAX_SLOTS
 from designplanner.core.list_columns import (
     CHANCE_COLUMN,
     CHECK_COLUMN,
+    DESIGN_COLUMN,
     PLAN_COLUMN,
     SLOT_COLUMN,
     STRATUM_COLUMN,
     TARGETED_COLUMN,
 )
+from designplanner.core.list_design import ListDesign
 from designplanner.core.remarks import Remark, result_fields
 from designplanner.core.results import AssignmentRecord
 from designplanner.core.words import counted, listed
@@ -134,6 +137,7 @@ def _require_usable_levels(
         )
     own = [SLOT_COLUMN, STRATUM_COLUMN, PLAN_COLUMN, CHANCE_COLUMN, CHECK_COLUMN, *_SECRET_COLUMNS]
     own += [
+        DESIGN_COLUMN,
         plan.columns.treatment or "treatment",
         *method.design.list_columns(np.zeros(1), plan.columns),
     ]
@@ -239,6 +243,16 @@ def _public(
         new[CHANCE_COLUMN], targeted = drawn.chance, frame[_rule_column(plan)].to_numpy(bool)
     fingerprint = f"sha256:{plan.fingerprint}"
     new[CHECK_COLUMN] = check_codes.written(fingerprint, drawn.slot, drawn.arm, targeted)
+    if not plan.has_old_lists:
+        new[DESIGN_COLUMN] = ListDesign(
+            design=design.name,
+            schedule=True,
+            arm=design.arm_column(columns),
+            by_chances=CHANCE_COLUMN in new,
+            strata=tuple(options.levels),
+            clustered=plan.clustering is not None,
+            cluster=columns.cluster,
+        ).text
     for name, values in (new | {PLAN_COLUMN: fingerprint}).items():
         frame[name] = values
     return frame

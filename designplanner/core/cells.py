@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designplanner.core.indexing import Index, ratio
-from designplanner.core.record import Array
+from designplanner.core.record import Array, Numbers
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,16 @@ class Cells:
 
     @classmethod
     def of_each(cls, outcome: Array) -> Cells:
-        """Every row as a cell of its own."""
-        origin = _typical(outcome)
-        return cls(np.ones(len(outcome)), outcome - origin, np.zeros(len(outcome)), origin)
+        """Every row as a cell of its own. A NaN is somebody whose outcome was lost."""
+        origin, size = _typical(outcome), len(outcome)
+        return cls(np.ones(size), outcome - origin, np.zeros(size), origin).with_nan_as_lost()
+
+    def with_nan_as_lost(self) -> Cells:
+        if not (gone := np.isnan(self.mean)).any():
+            return self
+        lost = self.count * gone
+        mean, squares = np.where(gone, 0.0, self.mean), np.where(gone, 0.0, self.squares)
+        return Cells(self.count - lost, mean, squares, self.origin, lost)
 
     @property
     def randomized(self) -> Array:
@@ -91,9 +98,16 @@ class Cells:
         """Merge a row of cells into the sets of an index."""
         count = index.sum(self.count)
         mean = ratio(index.sum(self.count * self.mean), count)
-        squares = index.sum(self.squares + self.count * (self.mean - index.each(mean)) ** 2)
+        gap = self.mean - index.each(mean)
+        moment = self.count * gap
+        slip = ratio(index.sum(moment), count)  # as in `of`
+        squares = np.maximum(index.sum(self.squares + moment * gap) - count * slip**2, 0)
         lost = None if self.lost is None else index.sum(self.lost)
-        return Cells(count, mean, squares, self.origin, lost)
+        return Cells(count, mean + slip, squares, self.origin, lost)
+
+    def less(self, values: Numbers) -> Cells:
+        """With a value taken off every outcome in each cell."""
+        return replace(self, mean=np.where(self.count > 0, self.mean - values, 0.0))
 
     def cubes_about(self, centre: Array) -> Array:
         """What each cell adds to a sum of cubed deviations from `centre`, beyond its own."""
@@ -133,5 +147,6 @@ def _combined(parts: list[Cells], join: Callable[[list[Array]], Array]) -> Cells
 
 def _typical(outcome: Array) -> float:
     """The median of a few rows, so that one wild first value cannot swamp the rest."""
-    sample = np.sort(outcome[:101])
+    first = outcome[:101]
+    sample = np.sort(outcome[~np.isnan(outcome)][:101] if np.isnan(first).any() else first)
     return float(sample[(len(sample) - 1) // 2]) if len(sample) else 0.0

@@ -10,6 +10,7 @@ RemarkCode: TypeAlias = Literal[
     # Options and files
     "unused-option",  # An option was given, and had no effect
     "rows-left-out",  # Rows with a missing value were left out
+    "outcomes-missing",  # Some have no outcome, and others stand in for them
     "other-arms-skipped",  # Rows of arms that are not compared were skipped
     "header-rows-skipped",  # Rows that describe a survey's columns were skipped
     "cells-unread",  # Some cells could not be read as they were meant
@@ -36,9 +37,15 @@ RemarkCode: TypeAlias = Literal[
     "few-in-cell",  # A cell has, or expects, too few participants
     "few-events",  # A cell has, or expects, too few events or non-events
     "few-clusters",  # A cell has, or expects, too few independent draws
+    "leaning-clusters",  # A cluster's or a site's size, or share targeted, goes with its outcomes
     "few-at-risk",  # Too few remain at risk at the horizon
     "skew",  # The t test is unsafe for a skewed or rare outcome in unequal arms
+    "skewed-means",  # The outcome is too skewed for the means' intervals to allow for it fully
     "unequal-loss",  # Loss differs between the arms. With a plan it is a departure too
+    "rows-missing",  # A list lacks rows. It is a departure too, if the plan expects no loss
+    "loss-matters",  # Weighting for the lost outcomes gives another result than dropping them
+    "loss-with-level",  # Loss goes with the level of strata or clusters too small to weight within
+    "places-unseen",  # Whole strata or clusters have almost no outcomes, so the rest stand in
     "strata-dropped",  # Strata that lack an arm were left out, or will be
     "follow-up-with-risk",  # Follow-up goes with the risk of a stratum or a cluster
     "curve-extended",  # A survival curve ends before the horizon, and is held level
@@ -78,6 +85,7 @@ RemarkCode: TypeAlias = Literal[
     "simulated-other-effect",  # The population's effect is not the plan's
     # Lists, looks and checks of the size
     "roster-size",  # The roster is not of the size that the plan enrols
+    "strata-merged",  # Strata too small for the allocation were joined
     "roster-without-rule",  # The roster has no column for the rule
     "predictable-blocks",  # The schedule has one block size
     "many-strata",  # Many of the schedule's strata will fill no block
@@ -95,6 +103,7 @@ RemarkCode: TypeAlias = Literal[
     "allocation-differs",  # The arms are not in the plan's proportions
     "share-targeted-differs",  # The rule targets another share than the plan's
     "clusters-differ",  # The numbers of clusters are not the plan's
+    "randomization-differs",  # The list's strata or clusters are not those named
     "overridden-option",  # An option differs from the plan's
     "reversed-column",  # A label turns round a column that the plan reads with 1 as yes
     "rule-differs",  # The rule is not the plan's, or not the list's

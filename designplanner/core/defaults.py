@@ -10,6 +10,7 @@ ALTERNATIVES = ("two-sided", "greater", "less")
 MEASURES = ("restricted-mean", "survival")
 SPENDINGS = ("obrien-fleming", "pocock")
 TESTS = ("t", "randomization")
+WEIGHT, DROP = LOST_OUTCOMES = ("weight", "drop")
 META_LEARNERS = ("t", "s")
 
 LEARNERS = ("lasso", "linear", "forest", "boosting")

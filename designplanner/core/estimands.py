@@ -35,6 +35,8 @@ class Quantity:
     tested = True
     # How far it moves when 1 is added to every outcome.
     total_weight = 0
+    # Whether limits to the outcome are limits to it.
+    is_bounded = True
 
     def __repr__(self) -> str:
         return self.name
@@ -247,6 +249,24 @@ class GroupEffect(Quantity):
     meaning = "the mean benefit of treating everybody in a group over nobody in it"
 
 
+class Mean(Quantity):
+    name = label = "mean"
+    tested = False
+    total_weight = 1
+
+    def sign(self, lower_is_better: bool) -> float:
+        return 1.0
+
+
+class LogRatio(Quantity):
+    name, label = "ratio", "risk ratio"
+    is_bounded = False
+
+    def sign(self, lower_is_better: bool) -> float:
+        return 1.0
+
+
+MEAN, LOG_RATIO = Mean(), LogRatio()
 PAPE, PAV, ATE = PrescriptiveEffect(), Value(), TreatmentEffect()
 GAIN_OVER_NONE, GAIN_OVER_ALL, DIFFERENCE = GainOverNone(), GainOverAll(), Difference()
 RANKING_AREA, AUPEC, GROUP_EFFECT = RankingArea(), PrescriptiveArea(), GroupEffect()

@@ -3,10 +3,14 @@
 import os
 import stat
 import uuid
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeAlias
 
 from designplanner.core.errors import InputError, reason
+
+Content: TypeAlias = str | bytes | Iterator[bytes]
 
 
 def refuse_to_replace(path: Path, *, force: bool) -> None:
@@ -18,7 +22,7 @@ def refuse_to_replace(path: Path, *, force: bool) -> None:
         )
 
 
-def write_atomically(path: Path, content: str | bytes, *, private: bool = False) -> None:
+def write_atomically(path: Path, content: Content, *, private: bool = False) -> None:
     """A file that is replaced keeps its permissions. A new `private` one is for its owner only."""
     data = content.encode() if isinstance(content, str) else content
     try:
@@ -31,7 +35,7 @@ def write_atomically(path: Path, content: str | bytes, *, private: bool = False)
         mode = 0o600 if private or replaced else 0o666
         try:
             with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-                file.write(data)
+                file.writelines([data] if isinstance(data, bytes) else data)
                 file.flush()
                 os.fsync(file.fileno())
             if replaced:

@@ -48,14 +48,20 @@ class Index:
 
     def sum(self, values: float | NDArray[Any]) -> Array:
         """Each set's total."""
-        if np.ndim(values) < 2:
+        if np.ndim(values) == 0:
+            return self._counts * values
+        if np.ndim(values) == 1:
             weights = np.broadcast_to(values, self.codes.shape)
             return np.bincount(self.codes, weights, self.size).astype(float, copy=False)
         return np.asarray(values @ self._matrix)
 
+    @cached_property
+    def _counts(self) -> Array:
+        return np.bincount(self.codes, minlength=self.size).astype(float)
+
     def each(self, values: NDArray[_Kind]) -> NDArray[_Kind]:
         """Each row's value, given one for each set."""
-        return values[..., self.codes]
+        return values.take(self.codes, axis=-1)
 
     @cached_property
     def example(self) -> Codes:

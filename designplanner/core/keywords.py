@@ -27,6 +27,7 @@ _WORDS = (
     *defaults.DESIGNS,
     *defaults.ALTERNATIVES,
     *defaults.SPENDINGS,
+    *defaults.LOST_OUTCOMES,
     *("ate", "pape", "pav", "difference", "gain-over-none", "gain-over-all", "randomization"),
     *("auto", "mean", "equal", "simple", "paper", "final"),
 )

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
 
-from designplanner.core.defaults import SIMPLE, SPENDINGS
+from designplanner.core.defaults import SPENDINGS
 from designplanner.core.limits import MAX_MAGNITUDE, MAX_N
 from designplanner.core.looks import Look
 from designplanner.core.record import GrowingRecord, Record
@@ -230,10 +230,6 @@ class Goal(GrowingRecord):
     max_n: Count | None = None
     # In an amended plan: the looks that were due before the check, as they were first planned.
     past_looks: tuple[Look, ...] = ()
-
-    @property
-    def uses_later_fields(self) -> bool:
-        return super().uses_later_fields or self.allocation == SIMPLE
 
     @property
     def costs(self) -> tuple[float | None, ...]:

@@ -30,15 +30,10 @@ class Record(BaseModel):
 class GrowingRecord(Record):
     """A record with fields that schema 1 lacks.
 
-    They are written only when set. So a plan that uses none of them can still be opened by a
-    release that knows only schema 1.
+    They are written only when set, so that a stored plan keeps its fingerprint.
     """
 
     later_fields: ClassVar[tuple[str, ...]] = ()
-
-    @property
-    def uses_later_fields(self) -> bool:
-        return not all(map(self._is_default, self.later_fields))
 
     def _is_default(self, name: str) -> bool:
         return bool(getattr(self, name) == type(self).model_fields[name].default)

@@ -98,7 +98,10 @@ class EvaluationRecord(Record):
     schema_version: int
     software: str
     design: str
-    n: int
+    n: int  # whose outcome was seen
+    n_randomized: int | None = None
+    lost_outcomes: str = "drop"
+    loss_assumed: str | None = None  # what the results take for granted about those with none
     primary: str
     alpha: float
     alternative: str

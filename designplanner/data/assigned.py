@@ -9,7 +9,8 @@ import numpy as np
 
 from designplanner.core.columns import Columns
 from designplanner.core.indexing import Codes
-from designplanner.core.record import Array
+from designplanner.core.limits import MAX_N
+from designplanner.core.record import Array, Mask
 from designplanner.data.arms import SLOTS, Treatment
 from designplanner.data.arrays import distinct
 from designplanner.data.flags import Flags
@@ -41,3 +42,17 @@ def read_assigned(table: Table, columns: Columns, numbers: Sequence[str], text: 
 def every_row(column: Flags | NumberColumn | Keys) -> Any:
     """In the order of `read_assigned`, missing values and all."""
     return column.read(column.table.gather([column.index], ordered=True))
+
+
+def every_text(table: Table, name: str) -> tuple[list[str], Codes]:
+    """A column's distinct values, and each row's index among them."""
+    place = table.position(name)
+    raw = table.gather([place], ordered=True).columns[place]
+    texts, index = distinct(Keys(table, name).description.decode(raw))
+    return texts, index.astype(np.intp)
+
+
+def has_values(table: Table, *names: str | None) -> Mask:
+    """The rows with a value in any of these columns, as far as the table has them."""
+    present = [name for name in names if name and table.find(name)]
+    return np.asarray(np.any([every_row(Keys(table, x, MAX_N)) >= 0 for x in present], axis=0))

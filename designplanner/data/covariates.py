@@ -84,7 +84,7 @@ def refuse_copy(name: str, values: Array, targets: dict[str, Any], *, ordered: b
 
 def _is_copy(values: Array, target: Any, ordered: bool) -> bool | None:
     """None when the rows cannot tell."""
-    present = ~np.isnan(values)
+    present = ~np.isnan(values + target)
     x, y = values[present], target[present].astype(float)
     if len(x) < max(min(len(values), _CHANCE_ROWS), 3) or np.ptp(x) == 0 or np.ptp(y) == 0:
         return None

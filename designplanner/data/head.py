@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from designplanner.core.indexing import Codes, Index
 from designplanner.core.record import Mask
 from designplanner.data.arrays import Raw, distinct, is_text, view
+from designplanner.data.assigned import every_text
 from designplanner.data.store import Batch, Store
 from designplanner.data.table import Table
 from designplanner.data.words import MISSING, key, truth
@@ -44,10 +45,12 @@ class _Excerpt(Store):
 class Head:
     """`table` holds the first rows of the `needed` columns, and of the first of the others."""
 
-    def __init__(self, whole: Table, needed: Sequence[str]) -> None:
+    def __init__(
+        self, whole: Table, needed: Sequence[str], most_others: int = MOST_COLUMNS
+    ) -> None:
         self._used = {whole.position(name) for name in needed}
         unused = [index for index in range(len(whole.names)) if index not in self._used]
-        others, self.columns_left = unused[:MOST_COLUMNS], len(unused[MOST_COLUMNS:])
+        others, self.columns_left = unused[:most_others], len(unused[most_others:])
         try:
             batch = whole.store.first_rows([*self._used, *others], MOST_ROWS)
         except _UNREADABLE:
@@ -56,6 +59,7 @@ class Head:
             batch = whole.store.first_rows([*self._used, *readable], MOST_ROWS)
         self._batch, self.table = batch, copy(whole)
         self.table.store = _Excerpt(whole.store, batch)
+        self.table.remote = False
 
     def others(self, kept: Mask | None) -> Iterator[Other]:
         """The other columns, in the rows that were kept."""
@@ -66,6 +70,11 @@ class Head:
                 values = view(pc.dictionary_encode(raw).indices, np.int32) if is_text(raw) else raw
                 sets = Index.of(values[rows])
                 yield Other(name, sets.codes, sets.size <= 3 and _holds_answers(raw))
+
+
+def first_texts(table: Table, name: str) -> list[str]:
+    """The distinct values in the first rows of a column."""
+    return every_text(Head(table, [name], most_others=0).table, name)[0]
 
 
 def _holds_answers(raw: Raw) -> bool:

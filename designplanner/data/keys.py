@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from itertools import repeat
+from dataclasses import replace
+from itertools import count, repeat
 from typing import Any
 
 import numpy as np
@@ -47,16 +48,29 @@ class Keys(Column):
                 return self._known[1].take(view(places, np.int32))
         texts, index = _distinct(raw)
         codes = np.fromiter(map(self._by_text.get, texts, repeat(_UNSEEN)), np.intp, len(texts))
-        for place in np.flatnonzero(codes == _UNSEEN).tolist():
-            codes[place] = self._number(texts[place])
+        unseen = np.flatnonzero(codes == _UNSEEN)
+        new = texts if len(unseen) == len(texts) else [texts[place] for place in unseen.tolist()]
+        codes[unseen] = self._numbers(new, new if _is_whole(raw) else list(map(same_label, new)))
         by_row: Codes = codes[index]
         return by_row
 
     def absent(self, values: Any) -> Any:
         return values == _NO_LABEL
 
-    def _number(self, text: str) -> int:
-        label = same_label(text)
+    def _numbers(self, texts: list[str], labels: list[str]) -> Codes:
+        """All at once, unless some are missing or are other spellings of a label."""
+        first = len(self.spellings)
+        codes = dict(zip(labels, count(first)))
+        is_plain = len(codes) == len(labels) and first + len(codes) <= self.limit
+        is_new = all(map(codes.keys().isdisjoint, (self.missing, self._by_label.keys())))
+        if not (is_plain and is_new):
+            return np.array(list(map(self._number, texts, labels)), np.intp)
+        self._by_label |= codes
+        self._by_text |= codes if texts is labels else zip(texts, count(first))
+        self.spellings += map(str.strip, texts)
+        return np.arange(first, first + len(texts))
+
+    def _number(self, text: str, label: str) -> int:
         if label in self.missing:
             code = _NO_LABEL
         elif label in self._by_label:
@@ -92,12 +106,16 @@ class Keys(Column):
         return ranks[codes]
 
 
+def _is_whole(raw: Raw) -> bool:
+    return not is_text(raw) and raw.dtype.kind in "iu"
+
+
 def _distinct(raw: Raw) -> tuple[list[str], Any]:
-    if is_text(raw) or raw.dtype.kind not in "iu":
+    if not _is_whole(raw):
         return distinct(raw)
     # Not by way of floats, which would merge long identifiers.
     index = Index.of(raw)
-    return [str(value) for value in raw[index.example].tolist()], index.codes
+    return list(map(str, raw[index.example].tolist())), index.codes
 
 
 def same_label(text: str) -> str:
@@ -153,13 +171,12 @@ class Placer:
             return None
         by_column = dict(zip(self.columns, values, strict=True))
         strata = [column.in_order(by_column[column]) for column in self.strata]
-        cluster = self.cluster
-        placement = Placement(
-            stratum=number(*strata) if strata else None,
-            cluster=number(cluster.in_order(by_column[cluster])) if cluster else None,
-            chance=by_column[self.chance] if self.chance else None,
-        )
+        stratum, cluster = number(*strata) if strata else None, self.cluster
+        placement = Placement(stratum, chance=by_column[self.chance] if self.chance else None)
         if cluster:
+            within = stratum if cluster.index in cluster.table.numbered_in_strata else None
+            codes = number(within, cluster.in_order(by_column[cluster]))
+            placement = replace(placement, cluster=codes)
             _require_whole_clusters(cluster, by_column[cluster], placement, arm)
         if placement.stratum is None or placement.chance is None:
             return placement
@@ -188,7 +205,7 @@ def _require_whole_clusters(column: Keys, codes: Codes, placement: Placement, ar
         ),
         (placement.chance, "has more than one chance of treatment."),
     )
-    clusters = Index(codes)
+    clusters = Index.of(placement.cluster)
     for values, problem in problems:
         if values is not None and (mixed := clusters.differs(values)).any():
             label = quoted(column.spellings[codes[np.argmax(mixed)]])

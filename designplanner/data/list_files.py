@@ -1,6 +1,5 @@
 """Writing an assignment list, with its cells as they were."""
 
-import csv
 import io
 import math
 import os
@@ -12,25 +11,25 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from designplanner.core.errors import InputError, reason, require
-from designplanner.core.files import write_atomically
+from designplanner.core.files import Content, write_atomically
 from designplanner.core.remarks import Remark
 from designplanner.core.words import counted, listed
-from designplanner.data.arrays import holds_text, widened
+from designplanner.data.arrays import Raw, from_arrow, holds_text, widened
 from designplanner.data.decoding import western
 from designplanner.data.display import whole
-from designplanner.data.numerals import is_ambiguous, is_number, votes
+from designplanner.data.numerals import is_ambiguous, votes
 from designplanner.data.store import DataFrame, frame_of
+from designplanner.data.text_writer import TEXT, Column, delimited_text
 from designplanner.data.words import quoted
 
-# Identifiers and telephone numbers that start like a formula, but can call nothing.
-_HARMLESS = re.compile(r"[+\-@][\w .,\-]*|\+[\d ().\-]+|[+\-][\d.,]+ ?%")
 _EXACT = 10**15  # a spreadsheet keeps fifteen digits
 _SHEET_ROWS, _SHEET_COLUMNS, _SHEET_TEXT = 1_048_576, 16_384, 32_767
 
-Written = tuple[str | bytes, list[str]]  # the content, and what had to be changed
+Written = tuple[Content, list[str]]  # the content, and what had to be changed
 
 
 def write_roster(frame: DataFrame, path: str | os.PathLike[str]) -> tuple[Remark, ...]:
@@ -93,22 +92,32 @@ def _delimited(frame: DataFrame, path: Path) -> Written:
     # Between commas, the roster's "1,234" would read back as a number in the thousands.
     mark, european = _decimal_mark(frame), _is_european(frame)
     delimiter = "\t" if path.suffix.lower() == ".tsv" else ";" if european else ","
-    columns = [[str(name), *_texts(_cells(series), mark)] for name, series in frame.items()]
-    formulas = [cell for column in columns for cell in column if _is_formula(cell)]
+    columns = [Column.of(str(name), _as_text(series, mark)) for name, series in frame.items()]
+    formulas = [cell for column in columns for cell in column.formulas]
     changes = []
     if formulas:
-        columns = [[f"'{c}" if _is_formula(c) else c for c in column] for column in columns]
         changes.append(
             f"Put an apostrophe before {counted(len(formulas), 'cell')} in {path.name}, such "
             f"as {quoted(formulas[0])}, that a spreadsheet would otherwise run as a formula."
         )
     if delimiter == ";":
         changes.append(f"Semicolons separate the columns of {path.name}, to suit the roster.")
-    out = io.StringIO()
-    csv.writer(out, delimiter=delimiter).writerows(zip(*columns, strict=True))
-    text = out.getvalue()
-    # Without a byte-order mark, Excel reads UTF-8 as a code page.
-    return text if text.isascii() else "\ufeff" + text, changes
+    return delimited_text(columns, delimiter), changes
+
+
+def _as_text(series: Any, mark: str) -> Raw:
+    """In bulk where Arrow writes what Python would. Floats often repeat, so each is done once."""
+    import pandas
+
+    if series.dtype.kind in "iu" or isinstance(series.dtype, pandas.StringDtype):
+        return from_arrow(pa.array(series).cast(TEXT))
+    if series.dtype == np.float64:
+        bits = series.to_numpy().view(np.int64)  # which keep -0.0 apart from 0.0
+        index, values = pandas.factorize(bits)
+        return pa.array(_texts(_cells(pandas.Series(values.view(float))), mark), TEXT).take(index)
+    if pandas.api.types.infer_dtype(series) == "string":
+        return pa.array(series.to_numpy(object), TEXT, from_pandas=True).fill_null("")
+    return pa.array(_texts(_cells(series), mark), TEXT)
 
 
 def _is_european(frame: DataFrame) -> bool:
@@ -120,13 +129,6 @@ def _decimal_mark(frame: DataFrame) -> str:
         return str(given)
     cells = frame.head(1000).to_numpy(object).ravel()
     return "," if set(votes(cell for cell in cells if isinstance(cell, str))) == {","} else "."
-
-
-def _is_formula(cell: str) -> bool:
-    cell = cell.strip()
-    return cell.startswith(("=", "+", "-", "@")) and not (
-        _HARMLESS.fullmatch(cell) or is_number(cell)
-    )
 
 
 def _renamed(frame: DataFrame, legal: Callable[[str], str]) -> tuple[list[str], list[str]]:

@@ -5,11 +5,12 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from designplanner.core.errors import InputError
 from designplanner.core.remarks import Remark
 from designplanner.core.words import listed
-from designplanner.data.arrays import distinct, is_text
+from designplanner.data.arrays import distinct, from_pandas, is_text, text_array, text_bytes
 from designplanner.data.decoding import western
 from designplanner.data.numerals import is_number, label_number
 from designplanner.data.store import DataFrame
@@ -21,6 +22,7 @@ _TOTAL = re.compile(
     r"((grand |sub[ -]?)?(totals?|totale|totaal)|summe|gesamt|somme|итого|всего|合计|合計)"
     r"\s*([:=(].*|\d+|of .*|participants|patients|general)?|n ?= ?\d+"
 )
+_MAY_BE_A_TOTAL = r"total|totaal|s[uo]mme|gesamt|=|[^ -~]"  # a quick first search
 # These can be names, or answers, so they count only in a row that lacks something too.
 _SUMMARY = re.compile(
     r"(sum|mean|average|mittelwert|moyenne|median|count|min|max|sd|overall|all)( of .*)?:?"
@@ -216,11 +218,14 @@ def _with_a_total(frame: DataFrame) -> list[int]:
         column = frame.iloc[:, place]
         if column.dtype.kind != "O":
             continue
-        cells = [cell if isinstance(cell, str) else "" for cell in column.tolist()]
-        uses = Counter(cells)
-        totals = set(filter(_is_total, uses))
-        is_category = place > 0 and 2 * len(uses) < len(cells)
-        for row in (i for i, cell in enumerate(cells) if cell in totals) if totals else ():
+        cells = from_pandas(column)
+        if not is_text(cells) or text_bytes(cells)[1].max(initial=0) <= ord("9"):
+            continue  # only numbers
+        suspects = pc.match_substring_regex(cells, _MAY_BE_A_TOTAL, ignore_case=True)
+        if not (totals := list(filter(_is_total, cells.filter(suspects).unique().to_pylist()))):
+            continue
+        is_category = place > 0 and 2 * len(cells.unique()) < len(cells)
+        for row in pc.indices_nonzero(pc.is_in(cells, text_array(totals))).to_pylist():
             if not is_category or not _texts(frame.iloc[[row]])[0][0]:
                 found.append(row)
     return found
@@ -230,6 +235,5 @@ def _like_the_header(frame: DataFrame, names: list[str]) -> list[int]:
     """Where files were joined, their headers come again."""
     if not names[0] or frame.iloc[:, 0].dtype.kind != "O":
         return []
-    first = frame.iloc[:, 0].tolist()
-    again = [i for i, cell in enumerate(first) if isinstance(cell, str) and cell == names[0]]
+    again = np.flatnonzero(frame.iloc[:, 0].isin(names[:1])).tolist()
     return [row for row in again if _texts(frame.iloc[[row]])[0] == names]

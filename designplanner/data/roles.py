@@ -1,6 +1,6 @@
 """The columns that a trial needs, and an account of the rows that could not be used."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -86,33 +86,40 @@ def rule_is_treatment(rule: Column, treatment: Column) -> InputError:
 
 
 class Attendance:
-    """Counts rows by treatment label, so that each is used or accounted for."""
+    """Counts rows by treatment label, so that each is used or accounted for.
 
-    def __init__(self, treatment: Treatment) -> None:
-        self.treatment = treatment
+    A row that lacks only columns among the `outcomes` stays in the trial, as somebody who was lost.
+    """
+
+    def __init__(self, treatment: Treatment, outcomes: Collection[Column] = ()) -> None:
+        self.treatment, self.outcomes = treatment, outcomes
         self.complete = np.zeros(SLOTS)
+        self.lost = np.zeros(SLOTS)
         self.incomplete = np.zeros(SLOTS)
         self.gaps: dict[str, Any] = {}  # by column, the missing values under each label
 
     def screen(self, labels: Any, absent: dict[Column, Any], weights: Any = None) -> Any:
-        """Counts the incomplete rows, and returns a mask of the others, or None if that is all."""
-        lost = None
+        """Counts the rows to leave out, and returns a mask of the rest, or None if that is all."""
+        left_out = None
         for column, mask in {self.treatment: labels == UNKNOWN, **absent}.items():
-            if mask.any():
+            if column not in self.outcomes and mask.any():
                 self.gaps[column.name] = self.gaps.get(column.name, 0) + _count(
                     labels, mask, weights
                 )
-                lost = mask if lost is None else lost | mask
-        if lost is None:
+                left_out = mask if left_out is None else left_out | mask
+        if left_out is None:
             return None
-        self.incomplete += _count(labels, lost, weights)
-        return ~lost
+        self.incomplete += _count(labels, left_out, weights)
+        return ~left_out
+
+    @property
+    def _counts(self) -> Any:
+        return self.complete + self.lost + self.incomplete
 
     def arms(self) -> ComparedLabels:
-        counts = self.complete + self.incomplete
-        if not counts.any():
+        if not self._counts.any():
             raise self.treatment.table.no_rows()
-        return self.treatment.arms(counts)
+        return self.treatment.arms(self._counts)
 
     def report(self, arms: ComparedLabels, *, binary: bool) -> tuple[Source, list[Remark]]:
         name = self.treatment.table.name
@@ -121,22 +128,32 @@ class Attendance:
         columns = [column for column, gaps in self.gaps.items() if gaps[[*slots.values()]].any()]
         rows = int(self.complete[arms.treated] + self.complete[arms.control])
         if rows == 0:
+            columns += [each.name for each in self.outcomes if self.lost.any()]
             raise InputError(
                 f"No row of {name} is complete: values are missing in {listing(columns)}.",
                 code="no-data",
             )
-        counts = self.complete + self.incomplete
+        counts, unseen = self._counts, self.lost + self.incomplete
         others = [slot for slot in self.treatment.spellings if slot not in slots.values()]
         source = Source(
             name=name,
             rows=rows,
-            left_out={arm: count for arm, count in left_out.items() if count},
+            left_out={arm: int(unseen[slot]) for arm, slot in slots.items() if unseen[slot]},
             other_arms=int(counts[others].sum()),
             binary=binary,
         )
         warnings = []
-        if source.left_out:
-            warnings.append(_left_out(left_out, columns, by_arm=self.treatment.table.has_arms))
+        has_arms, lost = (
+            self.treatment.table.has_arms,
+            {k: int(self.lost[x]) for k, x in slots.items()},
+        )
+        if any(left_out.values()):
+            text = f"Left out {_rows(left_out, columns, by_arm=has_arms)}. Nothing was filled in."
+            warnings.append(Remark.of("rows-left-out", text))
+        if any(lost.values()):
+            which = _rows(lost, [each.name for each in self.outcomes], by_arm=has_arms)
+            text = f"Left out only the outcome of {which}. Others like them stand in for it."
+            warnings.append(Remark.of("outcomes-missing", text))
         if others:
             skipped = self.treatment.described(others, counts)
             warnings.append(
@@ -153,11 +170,8 @@ def _count(labels: Any, mask: Any, weights: Any) -> Any:
     return np.bincount(labels[mask], None if weights is None else weights[mask], SLOTS)
 
 
-def _left_out(counts: dict[str, int], columns: list[str], *, by_arm: bool) -> Remark:
+def _rows(counts: dict[str, int], columns: list[str], *, by_arm: bool) -> str:
     unknown = f", {counts['unknown']:,} of unknown arm" if counts["unknown"] else ""
     arms = f": {counts['treated']:,} treated, {counts['control']:,} control{unknown}"
-    return Remark.of(
-        "rows-left-out",
-        f"Left out {counted(sum(counts.values()), 'row')} with a missing value in "
-        f"{listing(columns)}{arms if by_arm else ''}. Nothing was filled in.",
-    )
+    rows = counted(sum(counts.values()), "row")
+    return f"{rows} with a missing value in {listing(columns)}{arms if by_arm else ''}"

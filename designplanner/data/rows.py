@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,9 +37,9 @@ from designplanner.data.values import Column, NumberColumn
 
 @dataclass(frozen=True, kw_only=True)
 class Rows:
-    """The complete rows, in the table's order. Arrays may share a frame's memory: do not write."""
+    """The usable rows, in the table's order. Arrays may share a frame's memory: do not write."""
 
-    outcome: Array
+    outcome: Array  # NaN for the lost, if they were kept
     treatment: Mask
     event: Mask | None = None
     arm: Mask | None = None
@@ -53,22 +54,33 @@ class Rows:
     placement: Placement | None = None
     # The values of the rule or score that set the chances of treatment, if that was asked for.
     randomized_by: NDArray[Any] | None = None
-    # As read, which rows of the table these are. None is all of them.
+    # Which rows of the table these are. None is all of them.
     kept: Mask | None = None
 
+    @cached_property
+    def seen(self) -> Mask:
+        return ~np.isnan(self.outcome)
+
+    def _kept_after(self, rows: Mask) -> Mask:
+        kept = np.ones(len(rows), bool) if self.kept is None else self.kept.copy()
+        kept[kept] = rows
+        return kept
+
     def take(self, rows: Mask) -> "Rows":
-        own = vars(self) | {"kept": None}
+        own = vars(self) | {"kept": None, "seen": None}
         arrays: dict[str, Any] = {k: v[rows] for k, v in own.items() if isinstance(v, np.ndarray)}
         return replace(
             self,
             **arrays,
-            kept=None,
+            kept=self._kept_after(rows),
             covariates={name: values[rows] for name, values in self.covariates.items()},
             placement=None if self.placement is None else self.placement.take(rows),
         )
 
 
-def read_rows(table: Table, columns: Columns, randomized_by: Columns | None = None) -> Rows:
+def read_rows(
+    table: Table, columns: Columns, randomized_by: Columns | None = None, *, keep_lost: bool = False
+) -> Rows:
     treatment = Treatment(table, needed(columns.treatment, "treatment"), columns)
     readers = _readers(table, columns)
     if randomized_by is not None:
@@ -82,15 +94,18 @@ def read_rows(table: Table, columns: Columns, randomized_by: Columns | None = No
     labels = treatment.read(batch)
     absent: dict[Column, Any] = {}
     values = {role: reader.read_noting(batch, absent) for role, reader in readers.items()}
-    attendance = Attendance(treatment)
+    outcomes = [readers[role] for role in ("outcome", "event") if keep_lost and role in readers]
+    attendance = Attendance(treatment, outcomes)
+    if outcomes and "event" in readers:
+        values["outcome"] = np.where(absent[readers["event"]], np.nan, values["outcome"])
     places = placer.read(batch, absent)
-    arms, keep = _select(attendance, labels, absent)
+    arms, keep = _select(attendance, labels, absent, np.isnan(values["outcome"]))
     if keep is not None:
         places = [each[keep] for each in places]
         labels, values = labels[keep], {role: each[keep] for role, each in values.items()}
-    source, warnings = attendance.report(
-        arms, binary=not columns.event and is_binary(values["outcome"])
-    )
+    seen = ~np.isnan(values["outcome"]) if attendance.lost.any() else slice(None)
+    observed = values["outcome"][seen]
+    source, warnings = attendance.report(arms, binary=not columns.event and is_binary(observed))
     fields = {role: _finished(readers[role], each) for role, each in values.items()}
     fields["treatment"] = treated = labels == arms.treated
     # Only where everybody is in the rule's arm can the rule rightly equal the treatment.
@@ -103,7 +118,7 @@ def read_rows(table: Table, columns: Columns, randomized_by: Columns | None = No
         raise rule_is_treatment(readers["rule"], treatment)
     for role in ("rule", "score", "versus_rule", "versus_score"):
         if role in fields:
-            warnings += Leak(readers[role].name).add(fields[role], fields["outcome"]).warnings()
+            warnings += Leak(readers[role].name).add(fields[role][seen], observed).warnings()
     known = _read_covariates(covariates, batch, keep, fields)
     warnings += [note for each in used for note in each.warnings]
     arm = np.where(fields["arm"], RULE, treated) if "arm" in fields else treated
@@ -139,11 +154,13 @@ def _readers(table: Table, columns: Columns) -> dict[str, Column]:
 
 
 def _select(
-    attendance: Attendance, labels: Any, absent: dict[Column, Any]
+    attendance: Attendance, labels: Any, absent: dict[Column, Any], lost: Mask
 ) -> tuple[ComparedLabels, Any]:
-    """The two arms, and a mask of their complete rows, or None if that is every row."""
+    """The two arms, and a mask of their usable rows, or None if that is every row."""
     keep = attendance.screen(labels, absent)
-    attendance.complete = np.bincount(labels, minlength=SLOTS) - attendance.incomplete
+    attendance.lost += np.bincount(labels[lost if keep is None else lost & keep], minlength=SLOTS)
+    unseen = attendance.lost + attendance.incomplete
+    attendance.complete = np.bincount(labels, minlength=SLOTS) - unseen
     arms = attendance.arms()
     if len(attendance.treatment.numbers) > 2:
         compared = (labels == arms.treated) | (labels == arms.control)

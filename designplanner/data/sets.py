@@ -25,6 +25,12 @@ class Sets:
     rule: Mask
     placement: Placement
 
+    @classmethod
+    def of(cls, cells: Cells) -> Sets:
+        """Of a trial with no places, from its cells by [in the rule's arm][treatment][rule]."""
+        arm, treatment, rule = held = np.nonzero(cells.randomized)
+        return cls(cells[held], treatment == 1, arm == 1, rule == 1, Placement())
+
     def take(self, sets: Any) -> Sets:
         flags = (self.treatment[sets], self.arm[sets], self.rule[sets])
         return Sets(self.cells[sets], *flags, self.placement.take(sets))

@@ -1,6 +1,6 @@
 """From a table of participants to its cell summaries, in constant memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -43,27 +43,32 @@ class Summary:
     warnings: tuple[Remark, ...]
     # The same within each stratum or cluster, where the trial has any.
     sets: Sets | None = None
-    # By the rule's group: the sum of cubed deviations from the cells' means, if rows were read.
+    # Each cell's sum of cubed deviations from its mean, if rows were read.
     cubes: Array | None = None
 
 
 class CellsByLabel:
     """Cell summaries for every treatment label, kept apart until all labels are known."""
 
-    def __init__(self, treatment: Treatment, placer: Placer) -> None:
-        self.placer, self.sets = placer, SetTally()
-        self.attendance = Attendance(treatment)
+    def __init__(self, attendance: Attendance, placer: Placer) -> None:
+        self.attendance, self.placer, self.sets = attendance, placer, SetTally()
         self.cells = Cells(np.zeros(_SHAPE), np.zeros(_SHAPE), np.zeros(_SHAPE))
         self.varied = np.zeros(SLOTS, bool)  # has an outcome other than 0 and 1
         self.cubes: Array | None = np.zeros(_SHAPE)
 
     def add_rows(self, cell: Any, places: list[Any], outcome: Any, keep: Any) -> None:
-        """`cell` is from `flat`, and `places` from the placer."""
+        """`cell` is from `flat`, and `places` from the placer. A lost outcome is NaN."""
         if keep is not None:
             cell, outcome, places = cell[keep], outcome[keep], [each[keep] for each in places]
         if places:
             self.sets.add([*places, cell], Cells.of_each(outcome))
-        part = Cells.of(outcome, cell, _SHAPE)
+        lost = None
+        if (gone := np.isnan(outcome)).any():
+            seen = np.flatnonzero(~gone)
+            counts = np.bincount(cell.compress(gone), minlength=self.cells.count.size)
+            cell, outcome = cell.take(seen), outcome.take(seen)
+            lost = counts.reshape(_SHAPE).astype(float)
+        part = replace(Cells.of(outcome, cell, _SHAPE), lost=lost)
         if not self.varied[part.count.any((1, 2))].all():
             self.varied[_unflat(cell[(outcome != 0) & (outcome != 1)])[0]] = True
         merged = self.cells.merged(part)
@@ -74,8 +79,9 @@ class CellsByLabel:
     def add_groups(
         self, cell: Any, places: list[Any], groups: Cells, varied: Any, keep: Any
     ) -> None:
-        """Groups that fall in the same cell merge."""
-        cell, groups, self.cubes = cell[keep], groups[keep], None
+        """Groups that fall in the same cell merge. Those whose outcomes were lost have no mean."""
+        keep = slice(None) if keep is None else keep
+        cell, groups, self.cubes = cell[keep], groups[keep].with_nan_as_lost(), None
         if places:
             self.sets.add([*(each[keep] for each in places), cell], groups)
         merged = groups.summed(Index(cell.astype(np.intp), self.cells.count.size))
@@ -84,6 +90,7 @@ class CellsByLabel:
 
     def summary(self, rule: Column, notes: list[Remark]) -> Summary:
         self.attendance.complete = self.cells.count.sum((1, 2))
+        self.attendance.lost = self.cells.randomized.sum((1, 2)) - self.attendance.complete
         arms = self.attendance.arms()
         binary = not self.varied[[arms.control, arms.treated]].any()
         source, warnings = self.attendance.report(arms, binary=binary)
@@ -94,7 +101,9 @@ class CellsByLabel:
         settled = by_rule.count.min() >= _NO_CHANCE and by_rule.squares.sum() < 1e-9
         if binary and settled and np.ptp(by_rule.mean) > 0.5:
             raise copy_of_outcome(rule.name)
-        cubes = None if self.cubes is None else self.cubes[[arms.control, arms.treated]].sum((0, 1))
+        cubes = (
+            None if self.cubes is None else self.cubes[[arms.control, arms.treated]].swapaxes(0, 1)
+        )
         remarks = (*warnings, *notes, *self.placer.warnings)
         return Summary(cells, source, remarks, self._sets(arms), cubes)
 
@@ -121,10 +130,10 @@ def flat(labels: Any, arm: Any, rule: Any) -> Any:
     return cell if arm is None else cell + 2 * arm
 
 
-class _Trial:
+class _Reader:
     """The columns of a trial with a fixed rule."""
 
-    def __init__(self, table: Table, columns: Columns) -> None:
+    def __init__(self, table: Table, columns: Columns, *, keep_lost: bool) -> None:
         self.columns = columns
         self.outcome = NumberColumn(table, needed(columns.outcome, "outcome"))
         self.treatment = Treatment(table, needed(columns.treatment, "treatment"), columns)
@@ -140,7 +149,8 @@ class _Trial:
             each for each in (self.outcome, self.rule) if isinstance(each, NumberColumn)
         ]
         self.placer = Placer(table, columns)
-        self.tally = CellsByLabel(self.treatment, self.placer)
+        attendance = Attendance(self.treatment, [self.outcome] * keep_lost)
+        self.tally = CellsByLabel(attendance, self.placer)
         self.leak = Leak(self.rule.name)
 
     def _targets(self, score: Any, threshold: float) -> Any:
@@ -202,25 +212,24 @@ class _Trial:
         count, mean, varied = found["size"].astype(float), found["centre"], found["varied"] > 0
         if "answer" in found:
             mean = self.outcome.read(batch)
-            varied = (mean != 0) & (mean != 1)
+            varied = (mean != 0) & (mean != 1) & ~np.isnan(mean)
         labels = self.treatment.read(batch)
         rule = self.rule.read(batch) if isinstance(self.rule, Flags) else found["rule"]
         absent: dict[Column, Any] = {self.outcome: np.isnan(mean), self.rule: rule < 0}
         arm = self.arm.read_noting(batch, absent) if self.arm else None
         places = self.placer.read(batch, absent)
         keep = self.tally.attendance.screen(labels, absent, count)
-        keep = slice(None) if keep is None else keep
         groups = Cells(count, mean, count * found["variance"], origin)
         self.tally.add_groups(flat(labels, arm, rule), places, groups, varied, keep)
 
 
-def read_cells(table: Table, columns: Columns) -> Summary:
+def read_cells(table: Table, columns: Columns, *, keep_lost: bool = False) -> Summary:
     """The count, mean and spread of the outcome in each cell of a trial with a fixed rule."""
-    trial = _Trial(table, columns)
+    reader = _Reader(table, columns, keep_lost=keep_lost)
     if isinstance(table.store, Warehouse):
-        trial.push_down(table.store)
+        reader.push_down(table.store)
     else:
-        trial.stream(table)
-    used = (trial.outcome, trial.treatment, trial.rule, trial.arm)
+        reader.stream(table)
+    used = (reader.outcome, reader.treatment, reader.rule, reader.arm)
     notes = [warning for column in used if column for warning in column.warnings]
-    return trial.tally.summary(trial.rule, notes + trial.leak.warnings())
+    return reader.tally.summary(reader.rule, notes + reader.leak.warnings())

@@ -16,7 +16,7 @@ from designplanner.data.arrays import cell_text, is_text
 from designplanner.data.flags import Rule, RuleArm
 from designplanner.data.keys import Placer
 from designplanner.data.numerals import numeral
-from designplanner.data.roles import refuse_shared_columns
+from designplanner.data.roles import Attendance, refuse_shared_columns
 from designplanner.data.store import Batch
 from designplanner.data.streaming import CellsByLabel, Summary, flat
 from designplanner.data.table import Table
@@ -28,15 +28,17 @@ _SPELLINGS = {
     "rule": ("rule", "targeted"),
     "arm": ("arm",),
     "count": ("count", "n", "total"),
+    "randomized": ("n_randomized", "n_randomised", "randomized", "randomised"),
     "mean": ("mean", "average", "avg"),
     "sd": ("sd", "std", "stdev", "stddev", "std_dev", "std dev", "standard deviation"),
     "events": ("events", "event", "cases", "successes", "conversions"),
     "rate": ("rate", "risk", "proportion"),
 }
-_FIGURES = {"count", "mean", "sd", "events", "rate"}
+_FIGURES = {"count", "randomized", "mean", "sd", "events", "rate"}
+_OPTIONAL = ("arm", "randomized")
 
 
-def read_summary(table: Table, columns: Columns) -> Summary:
+def read_summary(table: Table, columns: Columns, *, keep_lost: bool = False) -> Summary:
     """Reads one row for each cell. Rows of the same cell, stratum and cluster merge."""
     names = summary_columns(table, columns)
     treatment = Treatment(table, names["treatment"], columns)
@@ -49,7 +51,8 @@ def read_summary(table: Table, columns: Columns) -> Summary:
     else:
         groups = _read_events(batch, figures)
         varied = np.zeros(len(groups.count), bool)
-    used = groups.count > 0
+    lost = _read_lost(batch, figures.get("randomized"), groups.count)
+    used = groups.count + lost > 0
     labels, targeted = treatment.read(batch), rule.read(batch)
     treatment.require(batch, labels, used)
     rule.require(batch, targeted, used)
@@ -59,8 +62,14 @@ def read_summary(table: Table, columns: Columns) -> Summary:
         in_arm = arm.read(batch)
         arm.require(batch, in_arm, used)
     places = placer.read_complete(batch, used)
-    tally = CellsByLabel(treatment, placer)
-    tally.add_groups(flat(labels, in_arm, targeted), places, groups, varied, used)
+    outcome, cell = figures.get("randomized", figures["count"]), flat(labels, in_arm, targeted)
+    tally = CellsByLabel(Attendance(treatment, [outcome] * keep_lost), placer)
+    tally.add_groups(cell, places, groups, varied, groups.count > 0)
+    # Unless they are kept, this counts the lost as left out.
+    tally.attendance.screen(labels, {outcome: lost > 0}, lost)
+    if keep_lost and lost.any():
+        unseen = Cells(lost, np.full(len(lost), np.nan), 0 * lost)
+        tally.add_groups(cell, places, unseen, np.zeros_like(varied), lost > 0)
     return tally.summary(
         rule, treatment.warnings + rule.warnings + _against_rates(table, names, groups)
     )
@@ -105,12 +114,12 @@ def summary_columns(table: Table, columns: Columns) -> dict[str, str]:
         for role in ("events", "rate")
         if role in present and not {"mean", "sd"} <= set(present)
     ]
-    unused = _FIGURES - {"count", *(binary[:1] or ("mean", "sd"))}
+    unused = _FIGURES - {"count", "randomized", *(binary[:1] or ("mean", "sd"))}
     for role, spellings in _SPELLINGS.items():
         if role in unused:
             continue
         found = [name for name in spellings if table.find(name) not in {None, *taken}]
-        if role in names or (role == "arm" and not found and given[role] is None):
+        if role in names or (role in _OPTIONAL and not found and given.get(role) is None):
             continue
         if not found:
             wanted = given.get(role) or ("n" if role == "count" else role)
@@ -133,6 +142,16 @@ def _read_counts(batch: Batch, size: NumberColumn) -> Array:
     if not count.any():
         raise InputError(f"Every count in {size.table.name} is 0.", code="no-data")
     return count
+
+
+def _read_lost(batch: Batch, randomized: NumberColumn | None, seen: Array) -> Array:
+    if randomized is None:
+        return 0 * seen
+    lost = _read_counts(batch, randomized) - seen
+    randomized.refuse(
+        batch, lost < 0, "which is less than the row's n, the number with an outcome."
+    )
+    return lost
 
 
 def _read_events(batch: Batch, figures: dict[str, NumberColumn]) -> Cells:

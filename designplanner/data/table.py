@@ -48,6 +48,8 @@ class Table:
         self.names: tuple[str, ...] = self.store.names
         # False in a view that only reads everybody as a control.
         self.has_arms = True
+        # Columns whose labels start again in each stratum, as a schedule's slots do.
+        self.numbered_in_strata: set[int] = set()
         # About the file as a whole, and about columns that were read outside a trial.
         self.warnings = self._unused_options()
 
@@ -112,11 +114,12 @@ class Table:
         return self.names[matches[0]] if matches else None
 
     def _matches(self, name: str) -> list[int]:
-        exact = [index for index, each in enumerate(self.names) if each == name]
-        if exact:
-            return exact
-        wanted = fold(name)
-        return [index for index, each in enumerate(self.names) if fold(each) == wanted]
+        """By the strictest comparison that finds any."""
+        for form in (str, fold, lambda text: fold(text).replace(" ", "_")):
+            wanted = form(name)
+            if found := [index for index, each in enumerate(self.names) if form(each) == wanted]:
+                return found
+        return []
 
     def position(self, name: str) -> int:
         """The index of the one column with this name."""

@@ -6,17 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.record import Array, Mask
 from designplanner.data.arrays import is_text
-from designplanner.data.events import Events
-from designplanner.data.roles import needed
 from designplanner.data.store import Batch, Store
 from designplanner.data.table import Table
-from designplanner.data.values import NumberColumn
 
-UNTREATED_COLUMN, GAPS_COLUMN = "(nobody is treated)", "(the outcome is missing)"
+UNTREATED_COLUMN = "(nobody is treated)"
 
 
 class _View(Store):
@@ -53,17 +49,11 @@ class _SomeRows(_View):
 
 
 class _Widened(_View):
-    """`added` makes a batch's new column from the old `sources`, given the rows before it."""
+    """`added` makes a batch's new column, given the number of rows before it."""
 
-    def __init__(
-        self,
-        whole: Store,
-        name: str,
-        added: Callable[[Batch, int], Array],
-        sources: Sequence[int] = (),
-    ) -> None:
+    def __init__(self, whole: Store, name: str, added: Callable[[Batch, int], Array]) -> None:
         super().__init__(whole, (*whole.names, name))
-        self.added, self.sources = added, sources
+        self.added = added
 
     def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
         new, start = len(self.whole.names), 0
@@ -71,7 +61,7 @@ class _Widened(_View):
             yield from self.whole.batches(wanted)
             return
         # Some column must be read, to count the rows.
-        for batch in self.whole.batches(sorted({*wanted, *self.sources} - {new}) or [0]):
+        for batch in self.whole.batches(sorted(set(wanted) - {new}) or [0]):
             yield Batch(batch.columns | {new: self.added(batch, start)}, batch.rows)
             start += len(batch.rows)
 
@@ -86,20 +76,6 @@ def untreated(table: Table) -> Table:
     view = zeros.on(table)
     view.has_arms = False
     return view
-
-
-def with_gaps(table: Table, columns: Columns) -> Table:
-    """With one more column, `GAPS_COLUMN`: 1 where the outcome, or a time's status, is missing."""
-    outcome = NumberColumn(table, needed(columns.outcome, "outcome"))
-    statuses = [Events(table, columns.event, columns.event_label)] if columns.event else []
-
-    def gaps(batch: Batch, _: int) -> Array:
-        lacking = [np.isnan(outcome.read(batch)), *(each.read(batch) < 0 for each in statuses)]
-        found: Array = np.max(lacking, axis=0).astype(float)
-        return found
-
-    sources = [each.index for each in (outcome, *statuses)]
-    return _Widened(table.store, GAPS_COLUMN, gaps, sources).on(table)
 
 
 def with_values(table: Table, name: str, values: Array) -> Table:

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designplanner.core.arms import CONTROL, TREATED
-from designplanner.core.cells import Cells
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import Estimand
@@ -73,6 +72,10 @@ class Design(Choice, ABC):
         """The design with its usual analysis."""
         return self
 
+    @property
+    def pools_arms(self) -> bool:
+        return self.by_arms is not self
+
     def idle_arms(self, estimand: Estimand) -> dict[int, float]:
         """The arms that the estimator ignores, and the share that each keeps all the same."""
         return {}
@@ -100,12 +103,12 @@ class Design(Choice, ABC):
             )
         return columns
 
+    def arm_column(self, columns: Columns) -> str | None:
+        """What its lists call the column that is 1 in the rule's arm."""
+        return None
+
     def arm_of(self, treatment: Mask, in_rule_arm: Mask | None) -> NDArray[Any]:
         return treatment
-
-    def by_arm(self, cells: Cells) -> Cells:
-        """Cells by [arm][group], from cells by [in the rule's arm][treatment][group]."""
-        return cells.pooled(0)
 
     def off_rule(self, count: int) -> list[Remark]:
         """A warning, if so many in the rule's arm did not get what the rule recommends."""

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from designplanner.core.arms import CONTROL, RULE, TREATED
-from designplanner.core.cells import Cells
+from designplanner.core.arms import RULE
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.record import Mask
@@ -25,20 +24,21 @@ class WithRuleArm(Design, ABC):
     def with_arm_column(self, columns: Columns, find: Callable[[str], str | None]) -> Columns:
         if columns.arm is not None:
             return columns
-        if not find(_arm_column(columns)):
+        if not find(self.arm_column(columns)):
             raise InputError(
                 f"A trial of the {self.name} design needs --arm: the column that is 1 in the "
                 "rule's arm and 0 elsewhere.",
                 code="missing-option",
             )
-        return columns.model_copy(update={"arm": _arm_column(columns)})
+        return columns.model_copy(update={"arm": self.arm_column(columns)})
+
+    def arm_column(self, columns: Columns) -> str:
+        """Many trials already call their treatment column "arm"."""
+        return "rule_arm" if (columns.treatment or "").strip().lower() == "arm" else "arm"
 
     def arm_of(self, treatment: Mask, in_rule_arm: Mask | None) -> NDArray[Any]:
         assert in_rule_arm is not None
         return np.where(in_rule_arm, RULE, treatment)
-
-    def by_arm(self, cells: Cells) -> Cells:
-        return Cells.stack([cells[0, CONTROL], cells[0, TREATED], cells[1].pooled(0)])
 
     def off_rule(self, count: int) -> list[Remark]:
         if not count:
@@ -52,12 +52,7 @@ class WithRuleArm(Design, ABC):
         ]
 
     def list_columns(self, arm: NDArray[Any], columns: Columns) -> dict[str, Any]:
-        return {_arm_column(columns): (arm == RULE).astype(int)}
+        return {self.arm_column(columns): (arm == RULE).astype(int)}
 
     def arm_names(self, sizes: list[int]) -> tuple[str, ...]:
         return ("control", "treated", "rule")
-
-
-def _arm_column(columns: Columns) -> str:
-    """Many trials already call their treatment column "arm"."""
-    return "rule_arm" if (columns.treatment or "").strip().lower() == "arm" else "arm"

@@ -14,6 +14,7 @@ from designplanner.core.arms import FEWEST, Cell
 from designplanner.core.cells import Cells
 from designplanner.core.estimands import Estimand
 from designplanner.core.formulas import Formulas, Symbols, size_symbols
+from designplanner.core.indexing import ratio
 from designplanner.core.moment_table import MomentTable, stacked
 from designplanner.core.record import Array, Like, Mask, Numbers, Table
 from designplanner.estimators.cell_summary import CellSummary
@@ -39,6 +40,12 @@ class Estimates(NamedTuple):
     usable: Mask = np.asarray(True)
     # With strata or clusters: terms whose products give its covariance with another estimate.
     deviations: Array = np.zeros(())
+    lean: Numbers = 0.0  # the skewness that those terms give it
+
+    def of_one(self, index: int) -> Estimates:
+        """Of a batch."""
+        fields = map(np.asarray, self)
+        return Estimates(*(each[index] if each.ndim else each for each in fields))
 
     @staticmethod
     def stacked(results: list[Estimates]) -> Estimates:
@@ -131,9 +138,9 @@ class Estimator(ABC):
 
     def thin_cells(self, trial: CellSummary) -> dict[Cell, Mask]:
         """For each needed cell, whether it holds too few. A group of nobody is not needed."""
+        seen = trial.as_observed.cells.count
         return {
-            (arm, t): (trial.members(trial.cells.count[arm], t) < self.least_in_cell)
-            & (trial.shares[t] > 0)
+            (arm, t): (trial.members(seen[arm], t) < self.least_in_cell) & (trial.shares[t] > 0)
             for arm, t in self.needed_cells
         }
 
@@ -179,6 +186,11 @@ class Estimator(ABC):
             rounding = ROUNDING * trial.n * trial.cells.mean[cell] ** 2
             varies = varies | ((trial.cells.squares[cell] > rounding) & (weight != 0))
         return varies
+
+
+def lean_of(terms: Array) -> Array:
+    squares = terms * terms
+    return ratio((squares * terms).sum(-1), squares.sum(-1) ** 1.5)
 
 
 def total(terms: list[Like]) -> Like:

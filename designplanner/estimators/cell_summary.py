@@ -31,12 +31,18 @@ class CellSummary:
     raw: Cells | None = None
     # The treatment effect at a budget's cut-off, or NaN where that is unknown.
     cutoff_effect: Numbers = np.nan
-    # By group: the sum of cubed deviations from the cells' means, where it is known.
+    # Each cell's sum of cubed deviations from its mean, where it is known.
     cubes: Array | None = None
     # Where only one group was randomized: the number screened to find them.
     screened: Numbers | None = None
     # Each has an arm, the control first. One arm more is the rule's.
     treatments: int = 2
+    # Where `cells` summarises everybody's pseudo-outcomes: the same trial as it was seen.
+    observed: CellSummary | None = None
+
+    @property
+    def as_observed(self) -> CellSummary:
+        return self.observed or self
 
     @property
     def levels(self) -> Sequence[Numbers]:
@@ -60,7 +66,8 @@ class CellSummary:
     @cached_property
     def seen(self) -> Array:
         """By arm."""
-        return self.sizes if self.cells.lost is None else self.cells.count.sum(1)
+        cells = self.as_observed.cells
+        return self.sizes if cells.lost is None else cells.count.sum(1)
 
     @cached_property
     def n(self) -> Array:
@@ -79,7 +86,8 @@ class CellSummary:
     def unadjusted(self) -> CellSummary:
         if self.raw is None:
             return self
-        return replace(self, cells=self.raw, raw=None, cutoff_effect=np.nan, cubes=None)
+        plain = replace(self, cells=self.raw, raw=None, cutoff_effect=np.nan, cubes=None)
+        return replace(plain, observed=self.observed and self.observed.unadjusted)
 
     def members(self, counts: Row, t: int) -> Numbers:
         """How many of these counts by group are untargeted (t = 0) or targeted (t = 1)."""
@@ -119,7 +127,9 @@ class CellSummary:
             return Cells.stack([Cells.stack(row) for row in trial._by_cell])
 
         raw = None if self.raw is None else pooled(self.unadjusted)
-        return replace(self, cells=pooled(self), raw=raw)
+        observed = self.observed and self.observed.by_treatment()
+        cubes = None if self.cubes is None else self.cubes[:-1] + np.diag(self.cubes[-1])
+        return replace(self, cells=pooled(self), raw=raw, observed=observed, cubes=cubes)
 
     @property
     def share_targeted(self) -> Numbers:

@@ -24,8 +24,8 @@ def within_cells(trial: CellSummary, coefficients: Weights) -> WithinCells:
     """For the sum of each cell's mean times its coefficient."""
     parts, noises = [], []
     for cell, coefficient in coefficients.items():
-        seen = trial.cells.count[cell]
-        variance_of_mean = trial.cells.squares[cell] / np.maximum(seen * (seen - 1), 1)
+        count, seen = trial.cells.count[cell], trial.as_observed.cells.count[cell]
+        variance_of_mean = trial.cells.squares[cell] / np.maximum(count * (count - 1), 1)
         parts.append(coefficient**2 * variance_of_mean)
         noises.append(generated.noise_of(part=parts[-1], count=seen))
     return WithinCells(total(parts), total(noises))

@@ -15,17 +15,15 @@ import numpy as np
 from designplanner.core.indexing import Index, ratio, sum_over
 from designplanner.core.record import Array, Mask, Numbers
 from designplanner.estimators.layout import Layout
+from designplanner.estimators.members import Members
 from designplanner.estimators.parts import Parts
-
-_ALONE = 1 - 1e-9  # a draw with more leverage than this is the whole of its cell
 
 
 @dataclass(frozen=True)
 class Means:
     """One weighted mean in each arm, among the members of one group or of all."""
 
-    parts: Parts
-    member: Numbers
+    members: Members
     coefficient: Array  # by arm
     # What is averaged: its mean in each part, and its slope on a person's own outcome.
     value: Array
@@ -34,32 +32,13 @@ class Means:
     typical: Array
 
     @cached_property
-    def share(self) -> Array:
-        """One person's share of their arm's mean."""
-        layout = self.parts.layout
-        weight = self.member * layout.weight
-        return ratio(weight, layout.by_arm.each(layout.by_arm.sum(weight * self.parts.cells.count)))
-
-    @cached_property
     def by_arm(self) -> Array:
-        return self.parts.layout.by_arm.sum(self.share * self.parts.cells.count * self.value)
+        return self.members.layout.by_arm.sum(self.members.mass * self.value)
 
     @cached_property
     def per_person(self) -> Array:
         """The coefficient on one person's value."""
-        return self.parts.layout.by_arm.each(self.coefficient) * self.share
-
-    @cached_property
-    def leverage(self) -> Array:
-        """One draw's share of each arm's mean: (*batch, draw, arm)."""
-        layout, count = self.parts.layout, self.parts.cells.count
-        return ratio(layout.by_draw_and_arm(self.share * count), layout.copies(count)[..., None])
-
-    @cached_property
-    def inflation(self) -> Array:
-        """A residual about a mean that it helped to set is too small by this factor."""
-        factor: Array = 1 / np.sqrt(1 - np.where(self.leverage < _ALONE, self.leverage, 0))
-        return factor
+        return self.members.layout.by_arm.each(self.coefficient) * self.members.share
 
     @property
     def estimate(self) -> Array:
@@ -67,28 +46,29 @@ class Means:
 
     @property
     def rests_on_one_draw(self) -> Mask:
-        alone = (self.leverage >= _ALONE).any(-2)
-        rests: Mask = (alone & (self.typical != 0)).any(-1)
+        rests: Mask = (self.members.seen.in_one_draw & (self.typical != 0)).any(-1)
         return rests
 
 
-def variance(means: list[Means], other: Array, other_slope: Numbers) -> tuple[Array, Array]:
+def variance(
+    parts: Parts, means: list[Means], other: Array, other_slope: Numbers
+) -> tuple[Array, Array]:
     """The variance, and the deviations whose squares make it up when each part is one person.
 
     `other` is what each part adds to the error beyond its share of the means.
     """
-    parts = means[0].parts
     layout, count = parts.layout, parts.cells.count
     relief = _already_centred(parts)
     terms, slope = other, other_slope
     for each in means:
-        by_part = layout.draw_arm.each(each.inflation.reshape(*count.shape[:-1], -1))
-        coefficient = each.per_person * by_part * relief
+        coefficient = each.per_person * each.members.inflation_by_part * relief
         terms = terms + coefficient * count * (each.value - layout.by_arm.each(each.by_arm))
-        slope = slope + coefficient * each.slope
+        slope = slope + coefficient * each.slope if layout.has_personal else slope
     copies = layout.copies(count)
     term = ratio(layout.draw.sum(terms), copies)
-    within = layout.draw.sum(slope**2 * parts.cells.squares * layout.personal)
+    within = np.zeros(1)
+    if layout.has_personal:
+        within = layout.draw.sum(slope**2 * parts.cells.squares * layout.personal)
     if layout.fixed.any():
         # In a fixed stratum, a draw is set against the others of its arm.
         peers = layout.peers.each(layout.units.ravel())
@@ -124,25 +104,21 @@ def _from_group_sizes(layout: Layout, terms: Array) -> Array:
     return ratio(total - expected, np.sqrt(size))
 
 
-def degrees_of_freedom(means: list[Means]) -> Array:
+def degrees_of_freedom(parts: Parts, means: list[Means]) -> Array:
     """tr(M)^2 / tr(M^2), where M is the covariance of the draws' terms under equal noise.
 
     M is a diagonal less x x', with one column of x for each mean, so it is never formed.
     """
-    layout, count = means[0].parts.layout, means[0].parts.cells.count
-    copies = layout.copies(count)
-    diagonal, columns = 0.0, []
-    for each in means:
-        squared_shares = ratio(layout.by_draw_and_arm(each.share**2 * count), copies[..., None])
-        own = (each.typical[..., None, :] * each.inflation) ** 2 * squared_shares
-        diagonal = diagonal + own.sum(-1)
-        columns.append(np.sqrt(own * each.leverage))
-    x = np.concatenate(columns, axis=-1)
-    length = (x * x).sum(-1)
-    cross = np.swapaxes(x * copies[..., None], -1, -2) @ x
+    layout, copies = parts.layout, parts.layout.copies(parts.seen)
+    # These have the draws on their last axis, and each mean's arms before it.
+    own = np.concatenate([x.typical[..., None] ** 2 * x.members.seen.noise for x in means], -2)
+    x = np.sqrt(own * np.concatenate([x.members.seen.leverage for x in means], -2))
+    diagonal, length = own.sum(-2), (x * x).sum(-2)
+    cross = (x * copies[..., None, :]) @ np.swapaxes(x, -1, -2)
     trace = (copies * (diagonal - length)).sum(-1)
     of_square = (copies * diagonal * (diagonal - 2 * length)).sum(-1) + (cross**2).sum((-1, -2))
-    df: Array = trace**2 / of_square * _left_by_strata(layout, copies.sum(-1))
+    draws = layout.copies(parts.cells.count).sum(-1)
+    df: Array = trace**2 / of_square * _left_by_strata(layout, draws)
     return np.maximum(df, 1)
 
 

@@ -6,7 +6,7 @@ randomization. One person may be a part. See "Strata, clusters and chances" in d
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +40,15 @@ class Layout:
     def by_arm(self) -> Index:
         return Index(self.arm, self.arm_count)
 
+    def take(self, parts: Codes, count: Array) -> Layout:
+        """For other parts, each in the place of one of these."""
+        return replace(self, arm=self.arm[parts], placement=self.placement.take(parts), count=count)
+
+    @cached_property
+    def alike(self) -> Index:
+        """The parts that share an arm and a place."""
+        return Index.of(self.arm, *self.placement.keys)
+
     @cached_property
     def unit(self) -> Index:
         """Where people were randomized, a part stands for all of its units."""
@@ -49,7 +58,11 @@ class Layout:
 
     def units_in(self, count: Array) -> Array:
         """How many units each part holds. A cluster is shared among its parts."""
-        return 1 / self.unit.each(self.unit.sum(1.0)) if self.clustered else count
+        return self._of_cluster if self.clustered else count
+
+    @cached_property
+    def _of_cluster(self) -> Array:
+        return self.unit.each(1 / self.unit.sum(1.0))
 
     @cached_property
     def block(self) -> Index | None:
@@ -83,13 +96,13 @@ class Layout:
             return 1 / np.where(self.arm == TREATED, chance, 1 - chance)
         return self.block_arm.each(ratio(self.units.sum(1)[:, None], self.units).ravel())
 
-    @property
+    @cached_property
     def effect_weight(self) -> Array:
         """Each part's in the difference of the arms' means, where a part is one person."""
         share = self.weight / self.by_arm.each(self.by_arm.sum(self.weight))
         return np.where(self.arm == TREATED, share, -share)
 
-    @property
+    @cached_property
     def chances_differ(self) -> bool:
         return bool(self.by_arm.differs(self.weight.round(9)).any())
 
@@ -109,16 +122,22 @@ class Layout:
         return Index.of(np.where(self.whole, self.block.codes, self.block.size + self.unit.codes))
 
     @cached_property
-    def draw_arm(self) -> Index:
-        return Index(self.draw.codes * self.arm_count + self.arm, self.draw.size * self.arm_count)
+    def arm_draw(self) -> Index:
+        return Index(self.arm * self.draw.size + self.draw.codes, self.arm_count * self.draw.size)
 
     @cached_property
     def personal(self) -> Mask:
         """The parts in which each person is a draw."""
         return np.zeros(len(self.arm), dtype=bool) if self.clustered else ~self.whole
 
+    @cached_property
+    def has_personal(self) -> bool:
+        return bool(self.personal.any())
+
     def copies(self, count: Array) -> Array:
         """How many like draws each draw stands for: a part's people, or else one."""
+        if not self.has_personal:
+            return np.ones((*count.shape[:-1], self.draw.size))
         example = self.draw.example
         return np.where(self.personal[example], count[..., example], 1.0)
 
@@ -132,7 +151,7 @@ class Layout:
         """Each draw's block and arm."""
         return Index(self.block_arm.codes[self.draw.example], self.block_arm.size)
 
-    def by_draw_and_arm(self, values: Array) -> Array:
-        """Totals with the shape (*batch, draw, arm)."""
-        totals = self.draw_arm.sum(values)
-        return totals.reshape(*totals.shape[:-1], self.draw.size, self.arm_count)
+    def by_arm_and_draw(self, values: Array) -> Array:
+        """Totals with the shape (*batch, arm, draw)."""
+        totals = self.arm_draw.sum(values)
+        return totals.reshape(*totals.shape[:-1], self.arm_count, self.draw.size)

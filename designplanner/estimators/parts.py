@@ -10,11 +10,13 @@ import numpy as np
 
 from designplanner.core.cells import Cells
 from designplanner.core.groups import ONE_RULE, Groups
-from designplanner.core.indexing import ratio, sum_over
+from designplanner.core.indexing import Codes, ratio, sum_over
 from designplanner.core.record import Array, Mask, Numbers
 from designplanner.estimators.base import Shift
 from designplanner.estimators.cell_summary import CellSummary
 from designplanner.estimators.layout import Layout
+from designplanner.estimators.members import Members
+from designplanner.estimators.pseudo_outcomes import Filled
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,30 @@ class Parts:
     # Under a budget: f times the treatment effect at the cut-off. That is what a person's presence
     # takes from somebody else, since the number targeted is fixed.
     displaced: Array | None = None
+    # Where `cells` summarises pseudo-outcomes: those seen, and how many each of them stands for.
+    observed: Cells | None = None
+    stands_for: Numbers = 1.0
+
+    def with_everybody(self, filled: Filled) -> Parts:
+        return replace(self, cells=filled.cells, observed=self.cells, stands_for=filled.stands_for)
+
+    @property
+    def seen(self) -> Array:
+        return (self.observed or self.cells).count
+
+    def of_the_seen(self) -> Parts:
+        """As if nobody else had been randomized. It is what shows how outcomes vary."""
+        if self.observed is None:
+            return self
+
+        def among(kept: Codes) -> Layout:
+            return self.layout.take(kept, self.seen[kept])
+
+        kept = np.flatnonzero(self.seen)
+        if not (lacking := among(kept).lacks_an_arm()).all():
+            kept = kept[~lacking]
+        cells, subtracted = replace(self.observed[kept], lost=None), self.adjustment + 0 * self.f
+        return Parts(among(kept), cells, self.f[kept], self.groups, subtracted[kept])
 
     @cached_property
     def n(self) -> Array:
@@ -44,7 +70,22 @@ class Parts:
         return -self.mean(self.cells.mean) if isinstance(asked, str) else asked + self.cells.origin
 
     def member(self, group: int) -> Numbers:
-        return self.groups.membership(self.f, group)
+        return self.in_group[group].member
+
+    def _members(self, member: Numbers) -> Members:
+        seen = None
+        if self.observed is not None:
+            seen = Members(self.layout, self.observed.count, member * self.stands_for)
+        return Members(self.layout, self.cells.count, member, seen)
+
+    @cached_property
+    def everybody(self) -> Members:
+        return self._members(1.0)
+
+    @cached_property
+    def in_group(self) -> list[Members]:
+        """The untargeted and the targeted."""
+        return [self._members(self.groups.membership(self.f, t)) for t in (0, 1)]
 
     @cached_property
     def shares(self) -> list[Array]:
@@ -86,6 +127,6 @@ class Parts:
 
     def effective_units(self, group: int) -> Array:
         """By arm: how many equal units would give a cell's mean the same precision."""
-        layout, count = self.layout, self.cells.count
-        mass = layout.by_draw_and_arm(self.member(group) * layout.weight * count)
-        return ratio(mass.sum(-2) ** 2, ratio(mass**2, layout.copies(count)[..., None]).sum(-2))
+        layout, count = self.layout, self.seen
+        mass = layout.by_arm_and_draw(self.member(group) * layout.weight * self.stands_for * count)
+        return ratio(mass.sum(-1) ** 2, ratio(mass**2, layout.copies(count)[..., None, :]).sum(-1))

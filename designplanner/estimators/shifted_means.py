@@ -76,7 +76,8 @@ class ShiftedMeans(ArmMeans):
         no_ties = trial.in_group[2:].sum(0) == 0
         fits = (variance > 0) & no_ties
         for arm, t in self.needed_cells:
-            fits = fits & ((trial.cells.count[arm, t] >= FEWEST) | (trial.shares[t] == 0))
+            seen = trial.as_observed.cells.count[arm, t]
+            fits = fits & ((seen >= FEWEST) | (trial.shares[t] == 0))
         return result._replace(
             variance=np.where(fits, variance, result.variance),
             df=np.where(fits, df, result.df),

@@ -15,7 +15,7 @@ from designplanner.core.groups import UNTARGETED
 from designplanner.core.indexing import ratio
 from designplanner.core.record import Array, Numbers, Row, Table
 from designplanner.estimators import draw_variance
-from designplanner.estimators.base import ROUNDING, Estimates, Estimator
+from designplanner.estimators.base import ROUNDING, Estimates, Estimator, lean_of
 from designplanner.estimators.draw_variance import Means
 from designplanner.estimators.parts import Parts
 from designplanner.estimators.stratum_levels import Levels, stratum_levels
@@ -85,18 +85,21 @@ class Weighted:
     def by_cells(self, weights: Table, through_others: Numbers) -> Estimates:
         """Each cell's mean stands for its whole group. `weights` is by [arm][group]."""
         parts, (outcome, slope) = self.parts, self._outcome
-        means, fitted = [], 0.0
+        means: list[Means] = []
+        fitted: Numbers = 0.0
         for t, share in enumerate(parts.shares):
             weight = self._by_arm([row[t] for row in weights])
+            if not weight.any() and (means or t == UNTARGETED):
+                continue  # this group adds nothing
             coefficient = weight * share
-            means.append(Means(parts, parts.member(t), coefficient, outcome, slope, coefficient))
+            means.append(Means(parts.in_group[t], coefficient, outcome, slope, coefficient))
             fitted = fitted + parts.member(t) * (weight * means[-1].by_arm).sum(-1, keepdims=True)
         return self._finished(means, fitted + through_others, parts.shift("mean"))
 
     def within(self, group: int, weights: Row) -> Estimates:
         """A sum of one group's cell means, which its share does not enter. `weights` is by arm."""
         parts, (outcome, slope), weight = self.parts, self._outcome, self._by_arm(weights)
-        means = Means(parts, parts.member(group), weight, outcome, slope, weight)
+        means = Means(parts.in_group[group], weight, outcome, slope, weight)
         return self._finished([means], 0.0, 0.0)
 
     def by_arms(self, weights: Row, shift: Numbers, through_others: Numbers) -> Estimates:
@@ -105,7 +108,7 @@ class Weighted:
         own = sum(weight * (parts.layout.arm == arm) for arm, weight in enumerate(weights))
         typical = self._by_arm([np.sqrt(parts.mean(weight**2)) for weight in weights])
         ones = np.ones_like(typical)
-        means = Means(parts, 1.0, ones, own * (outcome + shift), own * slope, typical)
+        means = Means(parts.everybody, ones, own * (outcome + shift), own * slope, typical)
         return self._finished([means], through_others, shift, added_back=-shift)
 
     def _by_arm(self, values: Row) -> Array:
@@ -127,13 +130,16 @@ class Weighted:
             other_slope = -cancelled - self.total_weight * levels.pull / parts.n
         value = sum(each.estimate for each in means)
         value = value + self.total_weight * parts.mean(added_back)[..., 0]
-        variance, deviations = draw_variance.variance(means, other, other_slope)
-        df = draw_variance.degrees_of_freedom(means)
+        variance, deviations = draw_variance.variance(parts, means, other, other_slope)
+        df = draw_variance.degrees_of_freedom(parts, means)
         usable = (variance > ROUNDING * value**2) & np.isfinite(df)
         for each in means:
             usable = usable & ~each.rests_on_one_draw
+        lean = lean_of(deviations) if deviations.ndim == 1 else 0.0  # a batch has no use for it
         shown = np.mean(shift, axis=-1) if np.ndim(shift) else shift
-        return Estimates(value, variance, df, shown, usable=usable, deviations=deviations)
+        return Estimates(
+            value, variance, df, shown, usable=usable, deviations=deviations, lean=lean
+        )
 
     def _cancelled(self, means: list[Means], levels: Levels) -> Array:
         """What a unit's deviation takes back by raising the level of the others in its stratum.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from designplanner.study.build import refined, study_of
 from designplanner.study.columns import RULE_FIELDS, given_columns, without
 from designplanner.study.record import Study
 from designplanner.study.stored import PlanRecord
+from designplanner.trial.list_rows import Gaps, enrolled, gaps_in
 from designplanner.trial.lists import Listing, SetChances, is_same_rule
 from designplanner.trial.screened import Screening, screening
 
@@ -34,6 +35,7 @@ class AsRun:
     table: Table  # of those who were randomized
     notes: tuple[str, ...] = ()
     warnings: tuple[Remark, ...] = ()
+    gaps: Gaps = field(default_factory=Gaps)
     # Where another rule than the one scored set the chances of treatment.
     set_chances: SetChances | None = None
     screening: Screening | None = None  # where only one group was randomized
@@ -70,8 +72,12 @@ def as_run(given: Given, plan: PlanRecord | None, table: Table) -> AsRun:
     study = study_of(found.given, plan, data=table.name, columns=found.columns)
     design, screens = study.design, not study.design.supports(Feature.BOTH_GROUPS)
 
-    notes = tuple(filter(None, (design.assumes, *found.notes)))
-    run = AsRun(study.about(_as_listed(study, listing)), found, listing, table, notes)
+    listing.table = table = enrolled(listing, study.columns)
+    notes = tuple(filter(None, (design.assumes, *found.notes, *listing.notes)))
+    gaps = gaps_in(listing) if is_final(study) else Gaps()
+    warnings = (*found.warnings, *gaps.warnings(table.name))
+    as_listed = study.about(_as_listed(study, listing, gaps))
+    run = AsRun(as_listed, found, listing, table, notes, warnings, gaps)
     if not (given["summary"] or screens):
         run = _as_randomized(_against_listed_rule(run))
     # The design is now settled, so it must allow what is asked.
@@ -79,16 +85,23 @@ def as_run(given: Given, plan: PlanRecord | None, table: Table) -> AsRun:
     return _without_the_screened(run) if screens else run
 
 
+def is_final(study: Study) -> bool:
+    return study.given["look"] in (None, "final", len(study.goal.looks))
+
+
 def _rule_given(study: Study) -> bool:
     return bool(study.given.among(RULE_FIELDS))
 
 
-def _as_listed(study: Study, listing: Listing) -> Columns:
+def _as_listed(study: Study, listing: Listing, gaps: Gaps) -> Columns:
     """With the columns that show each row's arm and group."""
     columns = study.design.with_arm_column(study.columns, listing.table.find)
     listed = study.plan and not _rule_given(study) and listing.column(TARGETED_COLUMN)
-    if listed and columns.budget and study.design.randomizes_by_rule:
-        # Attrition moves a budget's cut-off, but not the groups that were randomized.
+    moved = study.design.randomizes_by_rule or (
+        study.keeps_lost and gaps.randomized and not columns.compares
+    )
+    if listed and columns.budget and moved:
+        # Rows that are gone move a budget's cut-off, but not the groups that were listed.
         return columns.model_copy(update={"rule": listed})
     return columns
 
@@ -99,7 +112,7 @@ def _against_listed_rule(run: AsRun) -> AsRun:
     comparable = not (run.found.other_rule or columns.features or columns.fold or columns.budget)
     if not (comparable and _rule_given(run.study) and listing.column(TARGETED_COLUMN)):
         return run
-    if (listed := listing.plans_rule()) is None or is_same_rule(run.table, columns, listed):
+    if (listed := listing.plans_rule()) is None or is_same_rule(run.table, run.study, listed):
         return run
     text = "The rule is not the one that the list was made with."
     found = run.found.departing(Remark.of("rule-differs", text, options=("rule",)))
@@ -118,8 +131,14 @@ def _as_randomized(run: AsRun) -> AsRun:
     if own_rule and plan and not (_rule_given(study) or overruled or listing.under_another_plan):
         return run
     set_chances = listing.set_chances(columns)
-    run = replace(run, warnings=tuple(listing.warnings))
+    run = replace(run, warnings=(*run.warnings, *listing.warnings))
     if set_chances is None:
+        if listing.design.arm and not (columns.arm or columns.probability or study.given["strata"]):
+            raise InputError(
+                f"{run.table.name} has an arm that follows a rule, so the targeted had a better "
+                f"chance of treatment. Leave out --design, or give that rule's column to --strata.",
+                code="randomization-mismatch",
+            )
         if by_rule and run.found.other_rule:
             raise InputError(
                 f"In {design.title} the plan's rule set the chance of treatment, so another rule "
@@ -128,7 +147,7 @@ def _as_randomized(run: AsRun) -> AsRun:
                 code="randomization-mismatch",
             )
         return run
-    if own_rule and is_same_rule(run.table, columns, set_chances):
+    if own_rule and is_same_rule(run.table, study, set_chances):
         return run
     note = (
         f"The estimator of {design.title} holds only for the rule that the trial was randomized "
@@ -154,9 +173,9 @@ def _without_the_screened(run: AsRun) -> AsRun:
     gains = [each for each in ESTIMANDS.values() if each.only_group is not None]
     for estimand in [study.primary] if study.primary else gains:
         assert estimand.only_group is not None
-        found = screening(run.table, study, estimand.only_group)
+        found = screening(run.table, study, estimand.only_group, run.gaps)
         if drawn is None or np.array_equal(found.randomized, drawn):
-            study, warnings = replace(study, primary=estimand), tuple(found.warnings)
+            study, warnings = replace(study, primary=estimand), (*run.warnings, *found.warnings)
             return replace(run, study=study, table=found.table, screening=found, warnings=warnings)
     raise InputError(
         f"This rule and estimand do not fit column {listed!r}, which shows who was randomized. "

@@ -4,52 +4,74 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from designplanner.core.arms import CONTROL, TREATED
+from designplanner.core.indexing import ratio
 from designplanner.core.limits import TOLERANCE
 from designplanner.core.remarks import Remark
 from designplanner.core.words import level, percent
 from designplanner.designs.base import Design
 from designplanner.estimators.cell_summary import CellSummary
+from designplanner.evaluation.description import by_name
+from designplanner.significance.t_test import moved_to_t
 from designplanner.study.stored import EDITED, PlanRecord
+from designplanner.trial.record import Trial
 
 # In standard errors. Together the checks flag about one well-run trial in a hundred.
-_BY_CHANCE = 3.0
+_BY_CHANCE, _UNEQUAL = 3.0, 2.6
 
 
 @dataclass(frozen=True)
 class Conduct:
     """How a trial went."""
 
-    design: Design
-    trial: CellSummary
-    # By arm: the participants analysed, and what was randomized, which may be clusters.
-    allocation: dict[str, int]
-    units: dict[str, int]
-    # Rows that were randomized and not analysed, by treatment where that is known.
-    lost: dict[str, int]
+    trial: Trial
+    cells: CellSummary  # as they were seen
 
     @property
-    def randomized(self) -> int:
-        return int(self.trial.n) + sum(self.lost.values())
+    def design(self) -> Design:
+        return self.trial.study.design
+
+    @property
+    def _widening(self) -> float:
+        """Of the difference in loss, where whole clusters may be lost more or less."""
+        layout, cells = self.trial.layout, self.trial.cells
+        if layout is None or not layout.clustered or cells.lost is None:
+            return 1.0
+        rate = layout.by_arm.each(
+            ratio(layout.by_arm.sum(cells.lost), layout.by_arm.sum(cells.randomized))
+        )
+        excess, df = (
+            layout.unit.sum(cells.lost - rate * cells.randomized),
+            max(layout.unit.size - 2, 1),
+        )
+        effect = ratio(
+            excess @ excess * layout.unit.size / df, cells.randomized @ (rate * (1 - rate))
+        )
+        return float(np.sqrt(np.maximum(effect, 1)) * moved_to_t(_UNEQUAL, df) / _UNEQUAL)
 
     def unequal_loss(self) -> list[Remark]:
-        lost = [self.lost.get(name, 0) for name in ("control", "treated")]
-        kept = [sum(self.trial.cell(s, t).count for t in (0, 1)) for s in (CONTROL, TREATED)]
-        sizes = [float(each) + gone for each, gone in zip(kept, lost, strict=True)]
-        if not (sum(lost) and all(sizes)):
+        arms = [[self.cells.cell(s, t) for t in (0, 1)] for s in (CONTROL, TREATED)]
+        unplaced = [self.trial.unplaced.get(name, 0) for name in ("control", "treated")]
+        sizes = np.array([sum(cell.randomized for cell in arm) for arm in arms]) + unplaced
+        lost = sizes - [sum(cell.count for cell in arm) for arm in arms]
+        if not (lost.sum() > 0.5 and all(sizes)):
             return []
         overall, spread = sum(lost) / sum(sizes), 1 / sizes[0] + 1 / sizes[1]
         control, treated = (gone / size for gone, size in zip(lost, sizes, strict=True))
         # With Yates's correction, since few may be lost.
-        by_chance = spread / 2 + 2.6 * (overall * (1 - overall) * spread) ** 0.5
+        by_chance = (
+            spread / 2 + self._widening * _UNEQUAL * (overall * (1 - overall) * spread) ** 0.5
+        )
         if abs(treated - control) <= by_chance:
             return []
         return [
             Remark.of(
                 "unequal-loss",
                 f"Loss differs between the arms: {percent(treated, 1)} of the treated and "
-                f"{percent(control, 1)} of the controls lack a value. Those who remain may no "
-                "longer be comparable, which would bias the results.",
+                f"{percent(control, 1)} of the controls lack a value. If that goes with what "
+                "their outcomes would have been, it biases the results.",
             )
         ]
 
@@ -58,12 +80,14 @@ class Conduct:
         found = [EDITED] if plan.edited else []
         found += ([] if early else self._size(plan)) + self.unequal_loss()
         if self.design.name == plan.recommended:
-            of_units = plan.trial_randomization.departures(plan.design, self.units)
+            layout = self.trial.layout
+            units = by_name(self.design, layout.units.sum(0) if layout else self.cells.sizes)
+            of_units = plan.trial_randomization.departures(plan.design, units)
             found += self._allocation(plan) if of_units is None else of_units
         return found + self._share_targeted(plan)
 
     def _size(self, plan: PlanRecord) -> list[Remark]:
-        design, attrition, n = plan.design, plan.goal.attrition, int(self.trial.n)
+        design, attrition, n = plan.design, plan.goal.attrition, self.trial.source.rows
         slack = TOLERANCE * design.enrol
         if plan.clustering is not None:
             # A plan fixes the number of clusters, and only expects their sizes.
@@ -74,11 +98,11 @@ class Conduct:
             slack += _BY_CHANCE * (design.enrol * (1 - design.enrol / design.screened)) ** 0.5
         fewest = design.n - slack - _BY_CHANCE * (design.enrol * attrition * (1 - attrition)) ** 0.5
         # Those who were lost may have no row at all.
-        if not fewest <= self.randomized <= design.enrol + slack:
+        if not fewest <= self.trial.randomized <= design.enrol + slack:
             return [
                 Remark.of(
                     "size-differs",
-                    f"The trial has {self.randomized:,} participants, where the plan enrols "
+                    f"The trial has {self.trial.randomized:,} participants, where the plan enrols "
                     f"{design.enrol:,}. The tolerance is {level(TOLERANCE)}, beyond what chance "
                     "gives.",
                 )
@@ -94,18 +118,18 @@ class Conduct:
         return []
 
     def _allocation(self, plan: PlanRecord) -> list[Remark]:
-        observed = self.allocation
+        observed, unplaced = by_name(self.design, self.cells.sizes), self.trial.unplaced
         if set(observed) == {"treated", "control"} and not plan.design.treated_share:
-            observed = {arm: size + self.lost.get(arm, 0) for arm, size in observed.items()}
-        enrolled = max(self.randomized, plan.design.enrol if plan.goal.attrition else 0)
+            observed = {arm: size + unplaced.get(arm, 0) for arm, size in observed.items()}
+        enrolled = max(self.trial.randomized, plan.design.enrol if plan.goal.attrition else 0)
         unseen = 1 - sum(observed.values()) / enrolled
         if plan.looks:
-            unseen = max(unseen, 1 - self.randomized / plan.design.enrol)
-        return self.design.allocation.departures(plan.design, self.trial, observed, unseen)
+            unseen = max(unseen, 1 - self.trial.randomized / plan.design.enrol)
+        return self.design.allocation.departures(plan.design, self.cells, observed, unseen)
 
     def _share_targeted(self, plan: PlanRecord) -> list[Remark]:
         """Neither the trial's share nor the pilot's is exactly the population's."""
-        trial, planned = self.trial, plan.moments.p_f
+        trial, planned = self.cells, plan.moments.p_f
         share, n = float(trial.share_targeted), float(trial.screened or trial.n)
         source = plan.amendment or plan.pilot
         samples = 1 / n + (1 / source.rows if source else 0)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import PAPE, usual_estimand
+from designplanner.core.groups import ONE_RULE
 from designplanner.core.record import Array
 from designplanner.core.remarks import Remark
 from designplanner.core.results import CrossFitting, Estimate
@@ -18,15 +20,13 @@ from designplanner.inference import adjustment, rules
 from designplanner.inference import curves as score_curves
 from designplanner.inference.analysis import Analysis
 from designplanner.inference.crossfitting import CrossFit
-from designplanner.inference.ranking import Ranking
 from designplanner.inference.sample import Sample
+from designplanner.inference.scored_rows import ScoredRows
 from designplanner.inference.splits import Splits
-from designplanner.inference.weighted_crossfitting import WeightedCrossFit
-from designplanner.inference.weighted_curves import WeightedRanking
 from designplanner.outcomes import outcome_of
 from designplanner.study.record import Study
 from designplanner.trial import readers
-from designplanner.trial.readers import Loaded, Participants
+from designplanner.trial.record import Participants, Trial
 
 
 @dataclass
@@ -37,17 +37,64 @@ class OutcomeEstimates:
     curves: score_curves.Curves = field(default_factory=score_curves.Curves)
     cross_fitting: CrossFitting | None = None
     survival: Observed | None = None
-    people: Participants | None = None
 
-    def estimates(self) -> tuple[Loaded, dict[str, Estimate]]:
-        run, study, analysis = self.run, self.run.study, self.analysis
+    @property
+    def _scored(self) -> bool:
+        """Whether there will be curves."""
+        study = self.run.study
+        has_score = bool(study.columns.score or study.columns.features)
+        return study.given["curves"] and has_score and study.design.supports(Feature.CURVES)
+
+    @cached_property
+    def trial(self) -> Trial:
+        run, screening = self.run, self.run.screening
+        by_site = screening is not None and screening.site is not None
+        by_rows = self._scored or self.analysis.test.redraws or by_site
+        trial = readers.read_trial(run.table, run.study, run.set_chances, by_rows=by_rows)
+        trial = replace(trial, gone=run.gaps.randomized)
+        return screening.laid_over(trial) if screening else trial
+
+    @cached_property
+    def _fitted(self) -> Array | None:
+        return self._adjustment(self.trial) if isinstance(self.trial, Participants) else None
+
+    @cached_property
+    def sample(self) -> Sample:
+        return self.trial.sample(self._fitted)
+
+    def estimates(self) -> dict[str, Estimate]:
+        self._remark_on_options()
+        trial, analysis, study = self.trial, self.analysis, self.run.study
+        analysis.outcome = outcome_of(binary=trial.source.binary, columns=study.columns)
+        if not isinstance(trial, Participants):
+            analysis.check_draws(self.sample)
+            return analysis.estimates(self.sample)
+        if trial.rule.levels and study.design.randomizes_by_rule:
+            raise InputError(
+                "Scores tie at the budget's cut-off, so they do not show who was targeted when the "
+                f"{study.design.name} trial was randomized. Give that column as --rule.",
+                code="randomization-mismatch",
+            )
+        sample, fitted = self.sample, self._fitted
+        analysis.check_draws(sample)
+        analysis.by_cells = analysis.outcome.by_cells and not (trial.layout or trial.scores)
+        self.survival = _observed(trial, analysis.test.alpha)
+        if analysis.test.redraws:
+            self._redraw(trial)
+        estimates = self._cross_fitted(trial) if trial.scores else analysis.estimates(sample)
+        if fitted is not None:
+            analysis.check_adjustment(sample, trial.sample(), shrunk=study.goal.refit)
+        if self._scored and not trial.scores:
+            self._measure_curves(trial)
+        return estimates
+
+    def _remark_on_options(self) -> None:
+        study, analysis = self.run.study, self.analysis
         given, columns, design = study.given, study.columns, study.design
         learned = columns.features or columns.fold
-        scored = given["curves"] and bool(columns.score or columns.features)
-        if scored and not design.supports(Feature.CURVES):
+        if given["curves"] and (columns.score or columns.features) and not self._scored:
             analysis.notes.append(design.refusal(Feature.CURVES))
-            scored = False
-        if "groups" in given and not scored:
+        if "groups" in given and not self._scored:
             analysis.warnings.append(
                 Remark.of(
                     "unused-option", "--groups was not used: it needs a score, and its curves."
@@ -57,78 +104,56 @@ class OutcomeEstimates:
             analysis.warnings.append(
                 Remark.of("unused-option", "--fold-variance was not used: nothing is cross-fitted.")
             )
-        shifted = study.estimand if run.screening else PAPE
+        shifted = study.estimand if self.run.screening else PAPE
         if "shift" in given and not analysis.method(shifted).shifts:
             analysis.notes.append(f"--shift has no effect in {design.title}.")
         if not (learned or study.plan):
             analysis.notes.append(readers.IN_SAMPLE)
-        by_rows = scored or run.set_chances or analysis.test.redraws
-        if given["summary"] or not (by_rows or readers.needs_rows(columns)):
-            loaded = self._screened(readers.load_cells(run.table, study))
-            analysis.outcome = outcome_of(binary=loaded.source.binary)
-            return loaded, analysis.estimates(loaded.sample)
-        self.people = people = readers.load_rows(run.table, study, run.set_chances)
-        rows, fitted, groups = people.rows, self._adjustment(people), given["groups"]
-        analysis.outcome = outcome_of(binary=rows.source.binary, columns=columns)
-        if people.rule.levels and design.randomizes_by_rule:
-            raise InputError(
-                "Scores tie at the budget's cut-off, so they do not show who was targeted when the "
-                f"{design.name} trial was randomized. Give that column as --rule.",
-                code="randomization-mismatch",
-            )
-        loaded = self._screened(people.loaded(fitted))
-        simple = loaded.sample.parts is None and not people.scores
-        analysis.by_cells = analysis.outcome.by_cells and simple
-        self.survival = _observed(people, loaded.sample, analysis.test.alpha)
-        if analysis.test.redraws:
-            self._redraw(people, fitted, scored=scored)
-        if people.scores:
-            estimates = self._cross_fitted(
-                people, loaded.sample, fitted, groups if scored else None
-            )
-        else:
-            estimates = analysis.estimates(loaded.sample)
-        if fitted is not None:
-            plain = self._screened(people.loaded(None)).sample
-            analysis.check_adjustment(loaded.sample, plain, shrunk=run.study.goal.refit)
-        if scored and not people.scores and rows.score is not None:
-            if np.ptp(rows.score) == 0:
-                analysis.warnings.append(
-                    Remark.of(
-                        "constant-score",
-                        "The score is constant, so it ranks nobody: no curves.",
-                        options=("score",),
-                    )
+
+    def _measure_curves(self, people: Participants) -> None:
+        analysis, columns, sample = self.analysis, self.run.study.columns, self.sample
+        assert people.score is not None
+        if np.ptp(people.score) == 0:
+            analysis.warnings.append(
+                Remark.of(
+                    "constant-score",
+                    "The score is constant, so it ranks nobody: no curves.",
+                    options=("score",),
                 )
-                return loaded, estimates
-            score = rules.priority(rows.score, columns)
-            threshold = score_curves.area_threshold(score, columns, analysis)
-            if (parts := loaded.sample.parts) is None:
-                outcome = rows.outcome if fitted is None else rows.outcome - fitted
-                ranking = Ranking(score, outcome, rows.treatment)
-                measured = score_curves.measure(ranking, analysis, threshold, groups)
-            else:
-                one_fold = np.zeros(len(score), int)
-                weighted = WeightedRanking(parts, score, one_fold, analysis.shift)
-                measured = score_curves.measure_weighted(weighted, threshold, groups)
-            self.curves = score_curves.assemble(analysis, measured)
-        return loaded, estimates
+            )
+            return
+        rows = self._scored_rows(people)
+        threshold = score_curves.area_threshold(rows.score, columns, analysis)
+        ranked = sample.ranked(rows.score, analysis.shift)
+        measured = score_curves.measure(ranked, threshold, rows.groups)
+        self.curves = score_curves.Assembly(analysis, sample, rows, measured).curves()
 
-    def _screened(self, loaded: Loaded) -> Loaded:
-        """Those who were lost after screening must not lower their group's share."""
-        if (found := self.run.screening) is None:
-            return loaded
-        kept = float(loaded.sample.described.n) / found.randomized.sum()
-        return replace(loaded, sample=loaded.sample.among(found.screened * kept))
+    def _scored_rows(self, people: Participants) -> ScoredRows:
+        study = self.run.study
+        assert people.score is not None
+        return ScoredRows(
+            rules.priority(people.score, study.columns),
+            None if people.scores is None else people.scores.fold,
+            people.rows.treatment,
+            people.rows.outcome,
+            study.given["groups"],
+            partial(people.redrawn, fitted=self._fitted) if self.analysis.test.redraws else None,
+        )
 
-    def _redraw(self, people: Participants, fitted: Array | None, *, scored: bool) -> None:
-        analysis, seed = self.analysis, self.run.study.seed
-        analysis.redrawn = people.redrawn(fitted)
-        draws = min(test.draws for test in analysis.redrawn.values())
-        others = "The PAV, the areas, the curve and the groups keep" if scored else "The PAV keeps"
+    def _redraw(self, people: Participants) -> None:
+        analysis, fitted = self.analysis, self._fitted
+        groupings = filter(None, (people.rule, people.compared))
+        analysis.redrawn = tests = {by.groups: people.redrawn(by, fitted) for by in groupings}
+        if people.source.binary:
+            analysis.redrawn_plain = (
+                tests[ONE_RULE] if fitted is None else people.redrawn(people.rule)
+            )
+        draws = min(test.draws for test in tests.values())
+        others = " So do the areas and, where skew leaves it safe, the curves and the score groups."
         analysis.notes.append(
             f"P-values and intervals are from a randomization test, with {draws:,} redraws and "
-            f"seed {seed}. {others} the t distribution."
+            f"seed {self.run.study.seed}. The PAV and the other means keep the t distribution."
+            f"{others * self._scored}"
         )
 
     def _adjustment(self, people: Participants) -> Array | None:
@@ -158,30 +183,25 @@ class OutcomeEstimates:
             return regression.across(people.scores.fold)
         return regression.out_of_fold(run.study.seed)
 
-    def _cross_fitted(
-        self, people: Participants, sample: Sample, fitted: Array | None, groups: int | None
-    ) -> dict[str, Estimate]:
+    def _cross_fitted(self, people: Participants) -> dict[str, Estimate]:
         run, analysis, learner = self.run, self.analysis, people.learner
         assert people.scores is not None
         variance = run.study.given["fold_variance"]
-        if sample.parts is not None and variance == "paper":
-            raise InputError(
-                "--fold-variance paper is for a completely randomized trial. It does not go with "
-                "strata, clusters or unequal chances.",
-                code="inapplicable-option",
-            )
-        kind = CrossFit if sample.parts is None else WeightedCrossFit
         columns = run.study.columns
-        fits = [kind(people.rows, people.scores, columns, analysis, sample, variance, fitted)]
+        fits = [
+            CrossFit(
+                people.scores, people.rule, columns, analysis, self.sample, variance, self._fitted
+            )
+        ]
         for study in _other_splits(run.study):
-            other = readers.load_rows(run.table, study, run.set_chances)
+            other = readers.read_participants(run.table, study, run.set_chances)
             assert other.scores is not None
             own = self._adjustment(other)
-            split = other.loaded(own).sample
-            fits.append(kind(other.rows, other.scores, columns, analysis, split, variance, own))
+            split = other.sample(own)
+            fits.append(CrossFit(other.scores, other.rule, columns, analysis, split, variance, own))
         estimates = Splits(fits).estimates()
-        if groups:
-            self.curves = Splits(fits).curves(groups)
+        if self._scored:
+            self.curves = Splits(fits).curves(self._scored_rows(people))
         self.cross_fitting = CrossFitting(
             learner=learner.name if learner else "the given scores",
             folds=people.scores.folds,
@@ -219,10 +239,10 @@ class OutcomeEstimates:
         return estimates
 
 
-def _observed(people: Participants, sample: Sample, alpha: float) -> Observed | None:
+def _observed(people: Participants, alpha: float) -> Observed | None:
     if people.censored is None:
         return None
-    layout = None if sample.parts is None else sample.parts.layout
+    layout = people.layout
     weight = layout.weight if layout and layout.chances_differ else None
     return people.censored.observed(
         people.rows.treatment, people.rule, weight, None if layout else alpha

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from designplanner.assignment import list_check
+from designplanner.core.defaults import DROP
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import ATE
 from designplanner.core.findings import NetBenefit
@@ -15,20 +16,22 @@ from designplanner.core.version import SCHEMA_VERSION, SOFTWARE
 from designplanner.data.events import censored_secondaries, ignored_censoring
 from designplanner.evaluation.as_run import AsRun
 from designplanner.evaluation.conduct import Conduct
-from designplanner.evaluation.description import Description, by_name
+from designplanner.evaluation.description import baseline_of, by_name, flow_of
 from designplanner.evaluation.estimates import OutcomeEstimates
+from designplanner.evaluation.loss import Loss, are_pending
 from designplanner.evaluation.secondary import secondary_outcomes
 from designplanner.evaluation.verdicts import beaten_by_default
-from designplanner.inference import curves as score_curves
 from designplanner.inference.analysis import Analysis
 from designplanner.inference.counts import describe_cells
+from designplanner.inference.curve_points import with_everybody
 from designplanner.inference.net_benefit import Prices
+from designplanner.inference.sample import Sample
 from designplanner.inference.subgroups import Subgroups
 from designplanner.sequential.next_look import NextLook, without_a_look
 from designplanner.study.refusals.of_steps import require_as_planned
 from designplanner.study.stored import EDITED
 from designplanner.trial import design_search
-from designplanner.trial.readers import Loaded
+from designplanner.trial.record import Trial
 
 
 def evaluation_of(run: AsRun) -> EvaluationRecord:
@@ -48,15 +51,24 @@ class _Evaluator:
         if plan and "look" in given:
             look = NextLook.checked(plan, given["look"], given["previous"])
         found = OutcomeEstimates(run, analysis)
-        loaded, estimates = found.estimates()
+        if look and are_pending(found.trial):
+            run = self.run = replace(run, study=replace(run.study, lost_outcomes=DROP))
+            found = OutcomeEstimates(run, analysis)
+            analysis.notes.append(
+                "The table holds the whole trial, so an empty outcome is taken as not yet due. "
+                "This look is of those who have one."
+            )
+        estimates = found.estimates()
+        loss = Loss(found, dict(estimates))
+        trial, cells, table = found.trial, found.sample.described, run.table
+        analysis.warnings += loss.warnings()
         estimates |= found.curves.areas
-        qini = score_curves.with_everybody(found.curves.qini, estimates.get(ATE.name))
+        qini = with_everybody(found.curves.qini, estimates.get(ATE.name))
         if look:
-            estimates |= self._look(look, estimates, int(loaded.sample.described.n))
+            estimates |= self._look(look, estimates, trial.source.rows)
         analysis.warnings += analysis.test.wrong_way(lower_is_better=analysis.lower_is_better)
         analysis.warnings += beaten_by_default(estimates, analysis.test.alpha)
-        trial = loaded.sample.described
-        allocation, source, table = by_name(analysis.design, trial.sizes), loaded.source, run.table
+        source = trial.source
         # Hashing a huge file takes as long as reading it, so it is done only where it is used.
         maybe_pilot = plan and plan.pilot and plan.pilot.rows == source.rows
         if ("out" in given or maybe_pilot) and not table.remote:
@@ -67,16 +79,17 @@ class _Evaluator:
             )
         analysis.warnings += ignored_censoring(table, run.study.columns)
         analysis.warnings += censored_secondaries(table, run.study.columns)
-        self._check_randomization(loaded)
-        self._check_conduct(loaded, allocation)
-        description = Description(run, analysis, loaded, found.people)
+        self._check_randomization(trial, found.sample)
+        self._check_conduct(Conduct(trial, cells))
         running = self.interim is not None and not self.interim.stops
-        tipping = None if running else description.tipping_point(self._deciding(estimates))
-        baseline = description.baseline(given["describe"] or ())
-        analysis.warnings[:0] = loaded.warnings
+        tipping = None if running else loss.tipping_point(self._deciding(estimates))
+        baseline = baseline_of(run, analysis, trial)
+        analysis.warnings[:0] = trial.warnings
         secondary = secondary_outcomes(run, analysis)
         # A learned rule's groups differ from fold to fold.
-        groups = None if found.cross_fitting else Subgroups(analysis, loaded.sample)
+        groups = None if found.cross_fitting else Subgroups(analysis, found.sample)
+        by_group, means = (groups.effects(), groups.means()) if groups else ({}, {})
+        cell_rows = describe_cells(cells, analysis.outcome)
         net_benefit = self._net_benefit(qini)
         if plan and plan.edited:
             analysis.warnings.append(EDITED)
@@ -84,7 +97,10 @@ class _Evaluator:
             schema_version=SCHEMA_VERSION,
             software=SOFTWARE,
             design=analysis.design.name,
-            n=int(trial.n),
+            n=source.rows,
+            n_randomized=trial.randomized,
+            lost_outcomes=run.study.lost_outcomes,
+            loss_assumed=loss.assumed(pending=running),
             primary=next(iter(estimates)),
             alpha=analysis.test.alpha,
             alternative=analysis.test.alternative,
@@ -92,16 +108,16 @@ class _Evaluator:
             margin=analysis.test.margin,
             lower_is_better=analysis.lower_is_better,
             estimates=estimates,
-            allocation=allocation,
-            p_f=float(trial.share_targeted),
+            allocation=by_name(analysis.design, cells.seen),
+            p_f=float(cells.share_targeted),
             screened=seen.screened if (seen := run.screening) and seen.counted else None,
-            pool_arms=analysis.design.by_arms is not analysis.design,
-            cells=describe_cells(trial, analysis.outcome),
-            subgroups=groups.effects() if groups else {},
-            mean_if=groups.means() if groups else {},
+            pool_arms=analysis.design.pools_arms,
+            cells=Subgroups(analysis, found.sample).with_errors(cell_rows),
+            subgroups=by_group,
+            mean_if=means,
             risk_ratios=groups.risk_ratios() if groups and source.binary else {},
             secondary=secondary,
-            flow=description.flow(),
+            flow=flow_of(loss.everybody, cells, known_arms=not run.set_chances),
             baseline=baseline,
             tipping_point=tipping,
             survival=found.survival,
@@ -113,7 +129,7 @@ class _Evaluator:
             cross_fitting=found.cross_fitting,
             columns=run.study.columns,
             source=source,
-            randomization=loaded.randomization(run.study),
+            randomization=trial.randomization,
             planned=self._planned(),
             interim=self.interim,
             registered=bool(
@@ -125,7 +141,7 @@ class _Evaluator:
             text=(plan.text if plan else {})
             | ({"title": given["title"].strip()} if given["title"] else {}),
             notes=tuple(dict.fromkeys([*texts_of(table.store.notes), *analysis.notes])),
-            **result_fields(table.warnings + analysis.warnings, self.departures),
+            **result_fields(table.warnings + analysis.all_warnings, self.departures),
         )
 
     def _deciding(self, estimates: dict[str, Estimate]) -> Estimate:
@@ -157,24 +173,20 @@ class _Evaluator:
         self.analysis.warnings += look.warnings
         return {plan.estimand: primary}
 
-    def _check_randomization(self, loaded: Loaded) -> None:
+    def _check_randomization(self, trial: Trial, sample: Sample) -> None:
         run, analysis = self.run, self.analysis
-        warnings, notes = design_search.randomization(
-            replace(run.listing, table=run.table), run.study, loaded
-        )
+        listing = replace(run.listing, table=run.table)
+        warnings, notes = design_search.randomization(listing, trial, sample)
         analysis.warnings += warnings
         analysis.notes += notes
-        if loaded.sample.parts is not None and loaded.sample.parts.layout.chances_differ:
+        if trial.layout is not None and trial.layout.chances_differ:
             analysis.notes.append(
                 "The share treated is not the same throughout the trial, and the estimates allow "
                 "for that. The table of cells does not, so its means may not compare fairly."
             )
 
-    def _check_conduct(self, loaded: Loaded, allocation: dict[str, int]) -> None:
-        run, analysis, parts = self.run, self.analysis, loaded.sample.parts
-        units = allocation if parts is None else by_name(analysis.design, parts.layout.units.sum(0))
-        lost = loaded.source.left_out | {"in strata that lacked an arm": loaded.dropped.rows}
-        conduct = Conduct(analysis.design, loaded.sample.described, allocation, units, lost)
+    def _check_conduct(self, conduct: Conduct) -> None:
+        run, analysis = self.run, self.analysis
         altered, notes = list_check.check(run.listing, run.study.columns)
         analysis.warnings += altered + conduct.unequal_loss()
         analysis.notes += notes
@@ -185,6 +197,8 @@ class _Evaluator:
             interim is not None and interim.look < interim.planned_looks and interim.fraction < 1
         )
         self.departures += altered + conduct.departures(plan, early=early)
+        if not plan.goal.attrition:
+            self.departures += run.gaps.warnings(run.table.name)
         if change := plan.amendment:
             resized = (
                 f"The size went from {change.original_n:,} to {plan.design.n:,} after a blinded "
@@ -197,8 +211,10 @@ class _Evaluator:
             else:
                 self.departures.append(Remark.of("unregistered-check", resized))
         if interim is None:
-            n = int(loaded.sample.described.n)
-            analysis.warnings += without_a_look(plan, n, conduct.randomized)
+            trial = conduct.trial
+            analysis.warnings += without_a_look(
+                plan, trial.source.rows, trial.randomized - trial.gone
+            )
             if plan.looks:
                 self.departures.append(
                     Remark.of(

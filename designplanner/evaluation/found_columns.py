@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from designplanner import designs
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.list_columns import (
-    CHANCE_COLUMN,
     OVERRIDE_COLUMN,
     PLAN_COLUMN,
-    RANDOMIZED_COLUMN,
     SCORE_COLUMN,
     TARGETED_COLUMN,
 )
@@ -18,7 +17,7 @@ from designplanner.core.plan import Learning
 from designplanner.core.remarks import Remark
 from designplanner.data import Table
 from designplanner.data.words import key, truth
-from designplanner.designs import enriched, ex_ante
+from designplanner.designs import enriched
 from designplanner.options import Given
 from designplanner.study.columns import (
     given_columns,
@@ -29,6 +28,7 @@ from designplanner.study.columns import (
 )
 from designplanner.study.departures import analysis_departures, column_departures, rule_departures
 from designplanner.study.stored import PlanRecord
+from designplanner.trial.list_places import ListPlaces, require_planned_clusters
 from designplanner.trial.lists import Listing
 
 
@@ -40,6 +40,7 @@ class Found:
     columns: Columns
     departures: tuple[Remark, ...] = ()
     notes: tuple[str, ...] = ()
+    warnings: tuple[Remark, ...] = ()
     other_rule: bool = False  # whether the rule that is scored is not the plan's
     other_outcome: bool = False  # the same for the outcome, the horizon and the measure
 
@@ -48,24 +49,34 @@ class Found:
 
 
 def found_in(listing: Listing, given: Given) -> Found:
-    own, plan = given_columns(given), listing.plan
+    own, plan, given = given_columns(given), listing.plan, _with_listed_design(listing, given)
     if plan is None:
-        found = Found(_with_listed_design(listing, given), own)
+        found = Found(given, own)
     elif given["summary"]:
         found = _in_summary(listing.table, _against_plan(listing, plan, given))
     else:
         found = _against_plan(listing, plan, given)
         found = found if names_a_rule(own) else _with_rule(listing, plan, found)
         found = _with_outcome(listing.table, plan, found)
-    return replace(found, columns=listing.with_places(found.columns, own))
+    places = ListPlaces(listing)
+    columns = require_planned_clusters(listing, places.laid_over(found.columns, own))
+    if plan is None:
+        return replace(found, columns=columns, warnings=tuple(places.remarks))
+    return replace(found, columns=columns, departures=(*found.departures, *places.remarks))
 
 
 def _with_listed_design(listing: Listing, given: Given) -> Given:
-    if "design" in given:
+    """Any other list is analysed ex-post, by the chances that it gives."""
+    listed, plan = listing.design, listing.plan
+    if "design" in given or not (plan is None or listing.under_another_plan):
         return given
-    if listing.column(RANDOMIZED_COLUMN) and listing.column(CHANCE_COLUMN):
-        return given.changed(design=enriched.DESIGN.name)
-    return given.changed(design=ex_ante.DESIGN.name) if listing.rule_arm else given
+    by_arm = listed.arm and (listed.schedule or listed.clustered)
+    needs_its_own = listed.design == enriched.DESIGN.name or by_arm
+    if plan is None:
+        return given.changed(design=listed.design) if needs_its_own else given
+    if listed.design in (None, plan.recommended):
+        return given
+    return given.changed(design=listed.design if needs_its_own else designs.default().name)
 
 
 def _against_plan(listing: Listing, plan: PlanRecord, given: Given) -> Found:

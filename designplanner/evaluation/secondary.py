@@ -10,6 +10,7 @@ from designplanner.core.remarks import Remark
 from designplanner.core.results import Estimate
 from designplanner.evaluation.as_run import AsRun
 from designplanner.evaluation.estimates import OutcomeEstimates
+from designplanner.evaluation.loss import Loss
 from designplanner.inference.analysis import Analysis
 from designplanner.significance.t_test import Significance
 from designplanner.study.columns import EVENT_FIELDS, without
@@ -35,19 +36,17 @@ def _estimated(run: AsRun, primary: Analysis, name: str) -> tuple[Estimate, int,
         goal=study.goal.model_copy(update={"refit": True}),
     )
     analysis = replace(
-        primary,
-        test=Significance(test.alpha, redraws=test.redraws),
+        primary.anew(Significance(test.alpha, redraws=test.redraws)),
         lower_is_better=False,
         shift="auto",
         registered_shift=None,
         by_cells=False,
         only_primary=True,
-        redrawn={},
-        notes=[],
-        warnings=[],
     )
-    loaded, estimates = OutcomeEstimates(replace(run, study=study), analysis).estimates()
-    return next(iter(estimates.values())), loaded.source.rows, loaded.warnings + analysis.warnings
+    found = OutcomeEstimates(replace(run, study=study), analysis)
+    estimates = found.estimates()
+    warnings = [*found.trial.warnings, *analysis.all_warnings, *Loss(found, estimates).warnings()]
+    return next(iter(estimates.values())), found.trial.source.rows, warnings
 
 
 def secondary_outcomes(run: AsRun, analysis: Analysis) -> dict[str, Secondary]:

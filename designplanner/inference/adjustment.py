@@ -17,7 +17,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.estimands import Estimand
 from designplanner.core.indexing import Index, ratio
 from designplanner.core.placement import Placement
-from designplanner.core.record import Array
+from designplanner.core.record import Array, Mask
 from designplanner.core.remarks import Remark
 from designplanner.data import Rows
 from designplanner.data.words import answer_or_number
@@ -33,7 +33,7 @@ class Regression:
     """Least squares within cells, with each row weighted as it is in the estimator's variance."""
 
     covariates: Covariates
-    outcome: Array
+    outcome: Array  # NaN for the lost, who get a g but have no part in the fit
     cell: NDArray[Any]
     weight: Array  # with its sign
     placement: Placement | None = None
@@ -48,6 +48,10 @@ class Regression:
         covariates = {name: rows.covariates[name] for name in names}
         weight = weight if weight.any() else np.ones(len(f))
         return cls(covariates, rows.outcome, cell, weight, rows.placement)
+
+    @property
+    def _seen(self) -> Mask:
+        return ~np.isnan(self.outcome)
 
     def _problem(self, blocks: dict[str, Array], rows: NDArray[Any]) -> tuple[Problem, Array]:
         """With the length that each column had."""
@@ -64,8 +68,8 @@ class Regression:
         return Problem(data[:, :-1] / length, data[:, -1], draw), length
 
     def cost(self) -> FitCost:
-        blocks = Encoder.fit(self.covariates).blocks(self.covariates)
-        return FitCost.of(self._problem(blocks, np.arange(len(self.outcome)))[0])
+        covariates = take(self.covariates, self._seen)
+        return FitCost.of(self._problem(Encoder.fit(covariates).blocks(covariates), self._seen)[0])
 
     def at_best(self, seed: int) -> Array:
         """Values of g that leave as much variance as the population's own coefficients would.
@@ -78,12 +82,12 @@ class Regression:
         )
 
     def _left(self, residual: Array) -> float:
-        cells = Index(self.cell)
+        cells, residual = Index(self.cell[self._seen]), residual[self._seen]
         centred = residual - cells.each(ratio(cells.sum(residual), cells.sum(1.0)))
-        return float(np.sum((self.weight * centred) ** 2))
+        return float(np.sum((self.weight[self._seen] * centred) ** 2))
 
-    def fit(self, rows: NDArray[Any] | None = None) -> dict[str, Term]:
-        rows = np.arange(len(self.outcome)) if rows is None else rows
+    def fit(self, among: Mask | bool = True) -> dict[str, Term]:
+        rows = among & self._seen
         covariates = take(self.covariates, rows)
         encoder = Encoder.fit(covariates)
         blocks = encoder.blocks(covariates)
@@ -103,17 +107,17 @@ class Regression:
 
     def out_of_fold(self, seed: int) -> Array:
         """Each row's g, fitted without that row or its cluster."""
-        if len(self.outcome) < 2 * FOLDS:
+        if (seen := int(self._seen.sum())) < 2 * FOLDS:
             raise InputError(
-                f"--adjust needs at least {2 * FOLDS} rows, not {len(self.outcome)}.",
+                f"--adjust needs at least {2 * FOLDS} rows, not {seen}.",
                 code="too-little-data",
                 options=("adjust",),
             )
         placement = self.placement
         order = canonical_order([self.outcome, self.cell, *self.covariates.values()], placement)
         if placement is None:
-            return self.across(make_folds(self.cell, order, FOLDS, seed))
-        return self.across(folds_of(self.cell % 2, placement, order, FOLDS, seed))
+            return self.across(make_folds(2 * self.cell + ~self._seen, order, FOLDS, seed))
+        return self.across(folds_of(self.cell % 2, placement, order, FOLDS, seed, self._seen))
 
     def across(self, fold: NDArray[Any]) -> Array:
         fitted = np.empty(len(self.outcome))

@@ -6,17 +6,21 @@ from dataclasses import dataclass, field, replace
 
 from designplanner.core.arms import ARM_NAMES, FEWEST
 from designplanner.core.errors import InputError
-from designplanner.core.estimands import DIFFERENCE, ESTIMANDS, OF_ONE_RULE, Estimand, Quantity
+from designplanner.core.estimands import DIFFERENCE, OF_ONE_RULE, Estimand, Quantity
 from designplanner.core.groups import Groups
+from designplanner.core.record import Numbers
 from designplanner.core.remarks import Remark
 from designplanner.core.results import Estimate
 from designplanner.core.words import figure, listed, percent
 from designplanner.designs.base import Design, Method
 from designplanner.estimators.base import Estimates, Shift
-from designplanner.inference import blocks, counts, skew
+from designplanner.inference import counts, margins, skew
 from designplanner.inference.randomization_test import RandomizationTest
 from designplanner.inference.sample import Sample
-from designplanner.outcomes import CONTINUOUS, Outcome
+from designplanner.inference.skew import Shape
+from designplanner.outcomes import BINARY, CONTINUOUS, Outcome
+from designplanner.significance.reference import Reference
+from designplanner.significance.score_test import ScoreTest
 from designplanner.significance.t_test import Significance
 
 # Ratios of variances that draw a warning.
@@ -42,8 +46,18 @@ class Analysis:
     registered_bound: bool = False
     # With --test randomization: the test for each way of grouping the participants.
     redrawn: dict[Groups, RandomizationTest] = field(default_factory=dict)
+    redrawn_plain: RandomizationTest | None = None  # the same for the rule, with no adjustment
+    draws_lean: bool = False  # whether the intervals must allow for the skew of the draws' terms
+    # What skew makes the t test unsafe for.
+    unsafe: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[Remark] = field(default_factory=list)
+
+    def anew(self, test: Significance) -> Analysis:
+        """The same options with another test, and nothing gathered."""
+        return replace(
+            self, test=test, redrawn={}, redrawn_plain=None, unsafe=[], notes=[], warnings=[]
+        )
 
     def method(self, estimand: Estimand) -> Method:
         if estimand is self.primary and self.registered_shift is not None:
@@ -58,18 +72,98 @@ class Analysis:
         """A shift chosen by hand asks for the published PAPE, as evalITR computes it."""
         return self.shift != "auto"
 
-    def summarise(self, quantity: Quantity, result: Estimates) -> Estimate:
-        benefit = quantity.sign(self.lower_is_better) * float(result.value)
+    def summarise(
+        self,
+        quantity: Quantity,
+        result: Estimates,
+        reference: Reference | None = None,
+        lean: float = 0.0,
+    ) -> Estimate:
+        """Every interval is made here. `lean` is the skewness of a mean's estimate."""
+        sign, test = quantity.sign(self.lower_is_better), self._test_for(quantity)
         shift = float(result.shift) + 0.0  # never -0
-        test = self._test_for(quantity)
-        estimate = test.summarise(benefit, float(result.variance), float(result.df), shift)
-        if isinstance(quantity, Estimand) and quantity.tested and self.redrawn:
-            estimator, sign = self.method(quantity).estimator, quantity.sign(self.lower_is_better)
-            estimate = self.redrawn[quantity.groups].applied(estimator, estimate, test, sign)
+        t = test.summarise(
+            sign * float(result.value), float(result.variance), float(result.df), shift
+        )
+        if reference and (redrawn := reference.applied(t, test, sign)):
+            return self._possible(quantity, redrawn)
+        if self.draws_lean:
+            t = skew.corrected(t, test, sign * float(result.lean))
+        elif skew.moves_a_mean(lean, test.alpha / 2):
+            t = skew.corrected(t, test, lean)
+        if self.outcome is not BINARY:  # a rate cannot hide a tail
+            self.warnings += skew.beyond_correction(lean, test.alpha / 2)
+        return self._possible(quantity, t)
+
+    def _possible(self, quantity: Quantity, estimate: Estimate) -> Estimate:
+        if not quantity.is_bounded:
+            return estimate
         low, high = self.outcome.limits(contrast=not quantity.total_weight)
         ends = {"ci_low": estimate.ci_low, "ci_high": estimate.ci_high, "bound": estimate.bound}
         possible = {name: min(max(end, low), high) for name, end in ends.items() if end is not None}
         return estimate.model_copy(update=possible)
+
+    def of_estimand(self, sample: Sample, estimand: Estimand, result: Estimates) -> Estimate:
+        """By the test that holds its level here."""
+        estimator, shape = self.method(estimand).estimator, self.shape(sample, estimand)
+        if score := self._score_test(sample, estimand, result):
+            self.notes.append(margins.NOTE)
+            return self._possible(estimand, score.summarise(self.test, float(result.shift) + 0.0))
+        if estimand.tested and (redrawn := self.redrawn.get(estimand.groups)):
+            redrawn.require_enough_ways(self.test.alpha / 2)
+            found = self.summarise(estimand, result, redrawn.of_estimator(estimator))
+            if found.df is not None:
+                raise InputError(
+                    "Too few redraws of this trial can be analysed for --test randomization: its "
+                    "cells are nearly empty.",
+                    code="too-little-data",
+                )
+            return found
+        table = estimator.table(estimator.share(shape.trial), shape.trial.levels)
+        by_cells = estimator.post_stratifies
+        if not estimand.tested:
+            return self.summarise(
+                estimand, result, lean=shape.lean_of_mean(table, by_cells=by_cells)
+            )
+        self.check_lean(f"the {estimand.label}", shape.lean(table, by_cells=by_cells), shape)
+        return self.summarise(estimand, result)
+
+    def _score_test(
+        self, sample: Sample, estimand: Estimand, result: Estimates
+    ) -> ScoreTest | None:
+        if not (estimand is self.primary and self.test.margin and self.outcome is BINARY):
+            return None
+        sign = estimand.sign(self.lower_is_better)
+        return margins.score_test(sample, self.method(estimand), result, sign, self.test.null)
+
+    def shape(self, sample: Sample, estimand: Estimand) -> Shape:
+        method = self.method(estimand)
+        return Shape(
+            sample.parts(method), method.estimator.view(sample.trial(estimand)).as_observed
+        )
+
+    def check_draws(self, sample: Sample) -> None:
+        leaning = sample.leaning(self.test.alpha / 2)
+        self.draws_lean = leaning is not None
+        # Redraws cannot show a skew that lies in the effects.
+        if leaning and (leaning.is_severe or self.test.redraws):
+            self.warnings.append(leaning.warning)
+        elif leaning:
+            self.notes.append(leaning.note)
+
+    def check_lean(self, name: str, lean: Numbers, shape: Shape) -> None:
+        if not skew.is_unsafe(lean, self.test.tail):
+            return
+        if shape.is_known:
+            self.unsafe.append(name)
+        else:
+            self.notes.append(skew.UNSEEN)
+
+    @property
+    def all_warnings(self) -> list[Remark]:
+        return self.warnings + (
+            [skew.unsafe_tests(self.unsafe, self.test.tail)] if self.unsafe else []
+        )
 
     def _test_for(self, quantity: Quantity) -> Significance:
         """The margin and the side belong to the primary question. The others are two-sided."""
@@ -99,19 +193,7 @@ class Analysis:
             for why, labels in failures.items()
         ]
         self.check_counts(sample)
-        self.check_skew(sample, found)
         return found
-
-    def check_skew(self, sample: Sample, found: dict[str, Estimate]) -> None:
-        if self.redrawn:
-            return
-        tested = (ESTIMANDS[name] for name, estimate in found.items() if not estimate.note)
-        analysed = [
-            (self.method(each).estimator, sample.trial(each)) for each in tested if each.tested
-        ]
-        warnings, notes = skew.remarks(analysed, self.test.tail)
-        self.warnings += warnings
-        self.notes += notes
 
     def check_adjustment(self, adjusted: Sample, plain: Sample, *, shrunk: bool) -> None:
         """Both at their own best shifts, so that only the adjustment differs."""
@@ -135,13 +217,10 @@ class Analysis:
         trial = sample.described
         self.warnings += counts.too_few(trial, self.outcome, "trial")
         if sample.comparison and sample.second:
-            differing = sample.comparison.unadjusted
+            differing = sample.comparison.as_observed.unadjusted
             self.warnings += counts.too_few(differing, self.outcome, "comparison")
             self.warnings += counts.unequal_shares(trial.shares[1], sample.second.shares[1])
-        if sample.parts is not None:
-            self.warnings += blocks.too_few_draws(sample.parts, "trial")
-        if sample.comparison_parts is not None:
-            self.warnings += blocks.too_few_draws(sample.comparison_parts, "comparison")
+        self.warnings += sample.too_few_draws()
 
     def _estimate(self, sample: Sample, estimand: Estimand) -> Estimate | str:
         """The estimate, or the reason why there is none."""
@@ -160,15 +239,12 @@ class Analysis:
                 "groups."
             )
         result = sample.estimate(method)
-        if not result.usable and sample.parts and estimator.estimate(trial).usable:
-            return (
-                f"it needs at least 2 {blocks.draws_name(sample.parts.layout)} in each of its "
-                "cells, and an outcome that varies among them."
-            )
-        if not result.usable:
+        if not result.usable and (lack := sample.lacks_draws(method)):
+            return lack
+        if not (result.usable or self._score_test(sample, estimand, result)):
             tally = self.outcome.tally(sample.described.named_cells())
             return f"the outcome does not vary in the cells that it needs. {tally}".rstrip()
-        if result.replaced:
+        if result.replaced and result.usable:
             self.warnings.append(
                 Remark.of(
                     "variance-replaced",
@@ -186,7 +262,7 @@ class Analysis:
         else:
             shift = float(result.shift - origin)
         value = estimand.from_origin(result.value, origin)
-        return self.summarise(estimand, result._replace(value=value, shift=shift))
+        return self.of_estimand(sample, estimand, result._replace(value=value, shift=shift))
 
     def _check_registered_shift(self, sample: Sample, method: Method, variance: float) -> None:
         best = sample.estimate(replace(method, shift="auto"))

@@ -23,8 +23,11 @@ class Dropped:
     """Strata that lack an arm, and so say nothing about effects."""
 
     strata: int = 0
-    rows: int = 0
+    by_arm: tuple[int, ...] = ()
 
+    @property
+    def rows(self) -> int:
+        return sum(self.by_arm)
 
     def warnings(self, rows_left: int) -> list[Remark]:
         if not self.rows:
@@ -64,7 +67,7 @@ def complete_blocks(
             options=("strata",),
         )
     strata = len(np.unique(layout.block.codes[lacking]))
-    return ~lacking, Dropped(strata, int(count[lacking].sum()))
+    return ~lacking, Dropped(strata, tuple(map(round, layout.by_arm.sum(count * lacking))))
 
 
 def draws_name(layout: Layout) -> str:
@@ -78,7 +81,7 @@ def too_few_draws(parts: Parts, what: str) -> list[Remark]:
     """Many people in few clusters, or a few with huge weights, are a small cell all the same."""
     layout, short = parts.layout, []
     for t in (0, 1):
-        people = layout.by_arm.sum(parts.member(t) * parts.cells.count)
+        people = layout.by_arm.sum(parts.member(t) * parts.seen)
         effective = parts.effective_units(t)
         short += [
             f"{effective[arm]:.1f} {parts.groups.cell_name(arm, t)}"

@@ -2,29 +2,43 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from designplanner.core.arms import CELLS, ENOUGH, TREATED
+from designplanner.core.arms import ENOUGH, TREATED
 from designplanner.core.columns import Columns
-from designplanner.core.estimands import AUPEC, GROUP_EFFECT, PAPE, RANKING_AREA
-from designplanner.core.record import Array, Mask
+from designplanner.core.estimands import (
+    ATE,
+    AUPEC,
+    GAIN_OVER_NONE,
+    GROUP_EFFECT,
+    PAPE,
+    RANKING_AREA,
+    Estimand,
+)
+from designplanner.core.record import Array, Mask, Numbers
 from designplanner.core.remarks import Remark
 from designplanner.core.results import CurvePoint, Estimate, GroupTest
-from designplanner.estimators.base import Estimates, Shift
-from designplanner.estimators.cell_summary import CellSummary
+from designplanner.estimators.base import Estimates
+from designplanner.inference import skew
 from designplanner.inference.analysis import Analysis
+from designplanner.inference.curve_points import band_tail, points
 from designplanner.inference.group_tests import across_groups
-from designplanner.inference.ranking import Ranking
+from designplanner.inference.ranked import Ranked
 from designplanner.inference.rules import cut_off
-from designplanner.inference.weighted_curves import WeightedRanking
-from designplanner.significance.t_test import critical_value, exact_critical_value
+from designplanner.inference.sample import Sample
+from designplanner.inference.scored_rows import ScoredRows, unshown_variance
+from designplanner.inference.skew import Shape
+from designplanner.outcomes import BINARY
+from designplanner.significance.reference import Reference
+from designplanner.significance.t_test import critical_value
 
 BUDGETS = np.arange(1, 100) / 100
-_BAND_DRAWS = 4000
+_NAMES = {PAPE: "parts of the budget curve", GAIN_OVER_NONE: "parts of the Qini curve"}
 
 
 @dataclass
@@ -45,52 +59,16 @@ class Measured(NamedTuple):
     qini: Estimates  # the gain over none
     smallest_cell: Array
     covariance: Array  # of each of those two across the budgets, up to their scale
+    matched_covariance: Array
     effects: Estimates  # the gain from treating each score group alone
     # The same gains by the cells' means, whatever the shift, and their covariance.
     gains: Array
     gains_covariance: Array
 
 
-def _from_origin(result: Estimates, origin: float) -> Estimates:
-    return result._replace(shift=result.shift - origin)
-
-
-def by_group(ranking: Ranking, groups: int, shift: Shift, *, as_published: bool) -> Estimates:
-    gains, between = ranking.by_group(groups, shift)
-    return gains if as_published else gains._replace(variance=np.diag(between))
-
-
-def measure(ranking: Ranking, analysis: Analysis, threshold: float, groups: int) -> Measured:
-    shift, published = analysis.shift, analysis.as_published
-    by_budget, budgets, qini = ranking.by_budget(BUDGETS, shift, as_published=published)
-    gains, between = ranking.by_group(groups, "auto")
-    return Measured(
-        _from_origin(ranking.area(None, shift), ranking.origin),
-        _from_origin(ranking.area(threshold, shift), ranking.origin),
-        budgets,
-        qini,
-        smallest_cell([by_budget]),
-        covariance(ranking),
-        _from_origin(by_group(ranking, groups, shift, as_published=published), ranking.origin),
-        gains.value,
-        between,
-    )
-
-
-def measure_weighted(ranking: WeightedRanking, threshold: float, groups: int) -> Measured:
-    people, origin = ranking.people, ranking.people.cells.origin
-    effects, between = ranking.by_group(groups)
-    # The band takes the budgets' correlation from independent people, whose curve is the roughest.
-    independent = Ranking(ranking.score, people.cells.mean, people.layout.arm == TREATED)
-    return Measured(
-        _from_origin(ranking.area(None), origin),
-        _from_origin(ranking.area(threshold), origin),
-        *ranking.by_budget(BUDGETS),
-        covariance(independent),
-        _from_origin(effects, origin),
-        effects.value,
-        between,
-    )
+def measure(ranked: Ranked, threshold: float, groups: int) -> Measured:
+    by_budget, by_group = ranked.by_budget(BUDGETS), ranked.by_group(groups)
+    return Measured(ranked.area(None), ranked.area(threshold), *by_budget, *by_group)
 
 
 def area_threshold(score: Array, columns: Columns, analysis: Analysis) -> float:
@@ -116,119 +94,116 @@ def area_threshold(score: Array, columns: Columns, analysis: Analysis) -> float:
     return threshold
 
 
-def smallest_cell(trials: list[CellSummary]) -> Array:
-    by_trial = [[trial.cell(*cell).count for cell in CELLS] for trial in trials]
-    counts: Array = np.sum(by_trial, axis=0).min(0)
-    return counts
+@dataclass(frozen=True)
+class Assembly:
+    """From what was measured to what is shown."""
 
+    analysis: Analysis
+    sample: Sample
+    rows: ScoredRows
+    measured: Measured
 
-def assemble(analysis: Analysis, measured: Measured) -> Curves:
-    budgets, effects = measured.budgets, measured.effects
-    shown = budgets.usable & (measured.smallest_cell >= ENOUGH)
-    curves = Curves(
-        curve=_points(analysis, budgets, shown, measured.covariance[0]),
-        qini=_points(analysis, measured.qini, shown & measured.qini.usable, measured.covariance[1]),
-    )
-    if not curves.curve:
-        analysis.notes.append(f"No budget curve: no budget leaves {ENOUGH} in every cell.")
-    for quantity, area in ((RANKING_AREA, measured.ranking_area), (AUPEC, measured.aupec)):
-        if area.usable and area.variance > 0:
-            curves.areas[quantity.name] = analysis.summarise(quantity, area)
-        else:
-            analysis.warnings.append(
-                Remark.of(
-                    "estimate-left-out",
-                    f"No {quantity.label}: its terms do not vary, so it has no standard error.",
-                )
-            )
-    if np.all(effects.usable):
-        k = len(effects.value)
-        rows = zip(
-            k * effects.value,
-            k**2 * effects.variance,
-            effects.df,
-            effects.shift + np.zeros(k),
-            strict=True,
+    @cached_property
+    def _tally(self) -> Array:
+        return self.rows.by_budget(BUDGETS)
+
+    @cached_property
+    def _shape(self) -> Shape:
+        return self.analysis.shape(self.sample, ATE)
+
+    @cached_property
+    def _lean(self) -> float:
+        """The ATE's. An effect among a share s of the people has 1 / sqrt(s) times as much."""
+        groups = len(self._shape.trial.levels)
+        return self._shape.lean([[-1.0] * groups, [1.0] * groups], by_cells=False)
+
+    def _needs_redraws(self, name: str, lean: Numbers) -> bool:
+        """Redrawing at every cut-off is slow, so it is done only where the t test is unsafe."""
+        if self.rows.redrawn_by is None:
+            self.analysis.check_lean(name, lean, self._shape)
+            return False
+        return skew.is_unsafe(lean, self.analysis.test.alpha / 2)
+
+    def curves(self) -> Curves:
+        analysis, measured = self.analysis, self.measured
+        smallest = self._tally[0].min((0, 1)) if self.sample.filled else measured.smallest_cell
+        shown = measured.budgets.usable & (smallest >= ENOUGH)
+        curves = Curves(
+            curve=self._curve(PAPE, measured.budgets, shown),
+            qini=self._curve(GAIN_OVER_NONE, measured.qini, shown & measured.qini.usable),
         )
-        curves.groups = tuple(analysis.summarise(GROUP_EFFECT, Estimates(*row)) for row in rows)
+        if not curves.curve:
+            analysis.notes.append(f"No budget curve: no budget leaves {ENOUGH} in every cell.")
+        for quantity, area in ((RANKING_AREA, measured.ranking_area), (AUPEC, measured.aupec)):
+            if area.usable and area.variance > 0:
+                curves.areas[quantity.name] = analysis.summarise(quantity, area)
+            else:
+                text = f"No {quantity.label}: its terms do not vary, so it has no standard error."
+                analysis.warnings.append(Remark.of("estimate-left-out", text))
+        if np.all(measured.effects.usable):
+            curves.groups, curves.tests = self._groups()
+        else:
+            text = (
+                "No effects by score group: a group has an empty arm or no variation. Try fewer "
+                "--groups."
+            )
+            analysis.warnings.append(Remark.of("estimate-left-out", text))
+        return curves
+
+    def _curve(self, estimand: Estimand, found: Estimates, shown: Mask) -> tuple[CurvePoint, ...]:
+        if not shown.any():
+            return ()
+        analysis, measured, variance = self.analysis, self.measured, found.variance
+        # By (group, budget): the weight on the group's effect.
+        shares = np.stack([1 - BUDGETS, BUDGETS])
+        weight = np.array([estimand.weight(TREATED, f, BUDGETS) + 0 * BUDGETS for f in (0, 1)])
+        if analysis.outcome is BINARY:
+            variance = variance + (
+                (weight * shares) ** 2 * unshown_variance(*self._tally).sum(1)
+            ).sum(0)
+        lean = self._lean * (shares * weight**3).sum(0) / (shares * weight**2).sum(0) ** 1.5
+        sign, tail, distances = (
+            estimand.sign(analysis.lower_is_better),
+            analysis.test.alpha / 2,
+            None,
+        )
+        if self._needs_redraws(_NAMES[estimand], lean[shown]):
+            distances = self.rows.redrawn_limits(estimand, BUDGETS[shown], tail)
+        elif analysis.draws_lean:
+            critical = critical_value(tail, found.df[shown])
+            distances = skew.distances(np.asarray(found.lean)[shown], critical)
+        which, among = list(_NAMES).index(estimand), np.ix_(shown, shown)
+        independent, matched = (
+            each[which][among] for each in (measured.covariance, measured.matched_covariance)
+        )
+        return points(
+            BUDGETS[shown],
+            sign * found.value[shown],
+            np.sqrt(variance[shown]),
+            found.df[shown],
+            (tail, band_tail(independent, matched, 2 * tail)),
+            None if distances is None else distances[:: int(sign)],
+        )
+
+    def _groups(self) -> tuple[tuple[Estimate, ...], dict[str, GroupTest]]:
+        analysis, measured, k = self.analysis, self.measured, self.rows.groups
+        gains, unshown = measured.effects, np.zeros(k)
+        if analysis.outcome is BINARY:
+            unshown = unshown_variance(*self.rows.by_group()).sum(0)
+        references: Sequence[Reference | None] = [None] * k
+        if self._needs_redraws("the score groups", self._lean * k**0.5):
+            references = self.rows.of_groups()
+        effects = gains._replace(value=k * gains.value, variance=k**2 * gains.variance + unshown)
+        groups = tuple(
+            analysis.summarise(GROUP_EFFECT, effects.of_one(g), reference)
+            for g, reference in enumerate(references)
+        )
         benefits = GROUP_EFFECT.sign(analysis.lower_is_better) * measured.gains
-        if np.isfinite(measured.gains_covariance).all():
-            curves.tests = across_groups(benefits, measured.gains_covariance, effects.df.min())
-        if not curves.tests:
+        covariance = measured.gains_covariance + np.diag(unshown) / k**2
+        is_known = np.isfinite(covariance).all()
+        tests = across_groups(benefits, covariance, gains.df.min()) if is_known else {}
+        if not tests:
             analysis.notes.append(
                 "Too little data for tests across the groups. Try fewer --groups."
             )
-    else:
-        analysis.warnings.append(
-            Remark.of(
-                "estimate-left-out",
-                "No effects by score group: a group has an empty arm or no variation. Try fewer "
-                "--groups.",
-            )
-        )
-    return curves
-
-
-def covariance(ranking: Ranking) -> Array:
-    """Each curve's covariance across budgets, nearly: each stretch of ranks adds its own noise."""
-    cuts = ranking.cuts(BUDGETS)
-    edges = np.unique(np.concatenate([*ranking.tied_around(cuts), [0, ranking.n]]))
-    count, first, second = np.diff(ranking.sums(edges))
-    size = count.sum(1, keepdims=True)
-    mean = first.sum(1, keepdims=True) / size
-    noise = ((second - 2 * mean * first + count * mean**2) / size**2).sum(0)
-    f = np.clip((edges[1:] - cuts[:, None]) / np.diff(edges), 0, 1)
-    weights = np.stack([f - BUDGETS[:, None], f])
-    result: Array = (weights * np.maximum(noise, 0)) @ weights.swapaxes(1, 2)
-    return result
-
-
-def _band_tail(covariance: Array, alpha: float) -> float:
-    """The tail area at which all of the pointwise intervals cover together."""
-    sd = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
-    values, vectors = np.linalg.eigh(covariance / np.outer(sd, sd))
-    # The symmetric root is unique, so rounding in the input cannot rotate the draws.
-    root = (vectors * np.sqrt(np.where(values > 1e-9, values, 0))) @ vectors.T
-    draws = np.random.default_rng(0).standard_normal((_BAND_DRAWS, len(sd))) @ root
-    tail = float(special.ndtr(-np.quantile(abs(draws).max(1), 1 - alpha)))
-    # The draws cannot reach a very small alpha, where Bonferroni's bound takes over.
-    return min(tail, alpha / 2) if alpha * _BAND_DRAWS >= 20 else alpha / (2 * len(sd))
-
-
-def _points(
-    analysis: Analysis, estimates: Estimates, shown: Mask, covariance: Array
-) -> tuple[CurvePoint, ...]:
-    if not shown.any():
-        return ()
-    alpha = analysis.test.alpha
-    value = PAPE.sign(analysis.lower_is_better) * estimates.value[shown]
-    error, df = np.sqrt(estimates.variance[shown]), estimates.df[shown]
-    reach = error * exact_critical_value(alpha / 2, df)
-    band = error * critical_value(_band_tail(covariance[np.ix_(shown, shown)], alpha), df)
-    columns = (
-        BUDGETS[shown],
-        value,
-        error,
-        value - reach,
-        value + reach,
-        value - band,
-        value + band,
-    )
-    return tuple(
-        CurvePoint(**dict(zip(CurvePoint.model_fields, row, strict=True)))
-        for row in np.column_stack(columns).tolist()
-    )
-
-
-def with_everybody(qini: tuple[CurvePoint, ...], ate: Estimate | None) -> tuple[CurvePoint, ...]:
-    """The curve ends at the ATE, which its last point all but equals, and so shares its band."""
-    if not qini or ate is None or ate.note:
-        return qini
-    last = qini[-1]
-    reach, band = (
-        ate.std_error * (end - last.estimate) / last.std_error
-        for end in (last.ci_high, last.band_high)
-    )
-    ends = {"ci_low": -reach, "ci_high": reach, "band_low": -band, "band_high": band}
-    limits = {name: ate.estimate + by for name, by in ends.items()}
-    return (*qini, CurvePoint(budget=1, estimate=ate.estimate, std_error=ate.std_error, **limits))
+        return groups, tests

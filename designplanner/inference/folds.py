@@ -1,15 +1,24 @@
-"""Seeded folds that do not depend on the order of the rows."""
+"""Seeded folds that do not depend on the order of the rows, and what they hold out."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from designplanner.core.indexing import Codes, Index
 from designplanner.core.placement import Placement
+from designplanner.core.record import Array, Mask
+from designplanner.designs.base import Design
+from designplanner.estimators.base import Shift
 from designplanner.estimators.layout import Layout
+from designplanner.inference.rules import Grouping
+
+SMALL_STRATUM = 12  # units
 
 
 def canonical_order(
@@ -33,18 +42,57 @@ def make_folds(
     return fold
 
 
+def in_small_strata(layout: Layout, most: int) -> Mask:
+    """Their treatments are so tied to each other that a learner could tell one from the rest."""
+    if layout.block is None or layout.placement.stratum is None:
+        return layout.whole
+    small: Mask = layout.block.each(layout.units.sum(1) <= most)
+    return layout.whole | small
+
+
 def folds_of(
-    arm: NDArray[Any], placement: Placement | None, order: NDArray[np.intp], folds: int, seed: int
+    arm: NDArray[Any],
+    placement: Placement | None,
+    order: NDArray[np.intp],
+    folds: int,
+    seed: int,
+    seen: Mask,
+    *,
+    small: int = 0,
 ) -> NDArray[np.intp]:
-    """Folds that keep every cluster whole, and every stratum that has one unit in an arm."""
+    """They keep whole each cluster, and each stratum that is `small` or has one unit in an arm."""
     if placement is None:
-        return make_folds(arm, order, folds, seed)
-    # In the given order, so that the draws' numbers do not depend on the order of the rows.
+        return make_folds(2 * arm + ~seen, order, folds, seed)
+    # In the given order, so that the sets' numbers do not depend on the order of the rows.
     layout = Layout(arm[order].astype(np.intp), 2, placement.take(order), np.ones(len(arm)))
-    draws = layout.draw.example
+    whole, blocks = in_small_strata(layout, small), layout.block_arm.codes // 2
+    sets = Index.of(np.where(whole, blocks, blocks.max() + 1 + layout.unit.codes))
     # Each arm of each stratum is dealt round the folds. Whole strata are dealt on their own.
-    blocks = layout.block_arm.codes // 2
-    hand = np.where(layout.whole, 0, 1 + layout.arm * (blocks.max() + 1) + blocks)[draws]
+    hand = np.where(whole, 0, 1 + layout.arm * (blocks.max() + 1) + blocks)[sets.example]
     fold = np.empty(len(arm), dtype=np.intp)
-    fold[order] = layout.draw.each(make_folds(hand, np.arange(len(draws)), folds, seed))
+    fold[order] = sets.each(make_folds(hand, np.arange(sets.size), folds, seed))
     return fold
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Each row's fold and out-of-fold rule, and how they are to be scored."""
+
+    fold: Codes
+    rule: Grouping
+    design: Design
+    budget: float | None
+    shift: Shift  # as it was asked for
+    shifts: list[float]  # by fold, from its training rows
+    adjustment: Array | None  # fitted on the other folds
+    as_published: bool
+
+    @cached_property
+    def masks(self) -> list[Mask]:
+        return [self.fold == k for k in range(len(self.shifts))]
+
+    @cached_property
+    def shares(self) -> Array:
+        """Folds count by their people, and alike where they differ only by each arm's rounding."""
+        sizes = np.bincount(self.fold)
+        return sizes / sizes.sum() if np.ptp(sizes) > 2 else np.full(len(sizes), 1 / len(sizes))

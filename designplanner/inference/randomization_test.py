@@ -8,35 +8,38 @@ Ding, JASA 2021). Values here have the outcome's own sign.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TypeAlias
 
 import numpy as np
 
-from designplanner.core.arms import TREATED
+from designplanner.core.arms import RULE, TREATED
 from designplanner.core.cells import Cells
 from designplanner.core.errors import InputError
 from designplanner.core.groups import Groups
-from designplanner.core.indexing import Codes, Index
+from designplanner.core.indexing import Index
+from designplanner.core.placement import Placement
 from designplanner.core.record import Array
-from designplanner.core.results import Estimate
 from designplanner.core.words import level
 from designplanner.estimators import weighted
 from designplanner.estimators.base import Estimates, Estimator
 from designplanner.estimators.cell_summary import CellSummary
 from designplanner.estimators.layout import Layout
 from designplanner.estimators.parts import Parts
-from designplanner.inference.redraws import Redraws
+from designplanner.estimators.pseudo_outcomes import Filled, StandIns
+from designplanner.inference.redraws import Redraws, Slots
 from designplanner.randomization import COMPLETE, Randomization
-from designplanner.significance.t_test import Significance
+from designplanner.significance.reference import Reference
 
 _MOST_DRAWS, _FEWEST_DRAWS, _EFFORT = 5000, 1000, 5e7
 _IN_THE_TAIL = 10  # redraws, at the least
 _SMALLEST_TAIL = 1e-5
 _KEPT = 2_000_000  # slots of all redraws. Beyond this, they are drawn again for each question.
-_TIE = 1e-9
 _PLAINLY = 3.3  # standard errors
+
+Statistic: TypeAlias = Callable[[Parts], Estimates]
 
 
 def fewest_draws(tail: float) -> int:
@@ -65,10 +68,16 @@ class RandomizationTest:
     # Whether the estimators are those for strata, clusters or unequal chances.
     by_parts: bool = False
     randomization: Randomization = COMPLETE
+    pools_arms: bool = False
 
     @property
     def _fits(self) -> bool:
         return self.draws * self.redraws.slot_count <= _KEPT
+
+    @property
+    def _steps(self) -> int:
+        """Each takes a pass over the redraws, which is slow if they are drawn or filled anew."""
+        return 2 if self._fits and self.redraws.kind is None else 0
 
     @cached_property
     def _kept(self) -> list[Cells]:
@@ -78,7 +87,7 @@ class RandomizationTest:
         return self._kept if self._fits else self.redraws.batches(self.draws, self.seed)
 
     @cached_property
-    def _slots(self) -> tuple[Layout, Codes]:
+    def _slots(self) -> Slots:
         return self.redraws.slots(self.randomization)
 
     @cached_property
@@ -86,7 +95,8 @@ class RandomizationTest:
         """The ATE, which a PAPE leaves free. Unless plain it is 0, which keeps the test exact."""
         people = self.redraws
         sets = Index.of(people.block.codes, people.group)
-        cells = Cells.of(people.outcome, 2 * sets.codes + people.treatment, (sets.size, 2))
+        cell = 2 * sets.codes + people.treatment
+        cells = Cells.of(people.outcome[people.seen], cell[people.seen], (sets.size, 2))
         cells = cells[cells.count.min(1) > 0]
         share = cells.count.sum(1) / max(cells.count.sum(), 1)
         effect = share @ (cells.mean[:, 1] - cells.mean[:, 0])
@@ -107,30 +117,82 @@ class RandomizationTest:
         effects: Array = self._common_effect + direction * rest / (weight @ direction)
         return effects
 
+    def _filled(self, cells: Cells) -> Filled | None:
+        layout, group, kind = self._slots
+        if cells.lost is None:
+            return None
+        return StandIns.of(layout, kind, group, pools_arms=self.pools_arms).filled(cells)
+
+    @cached_property
+    def _layout(self) -> Layout:
+        """As the analysis has it."""
+        layout, group, _ = self._slots
+        if self.by_parts:
+            return layout
+        if self.pools_arms:
+            return Layout(
+                np.where(layout.arm == RULE, group, layout.arm), 2, Placement(), layout.count
+            )
+        return replace(layout, placement=Placement())
+
+    def _parts(self, cells: Cells) -> Parts:
+        parts = Parts(self._layout, cells, np.take(self.levels, self._slots.group), self.groups)
+        return parts.with_everybody(filled) if (filled := self._filled(cells)) else parts
+
     def _analyse(self, estimator: Estimator, cells: Cells) -> Estimates:
         """Nobody in a redraw is affected, so the effect at any cut-off is 0."""
-        layout, group = self._slots
         if self.by_parts:
-            f = np.take(self.levels, group)
-            displaced = 0 * f if estimator.budget else None
-            return weighted.estimate(
-                estimator, Parts(layout, cells, f, self.groups, 0.0, displaced)
-            )
-        cells = cells.reshaped((len(cells.count), -1, layout.arm_count, len(self.levels))).pooled(1)
-        cells = cells.rearranged(lambda each: np.ascontiguousarray(np.moveaxis(each, 0, -1)))
-        levels = None if self.levels == self.groups.levels else self.levels
-        return estimator.estimate(CellSummary(cells, self.groups, levels, cutoff_effect=0.0))
+            parts = self._parts(cells)
+            displaced = 0 * parts.f if estimator.budget else None
+            return weighted.estimate(estimator, replace(parts, displaced=displaced))
+        layout, group, _ = self._slots
+        shape = layout.arm_count, len(self.levels)
 
-    def reference(self, estimator: Estimator, value: float) -> Array:
-        """The statistic in each redraw that can be analysed, if the estimand has this value."""
+        def totals(slots: Cells) -> Cells:
+            found = slots.summed(Index(layout.arm * shape[1] + group, math.prod(shape)))
+            return found.rearranged(lambda each: np.ascontiguousarray(each.T).reshape(*shape, -1))
+
+        levels = None if self.levels == self.groups.levels else self.levels
+        trial = CellSummary(totals(cells), self.groups, levels, cutoff_effect=0.0)
+        if filled := self._filled(cells):
+            trial = replace(trial, cells=totals(filled.cells), observed=trial)
+        return estimator.estimate(trial)
+
+    def _studentized(self, analyse: Callable[[Cells], Estimates], effects: Array) -> Array:
+        """In each redraw that can be analysed, if the groups have these effects."""
         # Outcomes are moved to the level for which a fixed shift was chosen.
         taken = np.arange(2) - (1 - self.redraws.treatment.mean())
-        effects, found = self._effects(estimator, value)[self._slots[1], None] * taken, []
+        by_slot, found = effects[self._slots.group, None] * taken, []
         for batch in self._batches():
-            cells = replace(batch, mean=batch.mean - effects, origin=self.origin).pooled(-1)
-            result = self._analyse(estimator, cells)
+            result = analyse(
+                replace(batch, mean=batch.mean - by_slot, origin=self.origin).pooled(-1)
+            )
             found.append(result.value[result.usable] / np.sqrt(result.variance[result.usable]))
         return np.concatenate(found)
+
+    def reference(self, estimator: Estimator, value: float) -> Array:
+        """The estimator's statistic, if its estimand has this value."""
+        return self._studentized(partial(self._analyse, estimator), self._effects(estimator, value))
+
+    def of_estimator(self, estimator: Estimator) -> Reference:
+        return Reference(partial(self.reference, estimator), self._steps)
+
+    def _of_parts(self, statistic: Statistic, effects: Array) -> Array:
+        return self._studentized(lambda cells: statistic(self._parts(cells)), effects)
+
+    def of_group(self, statistic: Statistic, group: int) -> Reference:
+        """For the effect in one group. The other group's is left free."""
+        member = np.asarray(self.groups.membership(np.array(self.levels), group)) > 0
+
+        def at(value: float) -> Array:
+            return self._of_parts(statistic, np.where(member, value, self._common_effect))
+
+        return Reference(at, self._steps)
+
+    def at_one_effect(self, statistic: Statistic, effect: float | None = None) -> Reference:
+        """With everybody's effect the same, whatever value is tested. By default it is the ATE."""
+        effects = np.full(len(self.levels), self._common_effect if effect is None else effect)
+        return Reference(lambda _: self._of_parts(statistic, effects))
 
     def require_enough_ways(self, tail: float) -> None:
         if self.redraws.ways * tail <= 1:
@@ -139,58 +201,3 @@ class RandomizationTest:
                 f"randomization can never reach {level(tail)} in a tail. Use the t test.",
                 code="out-of-range",
             )
-
-    def applied(
-        self, estimator: Estimator, t: Estimate, test: Significance, sign: float
-    ) -> Estimate:
-        """The t test's result, which is a benefit, with this test's p-value and limits."""
-        self.require_enough_ways(test.alpha / 2)
-
-        def reference(benefit: float) -> Array:
-            found = sign * self.reference(estimator, sign * benefit)
-            if len(found) * test.alpha / 2 < 1:
-                raise InputError(
-                    "Too few redraws of this trial can be analysed for --test randomization: its "
-                    "cells are nearly empty.",
-                    code="too-little-data",
-                )
-            return found
-
-        at_null = reference(test.null)
-
-        def limit(side: float, tail: float) -> float:
-            """The lower one, or with a side of -1 the upper."""
-            found = t.estimate - side * _critical(side * at_null, tail) * t.std_error
-            rejects = side * (found - test.null) > 0
-            # The reference changes slowly with the value tested, so a few steps settle it.
-            for _ in range(2 if self._fits else 0):
-                step = t.estimate - side * _critical(side * reference(found), tail) * t.std_error
-                if (side * (step - test.null) > 0) != rejects:
-                    break
-                found = step
-            return found
-
-        above, below = tails(at_null, (t.estimate - test.null) / t.std_error)
-        side = -1.0 if test.alternative == "less" else 1.0
-        beyond = min(above, below) if test.both_tails else above if side > 0 else below
-        changes = {
-            "ci_low": limit(1, test.alpha / 2),
-            "ci_high": limit(-1, test.alpha / 2),
-            "p_value": min(1.0, beyond * test.alpha / test.tail),
-            "bound": None if t.bound is None else limit(side, test.alpha),
-            "df": None,
-        }
-        return t.model_copy(update=changes)
-
-
-def tails(reference: Array, statistic: float) -> tuple[float, float]:
-    """The chances of so high a statistic, and of so low a one. The trial counts as a redraw."""
-    above = int(np.count_nonzero(reference >= statistic - _TIE))
-    below = int(np.count_nonzero(reference <= statistic + _TIE))
-    return (above + 1) / (len(reference) + 1), (below + 1) / (len(reference) + 1)
-
-
-def _critical(reference: Array, tail: float) -> float:
-    """A statistic above this has an upper tail of less than `tail`."""
-    rank = math.ceil(tail * (len(reference) + 1) - _TIE) - 1
-    return float(np.sort(reference)[-rank]) + _TIE

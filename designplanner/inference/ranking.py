@@ -18,6 +18,7 @@ from designplanner.designs.base import Method
 from designplanner.designs.recruitment import number_treated
 from designplanner.estimators.base import Estimates, Shift
 from designplanner.estimators.cell_summary import CellSummary
+from designplanner.inference.ranks import independent_covariance
 from designplanner.inference.rules import ranks_near
 
 
@@ -83,6 +84,12 @@ class Ranking:
         gain = Method(ex_post.DESIGN, GAIN_OVER_NONE, shift, budgets)
         return trial, method.estimator.estimate(trial), gain.estimator.estimate(trial)
 
+    def covariance(self, budgets: Array) -> Array:
+        cuts = self.cuts(budgets)
+        edges = np.unique(np.concatenate([*self.tied_around(cuts), [0, self.n]]))
+        f = np.clip((edges[1:] - cuts[:, None]) / np.diff(edges), 0, 1)
+        return independent_covariance(np.diff(self.sums(edges)), f, budgets)
+
     def _effect_near(self, cuts: Codes) -> Array:
         first, last = (self.score[rank] for rank in ranks_near(cuts, self.n))
         edges = (
@@ -112,10 +119,7 @@ class Ranking:
         return gains, np.diag(gains.variance) + np.cov(parts, bias=True) / self.n
 
     def area(self, threshold: float | None, shift: Shift) -> Estimates:
-        """diff((w - 1/2) Y), where w is rank / n above the threshold and 0 elsewhere.
-
-        That is the AUPEC. With no threshold it is the ranking area, whose weights add up to 0.
-        """
+        """See `Ranked.area`."""
         n, treated = self.n, self.treated
         first = 0 if threshold is None else int(np.searchsorted(self.score, threshold, "right"))
         runs = self._runs()

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -14,7 +15,7 @@ from designplanner.core.arms import RULE, TREATED
 from designplanner.core.cells import Cells
 from designplanner.core.indexing import Codes, Index, ratio
 from designplanner.core.placement import Placement
-from designplanner.core.record import Array
+from designplanner.core.record import Array, Mask
 from designplanner.estimators.layout import Layout
 from designplanner.randomization import Randomization
 
@@ -22,20 +23,36 @@ _COMMON = 16  # so many like rows are dealt with one draw, and not one by one
 _AT_ONCE = 2**22
 
 
+class Slots(NamedTuple):
+    layout: Layout
+    group: Codes
+    kind: Codes
+
+
 @dataclass(frozen=True)
 class Redraws:
-    """One value for each person. A *slot* is a group in one cluster, or in one arm of one block.
+    """One value for each person. A *slot* is a kind in one cluster, or in one arm of one block.
 
     A batch has the shape (redraw, slot, 2). Its last axis is the treatment that those people were
     really given, so that any effect can be taken off their outcomes afterwards.
     """
 
-    outcome: Array
+    outcome: Array  # NaN for the lost, who are lost in every redraw
     arm: Codes
     arm_count: int
     group: Codes
     group_count: int
     placement: Placement
+    # Where any were lost: the kinds within which the seen stand in for them. Else the groups serve.
+    kind: Codes | None = None
+
+    @cached_property
+    def kinds(self) -> Index:
+        return Index(self.group, self.group_count) if self.kind is None else Index(self.kind)
+
+    @cached_property
+    def seen(self) -> Mask:
+        return ~np.isnan(self.outcome)
 
     @cached_property
     def treatment(self) -> Codes:
@@ -52,8 +69,8 @@ class Redraws:
         cluster = self.placement.cluster
         return None if cluster is None else Index.of(self.block.codes, cluster)
 
-    def slots(self, randomization: Randomization) -> tuple[Layout, Codes]:
-        """The layout that every redraw shares, and each slot's group."""
+    def slots(self, randomization: Randomization) -> Slots:
+        """What every redraw shares."""
         if self._cluster is None:
             places = self.block.size * self.arm_count
             place = self.block.codes * self.arm_count + self.arm
@@ -62,11 +79,14 @@ class Redraws:
         else:
             places, place, example = self._cluster.size, self._cluster.codes, self._cluster.example
             arm = self.arm[example]
-        groups = self.group_count
-        count = Index(place * groups + self.group, places * groups).sum(1.0)
-        placement = self.placement.take(np.repeat(example, groups))
-        layout = randomization.layout(np.repeat(arm, groups), self.arm_count, placement, count)
-        return layout, np.tile(np.arange(groups), places)
+        kinds = self.kinds.size
+        count = Index(place * kinds + self.kinds.codes, places * kinds).sum(1.0)
+        placement = self.placement.take(np.repeat(example, kinds))
+        layout = randomization.layout(np.repeat(arm, kinds), self.arm_count, placement, count)
+        kind = np.tile(np.arange(kinds), places)
+        return Slots(
+            layout, kind if self.kind is None else self.group[self.kinds.example][kind], kind
+        )
 
     @cached_property
     def _units(self) -> Array:
@@ -84,22 +104,25 @@ class Redraws:
         return round(math.exp(min(logarithm, 50)))
 
     @cached_property
-    def _kind(self) -> Index:
-        """Each person's group and real treatment."""
-        return Index(2 * self.group + self.treatment, 2 * self.group_count)
+    def _source(self) -> Index:
+        """Each person's kind and real treatment."""
+        return Index(2 * self.kinds.codes + self.treatment, 2 * self.kinds.size)
 
     @cached_property
-    def _kind_means(self) -> Array:
-        return ratio(self._kind.sum(self.outcome), self._kind.sum(1.0))
+    def _source_means(self) -> Array:
+        return ratio(self._source.sum(np.nan_to_num(self.outcome)), self._source.sum(self.seen))
 
     @cached_property
     def _urns(self) -> list[_Urn]:
         """One for each block. Sorting makes them the same in any order of the rows."""
-        alike = Index.of(self.block.codes, self._kind.codes, self.outcome)
-        kind = self._kind.codes[alike.example]
-        centred = self.outcome[alike.example] - self._kind_means[kind]
-        sums = np.zeros((alike.size, 3, self._kind.size))
-        sums[np.arange(alike.size), :, kind] = centred[:, None] ** np.arange(3)
+        alike = Index.of(self.block.codes, self._source.codes, self.outcome)
+        source, seen = self._source.codes[alike.example], self.seen[alike.example]
+        centred = self.outcome[alike.example] - self._source_means[source]
+        # The count, sum and sum of squares of the seen, and then any count of the lost.
+        terms = np.where(seen[:, None], centred[:, None] ** np.arange(3), 0.0)
+        terms = terms if seen.all() else np.column_stack([terms, ~seen])
+        sums = np.zeros((*terms.shape, self._source.size))
+        sums[np.arange(alike.size), :, source] = terms
         starts = np.flatnonzero(np.diff(self.block.codes[alike.example])) + 1
         rows, copies = sums.reshape(alike.size, -1), alike.sum(1.0).astype(np.int64)
         return list(map(_Urn.of, np.split(rows, starts), np.split(copies, starts)))
@@ -107,7 +130,7 @@ class Redraws:
     @property
     def slot_count(self) -> int:
         places = self._units.size if self._cluster is None else self._cluster.size
-        return places * self.group_count
+        return places * self.kinds.size
 
     @property
     def work(self) -> int:
@@ -130,18 +153,18 @@ class Redraws:
             for urn, sizes in zip(self._urns, self._units.astype(np.int64), strict=True)
             for sums in urn.deal(rng, sizes, draws)
         ]
-        stacked = np.stack(by_place, axis=1).reshape(draws, len(by_place), 3, -1)
-        count, first, second = np.moveaxis(stacked, 2, 0)
+        stacked = np.stack(by_place, axis=1).reshape(draws, len(by_place), -1, self._source.size)
+        count, first, second, *lost = np.moveaxis(stacked, 2, 0)
         mean = ratio(first, count)
         squares = second - first * mean
         squares = np.where(squares > 1e-11 * second, squares, 0.0)  # not rounding error
-        return Cells(count, mean + self._kind_means, squares).reshaped((draws, -1, 2))
+        cells = Cells(count, mean + self._source_means, squares, lost=next(iter(lost), None))
+        return cells.reshaped((draws, -1, 2))
 
     def _of_clusters(self, rng: Generator, draws: int, cluster: Index) -> Cells:
-        kinds = self._kind.size
-        each = Cells.of(
-            self.outcome, cluster.codes * kinds + self._kind.codes, (cluster.size, kinds)
-        )
+        sources = self._source.size
+        sets = Index(cluster.codes * sources + self._source.codes, cluster.size * sources)
+        each = Cells.of_each(self.outcome).summed(sets).reshaped((cluster.size, sources))
         order = np.argsort(self.block.codes[cluster.example] + rng.random((draws, cluster.size)))
         return each.measured_from(0.0)[order].reshaped((draws, -1, 2))
 

@@ -16,6 +16,8 @@ from designplanner.core.indexing import Codes
 from designplanner.core.record import Array, Mask
 from designplanner.designs.recruitment import number_treated
 
+_SEEN_IN_BAND = 20
+
 
 class Grouping(NamedTuple):
     """Each row's group, and the value of f in each group where it is not the usual 0 and 1."""
@@ -113,6 +115,18 @@ def grouping(rule: Mask | None, score: Array | None, columns: Columns) -> Groupi
     if columns.budget is not None:
         return top_share(priority(score, columns), columns.budget)
     return Grouping(priority(score, columns) > cut_off(columns))
+
+
+def bands(score: Array, group: Codes, arm: Codes, seen: Mask, most: int = 10) -> Codes:
+    """Ranges of the score within each group: about its tenths, where enough outcomes were seen."""
+    band = np.zeros(len(score), np.intp)
+    for members in (group == g for g in range(group.max() + 1)):
+        in_arms = np.bincount(arm[members], seen[members])[np.bincount(arm[members]) > 0]
+        count = int(min(round(most * members.mean()), in_arms.min() // _SEEN_IN_BAND))
+        if count > 1:
+            edges = np.quantile(score[members], np.arange(1, count) / count, method="lower")
+            band[members] = np.searchsorted(edges, score[members])
+    return band
 
 
 def compared(first: Grouping, second: Grouping) -> Grouping:

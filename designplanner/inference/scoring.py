@@ -11,13 +11,17 @@ from numpy.typing import NDArray
 from designplanner.core.errors import InputError, require
 from designplanner.core.indexing import Index
 from designplanner.core.limits import MAX_FOLDS
+from designplanner.core.placement import Placement
 from designplanner.core.record import Array, Progress
 from designplanner.core.remarks import Remark
 from designplanner.data import Rows
+from designplanner.estimators.layout import Layout
 from designplanner.inference.adjustment import gaps
 from designplanner.inference.features import missing, take
-from designplanner.inference.folds import canonical_order, folds_of
+from designplanner.inference.folds import SMALL_STRATUM, canonical_order, folds_of, in_small_strata
 from designplanner.inference.learners import Learner
+
+_FEW_SPLIT = 0.05  # of the people. A few small sites among large ones bias nothing.
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,9 @@ def require_full_folds(rows: Rows, fold: NDArray[Any], folds: int) -> None:
             code="invalid-folds",
             options=("fold",),
         )
-    counts = np.bincount(2 * fold + rows.treatment, minlength=2 * folds)
+    if rows.placement is not None:
+        _require_whole_strata(rows, rows.placement, fold)
+    counts = np.bincount((2 * fold + rows.treatment)[rows.seen], minlength=2 * folds)
     if counts.min() < 2:
         k, arm = divmod(int(counts.argmin()), 2)
         raise InputError(
@@ -56,6 +62,21 @@ def require_full_folds(rows: Rows, fold: NDArray[Any], folds: int) -> None:
             "participants, and each fold needs 2 in each arm. Use fewer folds.",
             code="invalid-folds",
             options=("folds",),
+        )
+
+
+def _require_whole_strata(rows: Rows, placement: Placement, fold: NDArray[Any]) -> None:
+    layout = Layout(rows.treatment.astype(np.intp), 2, placement, np.ones(len(fold)))
+    if layout.block is None:
+        return
+    split = layout.block.each(layout.block.sum(layout.block.differs(fold)) > 0)
+    if np.mean(split & in_small_strata(layout, SMALL_STRATUM)) >= _FEW_SPLIT:
+        raise InputError(
+            "Pairs or small strata are split between folds. One member's treatment gives away the "
+            "others', so these scores are not independent of their own fold. Keep each stratum of "
+            f"up to {SMALL_STRATUM} in one fold, and score again.",
+            code="invalid-folds",
+            options=("fold",),
         )
 
 
@@ -96,13 +117,21 @@ def learn(
     order = canonical_order([rows.outcome, rows.treatment, *covariates.values()], rows.placement)
     fold = rows.fold
     if fold is None:
-        fold = folds_of(rows.treatment, rows.placement, order, folds, learner.seed)
+        fold = folds_of(
+            rows.treatment,
+            rows.placement,
+            order,
+            folds,
+            learner.seed,
+            rows.seen,
+            small=SMALL_STRATUM,
+        )
     else:
         folds = int(fold.max()) + 1
     require_full_folds(rows, fold, folds)
 
     def fit(k: int) -> Array:
-        train = order[fold[order] != k]
+        train = order[(fold[order] != k) & rows.seen[order]]
         outcome = sign * rows.outcome[train]
         return learner.scores(take(covariates, train), rows.treatment[train], outcome, covariates)
 

@@ -1,72 +1,168 @@
-"""Whether skew and unequal arms put the t test's errors in one tail."""
+"""How far skew puts the t test's errors in one tail, by Edgeworth's expansion."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from designplanner.core.record import Array
+from designplanner.core.indexing import Codes, Index, ratio
+from designplanner.core.record import Array, Numbers, Table
 from designplanner.core.remarks import Remark
+from designplanner.core.results import Estimate
 from designplanner.core.words import level, listed
-from designplanner.estimators.base import Estimator
 from designplanner.estimators.cell_summary import CellSummary
+from designplanner.estimators.parts import Parts
+from designplanner.estimators.pseudo_outcomes import classes
+from designplanner.significance.t_test import Significance, critical_value
 
-_TOO_MUCH = 0.25  # of the stated level
-_PLAINLY = 3.3  # standard errors of a normal sample's skewness
+# Of the stated level: for a test, and for a mean's interval.
+_TOO_MUCH, _WORTH_CORRECTING, _BEYOND_CORRECTING = 0.25, 0.4, 1.2
+_PLAINLY, _BEARS_OUT = 3.3, 2.0  # standard errors of a normal sample's skewness
 _MARKED = 2.0  # the skewness that is supposed where it cannot be seen
+_SHOWS_A_SPREAD = 20  # people
+_MOST_BENT = 0.8
 
 
-def excess(estimator: Estimator, trial: CellSummary, skewness: Array, tail: float) -> float:
-    """By Edgeworth's expansion: how far the worse tail exceeds its level.
+@dataclass(frozen=True)
+class Shape:
+    """The arms' shapes are pooled, since a small arm misses the very tail that matters."""
 
-    The arms' shapes are pooled, since a small arm misses the very tail that matters.
-    """
-    sd = np.sqrt(trial.cells.squares.sum(0) / np.maximum(trial.cells.count.sum(0), 1))
-    second = third = 0.0
-    for (arm, g), weight in estimator.weights(trial).items():
-        if count := trial.cells.count[arm, g]:
-            by_cell = trial.in_group[g] / trial.n / count
-            each = weight * sd[g] * (by_cell if estimator.post_stratifies else 1 / trial.seen[arm])
-            second, third = second + count * each**2, third + count * each**3 * skewness[g]
-    z = -special.ndtri(tail)
-    density = math.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-    return float(density * (2 * z**2 + 1) / 6 * abs(third) / (second**1.5 or 1.0))
+    parts: Parts
+    trial: CellSummary  # the same people, as they were seen
 
+    @property
+    def is_known(self) -> bool:
+        return self.trial.cubes is not None
 
-def _skewness(trial: CellSummary, cubes: Array) -> Array:
-    """By group, or 0 where chance explains it."""
-    size = np.maximum(trial.cells.count.sum(0), 1)
-    sd = np.sqrt(trial.cells.squares.sum(0) / size)
-    skewness = cubes / size / np.where(sd**3 > 0, sd**3, np.inf)
-    return np.where(abs(skewness) > _PLAINLY * np.sqrt(6 / size), skewness, 0.0)
+    @cached_property
+    def _group(self) -> Codes:
+        group: Codes = np.argmin(abs(self.parts.f[:, None] - np.array(self.trial.levels)), axis=1)
+        return group
 
+    @cached_property
+    def _pooled(self) -> tuple[Array, Array]:
+        """By group: the standard deviation, and the skewness, or 0 where chance explains it."""
+        cells, cubes = self.trial.cells, self.trial.cubes
+        size, squares = np.maximum(cells.count.sum(0), 1), cells.squares.sum(0)
+        if cubes is None:
+            return np.sqrt(squares / size), np.full(len(size), _MARKED)
+        skewness = _skewness(size, squares, cubes.sum(0))
+        return np.sqrt(squares / size), skewness * (abs(skewness) > _PLAINLY * np.sqrt(6 / size))
 
-def remarks(
-    analysed: list[tuple[Estimator, CellSummary]], tail: float
-) -> tuple[list[Remark], list[str]]:
-    """A warning where the t test is unsafe, and a note where a summary cannot show that."""
-    unsafe, unseen = [], False
-    for estimator, trial in analysed:
-        trial = estimator.view(trial)
-        supposed = np.full(len(trial.levels), _MARKED)
-        skewness = supposed if trial.cubes is None else _skewness(trial, trial.cubes)
-        if excess(estimator, trial, skewness, tail) > _TOO_MUCH * tail:
-            unsafe.append(f"the {estimator.estimand.label}")
-            unseen = trial.cubes is None
-    if not unsafe:
-        return [], []
-    if unseen:
-        return [], [
-            "Cell summaries cannot show skew. With these unequal arms, a skewed outcome would make "
-            "the t test unsafe; --test randomization is safe, but needs each participant's row."
-        ]
-    return [
-        Remark.of(
-            "skew",
-            "The outcome is skewed or rare, and the arms are unequal, so the t test is unsafe for "
-            f"{listed(unsafe)}: it makes false claims in one direction well over {level(tail)} of "
-            "the time. Use --test randomization.",
+    @property
+    def _shown(self) -> Array:
+        """By arm and group: the pooled skewness, where the cell's own bears it out."""
+        cells, cubes, pooled = self.trial.cells, self.trial.cubes, self._pooled[1]
+        if cubes is None:
+            return np.zeros(cells.count.shape)
+        size = np.maximum(cells.count, 1)
+        own = _skewness(size, cells.squares, cubes) * np.sign(pooled)
+        return np.where(own > _BEARS_OUT * np.sqrt(6 / size), pooled, 0.0)
+
+    @cached_property
+    def _sd(self) -> Array:
+        """By part. Strata with opposite allocations cancel only if their spreads are the same."""
+        layout, sd = self.parts.layout, self._pooled[0][self._group]
+        if layout.clustered or not layout.chances_differ:
+            return sd
+        in_arm = Index.of(classes(layout.arm, layout.placement), self._group)
+        place = Index.of(classes(0 * layout.arm, layout.placement), self._group)
+        cells = (self.parts.observed or self.parts.cells).summed(in_arm)
+        squares, count = (
+            place.each(Index(place.codes[in_arm.example], place.size).sum(each))
+            for each in (cells.squares, np.maximum(cells.count - 1, 0))
         )
-    ], []
+        return np.where(count >= _SHOWS_A_SPREAD, np.sqrt(ratio(squares, count)), sd)
+
+    def lean(self, table: Table, *, by_cells: bool) -> float:
+        """The skewness of a sum with these weights by [arm][group] on the cells or on the arms."""
+        return self._lean(table, self._pooled[1][self._group], by_cells=by_cells)
+
+    def lean_of_mean(self, table: Table, *, by_cells: bool) -> float:
+        """This one moves an interval, so nothing is supposed."""
+        return self._lean(table, self._shown[self.parts.layout.arm, self._group], by_cells=by_cells)
+
+    def _lean(self, table: Table, skewness: Array, *, by_cells: bool) -> float:
+        parts, layout = self.parts, self.parts.layout
+        mass = layout.weight * parts.cells.count
+        within = Index.of(layout.arm, self._group if by_cells else None)
+        share = layout.weight * parts.stands_for / within.each(within.sum(mass))
+        if by_cells:
+            share = share * (self.trial.in_group / self.trial.n)[self._group]
+        each = np.array(table, float)[layout.arm, self._group] * share * self._sd
+        second, third = parts.seen @ each**2, parts.seen @ (each**3 * skewness)
+        return float(third / (second**1.5 or 1.0))
+
+
+def _skewness(size: Array, squares: Array, cubes: Array) -> Array:
+    return ratio(cubes / size, (squares / size) ** 1.5) * (squares > 0)
+
+
+def excess(lean: Numbers, tail: float) -> Numbers:
+    """By how many times its level the worse tail exceeds that level."""
+    z = -float(special.ndtri(tail))
+    density = math.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+    return density * (2 * z**2 + 1) / 6 * np.abs(lean) / tail
+
+
+def is_unsafe(lean: Numbers, tail: float) -> bool:
+    return bool(np.any(excess(lean, tail) > _TOO_MUCH))
+
+
+def moves_a_mean(lean: float, tail: float) -> bool:
+    return bool(excess(lean, tail) > _WORTH_CORRECTING)
+
+
+def distances(lean: Numbers, critical: Numbers) -> Array:
+    """How many standard errors the lower and the upper limit lie away, after Hall (1992)."""
+    lean = _bounded(lean, critical)
+    low, high = (3 / lean * (np.cbrt(1 + lean * (q - lean / 6)) - 1) for q in (critical, -critical))
+    return np.array([low, -high])
+
+
+def _bounded(lean: Numbers, critical: Numbers) -> Numbers:
+    """Beyond this the far limit runs away. Not 0 either, which would be divided by."""
+    bounded: Numbers = np.copysign(np.clip(np.abs(lean), 1e-6, _MOST_BENT / critical), lean)
+    return bounded
+
+
+def corrected(t: Estimate, test: Significance, lean: float) -> Estimate:
+    """The t test's result, with the skew taken out of its statistic."""
+    assert t.df is not None
+    two_sided, one_sided = (critical_value(tail, t.df) for tail in (test.alpha / 2, test.alpha))
+    lean = float(_bounded(lean, two_sided))
+    z = (t.estimate - test.null) / t.std_error
+    z += lean * z**2 / 3 + lean**2 * z**3 / 27 + lean / 6
+    p_value = test.summarise(test.null + z, 1.0, t.df, t.shift).p_value
+    sides = np.array([-1, 1]) * t.std_error
+    (low, high), bounds = (t.estimate + sides * distances(lean, x) for x in (two_sided, one_sided))
+    bound = None if t.bound is None else float(bounds[int(test.alternative == "less")])
+    changes = {"ci_low": float(low), "ci_high": float(high), "bound": bound, "p_value": p_value}
+    return t.model_copy(update=changes)
+
+
+def beyond_correction(lean: float, tail: float) -> list[Remark]:
+    text = (
+        "The outcome is so skewed that the intervals of the means may miss on the side of "
+        "its long tail, though they allow for the skew that these data show."
+    )
+    return [Remark.of("skewed-means", text)] if excess(lean, tail) > _BEYOND_CORRECTING else []
+
+
+UNSEEN = (
+    "Cell summaries cannot show skew. With these unequal arms, a skewed outcome would make the t "
+    "test unsafe; --test randomization is safe, but needs each participant's row."
+)
+
+
+def unsafe_tests(names: list[str], tail: float) -> Remark:
+    return Remark.of(
+        "skew",
+        "The outcome is skewed or rare, and the arms are unequal, so the t test is unsafe for "
+        f"{listed(names)}: it makes false claims in one direction well over {level(tail)} of the "
+        "time. Use --test randomization.",
+    )

@@ -13,6 +13,7 @@ from designplanner.core.results import Estimate
 from designplanner.estimators.base import Estimates
 from designplanner.inference import curves, rules
 from designplanner.inference.crossfitting import CrossFit
+from designplanner.inference.scored_rows import ScoredRows
 
 _MOST_SAVED = 0.4  # of one split's variance, since a few splits show their spread only roughly
 
@@ -28,7 +29,7 @@ class Splits:
         for estimand in dict.fromkeys([analysis.primary, *OF_ONE_RULE]):
             result = averaged([fit.estimate(estimand) for fit in self.fits])
             if result.variance > 0:
-                found[estimand.name] = analysis.summarise(estimand, result)
+                found[estimand.name] = analysis.of_estimand(first.sample, estimand, result)
             elif estimand.zero_for and all(fit.all_or_none for fit in self.fits):
                 because = "In every fold the learned rule treats everybody or nobody"
                 found[estimand.name] = analysis.zero(
@@ -41,27 +42,28 @@ class Splits:
                     options=("outcome",),
                 )
         analysis.check_counts(first.sample)
-        analysis.check_skew(first.sample, found)
         return found
 
-    def curves(self, groups: int) -> curves.Curves:
+    def curves(self, rows: ScoredRows) -> curves.Curves:
         first = self.fits[0]
         score = np.concatenate([fit.scores.held_out for fit in self.fits])
         priority = rules.priority(score, first.columns)
         threshold = curves.area_threshold(priority, first.columns, first.analysis)
-        by_field = zip(*(fit.measure(threshold, groups) for fit in self.fits), strict=True)
+        by_field = zip(*(fit.measure(threshold, rows.groups) for fit in self.fits), strict=True)
         fields: list[Any] = [
             averaged(list(each)) if isinstance(each[0], Estimates) else np.mean(each, axis=0)
             for each in by_field
         ]
-        return curves.assemble(first.analysis, curves.Measured(*fields))
+        return curves.Assembly(
+            first.analysis, first.sample, rows, curves.Measured(*fields)
+        ).curves()
 
 
 def averaged(splits: list[Estimates]) -> Estimates:
     """One split's variance includes the luck of the split, and averaging removes most of that."""
     if len(splits) == 1:
         return splits[0]
-    value, variance, df, shift, _, usable, _ = Estimates.stacked(splits)
+    value, variance, df, shift, _, usable, _, lean = Estimates.stacked(splits)
     saved = np.minimum(value.var(0), _MOST_SAVED * variance.mean(0))
     mean = Estimates(value.mean(0), variance.mean(0) - saved, df.mean(0), np.mean(shift, axis=0))
-    return mean._replace(usable=np.logical_and.reduce(usable))
+    return mean._replace(usable=np.logical_and.reduce(usable), lean=np.mean(lean, axis=0))

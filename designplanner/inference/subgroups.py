@@ -1,38 +1,31 @@
 """The treatment's effect in each of the rule's groups, and the means and ratios that follow.
 
-All are sums of the cells' means, with the variance of `estimators.weighted`.
+All are sums of the cells' means. Each is a function of the parts, so that a redraw can repeat it.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from designplanner.core.arms import FEWEST, RULE, Cell, treatment_in
-from designplanner.core.estimands import GROUP_EFFECT
+from designplanner.core.arms import ARM_KEYS, FEWEST, RULE, treatment_in
+from designplanner.core.estimands import GROUP_EFFECT, LOG_RATIO, MEAN, PAV
 from designplanner.core.findings import Ratio
 from designplanner.core.groups import ONE_RULE
-from designplanner.core.placement import Placement
-from designplanner.core.results import Estimate
-from designplanner.estimators.base import Estimates
-from designplanner.estimators.cell_summary import CellSummary
-from designplanner.estimators.layout import Layout
+from designplanner.core.indexing import ratio
+from designplanner.core.record import Array, Numbers
+from designplanner.core.results import CellRow, Estimate
+from designplanner.estimators.base import Estimates, total
 from designplanner.estimators.parts import Parts
 from designplanner.estimators.weighted import Weighted
 from designplanner.inference.analysis import Analysis
 from designplanner.inference.sample import Sample
-from designplanner.significance.t_test import Significance
+from designplanner.inference.skew import Shape
 
 # The treatment that each gives to the untargeted and to the targeted.
 POLICIES = {"nobody": (0, 0), "rule": (0, 1), "everybody": (1, 1)}
-
-
-def _as_parts(trial: CellSummary) -> Parts:
-    arm, group = np.nonzero(trial.cells.count)
-    cells = trial.cells[arm, group]
-    layout = Layout(arm, len(trial.sizes), Placement(), cells.count)
-    return Parts(layout, cells, np.array(trial.levels)[group])
 
 
 @dataclass(frozen=True)
@@ -41,88 +34,129 @@ class Subgroups:
     sample: Sample
 
     @cached_property
-    def _trial(self) -> CellSummary:
-        design, trial = self.analysis.design, self.sample.by_rule
-        return trial if design.by_arms is design else trial.by_treatment()
-
-    @cached_property
     def _adjusted(self) -> Parts:
-        return self.sample.parts or _as_parts(self._trial)
+        return self.sample.parts(self.analysis.method(PAV))
 
     @cached_property
     def _plain(self) -> Parts:
-        if (parts := self.sample.parts) is None:
-            return _as_parts(self._trial.unadjusted)
-        cells = replace(parts.cells, mean=parts.cells.mean + parts.adjustment)
-        return replace(parts, cells=cells, adjustment=0.0)
+        return self.sample.parts(self.analysis.method(PAV), adjusted=False)
 
-    def _arm(self, s: int, t: int) -> int | None:
-        """The arm that shows a cell. The rule's arm serves where no other does."""
-        trial = self._trial
-        arms = (arm for arm in (s, RULE) if arm < len(trial.sizes) and treatment_in(arm, t) == s)
-        return next((a for a in arms if trial.members(trial.cells.count[a], t) >= FEWEST), None)
+    @cached_property
+    def _shape(self) -> Shape:
+        return self.analysis.shape(self.sample, PAV)
 
-    def _sum(self, parts: Parts, weights: dict[Cell, float]) -> Estimates | None:
-        """Within one group, or else over everybody with each group weighted by its share."""
-        table = np.zeros((parts.layout.arm_count, len(parts.shares)))
-        for (s, t), weight in weights.items():
-            if (arm := self._arm(s, t)) is None:
+    def _table(self, treatments: dict[int, int], *, by_rule: bool = False) -> Array | None:
+        """By [arm][group]: 1 in the cell that shows each of these groups under its treatment.
+
+        The rule's arm shows what the rule does, spillover and all. For anything else it serves
+        only where no other arm does.
+        """
+        parts = self._adjusted
+        table = np.zeros((parts.layout.arm_count, len(self.sample.by_rule.levels)))
+        for t, s in treatments.items():
+            seen = parts.layout.by_arm.sum(parts.member(t) * parts.seen)
+            arms = (a for a in ((RULE, s) if by_rule else (s, RULE)) if a < len(seen))
+            shown = [a for a in arms if treatment_in(a, t) == s and seen[a] >= FEWEST]
+            if not shown:
                 return None
-            table[arm, t] += weight
-        (first, *others), own_levels = {t for _, t in weights}, parts is self._adjusted
-        estimator = Weighted(parts, by_stratum=own_levels and not sum(weights.values()))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            if others:
-                result = estimator.by_cells(table, 0.0)
-            else:
-                result = estimator.within(first, table[:, first])
-        return result if result.usable else None
+            table[shown[0], t] = 1
+        return table
+
+    def _policies(self) -> Iterator[tuple[str, Array]]:
+        for name, policy in POLICIES.items():
+            table = self._table(dict(enumerate(policy)), by_rule=name == "rule")
+            if table is not None:
+                yield name, table
+
+    def _in_groups(self) -> Iterator[tuple[int, Array, Array]]:
+        """Each group with its treated cell and its control."""
+        for t in (1, 0):
+            treated, control = self._table({t: 1}), self._table({t: 0})
+            if treated is not None and control is not None:
+                yield t, treated, control
 
     def effects(self) -> dict[str, Estimate]:
-        found = {t: self._sum(self._adjusted, {(1, t): 1.0, (0, t): -1.0}) for t in (1, 0)}
-        return {
-            ONE_RULE.names[t]: self.analysis.summarise(GROUP_EFFECT, result._replace(shift=0.0))
-            for t, result in found.items()
-            if result is not None
-        }
-
-    def _summary(self, result: Estimates, value: float) -> Estimate:
-        test = Significance(self.analysis.test.alpha)
-        return test.summarise(value, float(result.variance), float(result.df), 0.0)
+        analysis, found = self.analysis, {}
+        for t, treated, control in self._in_groups():
+            name, effect = ONE_RULE.names[t], partial(_within, t, (treated - control)[:, t])
+            if not (result := effect(self._adjusted)).usable:
+                continue
+            redrawn = analysis.redrawn.get(ONE_RULE)
+            reference = redrawn.of_group(effect, t) if redrawn else None
+            found[name] = analysis.summarise(GROUP_EFFECT, result._replace(shift=0.0), reference)
+            if found[name].df is not None:
+                lean = self._shape.lean(treated - control, by_cells=True)
+                analysis.check_lean(f"the effect among the {name}", lean, self._shape)
+        return found
 
     def means(self) -> dict[str, Estimate]:
-        found, (low, high) = {}, self.analysis.outcome.limits(contrast=False)
-        for name, policy in POLICIES.items():
-            if result := self._sum(self._plain, {(s, t): 1.0 for t, s in enumerate(policy)}):
-                mean = self._summary(result, float(result.value + self._plain.cells.origin))
-                ends = {"ci_low": max(mean.ci_low, low), "ci_high": min(mean.ci_high, high)}
-                found[name] = mean.model_copy(update=ends)
+        found, parts = {}, self._plain
+        for name, table in self._policies():
+            result = self._over_everybody(parts, table, name == "rule")
+            if result.usable:
+                result = result._replace(value=result.value + parts.cells.origin, shift=0.0)
+                lean = self._shape.lean_of_mean(table, by_cells=True)
+                found[name] = self.analysis.summarise(MEAN, result, lean=lean)
         return found
 
-    def _rate(self, cells: list[Cell]) -> float:
-        parts, rate = self._plain, 0.0
-        for s, t in cells:
-            if (arm := self._arm(s, t)) is None:
-                return 0.0
-            mean = parts.arm_means(parts.cells.mean, parts.member(t))[arm] + parts.cells.origin
-            rate += float(mean * (parts.shares[t][0] if len(cells) > 1 else 1))
-        return rate
+    def _over_everybody(self, parts: Parts, table: Array, at_cut_off: Numbers) -> Estimates:
+        """`at_cut_off` is its weight on the outcome of whoever a budget's cut-off displaces."""
+        weights = [[row[..., t, None] for t in (0, 1)] for row in np.moveaxis(table, -2, 0)]
+        displaced = 0.0 if parts.displaced is None else -at_cut_off * parts.displaced
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return Weighted(parts).by_cells(weights, displaced)
+
+    def _log_ratio(self, top: Array, bottom: Array, name: str, parts: Parts) -> Estimates:
+        """By the delta method. A rate of 0 gives none."""
+        parts = replace(parts, cells=parts.cells.measured_from(0.0))
+        cells = [parts.arm_means(parts.cells.mean, parts.member(t)) for t in (0, 1)]
+        groups = np.flatnonzero(top.any(0)).tolist()
+        shares = parts.shares if len(groups) > 1 else [np.ones(1)] * 2
+        above, below = (
+            total([(shares[t] * table[:, t] * cells[t]).sum(-1, keepdims=True) for t in groups])
+            for table in (top, bottom)
+        )
+        table = top * ratio(1.0, above)[..., None] - bottom * ratio(1.0, below)[..., None]
+        if len(groups) > 1:
+            result = self._over_everybody(parts, table, ratio(float(name == "rule"), above))
+        else:
+            result = _within(groups[0], np.moveaxis(table[..., groups], -2, 0), parts, levels=False)
+        known = np.minimum(above, below)[..., 0] > 1e-12
+        value = np.log(np.where(known, ratio(above, below)[..., 0], 1))
+        return result._replace(value=value, usable=result.usable & known, shift=0.0)
 
     def risk_ratios(self) -> dict[str, Ratio]:
-        """By the delta method, on their logarithms. A rate of 0 gives none."""
-        compared = {ONE_RULE.names[t]: [(1, t)] for t in (1, 0)}
-        compared |= {k: [(s, t) for t, s in enumerate(v)] for k, v in POLICIES.items() if any(v)}
-        found = {}
-        for name, cells in compared.items():
-            controls = [(0, t) for _, t in cells]
-            top, bottom = self._rate(cells), self._rate(controls)
-            if min(top, bottom) < 1e-12:
-                continue
-            weights = dict.fromkeys(controls, -1 / bottom)
-            weights |= {cell: weights.get(cell, 0.0) + 1 / top for cell in cells}
-            rates = replace(self._plain, cells=self._plain.cells.measured_from(0.0))
-            if result := self._sum(rates, weights):
-                log = self._summary(result, math.log(top / bottom))
+        analysis, found, policies = self.analysis, {}, dict(self._policies())
+        compared = {ONE_RULE.names[t]: tables for t, *tables in self._in_groups()}
+        if (nobody := policies.pop("nobody", None)) is not None:
+            compared |= {name: [table, nobody] for name, table in policies.items()}
+        for name, (top, bottom) in compared.items():
+            statistic = partial(self._log_ratio, top, bottom, name)
+            if (result := statistic(self._plain)).usable:
+                redrawn = analysis.redrawn_plain
+                reference = redrawn.at_one_effect(statistic, 0.0) if redrawn else None
+                log = analysis.summarise(LOG_RATIO, result, reference)
                 low, high = (math.exp(min(end, 700)) for end in (log.ci_low, log.ci_high))
-                found[name] = Ratio(estimate=top / bottom, ci_low=low, ci_high=high)
+                found[name] = Ratio(estimate=math.exp(log.estimate), ci_low=low, ci_high=high)
         return found
+
+    def with_errors(self, cells: tuple[CellRow, ...]) -> tuple[CellRow, ...]:
+        """Where a cell's mean has a standard error, that allows for the draws and the loss too."""
+        if (
+            not (self.sample.in_places(PAV) or self.sample.filled)
+            or self.analysis.design.pools_arms
+        ):
+            return cells
+
+        def with_error(cell: CellRow) -> CellRow:
+            weights = np.equal(ARM_KEYS[: self._plain.layout.arm_count], cell.arm).astype(float)
+            result = _within(ONE_RULE.names.index(cell.group), weights, self._plain, levels=False)
+            error = float(np.sqrt(result.variance)) if result.usable else None
+            return cell.model_copy(update={"std_error": error})
+
+        return tuple(with_error(cell) if cell.std_error else cell for cell in cells)
+
+
+def _within(group: int, by_arm: Array, parts: Parts, *, levels: bool = True) -> Estimates:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return Weighted(parts, by_stratum=levels).within(group, by_arm)

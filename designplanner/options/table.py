@@ -222,6 +222,13 @@ class Question(TypedDict, total=False):
             "The second is safe for a skewed or rare outcome with unequal arms.", defaults.TESTS
         ).usually(defaults.TESTS[0]),
     ]
+    lost_outcomes: Annotated[
+        Text,
+        choice(
+            "Let similar people stand in for those with no outcome, or leave them out.",
+            defaults.LOST_OUTCOMES,
+        ).usually(defaults.WEIGHT),
+    ]
 
 
 class Design(TypedDict, total=False):

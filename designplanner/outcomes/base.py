@@ -136,7 +136,8 @@ class Outcome(ABC):
 
     def shortage(self, cells: NamedCells, what: str, consequence: str) -> list[Remark]:
         """A warning, if a cell of this pilot or trial has too little in it."""
-        small = [f"{cell.count:,.0f} {name}" for name, cell in cells if 0 < cell.count < ENOUGH]
+        held = ((name, cell.count) for name, cell in cells if cell.randomized)
+        small = [f"{count:,.0f} {name}" for name, count in held if count < ENOUGH]
         if not small:
             return []
         return [

@@ -115,7 +115,7 @@ class Binary(Outcome):
         return f"Events: {'; '.join(parts)}."
 
     def shortage(self, cells: NamedCells, what: str, consequence: str) -> list[Remark]:
-        if all(self._rarer(cell) >= ENOUGH for _, cell in cells if cell.count > 0):
+        if all(self._rarer(cell) >= ENOUGH for _, cell in cells if cell.randomized):
             return []
         return [
             Remark.of(

@@ -7,7 +7,7 @@ from dataclasses import replace
 from designplanner.core.adjustment import Term
 from designplanner.core.plan import Stratification
 from designplanner.core.remarks import Remark
-from designplanner.core.version import LATEST_PLAN_SCHEMA, SCHEMA_VERSION, SOFTWARE
+from designplanner.core.version import PLAN_SCHEMA, SOFTWARE
 from designplanner.inference.shrinkage import FitCost
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.outcomes.time_to_event import measure_of
@@ -40,9 +40,8 @@ def draft(study: Study, data: PilotFile | None) -> PlanRecord:
 
     study, given = planner.study, study.given
     clustering, stratification = study.randomization.records
-    later = study.columns.uses_later_fields or study.goal.uses_later_fields or given["baseline"]
     return PlanRecord(
-        schema_version=LATEST_PLAN_SCHEMA if later else SCHEMA_VERSION,
+        schema_version=PLAN_SCHEMA,
         fingerprint="",
         software=SOFTWARE,
         estimand=study.estimand.name,
@@ -50,6 +49,7 @@ def draft(study: Study, data: PilotFile | None) -> PlanRecord:
         alternative=study.test.alternative,
         margin=study.test.margin,
         lower_is_better=study.lower_is_better,
+        lost_outcomes=study.lost_outcomes,
         goal=study.goal,
         adjustment=terms,
         learning=reader and reader.learning,

@@ -292,9 +292,7 @@ class Planner:
             planned_std_error=design.std_error,
         )
         self.warnings += warnings
-        # Schema 1 has no place for the tails.
-        later = self.study.goal.uses_later_fields
-        return record if later else record.model_copy(update={"tails": None})
+        return record
 
 
 def _with_uncertainty(planned: _Planned, *, in_full: bool) -> DesignPlan:

@@ -56,7 +56,7 @@ class Sizing:
                 raise allocation.beyond_limits(fixed, self.goal)
             return self._best_that_fits([fixed])
         design = scenario.method.design
-        if design.by_arms is not design and not self.goal.min_following:
+        if design.pools_arms and not self.goal.min_following:
             # By cells, the least variance would leave the rule's arm empty.
             return self.allocate(scenario.with_design(design.by_arms)).with_design(design)
         tempered = self.pilot.tempered(scenario.assumed) if self.pilot else None
@@ -280,7 +280,7 @@ class Sizing:
         design = scenario.method.design
         if design.pooled and design.pooled.supports(*scenario.randomization.features):
             others["pooled"] = self._analysed_as(scenario, design.pooled)
-            if design.by_arms is not design:
+            if design.pools_arms:
                 others["unpooled"] = self._analysed_as(scenario, design.by_arms)
         if scenario.assumed.raw:
             unadjusted = replace(

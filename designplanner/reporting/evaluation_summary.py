@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from designplanner import designs
+from designplanner.core.defaults import WEIGHT
 from designplanner.core.estimands import REPORTED
 from designplanner.core.results import Estimate, EvaluationRecord
 from designplanner.core.words import beside, figure, level, percent, sentence_case
@@ -192,6 +193,8 @@ def share_was_seen(result: EvaluationRecord) -> bool:
 def context(result: EvaluationRecord) -> str:
     pooled = " with its arms pooled" if result.pool_arms else ""
     screened = f" of {result.screened:,} screened" if result.screened else ""
+    if not screened and result.loss_assumed and result.lost_outcomes == WEIGHT:
+        screened = " of those randomized"
     if not share_was_seen(result):
         screened = ", by the plan"
     return (
@@ -202,10 +205,10 @@ def context(result: EvaluationRecord) -> str:
     )
 
 
-def randomization(result: EvaluationRecord) -> list[Block]:
-    if result.randomization is None:
-        return []
-    return [Paragraph(f"Randomization assumed: {result.randomization.assumed}.")]
+def assumptions(result: EvaluationRecord) -> list[Block]:
+    """What the results take for granted: how people were randomized, and how they were lost."""
+    drawn = result.randomization and f"Randomization assumed: {result.randomization.assumed}."
+    return [Paragraph(text) for text in (drawn, result.loss_assumed) if text]
 
 
 def departures(result: EvaluationRecord) -> list[Block]:
@@ -219,7 +222,7 @@ def summary(result: EvaluationRecord) -> list[Block]:
         Heading(REPORTED[result.primary].asked(result.margin)),
         Paragraph(finding(result), "lead"),
         Paragraph(context(result)),
-        *randomization(result),
+        *assumptions(result),
         *looks_summary.look(result),
         estimates_table(result),
         *([questions(result)] if len(result.estimates) > 1 else []),

@@ -71,8 +71,9 @@ def tipping_point(result: EvaluationRecord) -> str:
         return ""
     if point.difference is None:
         return "No values of the missing outcomes would change the conclusion."
-    sd = phrases.largest_sd(result)
-    by = f"{figure(point.difference)} ({figure(point.difference / sd, 2)} SD)"
+    by = figure(point.difference)
+    if sd := phrases.largest_sd(result):
+        by += f" ({figure(point.difference / sd, 2)} SD)"
     if result.source.binary:
         by = f"{figure(100 * point.difference, 2)} percentage points, or as far as a rate can"
     change = (

@@ -5,6 +5,7 @@ from __future__ import annotations
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.formulas import Equation
 from designplanner.core.words import beside, figure, listed
+from designplanner.outcomes import BINARY
 from designplanner.planning.scenario import Scenario
 from designplanner.reporting import phrases, pictures, survival_summary, what_if
 from designplanner.reporting import plan_summary as summary
@@ -100,6 +101,22 @@ def _adjustment_table(plan: PlanRecord) -> list[Block]:
 
 
 def inference(plan: PlanRecord) -> str:
+    """With the changes that the data may call for, so that they too are registered."""
+    sentences = [_usual_test(plan)]
+    if plan.margin and plan.assumptions.unadjusted.outcome is BINARY:
+        sentences.append(
+            "If the rates are so near 0 or 1 that the standard error at the margin is 5% larger, "
+            "a score test takes its place."
+        )
+    if plan.clustering and not Scenario.of(plan).test.redraws:
+        sentences.append(
+            "If a cluster's size or share targeted plainly goes with its outcomes, they take "
+            "Hall's correction for skew."
+        )
+    return " ".join(sentences)
+
+
+def _usual_test(plan: PlanRecord) -> str:
     if not Scenario.of(plan).test.redraws:
         return plan.trial_randomization.inference()
     return (

@@ -5,6 +5,7 @@ from __future__ import annotations
 from datetime import date
 
 from designplanner.assignment import permuted_blocks
+from designplanner.core.defaults import DROP, WEIGHT
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.words import figure, level, listed
 from designplanner.planning.scenario import Scenario
@@ -191,6 +192,14 @@ def _participants(plan: PlanRecord) -> Table:
     return Table(tuple(rows))
 
 
+_LOST = {
+    WEIGHT: "Those with no outcome stay in the analysis. People of the same arm, group of the rule "
+    "and any stratum or cluster stand in for them, by weighting. That assumes that, among such "
+    "people, loss is unrelated to the outcome.",
+    DROP: "We will leave them out.",
+}
+
+
 def _analysis(plan: PlanRecord) -> Table:
     secondary = "The other estimands, and the effect in each of the rule's groups, are secondary."
     if plan.columns.secondary:
@@ -208,8 +217,8 @@ def _analysis(plan: PlanRecord) -> Table:
         ("Method", f"The estimator is in Appendix C. {methods_section.inference(plan)}"),
         (
             "Missing outcomes",
-            "We will leave them out and count them by arm, and report how different they would "
-            "have to be to change the conclusion.",
+            f"{_LOST[plan.question['lost_outcomes']]} We will count them by arm, and report how "
+            "different they would have to be to change the conclusion.",
         ),
         ("Other analyses", secondary),
         ("Interim analyses", interim),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from designplanner.core.defaults import WEIGHT
 from designplanner.core.estimands import DIFFERENCE, ESTIMANDS, REPORTED
 from designplanner.core.results import EvaluationRecord
 from designplanner.core.words import beside, figure, listed, percent, sentence_case
@@ -33,6 +34,7 @@ def blocks(result: EvaluationRecord) -> list[Block]:
         status = "This is the registered result, analysed as planned."
     if result.planned and (change := result.planned.amendment):
         status += f" A blinded check amended the plan, which was first for {change.original_n:,}."
+    described = "everybody randomized" if result.lost_outcomes == WEIGHT else "those analysed"
     by_groups = [*summary.subgroups_table(result), *findings_summary.risk_ratios(result)]
     by_score = [
         *summary.groups_table(result),
@@ -44,7 +46,7 @@ def blocks(result: EvaluationRecord) -> list[Block]:
     return [
         Paragraph(summary.finding(result), "lead"),
         Paragraph(f"{status} {summary.context(result)}"),
-        *summary.randomization(result),
+        *summary.assumptions(result),
         *titled("Warnings", result.warnings),
         *_section("This look", looks_summary.look(result)),
         Heading("Estimates"),
@@ -67,7 +69,7 @@ def blocks(result: EvaluationRecord) -> list[Block]:
         *pictures.drawn(result, "flow"),
         *_left_out(result),
         *findings_summary.baseline(result),
-        Paragraph("That is of those analysed. --describe adds other baseline columns.", "aside"),
+        Paragraph(f"That is of {described}. --describe adds other baseline columns.", "aside"),
         summary.cells_table(result),
         *survival_summary.observed(result),
         *pictures.drawn(result, "kaplan-meier", "survival-by-policy"),
@@ -112,10 +114,10 @@ def _against_plan(result: EvaluationRecord) -> list[Block]:
 def _left_out(result: EvaluationRecord) -> list[Block]:
     left_out = result.source.left_out
     if not any(left_out.values()):
-        return [Paragraph("No row was left out for a missing value.")]
+        return [Paragraph("No row has a missing value.")]
     arms = {"treated": 0, "control": 0} | left_out
     rows = tuple((sentence_case(arm), f"{size:,}") for arm, size in arms.items())
-    return [Table(rows, ("Arm", "Rows left out for a missing value"))]
+    return [Table(rows, ("Arm", "Rows with a missing value"))]
 
 
 def _provenance(result: EvaluationRecord) -> Table:

@@ -7,7 +7,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.looks import Amendment
 from designplanner.core.plan import DesignPlan, Goal
 from designplanner.core.remarks import Remark, result_fields
-from designplanner.core.version import LATEST_PLAN_SCHEMA, SOFTWARE
+from designplanner.core.version import SOFTWARE
 from designplanner.core.words import figure, percent
 from designplanner.data import Table
 from designplanner.planning import calibration, looks, sensitivity
@@ -23,6 +23,7 @@ from designplanner.study.size_check import resized, size_limits
 from designplanner.study.stored import EDITED, PlanRecord
 
 _ON_TIME = 0.1  # as a fraction of the planned n
+_FIRST_AMENDED_SCHEMA = 2
 
 
 def amended(study: Study, table: Table, command: str) -> PlanRecord:
@@ -85,7 +86,8 @@ def amended(study: Study, table: Table, command: str) -> PlanRecord:
         command=command,
     )
     changes = {
-        "schema_version": LATEST_PLAN_SCHEMA,
+        # An older plan keeps its draw, which goes with its schema.
+        "schema_version": max(plan.schema_version, _FIRST_AMENDED_SCHEMA),
         "software": SOFTWARE,
         "goal": goal,
         "effect": float(scenario.benefit) if by_group and effect is not None else effect,

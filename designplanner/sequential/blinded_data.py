@@ -26,6 +26,9 @@ from designplanner.study.columns import given_columns, names_a_rule, with_usual_
 from designplanner.study.record import Study
 from designplanner.study.stored import PlanRecord
 from designplanner.trial import readers
+from designplanner.trial.list_rows import Gaps, enrolled
+from designplanner.trial.lists import Listing
+from designplanner.trial.record import Participants
 from designplanner.trial.screened import screening
 from designplanner.trial.untreated import as_controls
 
@@ -51,16 +54,16 @@ def read_blinded(table: Table, study: Study) -> Blinded:
             code="not-blinded",
             options=("blinded",),
         )
-    shares, warnings = None, []
+    table, shares, warnings = enrolled(Listing(table, plan), columns), None, []
     if (only := design.only_group(estimand)) is not None:
-        found = screening(table, study, only)
+        found = screening(table, study, only, Gaps())
         table, share = found.table, float(found.randomized.sum() / found.screened)
         shares = [1 - share, share] if only else [share, 1 - share]
     table, columns = as_controls(table, columns)
-    people = readers.load_rows(table, study.about(columns, designs.default()))
+    people = readers.read_participants(table, study.about(columns, designs.default()))
     rows = people.rows
     sample = people.sample(_adjustment(plan, people, estimand))
-    trial, parts = sample.trial(estimand), sample.parts_for(estimand)
+    trial, parts = sample.trial(estimand).as_observed, sample.in_places(estimand)
     if rows.source.binary != (not plan.assumptions.unadjusted.outcome.free_spread):
         raise InputError(
             f"The plan's outcome is {plan.assumptions.unadjusted.outcome.name}, and column "
@@ -78,11 +81,11 @@ def read_blinded(table: Table, study: Study) -> Blinded:
             )
     strata = plan.stratification
     if strata is not None and parts is not None:
-        seen = correlations.stratification(parts)
+        seen = correlations.stratification(parts.of_the_seen())
         strata = seen.model_copy(update={"sizes": strata.sizes or seen.sizes})
     if columns.budget:
         shares = plan.assumptions.moments.shares.tolist()
-    warnings += [*table.warnings, *rows.warnings]
+    warnings += [*table.warnings, *people.warnings]
     warnings += _more_lost(rows.source, plan.goal.attrition)
     source = rows.source.model_copy(update={"checksum": table.checksum()})
     return Blinded(trial, shares or list(map(float, trial.shares)), strata, source, warnings)
@@ -119,7 +122,7 @@ def _columns(table: Table, study: Study) -> Columns:
     return columns.model_copy(update={"outcome": columns.outcome or "outcome"})
 
 
-def _adjustment(plan: PlanRecord, people: readers.Participants, estimand: Estimand) -> Array | None:
+def _adjustment(plan: PlanRecord, people: Participants, estimand: Estimand) -> Array | None:
     if not plan.adjustment:
         return None
     rows = people.rows

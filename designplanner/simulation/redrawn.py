@@ -9,7 +9,8 @@ from numpy.random import Generator
 
 from designplanner.core.record import Array
 from designplanner.estimators.base import Estimates
-from designplanner.inference.randomization_test import RandomizationTest, fewest_draws, tails
+from designplanner.inference.randomization_test import RandomizationTest, fewest_draws
+from designplanner.significance.reference import tails
 from designplanner.simulation.population import Population
 from designplanner.simulation.protocol import Protocol
 

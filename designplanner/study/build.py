@@ -8,7 +8,7 @@ from typing import Any
 from designplanner import designs
 from designplanner.compat.refit import reason_to_refit
 from designplanner.core.columns import Columns, Reading
-from designplanner.core.defaults import ALPHA, TESTS
+from designplanner.core.defaults import ALPHA, TESTS, WEIGHT
 from designplanner.core.estimands import ESTIMANDS, GAIN_OVER_NONE
 from designplanner.core.plan import Goal
 from designplanner.designs import ex_ante
@@ -77,6 +77,7 @@ def _laid_over(given: Given, plan: PlanRecord | None, data: str | None, columns:
         primary=primary,
         test=_test(chosen, is_mean=bool(primary and not primary.tested and plan)),
         lower_is_better=chosen.get("lower_is_better", False),
+        lost_outcomes=chosen.get("lost_outcomes", WEIGHT),
         design=open_designs[0],
         designs=open_designs,
         randomization=randomization_of(columns, clustered=_is_clustered(given, plan)),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from designplanner.core.columns import Columns, Reading
+from designplanner.core.defaults import WEIGHT
 from designplanner.core.estimands import Estimand, usual_estimand
 from designplanner.core.moments import Moments
 from designplanner.core.plan import Goal
@@ -29,6 +30,7 @@ class Study:
     primary: Estimand | None
     test: Significance
     lower_is_better: bool
+    lost_outcomes: str
 
     # The design that is meant, and all that are still open.
     design: Design
@@ -57,6 +59,11 @@ class Study:
     @property
     def has_rows(self) -> bool:
         return self.data is not None and not self.given["summary"]
+
+    @property
+    def keeps_lost(self) -> bool:
+        """Whether those with no outcome are part of the trial."""
+        return self.lost_outcomes == WEIGHT
 
     @property
     def two_rules(self) -> bool:

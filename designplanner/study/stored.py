@@ -15,9 +15,10 @@ from typing import Any, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from designplanner import designs
+from designplanner.compat.lists import LAST_UNSTATED_SCHEMA
 from designplanner.core.adjustment import Term
 from designplanner.core.columns import Columns, Reading, Source
-from designplanner.core.defaults import ALTERNATIVES, SPENDINGS
+from designplanner.core.defaults import ALTERNATIVES, DROP, SPENDINGS
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.looks import Amendment, Look
 from designplanner.core.moments import Moments
@@ -60,6 +61,7 @@ class PlanRecord(GrowingRecord):
         "looks",
         "amendment",
         "survival",
+        "lost_outcomes",
     )
     # An unknown key is kept, so that it counts as an edit and not as a broken file.
     model_config = ConfigDict(extra="allow")
@@ -74,6 +76,7 @@ class PlanRecord(GrowingRecord):
     alternative: str
     margin: Size | None = None
     lower_is_better: bool = False
+    lost_outcomes: Literal["weight", "drop"] | None = None  # plans of schema 1 and 2 drop them
     goal: Goal
     recommended: str
     reason: str
@@ -172,10 +175,16 @@ class PlanRecord(GrowingRecord):
             "margin": self.margin,
             "test": self.goal.test,
             "lower_is_better": self.lower_is_better,
+            "lost_outcomes": self.lost_outcomes or DROP,
             "pool_arms": self.goal.pool_arms,
             "design": self.recommended,
             "estimand": self.estimand,
         }
+
+    @property
+    def has_old_lists(self) -> bool:
+        """Whether its lists state no design and never join strata. A seed must keep its list."""
+        return self.schema_version <= LAST_UNSTATED_SCHEMA
 
     @property
     def source(self) -> str:

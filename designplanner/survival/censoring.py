@@ -18,21 +18,27 @@ from designplanner.core.survival import CellCurve, Observed
 from designplanner.core.words import counted, listed
 from designplanner.inference.rules import Grouping
 from designplanner.outcomes.kaplan_meier import KaplanMeier, Measure
+from designplanner.survival.by_place import ByPlace
 from designplanner.survival.hazard_ratio import hazard_ratio
 
 _POINTS = 241  # of a curve that is shown
-_PLAINLY = 3.3  # standard errors
 
 
 @dataclass(frozen=True)
 class Censored:
-    time: Array
+    time: Array  # NaN for those whose outcome was lost
     event: Mask
     measure: Measure
+    # Where censoring plainly differs between places. It has only those who were seen.
+    by_place: ByPlace | None = None
 
     @cached_property
     def _sorted(self) -> tuple[Codes, Array, Mask]:
-        order, time = sort(self.time)
+        if (lost := np.isnan(self.time)).any():
+            order, time = sort(self.time[~lost])
+            order = np.flatnonzero(~lost).take(order)
+        else:
+            order, time = sort(self.time)
         return order, time, self.event.take(order)
 
     def _in_order(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -42,6 +48,18 @@ class Censored:
         _, time, event = self._sorted
         own = None if weight is None else weight.take(places)
         return KaplanMeier(time.take(places), event.take(places), own)
+
+    def residuals(self, cell: NDArray[Any], happened: Mask) -> Array:
+        """Whether it happened, less what the cell's hazard gives over the person's time at risk."""
+        order, time, _ = self._sorted
+        found, cell, flags = happened.astype(float), cell.take(order), happened.take(order)
+        for code in np.unique(cell):
+            places = np.flatnonzero(cell == code)
+            curve = KaplanMeier(time.take(places), flags.take(places))
+            at_risk, counts = curve.tally(None)
+            lengths = np.diff(curve.starts, append=len(places))
+            found[order.take(places)] -= np.repeat(np.cumsum(counts / at_risk), lengths)
+        return found
 
     def curve(self, members: Mask, weight: Array | None) -> KaplanMeier:
         places = np.flatnonzero(self._in_order(members))
@@ -67,7 +85,7 @@ class Censored:
                 "Check --event and --event-label, and that --horizon is in the times' units.",
                 code="too-little-data",
             )
-        ordered, found = self._in_order(cell.astype(np.int8)), np.empty(len(cell))
+        ordered, found = self._in_order(cell.astype(np.int8)), np.full(len(cell), np.nan)
         curves = {}
         for code in range(int(ordered.max()) + 1):
             if len(places := np.flatnonzero(ordered == code)):
@@ -125,46 +143,6 @@ class Censored:
             )
         return found
 
-    def related_to_risk(self, cell: NDArray[Any], sets: Codes, *, clusters: bool) -> list[Remark]:
-        """A score test of whether people are censored sooner where the others' risk is higher."""
-        early, size = self.time < self.measure.horizon, np.bincount(sets)[sets]
-        censored, events = (
-            self._residuals(cell, early & each) for each in (~self.event, self.event)
-        )
-
-        def with_others(own: Array, other: Array) -> Array:
-            return own * (np.bincount(sets, other)[sets] - other) / size
-
-        # There is no bias if all sets have one follow-up, or if all have one risk.
-        ways = [with_others(censored, events), with_others(events, censored)]
-        if clusters:
-            # A sample of clusters may also show the two together by chance.
-            ways.append(np.bincount(sets, ways[0]).astype(float))
-        score, what = ways[0].sum(), "clusters" if clusters else "strata"
-        if score**2 <= _PLAINLY**2 * max(terms @ terms for terms in ways):
-            return []
-        return [
-            Remark.of(
-                "follow-up-with-risk",
-                f"Follow-up is {'shorter' if score > 0 else 'longer'} in the {what} whose risk is "
-                "higher. The curves pool them, which biases these results, the means most of all. "
-                f"Choose a horizon to which all the {what} were followed.",
-                options=("horizon",),
-            )
-        ]
-
-    def _residuals(self, cell: NDArray[Any], happened: Mask) -> Array:
-        """Whether it happened, less what the cell's hazard gives over the person's time at risk."""
-        order, time, _ = self._sorted
-        found, cell, flags = happened.astype(float), cell.take(order), happened.take(order)
-        for code in np.unique(cell):
-            places = np.flatnonzero(cell == code)
-            curve = KaplanMeier(time.take(places), flags.take(places))
-            at_risk, counts = curve.tally(None)
-            lengths = np.diff(curve.starts, append=len(places))
-            found[order.take(places)] -= np.repeat(np.cumsum(counts / at_risk), lengths)
-        return found
-
     def observed(
         self, treatment: Mask, rule: Grouping, weight: Array | None, alpha: float | None
     ) -> Observed:
@@ -184,13 +162,17 @@ class Censored:
                 curve = self._among(places[arm == s], own)
                 each = None if share is None else share.take(places[arm == s])
                 events, censored, at_risk = self._counted(curve, each, times)
+                survival = curve.at(times)
+                if self.by_place is not None:
+                    members = rule.members(t) * (treatment == s) * (1 if weight is None else weight)
+                    survival = self.by_place.survival(members[~np.isnan(self.time)], times)
                 curves.append(
                     CellCurve(
                         arm=ARM_NAMES[s],
                         group=ONE_RULE.names[t],
                         events=events,
                         censored=censored,
-                        survival=curve.at(times).round(6).tolist(),
+                        survival=survival.round(6).tolist(),
                         at_risk=at_risk,
                     )
                 )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from designplanner.core.arms import CELLS
 from designplanner.core.cells import Cells
 from designplanner.core.columns import Columns
@@ -14,24 +16,24 @@ from designplanner.data.head import MOST_COLUMNS, MOST_ROWS, Head, Other
 from designplanner.data.summary import names_a_figure, summary_columns
 from designplanner.designs.base import Design
 from designplanner.inference import rules
-from designplanner.study.record import Study
+from designplanner.inference.sample import Sample
 from designplanner.trial import unstated_design
 from designplanner.trial.lists import Listing
-from designplanner.trial.readers import Loaded
+from designplanner.trial.record import Trial
 from designplanner.trial.unstated_design import Evidence
 
 _MOST_IN_SUMMARY = 20  # columns
 
 
-def randomization(listing: Listing, study: Study, loaded: Loaded) -> tuple[list[Remark], list[str]]:
+def randomization(listing: Listing, trial: Trial, sample: Sample) -> tuple[list[Remark], list[str]]:
     """Warnings that the data were not randomized as stated, and notes on what was not searched."""
-    table, columns, design = listing.table, study.columns, study.design
+    table, columns, design = listing.table, trial.study.columns, trial.study.design
     found: list[Remark] = []
     notes: list[str] = []
     if not (columns.complete or listing.is_list):
-        found, notes = _search(table, columns, design, loaded, summary=study.given["summary"])
-    if loaded.sample.parts is None and not (found or columns.complete):
-        found = design.check_balance(loaded.sample.described)
+        found, notes = _search(table, trial)
+    if trial.layout is None and not (found or columns.complete):
+        found = design.check_balance(sample.described)
     return _repeats(table, columns) + found, notes
 
 
@@ -43,21 +45,20 @@ def _repeats(table: Table, columns: Columns) -> list[Remark]:
     return [] if columns.cluster else unstated_design.repeated_identifier(columns.id, count)
 
 
-def _search(
-    table: Table, columns: Columns, design: Design, loaded: Loaded, *, summary: bool
-) -> tuple[list[Remark], list[str]]:
+def _search(table: Table, trial: Trial) -> tuple[list[Remark], list[str]]:
     """The warnings, and notes on what was not searched."""
-    rows, parts = loaded.source.rows, loaded.sample.parts
+    columns, design = trial.study.columns, trial.study.design
+    rows, layout = trial.source.rows, trial.layout
     if table.remote:
         unsearched = "An Ibis table's other columns are not searched for strata or clusters."
         return [], [] if columns.places else [unsearched]
-    if summary:
+    if trial.study.given["summary"]:
         return _in_summary(table, columns, design), []
     used = [columns.outcome, columns.treatment, columns.arm, columns.score, columns.id]
     used.append(columns.event)
     # With nothing else stated, the design checks the rule's own balance.
     used += columns.places or [columns.rule]
-    if parts is not None and parts.layout.clustered and parts.layout.unit.differs(parts.f).any():
+    if layout is not None and layout.clustered and layout.unit.differs(trial.rule.group).any():
         used.append(columns.rule)  # a rule that varies within clusters cannot be their stratum
     if rows > MOST_ROWS and len(table.names) == len(
         {table.position(name) for name in used if name}
@@ -69,7 +70,7 @@ def _search(
         notes.append(f"Only the first {MOST_COLUMNS} other columns were searched for strata.")
     plain = {"adjust": (), "features": (), "fold": None, "versus_rule": None, "versus_score": None}
     try:
-        first = read_rows(head.table, columns.model_copy(update=plain))
+        first = read_rows(head.table, columns.model_copy(update=plain), keep_lost=True)
     except InputError:
         first = None
     treatment = None if first is None else first.treatment if first.arm is None else first.arm
@@ -88,7 +89,7 @@ def _search(
         stated = stated.within(rule)
     elif first.rule is not None and columns.rule and columns.places:
         others.append(Other(columns.rule, number(first.rule)))
-    scale = max(1.0, rows / len(treatment))
+    scale = max(1.0, rows / np.count_nonzero(first.seen))
     evidence = Evidence(Cells.of_each(first.outcome), treatment, rule, stated, scale)
     return evidence.warnings(others), notes
 

@@ -2,33 +2,43 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from designplanner import designs
+from designplanner.compat import lists as released
+from designplanner.core import check_codes
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
-from designplanner.core.indexing import Index
+from designplanner.core.indexing import Index, number
+from designplanner.core.limits import MAX_N
 from designplanner.core.list_columns import (
     CHANCE_COLUMN,
-    CLUSTER_COLUMN,
+    CHECK_COLUMN,
+    DESIGN_COLUMN,
     PLAN_COLUMN,
     SEED_COLUMN,
     SLOT_COLUMN,
     STRATUM_COLUMN,
     TARGETED_COLUMN,
 )
+from designplanner.core.list_design import ListDesign
+from designplanner.core.record import Mask
 from designplanner.core.remarks import Remark
 from designplanner.data import Table, read_rows
-from designplanner.data.head import Head
+from designplanner.data.assigned import every_row, every_text
+from designplanner.data.head import Head, first_texts
+from designplanner.data.keys import Keys
+from designplanner.data.values import NumberColumn
+from designplanner.data.words import MISSING, key
 from designplanner.inference import rules
+from designplanner.study.record import Study
 from designplanner.study.stored import PlanRecord
-
-_ARM_COLUMNS = ("arm", "rule_arm")
-_PLAINLY = 4.0  # standard errors
 
 
 @dataclass(frozen=True)
@@ -51,6 +61,8 @@ class Listing:
     table: Table
     plan: PlanRecord | None = None
     warnings: list[Remark] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _read: dict[str, list[str]] = field(default_factory=dict)
 
     def column(self, name: str) -> str | None:
         """A column that `assign` added, if the table is an assignment list."""
@@ -60,46 +72,97 @@ class Listing:
     def is_list(self) -> bool:
         return self.column(PLAN_COLUMN) is not None
 
-    @property
-    def is_schedule(self) -> bool:
-        return self.column(SLOT_COLUMN) is not None and self.column(SEED_COLUMN) is None
+    @cached_property
+    def _stated(self) -> ListDesign | None:
+        if (name := self.column(DESIGN_COLUMN)) is None:
+            return None
+        found = [each for each in map(ListDesign.read, self._texts(name)) if each]
+        if not found or any(each.design not in designs.NAMES for each in found):
+            raise InputError(
+                f"Column {name!r} of {self.table.name} is not as assign wrote it, so it does not "
+                "say how the trial was randomized. Copy it again from the list.",
+                code="invalid-value",
+            )
+        # Several rosters may have been assigned in turn, and joined.
+        return found[0] if len(found) == 1 else replace(found[0], rows=None, randomized=None)
 
     @property
-    def rule_arm(self) -> str | None:
-        """The column by which a schedule sent people to the rule's arm."""
-        found = filter(None, map(self.column, reversed(_ARM_COLUMNS)))
-        if not self.is_schedule:
+    def states_design(self) -> bool:
+        return self._stated is not None
+
+    @cached_property
+    def design(self) -> ListDesign:
+        if self._stated or not self.is_list:
+            return self._stated or ListDesign()
+        if not released.is_schedule(self.column):
+            return released.of_roster(self.column)
+        keys = [name for name in (SLOT_COLUMN, STRATUM_COLUMN, CHECK_COLUMN) if self.column(name)]
+        head = Head(self.table, [*keys, PLAN_COLUMN], most_others=0).table
+        values = np.array([every_row(Keys(head, name)) for name in keys])
+        slot = number(*values[:, values[0] >= 0])  # those who were only screened have none
+        for_clusters = bool(self.plan and self.plan.clustering and not self.under_another_plan)
+        return released.of_schedule(
+            self.column, self.table.names, self.drawn(head), slot, for_clusters=for_clusters
+        )
+
+    def drawn(self, rows: Table) -> check_codes.Drawn | None:
+        """What the check codes say of some of a schedule's rows, if they are there to say it."""
+        try:
+            slot, code = (every_row(NumberColumn(rows, x)) for x in (SLOT_COLUMN, CHECK_COLUMN))
+        except InputError:
             return None
-        # It stands after the slot and the treatment, which may itself be called arm.
-        slot = self.table.position(SLOT_COLUMN)
-        return next((name for name in found if self.table.position(name) == slot + 2), None)
+        slot, code = (np.where(abs(each) <= MAX_N, each, 0) for each in (slot, code))
+        drawn = check_codes.read(*every_text(rows, PLAN_COLUMN), slot.astype(np.intp), code)
+        return drawn if drawn.valid.mean() > 0.5 else None
 
     @property
     def under_another_plan(self) -> bool:
         if self.plan is None or not self.is_list:
             return False
-        fingerprint = self.table.first(PLAN_COLUMN)
-        return bool(fingerprint) and not any(
-            each in str(fingerprint) for each in self.plan.fingerprints
+        own = self.plan.fingerprints
+        return not all(any(each in text for each in own) for text in self._texts(PLAN_COLUMN))
+
+    def _texts(self, name: str) -> list[str]:
+        if self.column(name) is None:
+            return []
+        if name not in self._read:
+            table = self.table
+            found = first_texts(table, name) if table.remote else every_text(table, name)[0]
+            self._read[name] = [text for text in found if key(text) not in MISSING]
+        return self._read[name]
+
+    @property
+    def waves(self) -> tuple[str, ...]:
+        """The columns that tell apart lists that were drawn in turn, and then joined.
+
+        Another plan may have another allocation, and each list numbers its own places.
+        """
+        names = [PLAN_COLUMN] if self.plan is None or self.under_another_plan else []
+        if self.design.clustered or self.column(STRATUM_COLUMN):
+            names.append(SEED_COLUMN)
+        return tuple(self.column(name) or name for name in names if len(self._texts(name)) > 1)
+
+    def joined(self) -> Iterator[tuple[ListDesign, Mask | slice]]:
+        """Each list that the table holds, with its rows."""
+        names = [name for name in (PLAN_COLUMN, SEED_COLUMN) if len(self._texts(name)) > 1]
+        if not names:
+            yield self.design, slice(None)
+            return
+        lists = Index.of(*(every_text(self.table, name)[1] for name in names))
+        texts, text = every_text(self.table, self.column(DESIGN_COLUMN) or PLAN_COLUMN)
+        for code, example in enumerate(lists.example):
+            # A lone row is a slip in typing, which the list's check reports.
+            if np.count_nonzero(own := lists.codes == code) > 1:
+                yield ListDesign.read(texts[text[example]]) or ListDesign(), own
+
+    def gone(self, column: str) -> InputError:
+        return InputError(
+            f"{self.table.name} is a list from assign, but lacks its column {column!r}, which says "
+            "how it was randomized. Copy that column from the list.",
+            code="missing-column",
         )
 
-    def with_places(self, columns: Columns, given: Columns) -> Columns:
-        """With the list's own strata and clusters, where the user names none."""
-        stratum, cluster = self.column(STRATUM_COLUMN), self.column(CLUSTER_COLUMN)
-        if given.complete and (stratum or cluster):
-            raise self._not_complete()
-        # A schedule may have more strata than its plan named.
-        named = self._has(columns.strata) and not self.is_schedule
-        if stratum and not given.strata and not named:
-            columns = columns.model_copy(update={"strata": (stratum,)})
-        if cluster and not given.cluster and not self._has((columns.cluster,)):
-            columns = columns.model_copy(update={"cluster": cluster})
-        return columns
-
-    def _has(self, names: tuple[str | None, ...]) -> bool:
-        return bool(names) and all(name and self.table.find(name) for name in names)
-
-    def _not_complete(self) -> InputError:
+    def not_complete(self) -> InputError:
         return InputError(
             f"{self.table.name} is a list from assign, and was not completely randomized. Leave "
             "out --complete.",
@@ -126,7 +189,7 @@ class Listing:
             return None
         found = self._set_chances(columns)
         if found and columns.complete:
-            raise self._not_complete()
+            raise self.not_complete()
         return found
 
     def _set_chances(self, columns: Columns) -> SetChances | None:
@@ -138,10 +201,12 @@ class Listing:
                 return rule
         if chance:
             return SetChances(Columns(score=chance), is_chance=True)
-        return self._inferred(columns) if self.is_list and not columns.places else None
+        if self.design.by_chances:
+            raise self.gone(CHANCE_COLUMN)
+        is_released = self.is_list and not self.states_design
+        return self._inferred(columns) if is_released and not columns.places else None
 
     def _inferred(self, columns: Columns) -> SetChances | None:
-        """Lists from release 0.1 do not give the chances. Only a rule can have made them differ."""
         if self.table.remote or not (columns.outcome and columns.treatment):
             return None
         head = Head(self.table, [columns.outcome, columns.treatment])
@@ -152,18 +217,11 @@ class Listing:
             return None  # the whole table is read next, and any fault is reported then
         if rows.treatment.all() or not rows.treatment.any():
             return None
-        listed, names = self.column(TARGETED_COLUMN), self.table.names
-        # What stands after the fingerprint was added later, and may be an outcome.
-        roster = set(names[: names.index(self.column(PLAN_COLUMN) or "")]) - set(_ARM_COLUMNS)
-        scores = {
-            each.name: abs(np.corrcoef(each.codes, rows.treatment)[0, 1]) * len(each.codes) ** 0.5
-            for each in head.others(rows.kept)
-            if each.is_flag and each.codes.any() and each.name in ({listed} if listed else roster)
-        }
-        name = max(scores, key=scores.__getitem__, default=None)
-        if name is None or scores[name] < _PLAINLY:
+        flags = {each.name: each.codes for each in head.others(rows.kept) if each.is_flag}
+        name = released.rule_that_set_chances(self.column, self.table.names, flags, rows.treatment)
+        if name is None:
             return None
-        if name not in (listed, self.table.find(columns.rule or "")):
+        if name not in (self.column(TARGETED_COLUMN), self.table.find(columns.rule or "")):
             self.warnings.append(
                 Remark.of(
                     "design-inferred",
@@ -175,10 +233,11 @@ class Listing:
         return SetChances(Columns(rule=name))
 
 
-def is_same_rule(table: Table, columns: Columns, other: SetChances) -> bool:
+def is_same_rule(table: Table, study: Study, other: SetChances) -> bool:
     """Whether the rule that is scored divides the rows as `other` did."""
+    columns = study.columns
     plain = columns.model_copy(update={"adjust": (), "versus_rule": None, "versus_score": None})
-    rows = read_rows(table, plain, other.columns)
+    rows = read_rows(table, plain, other.columns, keep_lost=study.keeps_lost)
     assert rows.randomized_by is not None
     f, groups = rules.grouping(rows.rule, rows.score, columns).f, other.groups(rows.randomized_by)
     if not other.is_chance:

@@ -1,41 +1,40 @@
-"""From a table to a sample: streamed where cell summaries are enough, else row by row."""
+"""From a table to the Trial: streamed where cell summaries are enough, else row by row."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from designplanner.core.arms import ARM_NAMES
+from designplanner.core.cells import Cells
 from designplanner.core.columns import Columns, Source
 from designplanner.core.errors import InputError
-from designplanner.core.estimands import Estimand, benefit_sign
-from designplanner.core.groups import ONE_RULE, Groups
-from designplanner.core.indexing import count_of
+from designplanner.core.estimands import benefit_sign
+from designplanner.core.groups import ONE_RULE
+from designplanner.core.indexing import Index
 from designplanner.core.keywords import flag_of
 from designplanner.core.placement import Placement
-from designplanner.core.record import Array
+from designplanner.core.record import Array, Mask
 from designplanner.core.remarks import Remark
-from designplanner.core.results import RandomizationRecord
-from designplanner.data import Rows, Table, read_cells, read_rows, read_summary
+from designplanner.data import Rows, Summary, Table, read_cells, read_rows, read_summary
+from designplanner.data.sets import Sets
 from designplanner.designs.base import Design
-from designplanner.estimators.cell_summary import CellSummary
 from designplanner.inference import rules, scoring
 from designplanner.inference.blocks import Dropped, complete_blocks
 from designplanner.inference.crossfitting import held_out_rule
 from designplanner.inference.learners import Learner
-from designplanner.inference.randomization_test import RandomizationTest, draws_for
-from designplanner.inference.redraws import Redraws
 from designplanner.inference.rules import Grouping
-from designplanner.inference.sample import Sample
 from designplanner.inference.scoring import Scores
 from designplanner.options import Given
 from designplanner.outcomes import outcome_of
 from designplanner.outcomes.time_to_event import measure_of
 from designplanner.study.record import Study
 from designplanner.survival.censoring import Censored
+from designplanner.survival.places import Places
 from designplanner.trial.lists import SetChances
+from designplanner.trial.record import Participants, Trial
 
 IN_SAMPLE = (
     "If this rule was trained or chosen on these same data, it looks better than it is. Use "
@@ -43,105 +42,10 @@ IN_SAMPLE = (
 )
 
 
-@dataclass(frozen=True)
-class Loaded:
-    sample: Sample
-    source: Source
-    warnings: list[Remark] = field(default_factory=list)
-    dropped: Dropped = field(default_factory=Dropped)
-
-    def randomization(self, study: Study) -> RandomizationRecord:
-        placement = self.sample.parts.layout.placement if self.sample.parts else None
-        stratum, cluster = placement.keys[:2] if placement else (None, None)
-        return RandomizationRecord(
-            assumed=study.randomization.describe(study.design, placement),
-            strata=None if stratum is None else count_of(stratum),
-            clusters=None if cluster is None else count_of(cluster),
-            rows_dropped=self.dropped.rows,
-        )
-
-
-@dataclass(frozen=True)
-class Participants:
-    """Rows, with whom each rule targets."""
-
-    study: Study
+class Placed(NamedTuple):
     rows: Rows
-    rule: Grouping
-    second: Grouping | None = None
-    scores: Scores | None = None
-    learner: Learner | None = None
-    dropped: Dropped = field(default_factory=Dropped)
-    # For a time to an event. The rows' outcomes are then pseudo-observations.
-    censored: Censored | None = None
-
-    def loaded(self, fitted: Array | None) -> Loaded:
-        rows, design = self.rows, self.study.design
-        warnings = [*rows.warnings, *self.dropped.warnings(len(rows.outcome))]
-        if rows.arm is not None:
-            warnings += design.off_rule(int((rows.arm & (rows.treatment != self.rule.f)).sum()))
-        source = rows.source.model_copy(update={"rows": len(rows.outcome)})
-        return Loaded(
-            self._under_budget(self.sample(fitted), fitted), source, warnings, self.dropped
-        )
-
-    def sample(self, fitted: Array | None) -> Sample:
-        design, randomization = self.study.design, self.study.randomization
-        return Sample.of_rows(
-            self.rows, design, randomization, self.rule, second=self.second, adjustment=fitted
-        )
-
-    def _under_budget(self, sample: Sample, fitted: Array | None) -> Sample:
-        rows, columns, design = self.rows, self.study.columns, self.study.design
-        budget = columns.budget
-        score = self.scores.held_out if self.scores else rows.score
-        if budget is None or score is None:
-            return sample
-        outcome = rows.outcome if fitted is None else rows.outcome - fitted
-        outcome = outcome - sample.by_rule.cells.origin
-        weight = None if sample.parts is None else sample.parts.layout.weight
-
-        def effect_at_cut_off(scores: Array | None) -> float:
-            if scores is None:
-                return math.nan
-            near = rules.near_cut_off(rules.priority(scores, columns), budget)
-            alike = [near & members for members in design.same_chance(self.rule.f)]
-            return rules.effect_among(outcome, rows.treatment, alike, weight)
-
-        effects = effect_at_cut_off(score), effect_at_cut_off(rows.versus_score)
-        if self.second is not None and rows.placement is None:
-            people = replace(self, rows=replace(rows, placement=Placement())).sample(fitted)
-            sample = replace(sample, compared_people=people.under_budget(*effects).comparison_parts)
-        return sample.under_budget(*effects)
-
-    def redrawn(self, fitted: Array | None) -> dict[Groups, RandomizationTest]:
-        """The randomization test, for each way of grouping the rows."""
-        rows, study, design, tests = self.rows, self.study, self.study.design, {}
-        origin = float(np.median(rows.outcome))
-        outcome = rows.outcome - origin - (0.0 if fitted is None else fitted)
-        arm = design.arm_of(rows.treatment, rows.arm).astype(np.intp)
-        placement = rows.placement or design.placed(Placement(), self.rule.group)
-        differing = [] if self.second is None else [rules.compared(self.rule, self.second)]
-        for by in (self.rule, *differing):
-            group = by.group.astype(np.intp)
-            redraws = Redraws(outcome, arm, design.arm_count, group, by.size, placement)
-            tests[by.groups] = RandomizationTest(
-                redraws,
-                by.groups,
-                tuple(by.levels or by.groups.levels),
-                origin,
-                draws_for(redraws, study.test.alpha),
-                study.seed,
-                by_parts=rows.placement is not None,
-                randomization=study.randomization,
-            )
-        return tests
-
-    def grouping(self, estimand: Estimand) -> Grouping:
-        """The rows by the groups that an estimand weights."""
-        if self.second is not None and estimand.groups.rules > 1:
-            return rules.compared(self.rule, self.second)
-        return self.rule
+    unplaced: dict[str, int]
+    dropped: Dropped
 
 
 def needs_rows(columns: Columns) -> bool:
@@ -149,7 +53,18 @@ def needs_rows(columns: Columns) -> bool:
     return bool(fitted or columns.budget or columns.compares or columns.event)
 
 
-def load_cells(table: Table, study: Study) -> Loaded:
+def read_trial(
+    table: Table, study: Study, set_chances: SetChances | None = None, *, by_rows: bool = False
+) -> Trial:
+    if study.given["summary"] or not (by_rows or set_chances or needs_rows(study.columns)):
+        trial = _summarised(table, study)
+        # Loss may go with a score, of which a summary keeps only the rule's group.
+        if not (trial.lost and study.columns.score) or table.remote:
+            return trial
+    return read_participants(table, study, set_chances)
+
+
+def _summarised(table: Table, study: Study) -> Trial:
     columns, design, summary = study.columns, study.design, study.given["summary"]
     if summary and (needs_rows(columns) or columns.score):
         raise InputError(
@@ -157,26 +72,55 @@ def load_cells(table: Table, study: Study) -> Loaded:
             "learners need each participant's row.",
             code="conflicting-options",
         )
-    read = (read_summary if summary else read_cells)(table, columns)
-    in_rule_arm = read.cells.count[1]
-    warnings = [*read.warnings, *design.off_rule(int(in_rule_arm[0, 1] + in_rule_arm[1, 0]))]
-    implied = outcome_of(binary=read.source.binary).cubes(read.cells)
-    cubes = read.cubes if implied is None else implied.sum((0, 1))
-    if (sets := read.sets) is None:
-        return Loaded(
-            Sample(CellSummary(design.by_arm(read.cells), cubes=cubes)), read.source, warnings
+    read = (read_summary if summary else read_cells)(table, columns, keep_lost=study.keeps_lost)
+    sets, placement, dropped = read.sets or Sets.of(read.cells), None, Dropped()
+    unplaced = _unplaced(read.source, sets.treatment, sets.cells.randomized - sets.cells.count)
+    off_rule = round(sets.cells.randomized @ (sets.arm & (sets.treatment != sets.rule)))
+    if read.sets:
+        sets = replace(sets, placement=design.placed(sets.placement, sets.rule))
+        arm = design.arm_of(sets.treatment, sets.arm)
+        keep, dropped = complete_blocks(
+            sets.placement, arm, design.arm_count, sets.cells.randomized
         )
-    sets = replace(sets, placement=design.placed(sets.placement, sets.rule))
-    arm = design.arm_of(sets.treatment, sets.arm)
-    keep, dropped = complete_blocks(sets.placement, arm, design.arm_count, sets.cells.count)
-    sample = Sample.of_sets(sets.take(keep), design, study.randomization, cubes)
-    source = read.source.model_copy(update={"rows": read.source.rows - dropped.rows})
-    return Loaded(sample, source, warnings + dropped.warnings(source.rows), dropped)
+        sets = sets.take(keep)
+        placement = sets.placement
+    left = round(sets.cells.randomized.sum())
+    return Trial(
+        study=study,
+        source=read.source.model_copy(update={"rows": round(sets.cells.count.sum())}),
+        warnings=(*read.warnings, *design.off_rule(off_rule), *dropped.warnings(left)),
+        cells=sets.cells,
+        arm=design.arm_of(sets.treatment, sets.arm).astype(np.intp),
+        placement=placement,
+        rule=Grouping(sets.rule),
+        unplaced=unplaced,
+        dropped=dropped,
+        cubes=_cubes(read, design),
+    )
 
 
-def placed_rows(table: Table, study: Study, set_chances: SetChances | None) -> tuple[Rows, Dropped]:
+def _cubes(read: Summary, design: Design) -> Array | None:
+    """By arm and group."""
+    implied = outcome_of(binary=read.source.binary).cubes(read.cells)
+    if (cubes := read.cubes if implied is None else implied) is None:
+        return None
+    in_rule_arm, treatment, rule = np.indices(cubes.shape).reshape(3, -1)
+    cell = 2 * design.arm_of(treatment == 1, in_rule_arm == 1) + rule
+    return Index(cell, 2 * design.arm_count).sum(cubes.ravel()).reshape(-1, 2)
+
+
+def _unplaced(source: Source, treatment: Mask, lost: Array | Mask) -> dict[str, int]:
+    """The source counts every row with a missing value, but the lost have their place."""
+    placed = {"treated": lost[treatment].sum(), "control": lost[~treatment].sum()}
+    counts = {arm: count - int(placed.get(arm, 0)) for arm, count in source.left_out.items()}
+    return {arm: count for arm, count in counts.items() if count}
+
+
+def placed_rows(table: Table, study: Study, set_chances: SetChances | None) -> Placed:
     columns, design = study.columns, study.design
-    rows = read_rows(table, columns, set_chances.columns if set_chances else None)
+    randomized_by = set_chances.columns if set_chances else None
+    rows = read_rows(table, columns, randomized_by, keep_lost=study.keeps_lost)
+    unplaced = _unplaced(rows.source, rows.treatment, ~rows.seen) if rows.source.left_out else {}
     placement = rows.placement
     if set_chances is not None and rows.randomized_by is not None:
         if placement is not None and placement.cluster is not None:
@@ -193,14 +137,14 @@ def placed_rows(table: Table, study: Study, set_chances: SetChances | None) -> t
     elif placement is not None and design.randomizes_by_rule:
         placement = design.placed(placement, rules.grouping(rows.rule, rows.score, columns).group)
     if placement is None:
-        return rows, Dropped()
+        return Placed(rows, unplaced, Dropped())
     arm, each = design.arm_of(rows.treatment, rows.arm), np.ones(len(rows.outcome))
     keep, dropped = complete_blocks(placement, arm, design.arm_count, each)
     if design.randomizes_by_rule and rows.rule is None and columns.budget and dropped.rows:
         # Leaving rows out must not move the cut-off by which the rest were randomized.
         rows = replace(rows, rule=rules.grouping(None, rows.score, columns).f == 1)
     rows = replace(rows, placement=placement)
-    return rows.take(keep) if dropped.rows else rows, dropped
+    return Placed(rows.take(keep) if dropped.rows else rows, unplaced, dropped)
 
 
 def require_varying_score(name: str | None, score: Array | None, columns: Columns) -> None:
@@ -213,9 +157,11 @@ def require_varying_score(name: str | None, score: Array | None, columns: Column
         )
 
 
-def load_rows(table: Table, study: Study, set_chances: SetChances | None = None) -> Participants:
-    columns, given, model = study.columns, study.given, learner_of(study)
-    rows, dropped = placed_rows(table, study, set_chances)
+def read_participants(
+    table: Table, study: Study, set_chances: SetChances | None = None
+) -> Participants:
+    columns, design, model = study.columns, study.design, learner_of(study)
+    rows, unplaced, dropped = placed_rows(table, study, set_chances)
     require_varying_score(columns.score, rows.score, columns)
     require_varying_score(columns.versus_score, rows.versus_score, columns)
     fixed = []
@@ -223,28 +169,51 @@ def load_rows(table: Table, study: Study, set_chances: SetChances | None = None)
         fixed.append(rules.grouping(rows.rule, rows.score, columns))
         if columns.compares:
             fixed.append(rules.grouping(rows.versus_rule, rows.versus_score, columns))
-    rows, censored = _uncensored(rows, columns, study.design, fixed)
-    if model is not None:
-        features, warnings = scoring.usable_features(rows, columns.features)
-        unused = _unused(given, model, has_folds=rows.fold is not None)
-        rows = replace(rows, warnings=(*rows.warnings, *warnings, *unused))
-        scores = scoring.learn(
-            rows,
-            features,
-            model,
-            folds=given["folds"],
-            sign=benefit_sign(study.lower_is_better),
-            jobs=given["jobs"],
-            progress=study.progress,
-        )
-    elif rows.fold is not None and rows.score is not None:
+    rows, censored = _uncensored(rows, columns, design, fixed)
+    scores, remarks = (None, []) if fixed else _held_out_scores(rows, study, model)
+    rule, *second = fixed if scores is None else [held_out_rule(scores, columns)]
+    remarks += dropped.warnings(len(rows.outcome))
+    if rows.arm is not None:
+        remarks += design.off_rule(int((rows.arm & (rows.treatment != rule.f)).sum()))
+    return Participants(
+        study=study,
+        source=rows.source.model_copy(update={"rows": int(np.count_nonzero(rows.seen))}),
+        warnings=(*rows.warnings, *remarks),
+        cells=Cells.of_each(rows.outcome),
+        arm=design.arm_of(rows.treatment, rows.arm).astype(np.intp),
+        placement=rows.placement,
+        rule=rule,
+        second=next(iter(second), None),
+        unplaced=unplaced,
+        dropped=dropped,
+        rows=rows,
+        scores=scores,
+        learner=model,
+        censored=censored,
+    )
+
+
+def _held_out_scores(
+    rows: Rows, study: Study, model: Learner | None
+) -> tuple[Scores, list[Remark]]:
+    given = study.given
+    if model is None:
+        assert rows.fold is not None
+        assert rows.score is not None
         scores = Scores(rows.fold, rows.score)
         scoring.require_full_folds(rows, rows.fold, scores.folds)
-    else:
-        second = fixed[1] if columns.compares else None
-        return Participants(study, rows, fixed[0], second, dropped=dropped, censored=censored)
-    rule = held_out_rule(scores, columns)
-    return Participants(study, rows, rule, None, scores, model, dropped, censored)
+        return scores, []
+    features, warnings = scoring.usable_features(rows, study.columns.features)
+    scores = scoring.learn(
+        rows,
+        features,
+        model,
+        folds=given["folds"],
+        sign=benefit_sign(study.lower_is_better),
+        jobs=given["jobs"],
+        progress=study.progress,
+    )
+    return scores, warnings + _unused(given, model, has_folds=rows.fold is not None)
 
 
 def learner_of(study: Study) -> Learner | None:
@@ -271,8 +240,8 @@ def _uncensored(
     """With pseudo-observations from the curve of each arm, within the groups of any fixed rules."""
     if rows.event is None:
         return rows, None
-    pooled = design.by_arms is not design
-    cell = (rows.treatment if pooled else design.arm_of(rows.treatment, rows.arm)).astype(np.int8)
+    arm = rows.treatment if design.pools_arms else design.arm_of(rows.treatment, rows.arm)
+    cell = arm.astype(np.int8)
     for rule in fixed:
         cell = 2 * cell + rule.mostly_targeted
 
@@ -285,11 +254,10 @@ def _uncensored(
     # With two rules, a code's last two bits say whom each targets.
     alike = (code for code in range(4 * len(ARM_NAMES)) if code % 4 in (0, 3))
     agreed = list(map(name, alike)) if len(fixed) == 2 else []
-    censored = Censored(rows.outcome, rows.event, measure_of(columns))
+    censored = Censored(rows.outcome, rows.event & rows.seen, measure_of(columns))
     outcome, warnings = censored.pseudo_observations(cell, name, agreed)
-    placed = rows.placement or Placement()
-    if placed.cluster is not None:
-        warnings += censored.related_to_risk(cell, placed.cluster, clusters=True)
-    elif placed.stratum is not None:
-        warnings += censored.related_to_risk(cell, placed.stratum, clusters=False)
+    if rows.placement is not None and any(key is not None for key in rows.placement.keys[:3]):
+        places = Places(censored, arm.astype(np.intp), cell, rows.placement)
+        censored, outcome = places.allowed_for(outcome)
+        warnings += places.warnings()
     return replace(rows, outcome=outcome, warnings=(*rows.warnings, *warnings)), censored

@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from designplanner.core.errors import InputError
 from designplanner.core.groups import ONE_RULE
+from designplanner.core.indexing import Codes, Index, number
 from designplanner.core.record import Mask
 from designplanner.core.remarks import Remark
 from designplanner.data import Table, read_columns
+from designplanner.data.assigned import every_row
+from designplanner.data.keys import Keys
 from designplanner.data.views import some_rows
 from designplanner.inference import rules
+from designplanner.inference.by_draw import ScreenedSites
 from designplanner.study.record import Study
+from designplanner.trial.list_rows import Gaps
+from designplanner.trial.record import Participants, Trial
 
 
 class Screening(NamedTuple):
@@ -20,9 +29,29 @@ class Screening(NamedTuple):
     screened: int
     warnings: list[Remark]
     counted: bool  # or else `screened` is only what the plan's share implies
+    site: Codes | None = None  # by row of the whole table, where sites stand for others
+
+    def laid_over(self, trial: Trial) -> Trial:
+        """Those who were left out after screening must not lower their group's share."""
+        kept = trial.cells.randomized.sum() / (self.randomized.sum() + trial.gone)
+        trial = replace(trial, screened=float(self.screened * kept))
+        if self.site is None or not isinstance(trial, Participants):
+            return trial
+        sites = Index.of(self.site)
+        enrolled, screened = sites.sum(self.randomized), sites.sum(1.0)
+        if self.randomized.all():
+            screened = np.ones(sites.size)  # the table does not say, so they are taken to be equal
+        of_parts = sites.codes[self.randomized][
+            slice(None) if trial.rows.kept is None else trial.rows.kept
+        ]
+        enrolled *= 1 + trial.gone / enrolled.sum()
+        return replace(
+            trial,
+            sites=ScreenedSites(screened * self.screened / screened.sum(), enrolled, of_parts),
+        )
 
 
-def screening(table: Table, study: Study, group: int) -> Screening:
+def screening(table: Table, study: Study, group: int, gaps: Gaps) -> Screening:
     columns, plan, stated = study.columns, study.plan, study.given["screened"]
     read = read_columns(
         table,
@@ -41,13 +70,13 @@ def screening(table: Table, study: Study, group: int) -> Screening:
             code="degenerate-rule",
             options=("rule",),
         )
-    screened = stated or len(keep)
+    screened = stated or max(len(keep), gaps.rows or 0)
     if screened < len(keep):
         raise InputError(
             f"--screened is {screened:,}, but {table.name} has {len(keep):,} rows.",
             code="out-of-range",
         )
-    counted = stated is not None or not keep.all()
+    counted = bool(stated or gaps.rows) or not keep.all()
     if not counted:
         remedy = "Keep a row for everybody screened, or give their number as --screened."
         if plan is None:
@@ -62,4 +91,7 @@ def screening(table: Table, study: Study, group: int) -> Screening:
                 f"size of the gain rests on that. {remedy}",
             )
         )
-    return Screening(some_rows(table, keep), keep, screened, warnings, counted)
+    site = None
+    if columns.random_strata:
+        site = number(*(every_row(Keys(table, name)) for name in columns.strata))
+    return Screening(some_rows(table, keep), keep, screened, warnings, counted, site)

@@ -84,11 +84,11 @@ class Evidence:
     def _repeated_rows(self, others: list[Other]) -> list[Remark]:
         """Two people with one outcome by chance seldom agree in everything else as well."""
         outcome = Index.of(self.cells.mean)
-        tied = outcome.sum(1.0) > 1
+        tied = outcome.sum(self.cells.count) > 1
         if (
             self.cells.count.max() > 1
             or tied.sum() < _MANY_TWINS
-            or 5 * outcome.size < len(outcome.codes)
+            or 5 * outcome.size < self.cells.count.sum()
         ):
             return []
         columns = [each.codes for each in others if each.codes.max() + 1 < len(each.codes)]
@@ -105,21 +105,23 @@ class Evidence:
             )
         ]
 
-    def _layout(self, placement: Placement, rows: Mask | slice = slice(None)) -> Layout:
+    def _layout(self, placement: Placement, rows: Mask) -> Layout:
         arm = self.treatment[rows].astype(np.intp)
         return Layout(arm, 2, placement.take(rows), self.cells.count[rows])
 
     @cached_property
     def _units(self) -> Numbers:
         """Each row's share of a randomized unit."""
-        return self._layout(self.stated).units_in(self.cells.count)
+        everybody = self.cells.randomized
+        return Layout(self.treatment.astype(np.intp), 2, self.stated, everybody).units_in(everybody)
 
     def _joins_units(self, codes: Codes) -> bool:
         cluster = self.stated.cluster
         return cluster is None or not Index(cluster).differs(codes).any()
 
     def _estimates(self, placement: Placement) -> dict[Estimand, Estimates]:
-        rows = ~self._layout(placement).lacks_an_arm()
+        rows = self.cells.count > 0
+        rows[rows] = ~self._layout(placement, rows).lacks_an_arm()
         if self.cells.count[rows].sum() < self.cells.count.sum() / 2:
             return {}
         f = np.zeros(len(rows)) if self.rule is None else self.rule.astype(float)

@@ -77,5 +77,5 @@ def test_a_version_1_assignment_list_is_evaluated_as_planned():
 
 
 def test_a_newer_plan_gets_a_clear_message(tmp_path):
-    (tmp_path / "plan.json").write_text('{"schema_version": 3, "anything": []}')
+    (tmp_path / "plan.json").write_text('{"schema_version": 4, "anything": []}')
     assert "newer release" in refusal("simulate", tmp_path / "plan.json")

@@ -110,7 +110,7 @@ def test_an_evaluation_has_one_remark_for_what_is_both_warning_and_departure(pla
     result = dp.evaluate(file, plan=plan_file, alpha=0.1)
     found = codes(result)
     assert found == codes(run_json("evaluate", file, "--plan", plan_file, "--alpha", 0.1))
-    assert {"rows-left-out", "size-differs", "allocation-differs"} < set(found)
+    assert {"outcomes-missing", "size-differs", "allocation-differs"} < set(found)
     assert found["overridden-option"] == ["alpha"]
     (loss,) = (each.text for each in result.remarks if each.code == "unequal-loss")
     assert loss in set(result.warnings) & set(result.departures)
@@ -129,7 +129,9 @@ def test_what_makes_an_interval_unsafe():
 def test_a_secondary_outcome_keeps_the_code_of_its_problem():
     trial = reference_trial()
     trial["other"] = trial.score.mask(trial.index < 5)
-    assert codes(dp.evaluate(trial, **COLUMNS, secondary="other"))["rows-left-out"] == ["secondary"]
+    assert codes(dp.evaluate(trial, **COLUMNS, secondary="other"))["outcomes-missing"] == [
+        "secondary"
+    ]
     found = refused(dp.evaluate, trial, **COLUMNS, secondary="absent")
     assert found == ("missing-column", ("secondary",))
 
@@ -139,10 +141,8 @@ def test_an_amended_plan_has_its_own_remarks(plan, plan_file, tmp_path):
     blinded.assign(y=blinded.y.mask(blinded.index < 3)).to_csv(file, index=False)
     amended = dp.reestimate(plan, file)
     assert codes(amended) == codes(run_json("reestimate", plan_file, file))
-    assert set(codes(amended)) == {"rows-left-out", "unregistered-check"}
-    assert (
-        amended.warnings[0] == "Left out 3 rows with a missing value in 'y'. Nothing was filled in."
-    )
+    assert set(codes(amended)) == {"outcomes-missing", "unregistered-check"}
+    assert "3 rows with a missing value in 'y'. Others" in amended.warnings[0]
 
 
 def test_a_plan_without_remarks_is_whole_and_can_be_amended():

@@ -38,7 +38,7 @@ def test_plan_json_holds_the_contract():
         "recommended",
         "warnings",
     } <= set(plan)
-    assert plan["schema_version"] == 1
+    assert plan["schema_version"] == 3
     assert set(plan["moments"]) == {"p_f", "targeted", "untargeted"}
     assert set(plan["moments"]["targeted"]["treated"]) == {"mean", "sd"}
     designs = plan["designs"]

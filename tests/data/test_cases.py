@@ -52,9 +52,9 @@ def test_it_is_the_clean_trial(name):
 
 
 def test_missing_codes_and_factors():
-    assert pape(CASES / "declared-missing.rds") == 0.9503
+    assert pape(CASES / "declared-missing.rds", lost_outcomes="drop") == 0.9503
     assert pape(CASES / "float32.parquet", missing=99.9) == pytest.approx(0.970, abs=5e-4)
-    assert pape(CASES / "missing-range.rds") == pape(clean()[3:])
+    assert pape(CASES / "missing-range.rds", lost_outcomes="drop") == pape(clean()[3:])
     # The folds follow the labels' order, so these words keep the order of the levels 1, 2 and 30.
     as_words = clean().assign(site=clean().site.map({"Leeds": "a", "York": "b", "Hull": "c"}))
     assert pape(CASES / "numeric-factor.rds", adjust="site") == pape(as_words, adjust="site")
@@ -107,7 +107,7 @@ def test_a_typed_number_is_compared_in_the_columns_precision(tmp_path, suffix):
     )
     write(path)
     typed = {"treated": 0.3, "missing": 99.9}
-    expected = pape(clean()[2:])
+    expected = pape(clean().assign(y=clean().y[2:]))
     assert pape(path, **typed, targeted=0.7) == expected
     for curves in (True, False):
         assert pape(path, **typed, rule=None, score="f", threshold=0.3, curves=curves) == expected

@@ -76,7 +76,7 @@ def test_every_format_gives_one_answer(seed, arms, groups, words, code):
     t, f, site = np.arange(n) % 2, np.arange(n) // 2 % 2, rng.integers(3, size=n)
     y = (rng.normal(20 + 3 * t * f + site) * 4).round() / 4
     plain = pd.DataFrame({"y": y, "t": t, "f": f, "site": np.take(["a", "b", "c"], site)})
-    expected = dp.evaluate(plain[2:], **COLUMNS).estimates["pape"]
+    expected = dp.evaluate(plain.assign(y=plain.y[2:]), **COLUMNS).estimates["pape"]
     labels = {
         "t": {arms[0]: "control", arms[1]: "treated"},
         "f": dict(zip(groups, words, strict=False)),

@@ -108,7 +108,7 @@ def test_secondary_outcomes_are_their_own_analyses_with_holms_correction(trial):
             (alone.estimate, min(count * alone.p_value, 1))
         )
     assert warning_with(result, "'c' was not analysed")
-    assert plan.schema_version == 2
+    assert plan.schema_version == 3
 
 
 @pytest.mark.parametrize("more", [{}, {"strata": "site"}])

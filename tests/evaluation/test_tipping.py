@@ -29,8 +29,12 @@ def test_loss_that_changes_an_arms_mix_can_be_the_whole_finding():
     trial = pd.DataFrame({"rule": rule, "arm": arm, "treated": treated})
     trial["y"] = pd.Series(rng.normal(-3 * rule)).mask((treated == 1) & (rng.random(6000) < 0.3))
     filled = trial.y.fillna(trial.groupby(["arm", "rule", "treated"]).y.transform("mean"))
-    seen, whole = (dp.evaluate(t, **COLUMNS, arm="arm") for t in (trial, trial.assign(y=filled)))
+    seen = dp.evaluate(trial, **COLUMNS, arm="arm", lost_outcomes="drop")
+    weighted, whole = (
+        dp.evaluate(t, **COLUMNS, arm="arm") for t in (trial, trial.assign(y=filled))
+    )
     assert seen.estimates["pape"].p_value < 0.001 < 0.05 < whole.estimates["pape"].p_value
+    assert weighted.estimates["pape"].estimate == pytest.approx(whole.estimates["pape"].estimate)
     assert seen.tipping_point.difference == 0
 
 

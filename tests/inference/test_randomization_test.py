@@ -99,7 +99,7 @@ def test_a_plan_checks_each_tail_and_can_register_the_remedy():
     assert "--test randomization" in warning_with(by_t, "claimed benefit")
     assert dp.simulate(by_t).tails.benefit > 0.045
     plan = dp.plan(**options, test="randomization")
-    assert plan.schema_version == 2
+    assert plan.schema_version == 3
     assert plan.simulation.tails.benefit < 0.032
     trial = people(np.random.default_rng(3), 800, share_treated=0.9)
     trial = trial.assign(outcome=trial.x > 1.5, treatment=trial.treated)

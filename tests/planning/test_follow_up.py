@@ -30,7 +30,7 @@ def test_a_cells_moments_and_the_events(plan):
     assert (cell.mean, cell.sd**2) == pytest.approx((0.75 * 12 / np.log(2), 80.07), rel=1e-4)
     many = drawn(np.random.default_rng(0), 10**6, 10**6 * plan.design.shares["treated"])
     assert plan.design.events == pytest.approx(plan.design.n * many.event.mean(), rel=0.005)
-    assert (plan.survival.length_of_trial, plan.schema_version) == (30, 2)
+    assert (plan.survival.length_of_trial, plan.schema_version) == (30, 3)
     assert not dp.Plan.load(plan.to_dict()).edited
 
 

@@ -37,14 +37,14 @@ def test_a_refitted_adjusted_plan_has_its_power_row_by_row():
         trial = trial[["treated", "rule", "x"]].assign(y=trial.y + 3)
         rejected += dp.evaluate(trial, plan=plan).estimates["pape"].p_value < 0.05
     assert within_chance(rejected / trials, 0.8, trials)
-    assert plan.schema_version == 2
+    assert plan.schema_version == 3
     assert plan.design.shift == pytest.approx(-10.4, abs=0.3)
 
 
 def test_a_frozen_plan_says_what_drift_would_cost():
     frozen = dp.plan(pilot(), **COLUMNS, effect=0.3, adjust="x", design="ex-post")
     (row,) = frozen.level_sensitivity
-    assert (row.change, frozen.schema_version) == ("drift", 1)
+    assert (row.change, frozen.schema_version) == ("drift", 3)
     assert row.power < 0.75
     assert "--refit" in warning_with(frozen, "a quarter of their SD")
     guessed = dp.plan(moments=moments(), effect=0.3)

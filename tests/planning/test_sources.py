@@ -33,7 +33,7 @@ def test_one_line_gives_the_plan_of_the_assumptions_file():
         {"targeted": 0.15, "untargeted": 0.01, "gap": 0.14}
     )
     assert plan.effect == pytest.approx(0.3 * 0.7 * 0.14)
-    assert (plan.schema_version, plan.warnings) == (2, ())
+    assert (plan.schema_version, plan.warnings) == (3, ())
     assert run_json(*shlex.split(plan.command)[1:])["fingerprint"] == plan.fingerprint
 
 

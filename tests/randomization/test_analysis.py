@@ -34,7 +34,7 @@ def trial_for(file):
         return pd.read_csv(shared(file)), AWARDS | {"cluster": "school"}
     if file == "data/star_schools.csv":
         frame = pd.read_csv(shared(file)).query("grade == 'k' and school != 244764")
-        return frame, STAR | {"strata": "school"}
+        return frame, STAR | {"strata": "school", "lost_outcomes": "drop"}
     frame = pd.read_csv(REFERENCE / file.split("/")[1])
     return frame, NAMES | {"cluster" if "cluster" in frame else "strata": frame.columns[0]}
 
@@ -75,7 +75,10 @@ def from_the_share(frame, options):
 
 
 def test_small_classes_help_within_school_and_grade():
-    result = dp.evaluate(shared("data/star_schools.csv"), **STAR, strata="school,grade")
+    path, options = shared("data/star_schools.csv"), STAR | {"strata": "school,grade"}
+    # One school has no outcomes, and the strata of the later grades are small and far higher.
+    assert dp.evaluate(path, **options).estimates["ate"].estimate == pytest.approx(7, abs=0.4)
+    result = dp.evaluate(path, **options, lost_outcomes="drop")
     assert result.estimates["ate"].estimate == pytest.approx(7.29, abs=0.005)
     assert (result.randomization.strata, result.randomization.rows_dropped) == (266, 195)
     assert "195 rows" in warning_with(result, "lacked an arm")

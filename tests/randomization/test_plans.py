@@ -33,7 +33,7 @@ def test_clusters_for_each_arm(clustered):
     assert design.design_effect == pytest.approx(1.8, abs=0.02)
     assert design.n == 30 * sum(design.clusters.values())
     assert set(clustered.designs) == {"ex-post", "ex-ante"}
-    assert (clustered.schema_version, clustered.goal.refit) == (2, True)
+    assert (clustered.schema_version, clustered.goal.refit) == (3, True)
     fewer = dp.plan(**CLUSTERS, effect=0.1, clusters=sum(design.clusters.values()) - 1)
     assert fewer.design.power < 0.8 <= design.power
     assert {"icc", "rule_icc", "gap_sd"} <= {row.change for row in clustered.sensitivity}
@@ -54,9 +54,9 @@ def test_the_cheapest_size_is_in_the_trade(clustered):
     assert min(choices, key=lambda c: c.cost).size == pytest.approx(best, rel=0.35)
 
 
-def test_a_plan_without_new_options_stays_at_schema_1():
+def test_a_plan_holds_no_field_that_it_does_not_use():
     stored = json.loads(dp.plan(moments=moments(), effect=0.5).to_json())
-    assert stored["schema_version"] == 1
+    assert (stored["schema_version"], stored["lost_outcomes"]) == (3, "weight")
     assert "clusters" not in stored["designs"]["ex-post"] | stored["goal"]
 
 

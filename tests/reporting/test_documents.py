@@ -100,7 +100,7 @@ def test_the_results_report_leads_with_the_registered_result(study):
         "ATE (secondary)",
         "Planned and observed",
         "Departures",
-        "Rows left out",
+        "Rows with a missing value",
     ]
     assert [text.index(part) for part in order] == sorted(text.index(part) for part in order)
     assert all(line in text for line in (*result.warnings, *result.departures))

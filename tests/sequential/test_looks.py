@@ -56,7 +56,7 @@ def test_boundaries_and_sizes_are_rpacts(row):
 
 def test_a_two_sided_level_spends_half_in_each_tail(plan):
     assert [x.efficacy_z for x in plan.looks] == pytest.approx([3.7103, 2.51143, 1.99305], abs=1e-4)
-    assert plan.schema_version == 2
+    assert plan.schema_version == 3
     assert "--looks 3 --futility" in plan.command
     assert not dp.Plan.load(plan.to_dict()).edited
 

@@ -75,7 +75,7 @@ def test_an_amended_plan_takes_the_originals_list_and_looks():
 def test_missing_outcomes_are_put_in_no_arm():
     plan, data = dp.plan(**STATED, sd=1, share_targeted=0.4), blinded(500, 0.4, 1)
     amended = dp.reestimate(plan, data.assign(y=data.y.mask(data.index < 30)))
-    assert "30 rows with a missing value in 'y'. Nothing" in warning_with(amended, "Left out")
+    assert "30 rows with a missing value in 'y'. Others" in warning_with(amended, "Left out")
     assert warning_with(amended, "6% of these rows lack a value")
 
 

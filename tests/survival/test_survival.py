@@ -143,14 +143,39 @@ def at_two_sites(rng, n, ends):
 BY_A_YEAR = {"outcome": "y", "treatment": "treated", "event": "died", "horizon": 12}
 
 
-@pytest.mark.parametrize(("ends", "warnings"), [((40, 40), 0), ((60, 20), 20)])
-def test_follow_up_that_goes_with_a_sites_risk_warns(ends, warnings):
-    rng = np.random.default_rng(0)
-    results = (
-        dp.evaluate(at_two_sites(rng, 1600, ends), **BY_A_YEAR, rule="rule", strata="site")
-        for _ in range(20)
+@pytest.mark.parametrize("measure", ["restricted-mean", "survival"])
+def test_follow_up_may_go_with_a_sites_risk(measure):
+    rng, means, times = np.random.default_rng(0), np.array([30, 7]), np.linspace(0, 12, 241)
+    alive = np.exp(-times[:, None] / means)
+    right = np.mean(alive[-1] if measure == "survival" else means * (1 - alive[-1]))
+    trials = (at_two_sites(rng, 1600, (60, 15)) for _ in range(100))
+    options = BY_A_YEAR | {"rule": "rule", "strata": "site", "measure": measure}
+    results = [dp.evaluate(trial, **options) for trial in trials]
+    value, error = np.array(
+        [(x.estimate, x.std_error) for r in results for x in [r.estimates["pav"]]]
+    ).T
+    assert value.mean() == pytest.approx(right, abs=0.35 * value.std())
+    assert error.mean() == pytest.approx(value.std(), rel=0.2)
+    curves = [curve.survival for result in results for curve in result.survival.curves]
+    assert np.mean(curves, axis=0) == pytest.approx(alive.mean(1), abs=0.008)
+    assert not any(result.warnings for result in results)
+
+
+def test_censoring_that_is_alike_at_all_sites_keeps_the_pooled_curves():
+    trial = at_two_sites(np.random.default_rng(0), 1600, (40, 40))
+    pooled, by_site = (
+        dp.evaluate(trial, **BY_A_YEAR, rule="rule", strata=x) for x in (None, "site")
     )
-    assert sum("Follow-up is shorter" in " ".join(r.warnings) for r in results) == warnings
+    assert by_site.survival.curves == pooled.survival.curves
+
+
+def test_follow_up_that_no_weights_can_mend_warns():
+    rng = np.random.default_rng(0)
+    short = dp.evaluate(at_two_sites(rng, 1600, (60, 6)), **BY_A_YEAR, rule="rule", strata="site")
+    assert warning_with(short, "In 1 of the strata, with 50% of the people, follow-up ends")
+    trial = at_two_sites(rng, 3200, (60, 15))
+    blocks = trial.assign(block=trial.index // 8 * 2 + trial.site)
+    assert warning_with(dp.evaluate(blocks, **BY_A_YEAR, rule="rule", strata="block"), "is shorter")
 
 
 def test_sites_that_open_late_but_share_their_risk_do_not_warn():

@@ -42,9 +42,9 @@ _CLUSTERS |= {"share_spread": 0.4, "gap_spread": 0.15}
 _TIME = {"event": "e", "horizon": HORIZON}
 _FOLLOW_UP = {"accrual": ACCRUAL, "follow_up": FOLLOW_UP, "loss_rate": LOSS_RATE}
 _COLUMNS = [f"c{k}" for k in range(6)]
-_LOSS = {"planning": {"attrition": 0.3}, "warns": "rows-left-out"}
+_LOSS = {"planning": {"attrition": 0.3}}
 # An enriched trial may randomize just those who are lost most.
-_UNEVEN_LOSS = _LOSS | {"warns": "rows-left-out loss-exceeds-plan unplanned-look"}
+_UNEVEN_LOSS = _LOSS | {"warns": "loss-exceeds-plan unplanned-look"}
 
 FACTORS = {
     "design": [
@@ -116,7 +116,7 @@ FACTORS = {
     ],
     "outcome": [
         Level("continuous"),
-        Level("skewed", world={"outcome": "skewed"}, warns="skew"),
+        Level("skewed", world={"outcome": "skewed"}, warns="skew skewed-means"),
         Level("binary", world={"outcome": "event", "rate": 0.3}, warns="skew"),
         Level("rare", world={"outcome": "event", "rate": 0.04, "n": 2000}, warns="skew"),
         Level("time", world={"outcome": "time"}, options=_TIME, planning=_FOLLOW_UP, warns="skew"),
@@ -215,16 +215,28 @@ FACTORS = {
     "conduct": [
         Level("no-loss"),
         Level("loss-at-random", f"!{TIMED}", {"loss": "random"}, **_LOSS),
-        Level("lost-rows-deleted", f"!{TIMED} {PLANNED}", {"loss": "random"}, **_LOSS),
+        Level(
+            "lost-rows-deleted",
+            f"!{TIMED} {PLANNED}",
+            {"loss": "random"},
+            warns="rows-missing",
+            **_LOSS,
+        ),
         Level("loss-by-group", f"!{TIMED}|{CROSS_FITTED}", {"loss": "f"}, **_UNEVEN_LOSS),
         Level("loss-by-score", f"{SCORED} !{TIMED}", {"loss": "s"}, **_UNEVEN_LOSS),
         Level("loss-by-site", f"sites|random-sites !{TIMED}", {"loss": "level"}, **_LOSS),
-        Level("loss-by-cluster", f"{CLUSTERED} !{TIMED}", {"loss": "level"}, **_LOSS),
+        Level(
+            "loss-by-cluster",
+            f"{CLUSTERED} !{TIMED}",
+            {"loss": "level"},
+            warns="loss-with-level",
+            **_LOSS,
+        ),
         Level(
             "loss-by-chance",
             f"chances no-plan !{TIMED}",
             {"loss": "chance"},
-            warns="rows-left-out unequal-loss",
+            warns="unequal-loss",
         ),
         Level(
             "follow-up-by-site",
@@ -248,12 +260,13 @@ FACTORS = {
             "all-by-level",
             f"{GROUPED} {SEEN_TREATED}",
             {"effect_by_level": 3, "share_by_level": 0.7, "size_spread": 0.8},
-            warns="skew",
+            warns="skew leaning-clusters",
         ),
         Level(
             "size-by-level",
             f"{CLUSTERED}|sites|random-sites",
             {"size_by_level": 0.8, "size_spread": 0, "level_spread": 1.2},
+            warns="leaning-clusters",
         ),
         Level(
             "chance-by-site",
@@ -345,6 +358,9 @@ FACTORS = {
             "adjusted|adjusted-refit",
             {"noise_columns": True, "n": 400, "pilot": 400},
             {"adjust": ["x", *NOISE]},
+        ),
+        Level(
+            "dropped", "loss-at-random", options={"lost_outcomes": "drop"}, warns="rows-left-out"
         ),
         Level("large-ate", "large-effect", {"effect": (1.2, 0.4)}),
     ],

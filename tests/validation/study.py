@@ -31,7 +31,7 @@ LARGE = 24_000
 FALSE_ALARMS = 0.02  # of sound trials, for each code
 # These state a fact about the data or the question, and accuse nobody.
 FACTS = "unequal-shares beaten-by-default adjustment-hurts strata-dropped estimate-left-out"
-FACTS += " zero-by-definition"
+FACTS += " zero-by-definition outcomes-missing"
 # These excuse a miss. A plain trial must not get them, or they could excuse everything.
 TOO_FEW = "few-in-cell few-events few-at-risk few-clusters"
 _PLAIN = "ex-post optimal|equal continuous kind no-loss one-look !learner !assurance"

@@ -46,18 +46,20 @@ class BaselineReader(PilotReader):
     def read(self) -> tuple[Pilot, Source]:
         stated, estimand = self.study.columns, self.study.estimand
         table, columns = as_controls(self.table, stated)
-        people = readers.load_rows(table, self.study.about(columns))
+        people = readers.read_participants(table, self.study.about(columns))
         rows, fitted = people.rows, self._adjust(people)
         self.notes += texts_of(self.table.store.notes)
-        self.warnings += [*self.table.warnings, *rows.warnings]
+        self.warnings += [*self.table.warnings, *people.warnings]
         if people.second:
             self.warnings += unequal_shares(people.rule.f.mean(), people.second.f.mean())
         sample = people.sample(fitted)
         self.people = people
         self.warnings += ignored_censoring(self.table, stated) + _unnamed_arms(self.table, stated)
-        pilot = self._mirrored(sample.trial(estimand), outcome_of(binary=rows.source.binary))
-        if (parts := sample.parts_for(estimand)) is not None:
-            pilot = self._with_correlations(pilot, parts)
+        pilot = self._mirrored(
+            sample.trial(estimand).as_observed, outcome_of(binary=rows.source.binary)
+        )
+        if (parts := sample.in_places(estimand)) is not None:
+            pilot = self._with_correlations(pilot, parts.of_the_seen())
         if pilot.assumed.outcome.free_spread:
             pools = self._pools(people, fitted)
             pilot = replace(pilot, pools={(s, t): pools[CONTROL, t] for s, t in CELLS})

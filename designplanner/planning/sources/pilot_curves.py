@@ -17,7 +17,7 @@ from designplanner.outcomes.time_to_event import Survival
 from designplanner.planning.follow_up import with_curves
 from designplanner.planning.pilot import Pilot
 from designplanner.planning.sources.pilot_data import PilotReader
-from designplanner.trial.readers import Participants
+from designplanner.trial.record import Participants
 
 _SOME_CENSORED = 0.05
 
@@ -33,6 +33,7 @@ def curves_of(people: Participants, estimand: Estimand) -> tuple[Curve, ...]:
     for s, t in CELLS:
         group = t if by.members(t).any() else 1 - t
         members = (rows.treatment == (s and rows.treatment.any())) & (by.members(group) > 0)
+        members &= rows.seen
         observed = censored.curve(members, weight) if members.any() else None
         if observed is None or not censored.counts(observed)[0]:
             raise InputError(
@@ -58,7 +59,8 @@ def as_followed(reader: PilotReader, pilot: Pilot, follow_up: FollowUp) -> Pilot
     diluted = 1 / float(np.mean(list(growth.values())))
     reader.clustering = reader.clustering and reader.clustering.diluted(diluted)
     reader.stratification = reader.stratification and reader.stratification.diluted(diluted)
-    lost = float(np.mean(~censored.event & (censored.time < censored.measure.horizon)))
+    early = ~censored.event & (censored.time < censored.measure.horizon)
+    lost = float(early.sum() / people.source.rows)
     whole = follow_up.follow_up >= censored.measure.horizon and not follow_up.loss_rate
     if whole and lost > _SOME_CENSORED:
         reader.warnings.append(

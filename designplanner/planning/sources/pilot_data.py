@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from designplanner import designs
 from designplanner.core.adjustment import Term
-from designplanner.core.arms import CELLS
+from designplanner.core.arms import CELLS, Cell
 from designplanner.core.columns import Source
 from designplanner.core.errors import InputError
+from designplanner.core.estimands import Estimand
 from designplanner.core.plan import Clustering, Learning, Stratification
-from designplanner.core.record import Array, Mask
+from designplanner.core.record import Array
 from designplanner.core.remarks import Remark, texts_of
 from designplanner.core.results import RandomizationRecord
 from designplanner.data import Table
@@ -27,7 +28,6 @@ from designplanner.inference import adjustment
 from designplanner.inference.analysis import Analysis
 from designplanner.inference.blocks import too_few_draws
 from designplanner.inference.counts import unequal_shares
-from designplanner.inference.rules import Grouping
 from designplanner.inference.sample import Sample
 from designplanner.inference.shrinkage import FitCost
 from designplanner.outcomes import Outcome, outcome_of
@@ -40,8 +40,10 @@ from designplanner.significance.t_test import Significance
 from designplanner.simulation.sources import slope_on
 from designplanner.study.record import Study
 from designplanner.trial import design_search, readers
+from designplanner.trial.list_places import ListPlaces
+from designplanner.trial.list_rows import enrolled
 from designplanner.trial.lists import Listing
-from designplanner.trial.readers import Participants
+from designplanner.trial.record import Participants
 
 # A pilot up to this size is also read row by row, for the shape of its outcome.
 _MOST_ROWS = 1_000_000
@@ -64,39 +66,37 @@ class PilotReader:
 
     def read(self) -> tuple[Pilot, Source]:
         listing, summary = Listing(self.table), self.study.given["summary"]
-        columns = listing.with_places(self.study.columns, self.study.columns)
-        self.study = study = self.study.about(columns)
+        places = ListPlaces(listing)
+        columns = places.laid_over(self.study.columns, self.study.columns)
+        study, self.study = (
+            self.study.about(columns),
+            self.study.about(places.by_own_names(columns)),
+        )
+        self.table = listing.table = enrolled(listing, columns)
         if not (summary or (columns.treatment and self.table.find(columns.treatment))):
             self._refuse_without_treatment()
         set_chances = None if summary else listing.set_chances(columns)
-        people, fitted = None, None
-        if summary or not (set_chances or readers.needs_rows(columns)):
-            loaded = readers.load_cells(self.table, study)
-            has_shape = outcome_of(binary=loaded.source.binary).free_spread
-            if (
-                has_shape
-                and not (summary or self.table.remote)
-                and loaded.source.rows <= _MOST_ROWS
-            ):
-                people = readers.load_rows(self.table, study)
-        else:
-            people = readers.load_rows(self.table, study, set_chances)
-            fitted = self._adjust(people)
-            loaded = people.loaded(fitted)
-        source, self.people = loaded.source, people
+        trial = readers.read_trial(self.table, study, set_chances)
+        people, source = trial if isinstance(trial, Participants) else None, trial.source
+        has_shape = outcome_of(binary=source.binary).free_spread
+        in_reach = not (summary or self.table.remote) and source.rows <= _MOST_ROWS
+        if people is None and has_shape and in_reach:
+            people = readers.read_participants(self.table, study)
+        fitted, self.people = self._adjust(people) if people else None, people
+        sample = trial.sample(fitted)
         self.warnings += ignored_censoring(self.table, columns)
         self.notes += texts_of(self.table.store.notes)
-        self.warnings += self.table.warnings + listing.warnings + loaded.warnings
+        self.warnings += [*self.table.warnings, *listing.warnings, *places.remarks, *trial.warnings]
         if people is not None:
             self._remark_on(people)
         if people is None or people.scores is None:
             self.notes.append(readers.IN_SAMPLE)
-        warnings, notes = design_search.randomization(listing, study, loaded)
+        warnings, notes = design_search.randomization(listing, trial, sample)
         self.notes += notes
         self.warnings += warnings
-        if loaded.sample.parts is not None:
-            self.randomization = loaded.randomization(study)
-        pilot = self._pilot(loaded.sample, outcome_of(binary=source.binary))
+        if trial.layout is not None:
+            self.randomization = trial.randomization
+        pilot = self._pilot(sample, outcome_of(binary=source.binary))
         if people is not None and pilot.assumed.outcome.free_spread:
             pilot = replace(pilot, pools=self._pools(people, fitted))
         elif pilot.assumed.outcome.free_spread:
@@ -166,10 +166,11 @@ class PilotReader:
 
     def _pilot(self, sample: Sample, outcome: Outcome) -> Pilot:
         study, estimand, budget = self.study, self.study.estimand, self.study.columns.budget
-        trial, parts = sample.trial(estimand), sample.parts_for(estimand)
-        if parts is not None:
-            trial = parts.weighted(trial)
-        pilot, warnings = from_trial(trial, estimand, outcome, budget)
+        trial, parts = sample.trial(estimand), sample.in_places(estimand)
+        seen = (
+            trial.as_observed if parts is None else parts.of_the_seen().weighted(trial.as_observed)
+        )
+        pilot, warnings = from_trial(seen, estimand, outcome, budget)
         self.warnings += warnings
         if budget:
             assumed = self._under_budget(pilot.assumed, sample, budget)
@@ -177,7 +178,8 @@ class PilotReader:
         method = Method(designs.default(), estimand, "auto", budget)
         result = sample.estimate(method)
         if parts is not None:
-            pilot = self._as_randomized(pilot, parts, result, method.estimator.estimate(trial))
+            simple = method.estimator.estimate(parts.weighted(trial))
+            pilot = self._as_randomized(pilot, parts.of_the_seen(), result, simple)
         if not (estimand.tested and result.usable):
             return pilot
         test = Significance(study.test.alpha)
@@ -215,7 +217,7 @@ class PilotReader:
     def _pools(self, people: Participants, fitted: Array | None) -> dict[tuple[int, int], Pool]:
         rows, estimand = people.rows, self.study.estimand
         analysed = rows.outcome if fitted is None else rows.outcome - fitted
-        members = members_of(rows.treatment, people.grouping(estimand))
+        members = members_of(people, estimand)
         if fitted is not None and estimand.total_weight:
             self.slopes = tuple(slope_on(analysed[i], rows.outcome[i]) for i in members.values())
         return {cell: Pool.of(analysed[index]) for cell, index in members.items()}
@@ -225,5 +227,10 @@ def _effect_at_cut_off(trial: CellSummary) -> float:
     return float(np.nan_to_num(trial.cutoff_effect, nan=float(interpolated_effect(trial.moments))))
 
 
-def members_of(treatment: Mask, by: Grouping) -> dict[tuple[int, int], NDArray[np.intp]]:
-    return {(s, t): np.flatnonzero((treatment == s) & (by.members(t) > 0)) for s, t in CELLS}
+def members_of(people: Participants, estimand: Estimand) -> dict[Cell, NDArray[np.intp]]:
+    """By cell, the rows that have an outcome."""
+    rows, by = people.rows, people.grouping(estimand)
+    return {
+        (s, t): np.flatnonzero((rows.treatment == s) & (by.members(t) > 0) & rows.seen)
+        for s, t in CELLS
+    }

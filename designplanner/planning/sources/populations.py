@@ -31,7 +31,7 @@ from designplanner.study.columns import without
 from designplanner.study.record import Study
 from designplanner.study.stored import PlanRecord
 from designplanner.trial import readers
-from designplanner.trial.readers import Participants
+from designplanner.trial.record import Participants
 from designplanner.trial.untreated import as_controls
 
 
@@ -207,8 +207,8 @@ def people_like_plan(table: Table, plan: PlanRecord, columns: Columns) -> Partic
     columns = without(columns, "strata", "cluster")
     if not any(term.fitted for term in (plan.adjustment or {}).values()):
         columns = without(columns, "adjust")
-    people = readers.load_rows(table, study.about(columns, designs.default()))
-    table.warnings += people.rows.warnings
+    people = readers.read_participants(table, study.about(columns, designs.default()))
+    table.warnings += people.warnings
     return people
 
 
@@ -222,7 +222,7 @@ def pools_like_plan(
         if plan.adjustment and plan.adjustment.keys() <= rows.covariates.keys()
         else 0.0
     )
-    members = members_of(rows.treatment, people.grouping(estimand))
+    members = members_of(people, estimand)
     if plan.baseline and not rows.treatment.any():
         members = {(s, t): members[0, t] for s, t in CELLS}
     for (s, t), index in members.items():

@@ -2,6 +2,7 @@
 
 from matplotlib.axes import Axes
 
+from designplanner.core.defaults import WEIGHT
 from designplanner.core.results import EvaluationRecord
 from designplanner.core.words import sentence_case
 from designplanner.reporting import phrases
@@ -30,7 +31,8 @@ def flow(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
     lines = [f"Screened: {result.screened:,}"] if result.screened else []
     lines += [f"Randomized: {total:,}", *(f"{n:,} {what}" for what, n in others.items() if n)]
     box(0.5, 0.89, "\n".join(lines))
-    why = "a value missing"
+    weighted, why = result.lost_outcomes == WEIGHT, "a value missing"
+    gone, kept = ("Lost", "Outcomes analysed") if weighted else ("Left out", "Analysed")
     if result.randomization and result.randomization.rows_dropped:
         why += ", or in a\nstratum with one arm"
     for index, (arm, randomized) in enumerate(counts.randomized.items()):
@@ -38,6 +40,6 @@ def flow(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
         ax.plot([0.5, 0.5, x, x], [0.89, 0.73, 0.73, 0.08], color=GREY, linewidth=1)
         lost = randomized - analysed
         box(x, 0.6, f"{sentence_case(phrases.arm(arm))}\n{randomized:,}")
-        box(x, 0.34, f"Left out: {lost:,}" + f"\n({why})" * bool(lost))
-        box(x, 0.08, f"Analysed: {analysed:,}")
+        box(x, 0.34, f"{gone}: {lost:,}" + f"\n({why})" * bool(lost))
+        box(x, 0.08, f"{kept}: {analysed:,}")
     return ax

@@ -48,6 +48,8 @@ def estimates(a, peer):
             shift = a.plan.design.shift
         elif result.cross_fitting or (name == "difference" and not a.case.has(GROUPED)):
             shift = shown.shift
+        if name == result.primary and any("score test" in note for note in result.notes):
+            continue  # its standard error is that at the margin
         number = peer.estimand(name, a.user.options.get("shift", shift))
         variance = peer.cross_fitted(name, number, shift) if result.cross_fitting else None
         figures = shown.estimate, shown.std_error
@@ -79,8 +81,11 @@ def groups_of_the_rule(a, peer):
         for key, x in getattr(a.result, part).items():
             _compare(a, peer, f"{part}.{key}", numbers[f"{part}.{key}"], x.estimate, x.std_error)
     for key, x in a.result.risk_ratios.items():
-        name, error = f"risk_ratios.{key}", np.log(x.ci_high / x.estimate) / a.z
-        _compare(a, peer, name, numbers[name], np.log(x.estimate), error, room=0.25 * (not a.large))
+        name, error = f"risk_ratios.{key}", np.log(x.ci_high / x.ci_low) / 2 / a.z
+        if a.large or not (a.bent or a.case.has("randomization")):  # where the limits show it
+            _compare(
+                a, peer, name, numbers[name], np.log(x.estimate), error, room=0.25 * (not a.large)
+            )
 
 
 def by_score(a, peer):
@@ -116,7 +121,7 @@ def _band(a, part, covariance, shown):
     rng, sd = np.random.default_rng(0), np.diag(covariance) ** 0.5
     draws = rng.multivariate_normal(0 * sd, covariance, 4000, method="eigh", check_valid="ignore")
     right = np.quantile(abs(draws / sd).max(1), 1 - a.result.alpha)
-    reach = (shown.band_high - shown.estimate) / (shown.ci_high - shown.estimate) * a.z
+    reach = (shown.band_high - shown.band_low) / (shown.ci_high - shown.ci_low) * a.z
     a.ledger.equal(f"{part}: band's reach", reach, right, 0.05)
 
 
@@ -156,9 +161,12 @@ def secondary(a, peer):
 
 
 def judge(a):
-    """The peer takes whole trials of enough people, and a learner only with its folds."""
+    """The peer takes enough people, a learner only with its folds, and loss only in large sets."""
     result, trial = a.result, a.trial
-    lost = trial["y"].count() < trial["t"].count() or result.randomization.rows_dropped
+    lost = trial["y"].count() < trial["t"].count()
+    plain = "column complete|sites no-extras t-test !dropped !lost-rows-deleted !schedule-by-site"
+    lost = (lost and not (a.large and a.case.has(plain))) or result.randomization.rows_dropped
+    lost = lost or a.case.has("follow-up-by-site|follow-up-by-risk")
     few = not a.large and a.codes & {"few-in-cell", "few-events", "few-at-risk"}
     unseen = result.cross_fitting and a.case.has("learner !folds-given")
     if not (lost or few or unseen or a.later):

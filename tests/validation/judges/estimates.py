@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 import designplanner as dp
-from tests.validation.factors import EVENT, TIMED
+from tests.validation.factors import CLUSTERED, EVENT, TIMED
 from tests.validation.ledger import EVERYTHING, MISSES
 from tests.validation.peers import textbook
 from tests.validation.sheet import Sheet, columns, unjudged
@@ -17,6 +17,7 @@ NO_CLAIM = """schema_version alpha margin columns.threshold columns.budget colum
     net_benefit.cost_per_treatment net_benefit.value_per_outcome"""
 # A warning that an interval may not hold excuses that trial's intervals, but no large trial's bias.
 EXCUSES = {"skew", "few-clusters", "few-in-cell", "few-events", "few-at-risk"}
+EXCUSES |= {"leaning-clusters"}
 
 
 class Analysed:
@@ -33,6 +34,10 @@ class Analysed:
         self.codes = {remark.code for remark in result.remarks}
         self.excused = any(
             x.code in EXCUSES and "secondary" not in x.options for x in result.remarks
+        )
+        # Only a cluster's or a random site's own terms may bend the interval of a contrast.
+        self.bent = self.case.has(f"random-sites|{CLUSTERED}") and any(
+            "skews the estimates" in text for text in (*result.notes, *result.warnings)
         )
         self.sign = user.nature.sign
         self.primary, self.z = f"estimates.{result.primary}", special.ndtri(1 - result.alpha / 2)
@@ -54,7 +59,8 @@ class Analysed:
         if self.result.interim and name == self.primary:
             due, judged = self.result.interim.stops, judged - {"bias", "too narrow", "too wide"}
         if due:
-            how = {"alpha": self.result.alpha, "judged": judged, "excused": self.excused}
+            excused = self.excused or (_is_mean(name) and "skewed-means" in self.codes)
+            how = {"alpha": self.result.alpha, "judged": judged, "excused": excused}
             self.ledger.interval(name, estimate, low, high, right, **how)
 
     def miss(self, name, missed):
@@ -65,6 +71,10 @@ class Analysed:
     def require_all_judged(self):
         left = unjudged(self.sheet, NO_CLAIM)
         self.ledger.holds("a number with no truth", not left, left)
+
+
+def _is_mean(name):
+    return name.startswith("mean_if") or name.endswith("pav")
 
 
 def estimates(a):
@@ -111,13 +121,33 @@ def _test(a, name, each):
             )
         return
     one_sided = name == a.primary and result.alternative == "greater"
-    tail = special.stdtr(df, -(each.estimate - null) / error)
-    ledger.equal(f"{name}: p-value", p, tail if one_sided else 2 * min(tail, 1 - tail), 1e-3)
     most = HORIZON if a.case.has("time") else 1 if a.case.has(f"{EVENT}|{TIMED}") else np.inf
-    is_mean = name.startswith("mean_if") or name.endswith("pav")
-    ends = each.estimate + error * special.stdtrit(df, [alpha / 2, 1 - alpha / 2, alpha])
-    ends = ends.clip(0 if is_mean and most < np.inf else -most, most)[: 2 + one_sided]
-    ledger.equal(f"{name}: interval", [each.ci_low, each.ci_high, bound][: len(ends)], ends, 1e-5)
+    least = 0 if _is_mean(name) and most < np.inf else -most
+    critical, lean = special.stdtrit(df, [1 - alpha / 2, alpha / 2, 1 - alpha]), 0.0
+    if a.bent or (_is_mean(name) and not a.case.has("continuous small-effect !chance-by-site")):
+        # Its skewness is read off one limit. The truth judges that, and this the rest.
+        k = int(each.ci_low <= least)
+        reach = (each.estimate - (each.ci_low, each.ci_high)[k]) / error
+        lean = textbook.skewness_behind(reach, critical[k])
+    tail = special.stdtr(df, -textbook.hall((each.estimate - null) / error, lean))
+    ledger.equal(f"{name}: p-value", p, tail if one_sided else 2 * min(tail, 1 - tail), 1e-3)
+    ends = np.array([each.ci_low, each.ci_high, bound][: 2 + one_sided])
+    if name == a.primary and result.margin and any("score test" in x for x in result.notes):
+        _score_test(a, each, ends)
+        return
+    inside = (least < ends) & (ends < most)
+    reached, right = textbook.hall((each.estimate - ends) / error, lean), critical[: len(ends)]
+    ledger.equal(f"{name}: interval", reached[inside], right[inside], 1e-4)
+    ledger.holds(f"{name}: interval", np.all((abs(reached) <= abs(right) + 1e-4) | inside))
+
+
+def _score_test(a, each, ends):
+    agree = (each.p_value <= a.result.alpha) == (ends[-1] > -a.result.margin)
+    a.ledger.holds("score test: p-value", a.case.has(EVENT) and agree)
+    if a.case.has("ate ex-post complete no-loss unadjusted !learner !schedule-by-site"):
+        y, t = (a.trial["y"] if a.sign > 0 else 1 - a.trial["y"]), a.trial["t"] == 1
+        right = textbook.difference_of_rates(y[t], y[~t], -a.result.margin)
+        a.ledger.equal("score test: std_error", each.std_error, right, 0.04)
 
 
 def curves(a):
@@ -126,13 +156,17 @@ def curves(a):
         low, high, band_low, band_high = columns(a.sheet[part], "ci_low ci_high band_low band_high")
         right = a.truth.values[part][np.searchsorted(BUDGETS, budget - 1e-9)]
         a.ledger.holds(f"{part}: budgets", np.all(np.diff(budget) > 0))
-        a.ledger.equal(f"{part}: intervals", [low + high, band_low + band_high], 2 * value)
+        if not (a.bent or a.case.has("randomization")):
+            a.ledger.equal(f"{part}: intervals", [low + high, band_low + band_high], 2 * value)
         # A band over many budgets is well wider than an interval at one.
-        widths = np.array([a.z * error, high - value, band_high - value])
+        widths = np.array([a.z * error, (high - low) / 2, (band_high - band_low) / 2])
+        widths[0] *= 0.7 if a.bent or a.case.has("randomization") else 1
         widths[2] /= 1.1 if len(budget) > 30 and a.case.has("continuous") else 0.98
         a.ledger.holds(f"{part}: intervals", np.all(widths[1:] >= widths[:-1] * (1 - 1e-6)))
         if a.large and a.case.has(f"!{EVENT} !few-clusters"):
-            a.ledger.between(f"{part}: std_error", np.median((high - value) / error), 0, 1.05 * a.z)
+            a.ledger.between(
+                f"{part}: std_error", np.median((high - low) / 2 / error), 0, 1.05 * a.z
+            )
         if a.large:
             k = np.argmax(abs(value - right) / (high - low))
             a.interval(part, value[k], low[k], high[k], right[k], tries=len(budget))
@@ -148,7 +182,7 @@ def tests_across_groups(a):
         return
     # Each is a mixture of chi-squared tails, to within what its degrees of freedom allow.
     chances = {"heterogeneity": [0, 0, 1], "ranking": np.array([6, 11, 6]) / 24}
-    room = 1 / min(each.df for each in a.result.groups)
+    room = 1 / min(each.df or a.result.n / 40 for each in a.result.groups)
     for name, test in tests.items():
         tails = special.chdtrc([1, 2, 3], test.statistic)
         miss = test.p_value - (chances[name] @ tails if test.statistic > 1e-9 else 1)
@@ -181,7 +215,7 @@ def secondary(a):
         a.interval(f"secondary.{name}", each.estimate, each.ci_low, each.ci_high, right)
         a.ledger.equal("secondary", [each.p_holm, each.n], [p_holm, a.result.n])
         reach = (each.ci_high - each.ci_low) / 2 / each.std_error
-        if a.case.has("t-test"):
+        if a.case.has("t-test") and not a.bent:
             a.ledger.equal("secondary.interval", each.ci_low + each.ci_high, 2 * each.estimate)
             least = 2 * special.ndtr(-abs(each.estimate) / each.std_error)
             a.ledger.between("secondary.p_value", each.p_value - least, -1e-9, reach / a.z - 0.999)

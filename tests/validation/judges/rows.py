@@ -1,8 +1,9 @@
 """Holds one evaluation's counts and descriptions against the trial's own rows."""
 
 import numpy as np
+import pandas as pd
 
-from tests.validation.factors import EVENT
+from tests.validation.factors import EVENT, GROUPED, SCHEDULE
 from tests.validation.peers import textbook
 from tests.validation.sheet import columns
 from tests.validation.truth import TIMES, Truth
@@ -28,6 +29,14 @@ class Rows:
         self.whole = not a.result.randomization.rows_dropped  # with a stratum that lacks an arm
         self.by_cell = self.whole and not a.result.cross_fitting
 
+    def lost_last(self):
+        """How many were lost after the last outcome in their run of a schedule's slots."""
+        if "slot" not in vars(self):
+            return 0
+        runs = [vars(self)[x] for x in ("assignment_stratum", "targeted") if x in vars(self)]
+        frame = pd.DataFrame({"slot": self.slot, "seen": self.slot * self.seen, "run": 0})
+        return int((frame.slot > frame.groupby(runs or "run").seen.transform("max")).sum())
+
     def in_arm(self, name):
         return self.seen & (self.arm == name.removeprefix("random_"))
 
@@ -41,10 +50,22 @@ def _unbiased(a, name, value, right, unit):
 def counts(a, rows):
     equal, sheet, seen = a.ledger.equal, a.sheet, rows.seen.sum()
     flow, source, placed = sheet.flow, sheet.source, sheet.randomization
-    blank = 0 if a.plan and a.case.has("lost-rows-deleted") else len(rows.seen) - seen
-    equal("n", [sheet.n, source.rows], seen - placed.rows_dropped)
-    equal("source", [source.left_out.numbers().sum(), source.other_arms], [blank, 0])
-    equal("flow.randomized", flow.randomized.numbers().sum() + flow.unknown_arm, len(rows.seen))
+    deleted = a.plan and a.case.has("lost-rows-deleted")
+    blank = 0 if deleted else len(rows.seen) - seen
+    dropped = placed.rows_dropped
+    a.ledger.between(
+        "n", sheet.n, seen - dropped, seen - dropped * (a.case.has("dropped") or not blank)
+    )
+    equal("n", source.rows, sheet.n)
+    everybody = flow.randomized.numbers().sum() + flow.unknown_arm
+    equal("n_randomized", [sheet.n_randomized, source.other_arms], [everybody, 0])
+    # A row that is gone may have been a free slot, or not yet due at a look.
+    unsure = a.case.has(SCHEDULE) * (len(rows.seen) - seen if deleted else rows.lost_last())
+    unsure += bool(deleted and a.result.interim and not a.case.has(SCHEDULE)) * (
+        len(rows.seen) - seen
+    )
+    a.ledger.between("n_randomized", everybody, len(rows.seen) - unsure, len(rows.seen))
+    a.ledger.between("source", source.left_out.numbers().sum(), max(blank - unsure, 0), blank)
     equal("flow.analysed", flow.analysed.numbers(), sheet.allocation.numbers())
     for arm, count in sheet.allocation.items() if rows.whole else ():
         equal("allocation", count, rows.in_arm(arm).sum())
@@ -83,7 +104,13 @@ def cells(a, rows):
             right = a.truth.cell(cell.group, cell.arm == "treated")
             unit = HORIZON if outcome == "time" else 1
             _unbiased(a, f"cells.{cell.arm}.{cell.group}", mean, right, unit)
-            if a.case.has(_EVEN) or a.large:
+            if a.case.has(GROUPED):  # its error allows for the sites
+                if error and a.large:
+                    a.interval("cells.mean", mean, mean - a.z * error, mean + a.z * error, right)
+                error = None
+            if (a.case.has(_EVEN) or a.large) and a.case.has(
+                "!follow-up-by-site|follow-up-by-risk"
+            ):
                 pseudo = textbook.pseudo_observations(y, rows.e[own], HORIZON)[outcome]
                 right, variance = pseudo.mean(), pseudo.var() / len(y)
                 within = 1e-3 if a.case.has(_EVEN) else 0.05
@@ -94,8 +121,12 @@ def cells(a, rows):
 def baseline(a, rows):
     for row in a.sheet.baseline:
         for arm in row.by_arm:
-            shown, x = row.by_arm[arm], getattr(rows, row.column)[rows.in_arm(arm)]
-            if rows.whole and len(x) > 1:
+            own = rows.arm == arm.removeprefix("random_")
+            own &= rows.seen | (
+                not a.case.has("dropped") and not (a.plan and a.case.has("lost-rows-deleted"))
+            )
+            shown, x = row.by_arm[arm], getattr(rows, row.column)[own]
+            if rows.whole and len(x) > 1 and not rows.lost_last():
                 right = [x.sum(), x.mean()] if row.category else [x.mean(), x.std(ddof=1)]
                 a.ledger.equal("baseline", shown, right)
 
@@ -127,6 +158,20 @@ def survival(a, rows):
             equal("survival.hazard_ratios", ends, right[: len(ends)], 1e-4 if unweighted else 0.05)
 
 
+def _widening(rows, weights, shown):
+    """Of a yes-or-no outcome's standard error, once the missing have moved the rates."""
+    directions, before, after = {(x.arm, x.group): x.direction for x in shown.cells}, 0, 0
+    for arm in ("control", "treated"):
+        for group, weight in zip(("targeted", "untargeted"), weights, strict=True):
+            own = (rows.arm == arm) & (rows.group == group)
+            seen = rows.y[own & rows.seen]
+            rate, move = seen.mean(), directions.get((arm, group), 0) * shown.difference
+            moved = rate + (np.clip(rate + move, 0, 1) - rate) * (1 - len(seen) / own.sum())
+            before += weight**2 * rate * (1 - rate) / len(seen)
+            after += weight**2 * moved * (1 - moved) / len(seen)
+    return np.sqrt(after / before)
+
+
 def tipping_point(a, rows):
     """Moving the missing outcomes as far as it says should bring the interval's end to the null."""
     if not (shown := a.sheet.tipping_point):
@@ -137,18 +182,29 @@ def tipping_point(a, rows):
     if result.interim:
         return
     a.ledger.holds("tipping_point.shown", shown.shown == textbook.excludes(primary, null))
-    if not (rows.by_cell and a.case.has("ex-post !difference")):
+    if not (rows.by_cell and a.case.has("ex-post !difference")) or rows.lost_last():
         return
     weights = {"pape": (p * (1 - p), -p * (1 - p)), "ate": (p, 1 - p)}
     weights |= {"gain-over-none": (p, 0), "gain-over-all": (0, p - 1)}
     for cell, missing, randomized, direction in listed:
         own = (rows.arm == cell.arm) & (rows.group == cell.group)
         right = [np.sum(own & ~rows.seen), own.sum()]
-        a.ledger.equal("tipping_point.cells", [missing, randomized], right)
+        if a.plan and a.case.has("lost-rows-deleted"):  # they can only be shared out
+            a.ledger.within(
+                "tipping_point.cells",
+                missing / randomized - 1 + rows.seen.mean(),
+                1 / randomized + 1e-3,
+            )
+        else:
+            a.ledger.equal("tipping_point.cells", [missing, randomized], right)
         weight = weights[result.primary][cell.group == "untargeted"]
         move += weight * (1 if cell.arm == "treated" else -1) * direction * missing / randomized
     if difference and a.case.has(f"!{EVENT} {_EVEN}"):
         end = primary.bound or (primary.ci_high if shown.harm else primary.ci_low)
+        if np.isin(rows.y[rows.seen], (0, 1)).all() and shown.shown:
+            if result.margin:
+                return  # the score test's width moves too, which tests/evaluation checks
+            end += (end - primary.estimate) * (_widening(rows, weights[result.primary], shown) - 1)
         left = (end + a.sign * move * difference - null) / primary.std_error
         if a.large:
             a.ledger.near("tipping_point.difference", left, 0, 0.5, slack=0.5)

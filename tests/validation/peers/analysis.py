@@ -62,6 +62,10 @@ class Peer:
                 pseudo = textbook.pseudo_observations(data["y"][own], data["e"][own], HORIZON)
                 self.y[own] = pseudo[user.nature.outcome]
         self.fitted = user.best_adjustment(data)
+        if np.isnan(data["y"][arm != SCREENED]).any():
+            klass = _codes(4 * placed[2 if case.has(CLUSTERED) else 4] + arm)
+            rest = np.where(arm == SCREENED, 0, data["y"] - self.fitted)
+            self.y = self.fitted + textbook.stood_in_for(rest, self.cell, klass, self.people.weight)
 
     def of_outcome(self, name):
         other = copy(self)
@@ -135,8 +139,15 @@ class Peer:
     def of_groups(self, *, ratios):
         """The effects in the rule's groups, the means, and the logarithms of the risk ratios."""
         f, found = self.f, {}
-        for name, policy in (("nobody", 0 * f), ("rule", f), ("everybody", 0 * f + 1)):
+        for name, policy in (("nobody", 0 * f), ("everybody", 0 * f + 1)):
             found[f"mean_if.{name}"] = self.cells((1 - policy, policy), self.y)
+        displaced = self.under(budget)[1] if (budget := self.rule.options.get("budget")) else 0.0
+        if self.whole_arms:  # the rule's own arm shows it
+            found["mean_if.rule"] = self.people.total(
+                _codes(f), self.people.arm == RULE, self.y, -displaced
+            )
+        else:
+            found["mean_if.rule"] = self.people.by_cells(f, (1 - f, f), self.y, -displaced)
         rates = {
             key: (found[f"mean_if.{key}"], found["mean_if.nobody"]) for key in ("rule", "everybody")
         }

@@ -113,3 +113,36 @@ def log_hazard_ratio(time, event, treated):
         information = np.sum(share * (1 - share))
         beta += np.clip((treated[died].sum() - share.sum()) / information, -1, 1)
     return beta, 1 / information
+
+
+def hall(t, skewness):
+    """Hall's (1992) transform of a studentized mean, which takes its skew out."""
+    return t + skewness * t**2 / 3 + skewness**2 * t**3 / 27 + skewness / 6
+
+
+def skewness_behind(reach, critical):
+    """The skewness for which a limit lies so many standard errors below the estimate."""
+    roots = np.roots([reach**3 / 27, reach**2 / 3 + 1 / 6, reach - critical])
+    return roots[np.argmin(abs(roots))].real
+
+
+def difference_of_rates(treated, control, null):
+    """Its standard error under the null, from the likeliest rates that differ by that much."""
+    rate = np.linspace(max(0, -null), min(1, 1 - null), 20_001)
+    rates, counts = (rate + null, rate), [(x.sum(), len(x)) for x in (treated, control)]
+    best = np.argmax(
+        sum(stats.binom.logpmf(*x, k.clip(0, 1)) for x, k in zip(counts, rates, strict=True))
+    )
+    return sum(k[best] * (1 - k[best]) / n for k, (_, n) in zip(rates, counts, strict=True)) ** 0.5
+
+
+def stood_in_for(y, cell, klass, weight):
+    """Everybody's pseudo-outcome, where `y` is NaN for the lost. Each class must have some seen."""
+    seen, w = ~np.isnan(y), np.ones(len(y))
+    for by in (klass, cell) * 30:
+        w *= (np.bincount(by, weight) / np.bincount(by, weight * w * seen).clip(1e-9))[by]
+    fit = np.zeros(len(y))
+    for by in (klass, cell) * 30:
+        rest = np.bincount(by, weight * w * np.nan_to_num(y - fit))
+        fit += (rest / np.bincount(by, weight * w * seen).clip(1e-9))[by]
+    return fit + w * np.nan_to_num(y - fit)

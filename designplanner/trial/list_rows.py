@@ -1,0 +1,147 @@
+"""Which of a list's rows are people: a schedule has slots to spare, and a list may lack rows."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from designplanner.core.check_codes import UNKNOWN_GROUP
+from designplanner.core.columns import Columns
+from designplanner.core.errors import InputError
+from designplanner.core.indexing import Index
+from designplanner.core.limits import MAX_N
+from designplanner.core.list_columns import (
+    RANDOMIZED_COLUMN,
+    ROW_COLUMN,
+    SLOT_COLUMN,
+    STRATUM_COLUMN,
+)
+from designplanner.core.list_design import ListDesign
+from designplanner.core.record import Array, Mask
+from designplanner.core.remarks import Remark
+from designplanner.core.words import counted
+from designplanner.data import Table
+from designplanner.data.assigned import every_row, has_values
+from designplanner.data.flags import Rule
+from designplanner.data.keys import Keys
+from designplanner.data.values import NumberColumn
+from designplanner.data.views import some_rows
+from designplanner.designs import enriched
+from designplanner.trial.lists import Listing
+from designplanner.trial.unstated_design import is_identifier
+
+
+def enrolled(listing: Listing, columns: Columns) -> Table:
+    """The table without a schedule's unused slots, which follow the last one used in each run."""
+    table, numbered = listing.table, listing.column(SLOT_COLUMN)
+    if not (listing.design.schedule and numbered and table.find(columns.outcome or "")):
+        return table
+    if (used := has_values(table, columns.outcome)).all():
+        return table
+    for name in filter(is_identifier, table.names):
+        if not (named := has_values(table, name)).all():
+            used |= named
+    if not listing.design.by_chances:
+        # The schedule did not write the rule's value, so somebody came.
+        used |= has_values(table, columns.id, columns.rule, columns.score)
+    run, slot = _slots(listing, numbered)
+    keep: Mask = slot <= run.each(_last(run, slot * used))
+    if keep.all() or not keep.any():
+        return table
+    listing.notes.append(
+        f"After the last slots in use, {counted(int((~keep).sum()), 'row')} had no outcome and no "
+        "identifier. Those slots are taken as unused, and not as lost."
+    )
+    return some_rows(table, keep)
+
+
+def _slots(listing: Listing, numbered: str) -> tuple[Index, Array]:
+    """Each row's run of the schedule, and its slot in that run, or else 0."""
+    table, stratum = listing.table, listing.column(STRATUM_COLUMN)
+    slot, drawn = np.nan_to_num(every_row(NumberColumn(table, numbered))), listing.drawn(table)
+    group = np.full(len(slot), UNKNOWN_GROUP) if drawn is None else drawn.group * drawn.valid
+    return Index.of(group, every_row(Keys(table, stratum)) if stratum else None), slot
+
+
+def _last(run: Index, slot: Array) -> Array:
+    last = np.zeros(run.size)
+    np.maximum.at(last, run.codes, slot)
+    return last
+
+
+class Gaps(NamedTuple):
+    """What a list's row numbers show to be missing from it."""
+
+    randomized: int = 0
+    rows: int | None = None  # in the whole list, where that is known
+    slots: int = 0  # of a schedule, which may have been passed over and so are not counted as lost
+
+    def warnings(self, name: str) -> list[Remark]:
+        if self.slots:
+            text = (
+                f"{name} lacks {counted(self.slots, 'slot')} of the schedule before the last in "
+                "use. If people were given those slots, leaving them out may bias the results. "
+                "Keep their rows, with the outcome empty."
+            )
+            return [Remark.of("rows-missing", text)]
+        if not self.randomized:
+            return []
+        return [
+            Remark.of(
+                "rows-missing",
+                f"{name} lacks {counted(self.randomized, 'row')} of the list. They count as lost "
+                "outcomes, but nobody can stand in for them, since their arm and group are gone "
+                "too. Unless they were lost at random, that biases the results. Keep their rows, "
+                "with the outcome empty.",
+            )
+        ]
+
+
+def gaps_in(listing: Listing) -> Gaps:
+    """For the final analysis. Before it, rows may be missing because they are not yet due."""
+    table, stated, numbered = listing.table, listing.design, listing.column(ROW_COLUMN)
+    if stated.schedule:
+        return Gaps(slots=_slots_missing(listing))
+    if numbered is None:
+        return Gaps()
+    with suppress(InputError):  # the list's check reports a column that cannot be read
+        row, ticks = every_row(NumberColumn(table, numbered)), listing.column(RANDOMIZED_COLUMN)
+        is_enriched = stated.design == enriched.DESIGN.name
+        drawn = every_row(Rule(table, ticks)) == 1 if is_enriched and ticks else None
+        found = [
+            _gaps_of(design, row[own], None if drawn is None else drawn[own])
+            for design, own in listing.joined()
+        ]
+        rows = [each.rows for each in found if each.rows is not None]
+        whole = sum(rows) if len(rows) == len(found) else None
+        return Gaps(sum(each.randomized for each in found), whole)
+    return Gaps()
+
+
+def _gaps_of(stated: ListDesign, row: Array, is_drawn: Mask | None) -> Gaps:
+    """In one list. Where some were only screened, `is_drawn` marks the others."""
+    known = (row >= 1) & (row <= (stated.rows or MAX_N))
+    present, rows = _distinct(row[known]), stated.rows or int(row[known].max(initial=0))
+    if is_drawn is None:
+        return Gaps(rows - present, rows)
+    drawn = _distinct(row[known & is_drawn])
+    if stated.randomized:
+        return Gaps(max(stated.randomized - drawn, 0), rows)
+    # A table that keeps some who were only screened has no reason to leave out others.
+    return Gaps(rows - present, rows) if drawn < present else Gaps()
+
+
+def _slots_missing(listing: Listing) -> int:
+    with suppress(InputError):  # the schedule's check reports a column that cannot be read
+        if (numbered := listing.column(SLOT_COLUMN)) and not listing.table.remote:
+            run, slot = _slots(listing, numbered)
+            known = (slot >= 1) & (slot <= MAX_N)
+            present = Index.of(run.codes[known], slot[known].astype(np.intp)).size
+            return int(_last(run, np.floor(slot) * known).sum()) - present
+    return 0
+
+
+def _distinct(rows: Array) -> int:
+    return Index.of(rows.astype(np.intp)).size
