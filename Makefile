@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# The tests start many processes, and each would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test validate lint formulas options
 
 demo: $(VENV)/.core
@@ -61,7 +64,7 @@ $(BIN)/uv: | $(BIN)/python
 test-lowest: $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable ".[test]"
-	.venv-lowest/bin/python -m pytest -n 2
+	.venv-lowest/bin/python -m pytest -n 2 -m "$(MARKS)"
 
 # Needs Java 17 or 21. Without Java or PySpark these tests fail: they do not skip.
 test-spark: $(BIN)/uv

@@ -51,7 +51,9 @@ class Index:
         if np.ndim(values) == 0:
             return self._counts * values
         if np.ndim(values) == 1:
-            weights = np.broadcast_to(values, self.codes.shape)
+            # Broadcasting costs more than the sum, in a small trial.
+            whole = np.shape(values) == self.codes.shape
+            weights = values if whole else np.broadcast_to(values, self.codes.shape)
             return np.bincount(self.codes, weights, self.size).astype(float, copy=False)
         return np.asarray(values @ self._matrix)
 

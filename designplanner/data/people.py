@@ -196,8 +196,11 @@ def _ends_in_its_sum(values: Any) -> bool:
     others = values[:-1]
     if np.count_nonzero(others) < _NO_CHANCE:
         return False
-    stands_out = abs(values[-1]) > 2 * np.abs(others).max()
-    return bool(stands_out and np.isclose(values[-1], others.sum(), rtol=1e-3))
+    return _stands_out(values) and bool(np.isclose(values[-1], others.sum(), rtol=1e-3))
+
+
+def _stands_out(values: Any) -> bool:
+    return bool(abs(values[-1]) > 2 * np.abs(values[:-1]).max())
 
 
 def _ends_in_sums(frame: DataFrame, typical: _Typical | None) -> bool:
@@ -205,10 +208,17 @@ def _ends_in_sums(frame: DataFrame, typical: _Typical | None) -> bool:
     if typical is None or (typical.identifier and not typical.misfits(last)[0]):
         return False
     for place in (i for i, cell in enumerate(last) if typical.numeric[i] and is_number(cell)):
-        numbers = (label_number(row[0]) for row in _texts(frame.iloc[:, [place]]))
-        if _ends_in_its_sum(np.array([each or 0.0 for each in numbers])):
+        # Most last rows are no larger than those before, which spares reading the whole column.
+        column = frame.iloc[:, [place]]
+        if _stands_out(_numbers(column.iloc[-_TYPICAL_ROWS:])) and _ends_in_its_sum(
+            _numbers(column)
+        ):
             return True
     return False
+
+
+def _numbers(column: DataFrame) -> Any:
+    return np.array([label_number(cell) or 0.0 for (cell,) in _texts(column)])
 
 
 def _with_a_total(frame: DataFrame) -> list[int]:

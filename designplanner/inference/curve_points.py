@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from scipy import special
 
@@ -9,7 +11,7 @@ from designplanner.core.record import Array
 from designplanner.core.results import CurvePoint, Estimate
 from designplanner.significance.t_test import critical_value, exact_critical_value
 
-_BAND_DRAWS = 4000
+_BAND_DRAWS, _MOST_POINTS = 4000, 100
 _ROUGHER = 1.03
 
 
@@ -22,13 +24,18 @@ def band_tail(independent: Array, matched: Array, alpha: float) -> float:
     return other if special.ndtri(other) < _ROUGHER * special.ndtri(tail) else tail
 
 
+@cache
+def _normals() -> Array:
+    return np.random.default_rng(0).standard_normal(_BAND_DRAWS * _MOST_POINTS)
+
+
 def _tail(covariance: Array, alpha: float) -> float:
     """The tail area at which all of the pointwise intervals cover together."""
     sd = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     values, vectors = np.linalg.eigh(covariance / np.outer(sd, sd))
     # The symmetric root is unique, so rounding in the input cannot rotate the draws.
     root = (vectors * np.sqrt(np.where(values > 1e-9, values, 0))) @ vectors.T
-    draws = np.random.default_rng(0).standard_normal((_BAND_DRAWS, len(sd))) @ root
+    draws = _normals()[: _BAND_DRAWS * len(sd)].reshape(_BAND_DRAWS, -1) @ root
     tail = float(special.ndtr(-np.quantile(abs(draws).max(1), 1 - alpha)))
     # The draws cannot reach a very small alpha, where Bonferroni's bound takes over.
     return min(tail, alpha / 2) if alpha * _BAND_DRAWS >= 20 else alpha / (2 * len(sd))

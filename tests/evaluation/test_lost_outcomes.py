@@ -82,6 +82,7 @@ def test_a_summary_cannot_have_more_outcomes_than_people():
     [(10, 60, {"strata": "site"}), (150, 4, {"strata": "site"}), (40, 15, {"cluster": "site"})],
     ids=["sites", "blocks", "clusters"],
 )
+@pytest.mark.monte_carlo
 def test_intervals_cover_where_loss_goes_with_the_group_and_the_site(sites, size, options):
     rng, misses = np.random.default_rng(2), []
     for _ in range(150):
@@ -95,6 +96,7 @@ def test_intervals_cover_where_loss_goes_with_the_group_and_the_site(sites, size
     assert within_chance(np.mean(misses), 0.05, 150)
 
 
+@pytest.mark.monte_carlo
 def test_closely_matched_pairs_are_as_precise_as_whole_pairs_alone():
     rng, found = np.random.default_rng(3), []
     for _ in range(100):

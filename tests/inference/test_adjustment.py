@@ -59,6 +59,7 @@ def test_useless_columns_promise_no_saving():
     assert "saves nobody" in str(plan)
 
 
+@pytest.mark.monte_carlo
 def test_cross_fitted_adjustment_is_unbiased_with_honest_errors():
     rng, trials = np.random.default_rng(3), 300
     big = people(rng, 1_000_000)

@@ -113,6 +113,7 @@ def test_preprocessing_sees_only_the_training_rows(frame):
     assert np.concatenate([gap for _, gap in seen]) == pytest.approx(0, abs=1e-12)
 
 
+@pytest.mark.monte_carlo
 def test_a_learner_that_memorises_noise_finds_no_effect():
     rng, z = np.random.default_rng(1), []
     for _ in range(60):

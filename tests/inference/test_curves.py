@@ -68,6 +68,7 @@ def test_aupec_against_all_pairs(digits):
 
 
 @pytest.mark.parametrize("digits", [0, 9])
+@pytest.mark.monte_carlo
 def test_a_score_of_pure_noise_covers_zero(digits):
     rng, trials, covered = np.random.default_rng(5), 400, []
     for _ in range(trials):
@@ -79,6 +80,7 @@ def test_a_score_of_pure_noise_covers_zero(digits):
     assert [within_chance(share, 0.95, trials) for share in np.mean(covered, axis=0)] == [True] * 3
 
 
+@pytest.mark.monte_carlo
 def test_aupec_standard_error_matches_its_spread():
     rng = np.random.default_rng(6)
     found = [
@@ -104,6 +106,7 @@ def test_the_fast_sort_sorts(scores):
 @pytest.mark.parametrize(
     ("design", "budget"), [("ex-post", 0.2), ("ex-post", 0.8), ("stratified", 0.2)]
 )
+@pytest.mark.monte_carlo
 def test_budget_errors_allow_for_the_effect_at_the_cut_off(design, budget):
     rng, trials, found = np.random.default_rng(7), 500, []
     for _ in range(trials):

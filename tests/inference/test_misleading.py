@@ -39,6 +39,7 @@ def scored(rng, n, slope, ate):
     return pd.DataFrame({"y": y, "treated": treated, "score": score})
 
 
+@pytest.mark.monte_carlo
 def test_the_tests_of_a_score_keep_their_level_under_a_large_ate():
     rng, trials = np.random.default_rng(0), 300
     results = [dp.evaluate(scored(rng, 400, 0, -2), **SCORED) for _ in range(trials)]
@@ -56,6 +57,7 @@ def test_the_tests_across_groups_find_differences_and_disorder(slope):
     assert (tests["ranking"].p_value < 0.001) == (slope < 0)
 
 
+@pytest.mark.monte_carlo
 def test_a_groups_error_allows_for_its_cut_offs():
     rng = np.random.default_rng(2)
     groups = [dp.evaluate(scored(rng, 2000, 2, 0), **SCORED).groups for _ in range(300)]
@@ -63,6 +65,7 @@ def test_a_groups_error_allows_for_its_cut_offs():
     assert errors.mean(1) / estimates.std(1) == pytest.approx(1, abs=0.11)
 
 
+@pytest.mark.monte_carlo
 def test_two_rules_on_one_budget_have_a_tight_error_under_a_large_ate():
     rng, found = np.random.default_rng(3), []
     for _ in range(300):

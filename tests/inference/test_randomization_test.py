@@ -92,6 +92,7 @@ def test_skew_with_unequal_arms_warns_and_nothing_else_does():
         assert not any("skewed" in warning for warning in warnings)
 
 
+@pytest.mark.monte_carlo
 def test_a_plan_checks_each_tail_and_can_register_the_remedy():
     options = {"estimand": "ate", "effect": 0.05, "n": 800, "allocation": "9:1"}
     options |= {"moments": moments(rates=[0.06] * 4), "design": "ex-post"}

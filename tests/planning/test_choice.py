@@ -28,6 +28,7 @@ def conducted(rng, plan, n):
     ],
     ids=["pooled", "enriched"],
 )
+@pytest.mark.monte_carlo
 def test_the_plan_has_its_power_row_by_row(options):
     plan, rng, trials = dp.plan(**BIOMARKER, **options), np.random.default_rng(0), 400
     size = plan.design.screened or plan.design.n

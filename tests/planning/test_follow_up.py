@@ -48,6 +48,7 @@ def test_each_choice_of_follow_up_is_what_a_new_plan_needs(plan):
         assert each.n == pytest.approx(anew.design.n, rel=0.01)
 
 
+@pytest.mark.monte_carlo
 def test_trials_drawn_row_by_row_have_the_planned_error(plan):
     rng, design = np.random.default_rng(1), plan.design
     results = [

@@ -26,6 +26,7 @@ def test_a_refitted_plan_is_blind_to_drift_and_a_frozen_one_is_not(adjust):
     assert drifted > 2 * here
 
 
+@pytest.mark.monte_carlo
 def test_a_refitted_adjusted_plan_has_its_power_row_by_row():
     rng, trials = np.random.default_rng(2), 400
     effect = 0.5 * np.exp(-(0.3**2) / 2) / np.sqrt(2 * np.pi)
@@ -68,6 +69,7 @@ def test_an_adjustment_that_harms_is_a_warning():
     assert "--refit" in warning_with(plan, "Adjusting hurts")
 
 
+@pytest.mark.monte_carlo
 def test_shrunk_useless_columns_cost_next_to_nothing():
     rng, variances = np.random.default_rng(4), []
     for _ in range(60):

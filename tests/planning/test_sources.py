@@ -63,6 +63,7 @@ def test_an_effect_that_supposes_harm_says_so():
         dp.plan(**BIOMARKER, effect=0.15)
 
 
+@pytest.mark.monte_carlo
 def test_a_stated_r_squared_has_its_power_row_by_row():
     stated = {"share_targeted": 0.4, "sd": 1, "effect_targeted": 0.6, "effect_untargeted": 0}
     plan = dp.plan(**stated, r_squared=0.5, adjust="x", design="ex-post")

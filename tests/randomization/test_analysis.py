@@ -84,6 +84,7 @@ def test_small_classes_help_within_school_and_grade():
     assert "195 rows" in warning_with(result, "lacked an arm")
 
 
+@pytest.mark.monte_carlo
 def test_awards_are_significant_no_more_often_than_chance():
     frame, options = trial_for("data/awards.csv")
     assert dp.evaluate(frame, **options).estimates["pape"].p_value == pytest.approx(0.14, abs=0.01)

@@ -65,6 +65,7 @@ def test_a_plan_holds_no_field_that_it_does_not_use():
     [({"size": 20, "whole": True}, "cluster"), ({"size": 8}, "strata"), ({"size": 2}, "strata")],
     ids=["clusters", "strata", "pairs"],
 )
+@pytest.mark.monte_carlo
 def test_from_pilot_to_list_to_result(sites, option):
     rng, size = np.random.default_rng(0), sites["size"]
     pilot = in_sites(rng, 40_000 // size, slope=0.5, **sites)
@@ -130,6 +131,7 @@ def test_refusals(clustered, tmp_path):
     assert warning_with(dp.plan(**CLUSTERS, effect=0.4, clusters=6), "too few clusters")
 
 
+@pytest.mark.monte_carlo
 def test_a_stratified_list_scored_at_another_threshold_keeps_its_level():
     rng = np.random.default_rng(3)
     pilot = people(rng, 2000).assign(y=lambda d: d.y0 * np.where(d.treated == d.rule, 2.1, 1))

@@ -144,6 +144,7 @@ BY_A_YEAR = {"outcome": "y", "treatment": "treated", "event": "died", "horizon":
 
 
 @pytest.mark.parametrize("measure", ["restricted-mean", "survival"])
+@pytest.mark.monte_carlo
 def test_follow_up_may_go_with_a_sites_risk(measure):
     rng, means, times = np.random.default_rng(0), np.array([30, 7]), np.linspace(0, 12, 241)
     alive = np.exp(-times[:, None] / means)

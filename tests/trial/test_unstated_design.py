@@ -60,6 +60,7 @@ def test_completely_randomized_trials_draw_no_warning(file, options):
     assert advice(dp.evaluate(shared(f"data/{file}"), **options)) == []
 
 
+@pytest.mark.monte_carlo
 def test_clean_trials_with_many_columns_seldom_warn():
     rng, warned = np.random.default_rng(0), 0
     for _ in range(150):

@@ -140,6 +140,7 @@ def unnoticed(study, record, judge, exempt):
     "name",
     ["threshold+no-plan+net-benefit+unequal-spreads", "time+no-plan", "binary+no-plan+secondary"],
 )
+@pytest.mark.monte_carlo
 def test_each_number_of_a_result_is_judged_and_not_only_read(name):
     study = Study(Case.named(name), DEFAULT_SEED, thorough=False)
     user, truth = study.user, study.user.truth(LARGE)
@@ -155,6 +156,7 @@ def test_each_number_of_a_result_is_judged_and_not_only_read(name):
 
 
 @pytest.mark.parametrize("name", ["priced", "time+guesses"])
+@pytest.mark.monte_carlo
 def test_each_number_of_a_plan_is_judged_and_not_only_read(name):
     study = Study(Case.named(name), DEFAULT_SEED, thorough=False)
     study.begin()
