@@ -4,8 +4,8 @@ ALPHA = 0.05
 ALLOCATION = "optimal"
 SIMPLE = "simple"  # the allocation in small whole numbers
 
-# The first of each is the default.
-DESIGNS = ("ex-post", "ex-ante", "stratified", "enriched")  # each names a module in `designs`
+# The first of each is the default. A design names a module in `designs`.
+DESIGNS = ("ex-post", "ex-ante", "stratified", "enriched")
 ALTERNATIVES = ("two-sided", "greater", "less")
 MEASURES = ("restricted-mean", "survival")
 SPENDINGS = ("obrien-fleming", "pocock")
