@@ -22,7 +22,7 @@ from designplanner.study.build import refined, study_of
 from designplanner.study.columns import RULE_FIELDS, given_columns, without
 from designplanner.study.record import Study
 from designplanner.study.stored import PlanRecord
-from designplanner.trial.list_rows import Gaps, enrolled, gaps_in
+from designplanner.trial.list_rows import Gaps, enrolled, gaps_in, gaps_so_far
 from designplanner.trial.lists import Listing, SetChances, is_same_rule
 from designplanner.trial.screened import Screening, screening
 
@@ -170,10 +170,11 @@ def _without_the_screened(run: AsRun) -> AsRun:
             options=("rule",),
         )
     drawn = read_columns(run.table, ticks=[listed])[listed] if listed else None
+    gaps = run.gaps if is_final(study) else gaps_so_far(run.listing)
     gains = [each for each in ESTIMANDS.values() if each.only_group is not None]
     for estimand in [study.primary] if study.primary else gains:
         assert estimand.only_group is not None
-        found = screening(run.table, study, estimand.only_group, run.gaps)
+        found = screening(run.table, study, estimand.only_group, gaps)
         if drawn is None or np.array_equal(found.randomized, drawn):
             study, warnings = replace(study, primary=estimand), (*run.warnings, *found.warnings)
             return replace(run, study=study, table=found.table, screening=found, warnings=warnings)

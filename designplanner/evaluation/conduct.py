@@ -4,22 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from designplanner.core.arms import CONTROL, TREATED
-from designplanner.core.indexing import ratio
 from designplanner.core.limits import TOLERANCE
 from designplanner.core.remarks import Remark
 from designplanner.core.words import level, percent
 from designplanner.designs.base import Design
 from designplanner.estimators.cell_summary import CellSummary
 from designplanner.evaluation.description import by_name
-from designplanner.significance.t_test import moved_to_t
 from designplanner.study.stored import EDITED, PlanRecord
 from designplanner.trial.record import Trial
 
 # In standard errors. Together the checks flag about one well-run trial in a hundred.
-_BY_CHANCE, _UNEQUAL = 3.0, 2.6
+_BY_CHANCE = 3.0
 
 
 @dataclass(frozen=True)
@@ -28,57 +23,16 @@ class Conduct:
 
     trial: Trial
     cells: CellSummary  # as they were seen
+    unequal_loss: list[Remark]
 
     @property
     def design(self) -> Design:
         return self.trial.study.design
 
-    @property
-    def _widening(self) -> float:
-        """Of the difference in loss, where whole clusters may be lost more or less."""
-        layout, cells = self.trial.layout, self.trial.cells
-        if layout is None or not layout.clustered or cells.lost is None:
-            return 1.0
-        rate = layout.by_arm.each(
-            ratio(layout.by_arm.sum(cells.lost), layout.by_arm.sum(cells.randomized))
-        )
-        excess, df = (
-            layout.unit.sum(cells.lost - rate * cells.randomized),
-            max(layout.unit.size - 2, 1),
-        )
-        effect = ratio(
-            excess @ excess * layout.unit.size / df, cells.randomized @ (rate * (1 - rate))
-        )
-        return float(np.sqrt(np.maximum(effect, 1)) * moved_to_t(_UNEQUAL, df) / _UNEQUAL)
-
-    def unequal_loss(self) -> list[Remark]:
-        arms = [[self.cells.cell(s, t) for t in (0, 1)] for s in (CONTROL, TREATED)]
-        unplaced = [self.trial.unplaced.get(name, 0) for name in ("control", "treated")]
-        sizes = np.array([sum(cell.randomized for cell in arm) for arm in arms]) + unplaced
-        lost = sizes - [sum(cell.count for cell in arm) for arm in arms]
-        if not (lost.sum() > 0.5 and all(sizes)):
-            return []
-        overall, spread = sum(lost) / sum(sizes), 1 / sizes[0] + 1 / sizes[1]
-        control, treated = (gone / size for gone, size in zip(lost, sizes, strict=True))
-        # With Yates's correction, since few may be lost.
-        by_chance = (
-            spread / 2 + self._widening * _UNEQUAL * (overall * (1 - overall) * spread) ** 0.5
-        )
-        if abs(treated - control) <= by_chance:
-            return []
-        return [
-            Remark.of(
-                "unequal-loss",
-                f"Loss differs between the arms: {percent(treated, 1)} of the treated and "
-                f"{percent(control, 1)} of the controls lack a value. If that goes with what "
-                "their outcomes would have been, it biases the results.",
-            )
-        ]
-
     def departures(self, plan: PlanRecord, *, early: bool = False) -> list[Remark]:
         """At an `early` look, the trial is not meant to have its full size."""
         found = [EDITED] if plan.edited else []
-        found += ([] if early else self._size(plan)) + self.unequal_loss()
+        found += ([] if early else self._size(plan)) + self.unequal_loss
         if self.design.name == plan.recommended:
             layout = self.trial.layout
             units = by_name(self.design, layout.units.sum(0) if layout else self.cells.sizes)

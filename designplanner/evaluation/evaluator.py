@@ -20,6 +20,7 @@ from designplanner.evaluation.description import baseline_of, by_name, flow_of
 from designplanner.evaluation.estimates import OutcomeEstimates
 from designplanner.evaluation.loss import Loss, are_pending
 from designplanner.evaluation.secondary import secondary_outcomes
+from designplanner.evaluation.unequal_loss import unequal_loss
 from designplanner.evaluation.verdicts import beaten_by_default
 from designplanner.inference.analysis import Analysis
 from designplanner.inference.counts import describe_cells
@@ -80,7 +81,7 @@ class _Evaluator:
         analysis.warnings += ignored_censoring(table, run.study.columns)
         analysis.warnings += censored_secondaries(table, run.study.columns)
         self._check_randomization(trial, found.sample)
-        self._check_conduct(Conduct(trial, cells))
+        self._check_conduct(Conduct(trial, cells, unequal_loss(loss.everybody)))
         running = self.interim is not None and not self.interim.stops
         tipping = None if running else loss.tipping_point(self._deciding(estimates))
         baseline = baseline_of(run, analysis, trial)
@@ -188,7 +189,7 @@ class _Evaluator:
     def _check_conduct(self, conduct: Conduct) -> None:
         run, analysis = self.run, self.analysis
         altered, notes = list_check.check(run.listing, run.study.columns)
-        analysis.warnings += altered + conduct.unequal_loss()
+        analysis.warnings += altered + conduct.unequal_loss
         analysis.notes += notes
         if (plan := run.study.plan) is None:
             return

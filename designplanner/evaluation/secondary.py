@@ -45,6 +45,8 @@ def _estimated(run: AsRun, primary: Analysis, name: str) -> tuple[Estimate, int,
     )
     found = OutcomeEstimates(replace(run, study=study), analysis)
     estimates = found.estimates()
+    if (leaning := analysis.leaning) and leaning.note in set(analysis.notes) - set(primary.notes):
+        primary.notes.append(f"For {name!r}: {leaning.note}")
     warnings = [*found.trial.warnings, *analysis.all_warnings, *Loss(found, estimates).warnings()]
     return next(iter(estimates.values())), found.trial.source.rows, warnings
 

@@ -15,6 +15,7 @@ from designplanner.core.words import figure, listed, percent
 from designplanner.designs.base import Design, Method
 from designplanner.estimators.base import Estimates, Shift
 from designplanner.inference import counts, margins, skew
+from designplanner.inference.leaning_draws import Leaning
 from designplanner.inference.randomization_test import RandomizationTest
 from designplanner.inference.sample import Sample
 from designplanner.inference.skew import Shape
@@ -47,7 +48,7 @@ class Analysis:
     # With --test randomization: the test for each way of grouping the participants.
     redrawn: dict[Groups, RandomizationTest] = field(default_factory=dict)
     redrawn_plain: RandomizationTest | None = None  # the same for the rule, with no adjustment
-    draws_lean: bool = False  # whether the intervals must allow for the skew of the draws' terms
+    leaning: Leaning | None = None  # where the intervals must allow for the draws' own skew
     # What skew makes the t test unsafe for.
     unsafe: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -87,7 +88,7 @@ class Analysis:
         )
         if reference and (redrawn := reference.applied(t, test, sign)):
             return self._possible(quantity, redrawn)
-        if self.draws_lean:
+        if self.leaning:
             t = skew.corrected(t, test, sign * float(result.lean))
         elif skew.moves_a_mean(lean, test.alpha / 2):
             t = skew.corrected(t, test, lean)
@@ -143,8 +144,7 @@ class Analysis:
         )
 
     def check_draws(self, sample: Sample) -> None:
-        leaning = sample.leaning(self.test.alpha / 2)
-        self.draws_lean = leaning is not None
+        self.leaning = leaning = sample.leaning(self.test.alpha / 2)
         # Redraws cannot show a skew that lies in the effects.
         if leaning and (leaning.is_severe or self.test.redraws):
             self.warnings.append(leaning.warning)

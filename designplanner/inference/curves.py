@@ -153,24 +153,22 @@ class Assembly:
     def _curve(self, estimand: Estimand, found: Estimates, shown: Mask) -> tuple[CurvePoint, ...]:
         if not shown.any():
             return ()
-        analysis, measured, variance = self.analysis, self.measured, found.variance
+        analysis, measured = self.analysis, self.measured
         # By (group, budget): the weight on the group's effect.
         shares = np.stack([1 - BUDGETS, BUDGETS])
         weight = np.array([estimand.weight(TREATED, f, BUDGETS) + 0 * BUDGETS for f in (0, 1)])
+        unshown = np.zeros(len(BUDGETS))
         if analysis.outcome is BINARY:
-            variance = variance + (
-                (weight * shares) ** 2 * unshown_variance(*self._tally).sum(1)
-            ).sum(0)
+            unshown = ((weight * shares) ** 2 * unshown_variance(*self._tally).sum(1)).sum(0)
         lean = self._lean * (shares * weight**3).sum(0) / (shares * weight**2).sum(0) ** 1.5
-        sign, tail, distances = (
-            estimand.sign(analysis.lower_is_better),
-            analysis.test.alpha / 2,
-            None,
-        )
+        sign, tail = estimand.sign(analysis.lower_is_better), analysis.test.alpha / 2
+        critical, distances = critical_value(tail, found.df[shown]), None
         if self._needs_redraws(_NAMES[estimand], lean[shown]):
             distances = self.rows.redrawn_limits(estimand, BUDGETS[shown], tail)
-        elif analysis.draws_lean:
-            critical = critical_value(tail, found.df[shown])
+            if distances is not None:
+                # Redraws only move the few events that there are, and cannot show more.
+                distances = np.maximum(distances, np.where(unshown[shown] > 0, critical, -np.inf))
+        elif analysis.leaning:
             distances = skew.distances(np.asarray(found.lean)[shown], critical)
         which, among = list(_NAMES).index(estimand), np.ix_(shown, shown)
         independent, matched = (
@@ -179,7 +177,7 @@ class Assembly:
         return points(
             BUDGETS[shown],
             sign * found.value[shown],
-            np.sqrt(variance[shown]),
+            np.sqrt(found.variance + unshown)[shown],
             found.df[shown],
             (tail, band_tail(independent, matched, 2 * tail)),
             None if distances is None else distances[:: int(sign)],

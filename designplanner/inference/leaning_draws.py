@@ -36,7 +36,7 @@ class _Arm(NamedTuple):
 
 def _of_arm(weight: Array, size: Array, level: Array) -> _Arm:
     """If each term is weight * level, where the level goes with the weight."""
-    if len(level) < ENOUGH or not np.ptp(weight) or np.ptp(level) <= 1e-12 * abs(level).max():
+    if len(level) < ENOUGH or any(np.ptp(x) <= 1e-12 * abs(x).max() for x in (weight, level)):
         return _Arm(is_plain=False, variance=0.0, third=0.0)
     r = float(np.clip(np.corrcoef(np.sqrt(weight), level)[0, 1], -0.999, 0.999))
     variance, unequal = level.var() / len(level), 1 + size.var() / size.mean() ** 2
@@ -46,9 +46,11 @@ def _of_arm(weight: Array, size: Array, level: Array) -> _Arm:
 
 
 def leaning(parts: Parts, tail: float) -> Leaning | None:
-    layout, count = parts.layout, parts.cells.count
+    layout = parts.layout
     if not (layout.clustered or layout.random_strata):
         return None
+    # An arm that got more of a site does not give that site more weight.
+    count = parts.cells.count * layout.weight
     units = Index.of(layout.arm, (layout.unit if layout.clustered else layout.draw).codes)
     size, arm = units.sum(count), layout.arm[units.example]
     level, share = (units.sum(count * each) / size for each in (parts.residuals, parts.member(1)))

@@ -26,7 +26,7 @@ from designplanner.study.columns import given_columns, names_a_rule, with_usual_
 from designplanner.study.record import Study
 from designplanner.study.stored import PlanRecord
 from designplanner.trial import readers
-from designplanner.trial.list_rows import Gaps, enrolled
+from designplanner.trial.list_rows import enrolled, gaps_so_far
 from designplanner.trial.lists import Listing
 from designplanner.trial.record import Participants
 from designplanner.trial.screened import screening
@@ -54,10 +54,11 @@ def read_blinded(table: Table, study: Study) -> Blinded:
             code="not-blinded",
             options=("blinded",),
         )
-    table, shares, warnings = enrolled(Listing(table, plan), columns), None, []
+    listing = Listing(table, plan)
+    table, shares, warnings = enrolled(listing, columns), None, []
     if (only := design.only_group(estimand)) is not None:
-        found = screening(table, study, only, Gaps())
-        table, share = found.table, float(found.randomized.sum() / found.screened)
+        found = screening(table, study, only, gaps_so_far(listing))
+        table, share = found.table, found.share
         shares = [1 - share, share] if only else [share, 1 - share]
     table, columns = as_controls(table, columns)
     people = readers.read_participants(table, study.about(columns, designs.default()))

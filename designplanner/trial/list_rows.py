@@ -13,6 +13,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.indexing import Index
 from designplanner.core.limits import MAX_N
 from designplanner.core.list_columns import (
+    PLAN_COLUMN,
     RANDOMIZED_COLUMN,
     ROW_COLUMN,
     SLOT_COLUMN,
@@ -43,9 +44,9 @@ def enrolled(listing: Listing, columns: Columns) -> Table:
     for name in filter(is_identifier, table.names):
         if not (named := has_values(table, name)).all():
             used |= named
-    if not listing.design.by_chances:
-        # The schedule did not write the rule's value, so somebody came.
-        used |= has_values(table, columns.id, columns.rule, columns.score)
+    # Somebody came, if a row has a value that the schedule did not write.
+    rule = () if listing.design.by_chances else (columns.id, columns.rule, columns.score)
+    used |= has_values(table, *rule, *columns.adjust)
     run, slot = _slots(listing, numbered)
     keep: Mask = slot <= run.each(_last(run, slot * used))
     if keep.all() or not keep.any():
@@ -61,6 +62,7 @@ def _slots(listing: Listing, numbered: str) -> tuple[Index, Array]:
     """Each row's run of the schedule, and its slot in that run, or else 0."""
     table, stratum = listing.table, listing.column(STRATUM_COLUMN)
     slot, drawn = np.nan_to_num(every_row(NumberColumn(table, numbered))), listing.drawn(table)
+    slot = slot * has_values(table, PLAN_COLUMN)  # any other row is somebody who was only screened
     group = np.full(len(slot), UNKNOWN_GROUP) if drawn is None else drawn.group * drawn.valid
     return Index.of(group, every_row(Keys(table, stratum)) if stratum else None), slot
 
@@ -117,6 +119,17 @@ def gaps_in(listing: Listing) -> Gaps:
         rows = [each.rows for each in found if each.rows is not None]
         whole = sum(rows) if len(rows) == len(found) else None
         return Gaps(sum(each.randomized for each in found), whole)
+    return Gaps()
+
+
+def gaps_so_far(listing: Listing) -> Gaps:
+    """Before the end. A list's first rows are a fair sample, but not those with outcomes in."""
+    if listing.design.schedule or (numbered := listing.column(ROW_COLUMN)) is None:
+        return gaps_in(listing)
+    with suppress(InputError):  # the list's check reports a column that cannot be read
+        row = every_row(NumberColumn(listing.table, numbered))
+        row = row[(row >= 1) & (row <= MAX_N)]
+        return Gaps() if _distinct(row) == row.max(initial=0) else gaps_in(listing)
     return Gaps()
 
 

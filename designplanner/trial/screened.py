@@ -29,12 +29,17 @@ class Screening(NamedTuple):
     screened: int
     warnings: list[Remark]
     counted: bool  # or else `screened` is only what the plan's share implies
+    gone: int = 0  # those of `screened` who were randomized, and whose rows are not here
     site: Codes | None = None  # by row of the whole table, where sites stand for others
+
+    @property
+    def share(self) -> float:
+        """Of those screened, who were randomized."""
+        return min(float(self.randomized.sum() + self.gone) / self.screened, 1.0)
 
     def laid_over(self, trial: Trial) -> Trial:
         """Those who were left out after screening must not lower their group's share."""
-        kept = trial.cells.randomized.sum() / (self.randomized.sum() + trial.gone)
-        trial = replace(trial, screened=float(self.screened * kept))
+        trial = replace(trial, screened=float(trial.cells.randomized.sum()) / self.share)
         if self.site is None or not isinstance(trial, Participants):
             return trial
         sites = Index.of(self.site)
@@ -44,7 +49,7 @@ class Screening(NamedTuple):
         of_parts = sites.codes[self.randomized][
             slice(None) if trial.rows.kept is None else trial.rows.kept
         ]
-        enrolled *= 1 + trial.gone / enrolled.sum()
+        enrolled *= 1 + self.gone / enrolled.sum()
         return replace(
             trial,
             sites=ScreenedSites(screened * self.screened / screened.sum(), enrolled, of_parts),
@@ -70,7 +75,9 @@ def screening(table: Table, study: Study, group: int, gaps: Gaps) -> Screening:
             code="degenerate-rule",
             options=("rule",),
         )
-    screened = stated or max(len(keep), gaps.rows or 0)
+    # A schedule's slots are taken in turn, so those that are missing were most likely people.
+    gone = gaps.randomized + gaps.slots
+    screened = stated or max(len(keep) + gaps.slots, gaps.rows or 0)
     if screened < len(keep):
         raise InputError(
             f"--screened is {screened:,}, but {table.name} has {len(keep):,} rows.",
@@ -83,7 +90,7 @@ def screening(table: Table, study: Study, group: int, gaps: Gaps) -> Screening:
             raise InputError(
                 f"{table.name} does not show what share are {name}. {remedy}", code="missing-option"
             )
-        screened = round(enrolled / float(plan.assumptions.share(group)))
+        screened = round((enrolled + gone) / float(plan.assumptions.share(group)))
         warnings.append(
             Remark.of(
                 "share-from-plan",
@@ -94,4 +101,4 @@ def screening(table: Table, study: Study, group: int, gaps: Gaps) -> Screening:
     site = None
     if columns.random_strata:
         site = number(*(every_row(Keys(table, name)) for name in columns.strata))
-    return Screening(some_rows(table, keep), keep, screened, warnings, counted, site)
+    return Screening(some_rows(table, keep), keep, screened, warnings, counted, gone, site)

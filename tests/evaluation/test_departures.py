@@ -19,6 +19,7 @@ def conducted(rng, plan):
 
 
 @pytest.mark.parametrize("design", ["ex-post", "stratified", "ex-ante"])
+@pytest.mark.monte_carlo
 def test_trials_run_as_planned_seldom_depart(design):
     rng, plans = (
         np.random.default_rng(1),
@@ -119,3 +120,20 @@ def test_a_reversed_rule_or_another_outcome_is_not_as_planned():
     assert dp.evaluate(trial.rename(columns={"y": "z"}), plan=plan, outcome="z").registered
     with refuses("plan's own question, outcome and rule"):
         dp.evaluate(trial[:250], plan=planned(looks=2), look=1, outcome="y0")
+
+
+@pytest.mark.parametrize("lost_outcomes", ["weight", "drop"])
+@pytest.mark.parametrize("by", [{"design": "stratified"}, {"strata": "site"}])
+def test_loss_is_compared_among_those_who_had_one_chance(by, lost_outcomes):
+    rng = np.random.default_rng(7)
+    trial = people(rng, 4000)[["rule", "y0"]]
+    treated = rng.random(4000) < np.where(trial.rule, 0.8, 0.2)
+
+    def flagged(chance_of_loss):
+        y = trial.y0.mask(rng.random(4000) < chance_of_loss)
+        data = trial.assign(y=y, treated=treated * 1, site=trial.rule)
+        result = dp.evaluate(data, **COLUMNS, **by, lost_outcomes=lost_outcomes)
+        return "unequal-loss" in {each.code for each in result.remarks}
+
+    assert not flagged(np.where(trial.rule, 0.4, 0.1))
+    assert flagged(np.where(treated, 0.3, 0.2))

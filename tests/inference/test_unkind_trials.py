@@ -51,6 +51,7 @@ def test_the_score_test_turns_round_with_the_outcome_and_can_succeed():
     assert good.bound > -0.03
 
 
+@pytest.mark.monte_carlo
 def test_a_skewed_mean_misses_equally_on_both_sides():
     rng, row, misses = np.random.default_rng(0), np.arange(400), []
     for _ in range(400):
@@ -88,6 +89,7 @@ def leaning(rng, spread):
     return pd.DataFrame({"y": y, "rule": rule, "site": site, "treated": site % 2})
 
 
+@pytest.mark.monte_carlo
 def test_clusters_whose_size_goes_with_their_level():
     rng, misses = np.random.default_rng(3), []
     for _ in range(400):
@@ -97,6 +99,7 @@ def test_clusters_whose_size_goes_with_their_level():
     assert warning_with(dp.evaluate(leaning(rng, 0.9), **COLUMNS, cluster="site"), "size goes with")
 
 
+@pytest.mark.monte_carlo
 def test_an_enriched_trials_share_varies_by_site():
     rng, site, found = np.random.default_rng(4), np.arange(3000) // 100, []
     options = {
@@ -207,3 +210,23 @@ def test_a_large_trial_is_condensed_without_moving_a_number(monkeypatch, size, o
     for module in (condensed, by_draw, drawn_ranking):
         monkeypatch.setattr(module, "MANY", np.inf)
     assert quick == pytest.approx(numbers(), rel=1e-8)
+
+
+def test_equal_sites_do_not_lean_because_their_chances_differ():
+    rng = np.random.default_rng(11)
+    site = np.arange(2000) // 40
+    level = np.linspace(-2, 2, 50)[site]
+    treated = np.arange(2000) % 40 < np.where(level > 0, 36, 4)
+    y, rule = level + rng.normal(size=2000), rng.integers(2, size=2000)
+    trial = pd.DataFrame({"y": y, "rule": rule, "site": site, "treated": treated * 1})
+    result = dp.evaluate(trial, **COLUMNS, strata="site", random_strata=True)
+    assert not any("goes with its outcomes" in x for x in (*result.warnings, *result.notes))
+
+
+def test_redraws_do_not_narrow_a_curve_that_has_one_event():
+    trial = people(np.random.default_rng(12), 80)
+    trial["y"] = (trial.index != trial.score.idxmax()) * 1
+    plain, redrawn = (dp.evaluate(trial, **SCORED, test=x).qini for x in ("t", "randomization"))
+    assert len(plain) > 10
+    for t, own in zip(plain, redrawn, strict=True):
+        assert own.ci_high - own.ci_low > 0.999 * (t.ci_high - t.ci_low)

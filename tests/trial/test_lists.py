@@ -236,3 +236,37 @@ def test_a_clustered_ex_ante_list_needs_no_plan():
     alone, planned = dp.evaluate(trial, **NAMES), dp.evaluate(trial, plan=plan, rule="rule")
     assert alone.design == "ex-ante"
     assert error(alone) == pytest.approx(error(planned), rel=0.05)
+
+
+ENRICHED = GUESS | {"design": "enriched", "estimand": "gain-over-none", "effect_targeted": 0.3}
+
+
+def test_rows_not_yet_due_leave_an_enriched_looks_share_alone():
+    plan = dp.plan(**ENRICHED, looks=2, reestimate=0.5, outcome="y")
+    listed = measured(dp.assign(plan, roster(plan.design.screened), seed=1).to_frame())
+    so_far = listed[(listed.rule == 0) | (listed.index % 2 == 0)]
+    assert dp.evaluate(so_far, plan=plan, look=1).p_f == pytest.approx(listed.rule.mean())
+    amended = dp.reestimate(plan, so_far.drop(columns=["treatment", "assignment_check"]))
+    assert amended.moments.p_f == pytest.approx(listed.rule.mean())
+    first = listed.iloc[: len(listed) // 2]
+    assert dp.evaluate(first, plan=plan, look=1).p_f == pytest.approx(first.rule.mean())
+
+
+def test_those_who_were_only_screened_are_no_unused_slots():
+    plan = dp.plan(**ENRICHED, rule="rule", outcome="y")
+    slots = dp.assign(plan, schedule=True, seed=1).to_frame().astype({"rule": int})
+    people = roster(plan.design.screened)
+    trial = people.assign(slot=people.groupby("rule").cumcount() + 1).merge(slots, "left")
+    trial = trial.assign(y=measured(trial).y.where(trial.rule == 1))
+    result = dp.evaluate(trial, plan=plan)
+    assert (result.screened, result.p_f) == (len(people), pytest.approx(people.rule.mean()))
+    deleted = dp.evaluate(trial[(trial.rule == 0) | ~trial.slot.between(5, 60)], plan=plan)
+    assert (deleted.screened, deleted.p_f) == (result.screened, pytest.approx(result.p_f))
+
+
+def test_a_last_slot_with_a_baseline_value_was_used():
+    plan = dp.plan(**GUESS, design="stratified", n=200, rule="rule", outcome="y")
+    slots = dp.assign(plan, schedule=True, seed=1).to_frame()
+    trial = measured(slots[slots.slot <= 100]).assign(age=lambda d: d.slot % 7)
+    trial["y"] = trial.y.mask(trial.slot > 97)
+    assert dp.evaluate(trial, plan=plan, adjust="age").n_randomized == 200

@@ -80,7 +80,7 @@ class User:
             unit = people["pair" if self.case.has("paired-clusters") else "site"]
         people["fold"] = self.rng.permutation(unit.max() + 1)[unit] % 5
         if self.nature.unequal_folds:
-            people["fold"] = np.digitize(people["level"], [0.5, 1.1])
+            people["fold"] = np.digitize(people["level"][np.searchsorted(unit, unit)], [0.5, 1.1])
         return people
 
     def own_trial(self, world, n, *, pilot=False):

@@ -18,6 +18,8 @@ NO_CLAIM = """schema_version alpha margin columns.threshold columns.budget colum
 # A warning that an interval may not hold excuses that trial's intervals, but no large trial's bias.
 EXCUSES = {"skew", "few-clusters", "few-in-cell", "few-events", "few-at-risk"}
 EXCUSES |= {"leaning-clusters"}
+# Where two people are all that a cluster has, nothing shows the level of one that was not seen.
+_OF_BIASED_MEANS = {"loss-with-level", "follow-up-with-risk"}
 
 
 class Analysed:
@@ -35,6 +37,7 @@ class Analysed:
         self.excused = any(
             x.code in EXCUSES and "secondary" not in x.options for x in result.remarks
         )
+        self.means_biased = self.case.has("couples") and bool(self.codes & _OF_BIASED_MEANS)
         # Only a cluster's or a random site's own terms may bend the interval of a contrast.
         self.bent = self.case.has(f"random-sites|{CLUSTERED}") and any(
             "skews the estimates" in text for text in (*result.notes, *result.warnings)
@@ -43,6 +46,9 @@ class Analysed:
         self.primary, self.z = f"estimates.{result.primary}", special.ndtri(1 - result.alpha / 2)
 
     def interval(self, name, estimate, low, high, right, *, tries=1):
+        warned = _is_mean(name) and self.means_biased
+        if self.large and warned:
+            return
         if self.large:
             error = (high - low) / 2 / self.z
             slack = 0.3 * error
@@ -59,7 +65,7 @@ class Analysed:
         if self.result.interim and name == self.primary:
             due, judged = self.result.interim.stops, judged - {"bias", "too narrow", "too wide"}
         if due:
-            excused = self.excused or (_is_mean(name) and "skewed-means" in self.codes)
+            excused = self.excused or warned or (_is_mean(name) and "skewed-means" in self.codes)
             how = {"alpha": self.result.alpha, "judged": judged, "excused": excused}
             self.ledger.interval(name, estimate, low, high, right, **how)
 
@@ -74,7 +80,7 @@ class Analysed:
 
 
 def _is_mean(name):
-    return name.startswith("mean_if") or name.endswith("pav")
+    return name.startswith(("mean_if", "cells.mean")) or name.endswith("pav")
 
 
 def estimates(a):
@@ -124,7 +130,9 @@ def _test(a, name, each):
     most = HORIZON if a.case.has("time") else 1 if a.case.has(f"{EVENT}|{TIMED}") else np.inf
     least = 0 if _is_mean(name) and most < np.inf else -most
     critical, lean = special.stdtrit(df, [1 - alpha / 2, alpha / 2, 1 - alpha]), 0.0
-    if a.bent or (_is_mean(name) and not a.case.has("continuous small-effect !chance-by-site")):
+    scored = name == a.primary and result.margin and any("score test" in x for x in result.notes)
+    symmetric = a.case.has("continuous small-effect !chance-by-site|all-by-level|close-matching")
+    if not scored and (a.bent or (_is_mean(name) and not symmetric)):
         # Its skewness is read off one limit. The truth judges that, and this the rest.
         k = int(each.ci_low <= least)
         reach = (each.estimate - (each.ci_low, each.ci_high)[k]) / error
@@ -132,7 +140,7 @@ def _test(a, name, each):
     tail = special.stdtr(df, -textbook.hall((each.estimate - null) / error, lean))
     ledger.equal(f"{name}: p-value", p, tail if one_sided else 2 * min(tail, 1 - tail), 1e-3)
     ends = np.array([each.ci_low, each.ci_high, bound][: 2 + one_sided])
-    if name == a.primary and result.margin and any("score test" in x for x in result.notes):
+    if scored:
         _score_test(a, each, ends)
         return
     inside = (least < ends) & (ends < most)

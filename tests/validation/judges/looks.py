@@ -112,11 +112,13 @@ def _after_stopping(ledger, analysed, fraction, upper):
     result, null = analysed.result, -(analysed.plan.margin or 0)
     look, shown = result.interim, result.estimates[result.primary]
     z = -special.ndtri(special.stdtr(shown.df, -look.z))
-    per_unit = z / (look.estimate - null) / fraction[-1] ** 0.5
+    error = (look.estimate - null) / look.z
 
     def as_extreme(effect):
-        bounds = [*upper[:-1], z], [_NO_BOUND] * len(upper)
-        return textbook.crossings(fraction, *bounds, (effect - null) * per_unit)[0].sum()
+        mean = (effect - null) / error
+        beyond = mean - special.ndtri(special.stdtr(shown.df, (effect - look.estimate) / error))
+        bounds = [*upper[:-1], beyond], [_NO_BOUND] * len(upper)
+        return textbook.crossings(fraction, *bounds, mean / fraction[-1] ** 0.5)[0].sum()
 
     if z < 6 and shown.df > 100:  # or else the t distribution's own tail decides
         sides = result.alpha / textbook.tail_of(result)

@@ -22,6 +22,12 @@ class Rows:
         f = a.truth.rule.targets(data) if isinstance(a.truth, Truth) else data["t"] == 1
         if a.plan and a.result.design != "ex-post":
             f = data.get("targeted", f)  # as they were randomized
+        if a.plan and a.case.has("two-scores lost-rows-deleted"):
+            # A list records only the first rule, so both cut-offs are those of the rows left.
+            left = ~np.isnan(data["y"])
+            f[left] = a.truth.rule.targets({name: x[left] for name, x in data.items()})
+        self.runs = ["assignment_stratum"] * ("assignment_stratum" in data)
+        self.runs += ["group"] * (a.result.design in ("stratified", "enriched"))
         side = np.where(data["t"] == 1, "treated", "control")
         data |= {"side": side, "arm": np.where(data.get("arm", 0) == 1, "rule", side)}
         data |= {"group": np.where(f, "targeted", "untargeted"), "seen": ~np.isnan(data["y"])}
@@ -33,7 +39,7 @@ class Rows:
         """How many were lost after the last outcome in their run of a schedule's slots."""
         if "slot" not in vars(self):
             return 0
-        runs = [vars(self)[x] for x in ("assignment_stratum", "targeted") if x in vars(self)]
+        runs = [vars(self)[x] for x in self.runs]
         frame = pd.DataFrame({"slot": self.slot, "seen": self.slot * self.seen, "run": 0})
         return int((frame.slot > frame.groupby(runs or "run").seen.transform("max")).sum())
 
@@ -43,7 +49,7 @@ class Rows:
 
 def _unbiased(a, name, value, right, unit):
     """For a number that comes with no interval."""
-    if not (a.large or a.later):
+    if not (a.large or a.later or a.means_biased):
         a.ledger.average(f"{name}: bias", (value - right) / unit, -0.015, 0.015)
 
 
@@ -75,7 +81,10 @@ def counts(a, rows):
             most = len(set(labels)) * (2 if a.result.design == "stratified" else 1)
             a.ledger.between(f"randomization.{role}", count, len(set(labels[rows.seen])), most)
     if sheet.screened:
-        equal("screened", sheet.screened, len(a.trial))
+        # Where a look lacks some of a list's rows, only the whole list shows the share.
+        whole = deleted and a.result.interim and a.case.has("list")
+        right = a.plan.design.screened if whole else len(a.trial)
+        a.ledger.between("screened", sheet.screened, right - rows.lost_last(), right)
     shown, share, learned = sheet.p_f, a.truth.f.mean(), a.case.has("learner")
     if a.large and not learned:
         a.ledger.near("large p_f", shown, share, 0.004 * (a.user.nature.size or 1) ** 0.4)
