@@ -36,6 +36,7 @@ from designplanner.core.record import Array
 from designplanner.core.remarks import Remark, result_fields
 from designplanner.core.results import AssignmentRecord
 from designplanner.data import read_columns, read_rows, write_roster
+from designplanner.data.arrays import has_repeats
 from designplanner.data.flags import Rule
 from designplanner.data.given_arrays import GivenArrays
 from designplanner.data.roster import read_roster
@@ -191,7 +192,7 @@ def _as_planned(
 
 
 def _repeated_identifiers(frame: DataFrame) -> list[Remark]:
-    names = [name for name in frame.columns if is_identifier(str(name))]
+    names = [name for name, x in frame.items() if is_identifier(str(name)) and has_repeats(x)]
     return [
         Remark.of(
             "repeated-people",
@@ -200,7 +201,6 @@ def _repeated_identifiers(frame: DataFrame) -> list[Remark]:
             options=("roster",),
         )
         for name in names
-        if frame[name].duplicated().to_numpy().any()
     ]
 
 

@@ -6,6 +6,7 @@ the helpers here go through buffers.
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any, TypeAlias
 
@@ -164,6 +165,15 @@ def from_pandas(series: Any) -> Raw:
         return from_arrow(pa.array(series, from_pandas=True))
     except (pa.ArrowException, TypeError, OverflowError, ValueError):
         return from_objects(series.astype(object).where(series.notna(), None).tolist())
+
+
+def has_repeats(series: Any) -> bool:
+    """Most identifiers are whole numbers, which sort far quicker than their text is hashed."""
+    with suppress(pa.ArrowException, TypeError, ValueError, OverflowError):
+        numbers = pa.array(series, from_pandas=True).cast(pa.int64())
+        if not numbers.null_count and np.diff(np.sort(numbers.to_numpy())).all():
+            return False
+    return bool(series.duplicated().any())
 
 
 def from_objects(cells: Sequence[Any]) -> Raw:

@@ -90,7 +90,8 @@ def _texts(cells: list[Any], mark: str = ".") -> list[str]:
 
 def _delimited(frame: DataFrame, path: Path) -> Written:
     # Between commas, the roster's "1,234" would read back as a number in the thousands.
-    mark, european = _decimal_mark(frame), _is_european(frame)
+    mark = _decimal_mark(frame)
+    european = _is_european(frame, mark)
     delimiter = "\t" if path.suffix.lower() == ".tsv" else ";" if european else ","
     columns = [Column.of(str(name), _as_text(series, mark)) for name, series in frame.items()]
     formulas = [cell for column in columns for cell in column.formulas]
@@ -120,8 +121,8 @@ def _as_text(series: Any, mark: str) -> Raw:
     return pa.array(_texts(_cells(series), mark), TEXT)
 
 
-def _is_european(frame: DataFrame) -> bool:
-    return _decimal_mark(frame) == "," or frame.attrs.get("delimiter") == ";"
+def _is_european(frame: DataFrame, mark: str) -> bool:
+    return mark == "," or frame.attrs.get("delimiter") == ";"
 
 
 def _decimal_mark(frame: DataFrame) -> str:
@@ -169,7 +170,7 @@ def _number(cell: Any) -> Any:
 
 
 def _typed_columns(frame: DataFrame) -> list[list[Any]]:
-    european = _is_european(frame)
+    european = _is_european(frame, _decimal_mark(frame))
     return [_typed(series, european=european) for _, series in frame.items()]
 
 

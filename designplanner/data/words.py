@@ -81,6 +81,8 @@ def answer_or_number(label: str) -> float | None:
 
 def shape(text: str) -> str:
     """What "P001" and "Q17" share, and "Total" does not."""
+    if text.isdecimal():
+        return "9"  # the commonest by far, and the search is slow
     return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", text.strip()))
 
 
