@@ -7,7 +7,7 @@ have the parts on their last axis, after any batch.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -41,6 +41,13 @@ def classes(arm: Codes, placement: Placement) -> Codes:
     if level is not None and level.max() >= 10:
         level = np.searchsorted(np.quantile(level, np.arange(1, 10) / 10, method="lower"), level)
     return number(arm, placement.stratum, placement.cluster, level, placement.group)
+
+
+def around_clusters(arm: Codes, placement: Placement) -> Codes | None:
+    """The classes that there would be without the clusters, if those are more than the arms."""
+    if placement.cluster is None or (placement.stratum is None and placement.chance is None):
+        return None
+    return classes(arm, replace(placement, cluster=None))
 
 
 def _split(placement: Placement, arm: Codes, group: Codes, randomized: Array) -> Placement:
@@ -81,13 +88,15 @@ class StandIns:
         entry, (arm, cell, klass) = self._entries
         by_entry, mass = cells.summed(entry), self.weight * cells.count
         mass_of, target = entry.sum(mass), entry.sum(self.weight * cells.randomized)
-        table = _Table(arm, cell, klass, self._place, by_entry, mass_of, target)
+        table = _Table(arm, cell, klass, self._place, self._outer, by_entry, mass_of, target)
         w, topped_up = table.raked()
         base, level, others = self._fitted(table, w, ratio(entry.sum(mass * cells.mean), mass_of))
+        usual = table.usual_level(w, level)
+        level = np.where(table.classed, level, usual)
         m, slope = entry.each(base + level), entry.each(w + others.slope)
         residual = cells.mean - m
         # Where whole classes are lost, the others' levels stand in for theirs, and so count more.
-        carried = (topped_up - 1) * level
+        carried = (topped_up - 1) * (level - usual)
         of_seen = m + slope * residual + entry.each(others.to_seen + carried)
         of_lost, lost = m + entry.each(others.to_lost + carried), cells.randomized - cells.count
         mean = ratio(cells.count * of_seen + lost * of_lost, cells.randomized)
@@ -107,20 +116,30 @@ class StandIns:
         place = stratum if cluster is None else cluster
         return None if place is None else Index(place[self._entries[0].example])
 
+    @cached_property
+    def _outer(self) -> Index | None:
+        outer = around_clusters(self.arm, self.placement)
+        return None if outer is None else Index(outer[self._entries[0].example])
+
     def _fitted(self, table: _Table, w: Array, mean: Array) -> tuple[Array, Array, _Others]:
         """The fit's two parts, and what the others of a small stratum add to it."""
         base, level = table.fitted(w, mean)
         if self._place is None or table.own.all():
             return base, level, _Others(0 * w, 0 * w, 0 * w)
-        places = _Places(table.cells.less(base + table.pooled * level), self._place)
+        residuals = table.cells.less(base + table.pooled * level)
         if self.placement.cluster is not None:
             # A cluster's members share an arm, so their level has nothing to cancel against.
-            return base, level, _Others(0 * w, 0 * w, 0 * w, _from_others(table, w, places).lean)
+            lean = _from_others(table, w, _Places(residuals, self._place)).lean
+            return base, level, _Others(0 * w, 0 * w, 0 * w, lean)
+        # If every whole pair agrees, as with rare events, the pairs show no spread to go by.
+        within = table.cells.summed(self._place).squares.sum(-1, keepdims=True)
+        varies = within > _SETTLED * table.cells.pooled(-1).squares[..., None]
+        places = _Places(residuals, self._place, varies)
         # In closely matched pairs, the cells are compared far better within the pairs.
         for _ in range(table.rounds):
             before = base + level
             base, level = table.fitted(w, mean - table.pooled * places.levels)
-            places = _Places(table.cells.less(base + table.pooled * level), self._place)
+            places = _Places(table.cells.less(base + table.pooled * level), self._place, varies)
             moved = table.pooled * (base + level - before)
             if np.all(moved**2 <= _SETTLED_FIT**2 * places.noise):
                 break
@@ -138,6 +157,7 @@ class _Table:
     cell: Index
     klass: Index
     place: Index | None
+    outer: Index | None  # a cluster's arm of its stratum, or at its chance
     cells: Cells
     # The number seen and the number randomized, weighted by their chances.
     mass: Array
@@ -169,8 +189,29 @@ class _Table:
         """Whether it is in a class or a pool of enough. Its whole cell stands in for any other."""
         return self._in_class(self.cells.count) >= FEWEST_IN_CLASS
 
+    @cached_property
+    def _has_outer(self) -> Mask:
+        """Whether enough clusters of its outer class were seen to stand in for the others there."""
+        if self.outer is None:
+            return np.zeros(self.mass.shape, bool)
+        of_cluster = ratio(self.cells.count, _total(self.klass, self.cells.count))
+        return _total(self.outer, of_cluster).round() >= FEWEST_IN_CLASS
+
+    def _in_outer(self, values: Array) -> Array:
+        """0 where there is none."""
+        return 0 * values if self.outer is None else self._has_outer * _total(self.outer, values)
+
     def in_pool(self, values: Array) -> Array:
-        return self.pooled * _total(self.arm, values * self.pooled)
+        if self.outer is None:
+            return self.pooled * _total(self.arm, values * self.pooled)
+        in_arm = self.pooled & ~self._has_outer
+        near = self.pooled * self._in_outer(values * self.pooled)
+        return near + in_arm * _total(self.arm, values * in_arm)
+
+    def usual_level(self, w: Array, level: Array) -> Array:
+        """Of the outer class. It is the level of a cluster that shows none."""
+        weight = self.mass * w * self.classed
+        return ratio(self._in_outer(weight * level), self._in_outer(weight))
 
     def _in_class(self, values: Array) -> Array:
         values = values * self.known
@@ -191,10 +232,20 @@ class _Table:
             w = np.where(raked, w * _factor(of_cell, _total(self.cell, mass * w)), 1.0)
             if np.abs((w - before) * (mass > 0)).max() < _SETTLED:
                 break
-        by_cell = _factor(_total(self.cell, target), _total(self.cell, self.mass * w))
-        topped_up = np.where(self.known, by_cell, 1.0)
-        topped_up *= _factor(_total(self.arm, target), _total(self.arm, self.mass * w * topped_up))
+        topped_up = self._topped_up(self.mass * w)
         return np.where(self.mass > 0, w * topped_up, 1.0), topped_up
+
+    def _topped_up(self, mass: Array) -> Array:
+        """Those in no class are shared among their outer class and cell, or else their arm."""
+        factor, target = np.ones_like(mass), self.target
+        for _ in range(self.rounds if self._has_outer.any() else 1):
+            before = factor
+            factor = factor * _factor(self._in_outer(target), self._in_outer(mass * factor))
+            by_cell = _factor(_total(self.cell, target), _total(self.cell, mass * factor))
+            factor = factor * np.where(self.known, by_cell, 1.0)
+            if np.abs(factor - before).max() < _SETTLED:
+                break
+        return factor * _factor(_total(self.arm, target), _total(self.arm, mass * factor))
 
     def fitted(self, w: Array, mean: Array) -> tuple[Array, Array]:
         """The additive fit, as its cell's part and its class's."""
@@ -250,13 +301,13 @@ class _Others(NamedTuple):
 class _Places:
     """The residuals' spread within and between strata."""
 
-    def __init__(self, residuals: Cells, index: Index) -> None:
+    def __init__(self, residuals: Cells, index: Index, varies: Mask | bool = True) -> None:
         self.residuals, self.index = residuals, index
         by_place = residuals.summed(index)
         df = np.maximum(by_place.count - 1, 0).sum(-1, keepdims=True)
         self.noise = ratio(by_place.squares.sum(-1, keepdims=True), df)
         spread = residuals.pooled(-1).variance[..., None]
-        self.between = np.maximum(spread - self.noise, 0) * (df >= ENOUGH)
+        self.between = np.maximum(spread - self.noise, 0) * (df >= ENOUGH) * varies
         # By entry: how many of its stratum were seen, and their mean, shrunk as a random effect.
         self.count, signal = index.each(by_place.count), by_place.count * self.between
         self.levels = index.each(by_place.mean * ratio(signal, signal + self.noise))

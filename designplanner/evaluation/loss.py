@@ -79,8 +79,11 @@ class Loss:
         trial = self.found.trial
         if not self.everybody.lost:
             return None
+        count, who = trial.randomized, "randomized"
+        if trial.lost and (placed := round(trial.cells.randomized.sum())) < count:
+            count, who = placed, "in the analysis"
         lack = (
-            f"Of {trial.randomized:,} randomized, {self.everybody.lost:,} had no outcome"
+            f"Of {count:,} {who}, {self.everybody.lost:,} had no outcome"
             f"{' yet' if pending else ''}."
         )
         if not trial.lost:
@@ -110,7 +113,7 @@ class Loss:
         where = " where it has 3 outcomes in the arm" if pooled else ""
         apart = trial.stand_ins.placement.group
         alike = "" if apart is not None and apart.min() != apart.max() else ", alike in each group,"
-        return f", allowing{alike} for their {places[-1]}{where}"
+        return f", allowing{alike} for their {listed(places)}{where}"
 
     def warnings(self) -> list[Remark]:
         return self._against_weighting() + self._with_level() + self._unseen()

@@ -132,7 +132,7 @@ class Analysis:
     def _score_test(
         self, sample: Sample, estimand: Estimand, result: Estimates
     ) -> ScoreTest | None:
-        if not (estimand is self.primary and self.test.margin and self.outcome is BINARY):
+        if not (estimand is self.primary and self.test.margin and self.outcome.is_chance):
             return None
         sign = estimand.sign(self.lower_is_better)
         return margins.score_test(sample, self.method(estimand), result, sign, self.test.null)

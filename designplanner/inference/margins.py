@@ -1,4 +1,4 @@
-"""A margin on a binary outcome, which needs the score test where the rates are near 0 or 1."""
+"""A margin on a rate or on a chance of survival, which needs the score test near 0 or 1."""
 
 from __future__ import annotations
 

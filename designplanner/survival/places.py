@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designplanner.core.arms import ENOUGH
-from designplanner.core.indexing import Codes, Index
+from designplanner.core.indexing import Codes, Index, ratio
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array, Mask
 from designplanner.core.remarks import Remark
 from designplanner.core.words import percent
-from designplanner.estimators.pseudo_outcomes import classes
+from designplanner.estimators.pseudo_outcomes import around_clusters, classes
 from designplanner.survival.by_place import ByPlace
 from designplanner.survival.censoring import Censored
 
@@ -53,29 +53,41 @@ class Places:
     def _censorings(self) -> Array:
         return self._residuals(~self.censored.event)
 
-    @cached_property
-    def _stands_alone(self) -> Mask:
-        """Whose class is large enough to show its own censoring. The others pool within the arm."""
-        klass = Index.of(self.arm, self._place.codes)
+    def _is_enough(self, place: Codes) -> Mask:
+        klass = Index.of(self.arm, place)
         return np.greater_equal(klass.each(klass.sum(self._seen)), ENOUGH)
 
-    def _varies(self, residuals: Array) -> bool:
+    @cached_property
+    def _stands_alone(self) -> Mask:
+        """Whose class is large enough to show its own censoring."""
+        return self._is_enough(self._place.codes)
+
+    @cached_property
+    def _shown_by(self) -> Index:
+        """The place whose censoring stands for each person's. With 0, it is their whole arm's."""
+        place = np.where(self._stands_alone, 1 + self._place.codes, 0)
+        if (outer := around_clusters(0 * self.arm, self.placement)) is not None:
+            place = np.where(self._stands_alone, place, 1 + self._place.size + outer)
+            place *= self._is_enough(place)
+        return Index(place)
+
+    def _varies(self, residuals: Array, place: Index) -> bool:
         """A score test of whether two people of one place are more alike in these than others."""
-        place, squares = self._place, residuals**2
+        squares = residuals**2
         products = np.sum(place.sum(residuals) ** 2 - place.sum(squares))
         variance = 2 * np.sum(place.sum(squares) ** 2 - place.sum(squares**2))
         return bool(products > _PLAINLY * np.sqrt(max(variance, 0)) > 0)
 
     @cached_property
     def _differs(self) -> bool:
-        return self._varies(self._censorings * self._stands_alone)
+        return self._varies(self._censorings * (self._shown_by.codes > 0), self._shown_by)
 
     def allowed_for(self, pooled: Array) -> tuple[Censored, Array]:
         """The times and their pseudo-observations. Those from the `pooled` curves mostly serve."""
         if not self._differs:
             return self.censored, pooled
         censored, seen, found = self.censored, self._seen, pooled.copy()
-        place = np.where(self._stands_alone, 1 + self._place.codes, 0)
+        place = self._shown_by.codes
         cell, klass = Index.of(self.cell[seen]), Index.of(self.arm[seen], place[seen])
         by_place = ByPlace(censored.time[seen], censored.event[seen], censored.measure, cell, klass)
         found[seen] = by_place.pseudo_observations()
@@ -93,7 +105,8 @@ class Places:
         if (share := float(place.each(cut_short).mean())) <= _FEW:
             return []
         events = self._residuals(censored.event)
-        if not any(self._varies(each) for each in (events, events * np.where(self.arm, 1, -1))):
+        effects = events * np.where(self.arm, 1, -1)
+        if not any(self._varies(each, place) for each in (events, effects)):
             return []  # the places have one risk and one effect, so the others can speak for them
         return [
             Remark.of(
@@ -109,12 +122,21 @@ class Places:
     def _related_to_risk(self) -> list[Remark]:
         """A score test of whether people are censored sooner where the others' risk is higher."""
         place, events = self._place, self._residuals(self.censored.event)
+        censorings = self._censorings
+        if self._differs:
+            # What goes with a small cluster's stratum has been allowed for.
+            pool = Index.of(self.arm, self._shown_by.codes)
+            pooled = ~self._stands_alone & (self._shown_by.codes > 0)
+            censorings, events = (
+                each - pooled * pool.each(ratio(pool.sum(each), pool.sum(1.0)))
+                for each in (censorings, events)
+            )
 
         def with_others(own: Array, other: Array) -> Array:
             return own * (place.each(place.sum(other)) - other) / place.each(place.sum(1.0))
 
         # There is no bias if all places have one follow-up, or if all have one risk.
-        ways = [with_others(self._censorings, events), with_others(events, self._censorings)]
+        ways = [with_others(censorings, events), with_others(events, censorings)]
         if self.placement.cluster is not None:
             # A sample of clusters may also show the two together by chance.
             ways.append(place.sum(ways[0]))

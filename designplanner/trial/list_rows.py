@@ -45,15 +45,16 @@ def enrolled(listing: Listing, columns: Columns) -> Table:
         if not (named := has_values(table, name)).all():
             used |= named
     # Somebody came, if a row has a value that the schedule did not write.
-    rule = () if listing.design.by_chances else (columns.id, columns.rule, columns.score)
-    used |= has_values(table, *rule, *columns.adjust)
+    rule = () if listing.design.by_chances else (columns.rule, columns.score)
+    used |= has_values(table, columns.id, *rule, *columns.adjust)
     run, slot = _slots(listing, numbered)
     keep: Mask = slot <= run.each(_last(run, slot * used))
     if keep.all() or not keep.any():
         return table
     listing.notes.append(
-        f"After the last slots in use, {counted(int((~keep).sum()), 'row')} had no outcome and no "
-        "identifier. Those slots are taken as unused, and not as lost."
+        f"After the last slots in use, {counted(int((~keep).sum()), 'row')} had no outcome. "
+        "Those slots are taken as unused, and not as lost. If people were given them, name the "
+        "column of their identifiers with --id."
     )
     return some_rows(table, keep)
 

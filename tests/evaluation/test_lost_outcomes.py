@@ -271,3 +271,44 @@ def test_loss_may_go_with_the_second_of_two_scores():
     asked = SCORED | {"versus_score": "other", "budget": 0.3, "curves": False}
     whole, ate = (dp.evaluate(each, **asked).estimates["ate"] for each in (trial, lossy))
     assert ate.estimate == pytest.approx(whole.estimate, abs=0.05)
+
+
+def clusters_in_sites(rng, size):
+    """With no effect. `more` marks the treated of the higher sites."""
+    cluster = np.arange(12_000) // size
+    site, treated = cluster % 6, cluster // 6 % 2
+    level = np.linspace(-1.5, 1.5, 6)[site] + 0.3 * rng.normal(size=12_000)[cluster]
+    trial = pd.DataFrame({"site": site, "home": cluster, "treated": treated})
+    return trial.assign(rule=rng.integers(2, size=12_000)), level, treated * (site >= 3)
+
+
+@pytest.mark.parametrize(("size", "whole"), [(1, False), (4, False), (8, True)])
+def test_loss_may_go_with_the_site_of_small_clusters(size, whole):
+    rng = np.random.default_rng(21)
+    trial, level, more = clusters_in_sites(rng, size)
+    lost = rng.random(12_000)[trial.home if whole else slice(None)] < 0.05 + 0.5 * more
+    trial["y"] = np.where(lost, np.nan, level + rng.normal(size=12_000))
+    ate = dp.evaluate(trial, **COLUMNS, strata="site", cluster="home").estimates["ate"]
+    # Each site's arm, by its mean among the seen.
+    right = trial.groupby(["treated", "site"]).y.mean().groupby("treated").mean().diff()[1]
+    assert ate.estimate == pytest.approx(right, abs=0.5 * ate.std_error)
+    assert abs(ate.estimate) < 3 * ate.std_error < 0.12
+
+
+@pytest.mark.parametrize("size", [1, 8])
+def test_censoring_may_go_with_the_site_of_small_clusters(size):
+    rng = np.random.default_rng(22)
+    trial, level, more = clusters_in_sites(rng, size)
+    time, end = rng.exponential(10 * np.exp(level)), rng.exponential(1 / (0.01 + 0.12 * more))
+    trial = trial.assign(y=np.minimum(time, end), e=(time <= end) * 1)
+    result = dp.evaluate(trial, **COLUMNS, event="e", horizon=12, strata="site", cluster="home")
+    assert abs(result.estimates["ate"].estimate) < 3 * result.estimates["ate"].std_error < 0.35
+    assert "follow-up-with-risk" not in {each.code for each in result.remarks}
+
+
+def test_pairs_that_all_agree_do_not_close_the_interval():
+    pair = np.arange(120) // 2
+    y = np.where(np.isin(np.arange(120) % 10, (3, 4, 7)), np.nan, pair > 5)
+    trial = pd.DataFrame({"y": y, "pair": pair, "treated": np.arange(120) % 2, "rule": pair % 2})
+    result = dp.evaluate(trial, **COLUMNS, strata="pair", estimand="ate")
+    assert result.estimates["ate"].std_error > 0.02

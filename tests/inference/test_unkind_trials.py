@@ -230,3 +230,10 @@ def test_redraws_do_not_narrow_a_curve_that_has_one_event():
     assert len(plain) > 10
     for t, own in zip(plain, redrawn, strict=True):
         assert own.ci_high - own.ci_low > 0.999 * (t.ci_high - t.ci_low)
+
+
+def test_a_margin_on_survival_near_one_takes_the_score_test():
+    trial, asked = cured(39, 40), {"estimand": "ate", "margin": 0.08}
+    times = trial.assign(y=np.where(trial.y, 20, 5), e=1 - trial.y)
+    found = dp.evaluate(times, **COLUMNS, **asked, event="e", horizon=10, measure="survival")
+    assert found.estimates["ate"].ci_low == pytest.approx(score_limit(39, 40), abs=0.005)

@@ -270,3 +270,11 @@ def test_a_last_slot_with_a_baseline_value_was_used():
     trial = measured(slots[slots.slot <= 100]).assign(age=lambda d: d.slot % 7)
     trial["y"] = trial.y.mask(trial.slot > 97)
     assert dp.evaluate(trial, plan=plan, adjust="age").n_randomized == 200
+
+
+def test_a_last_slot_with_a_named_identifier_was_used():
+    plan = dp.plan(**GUESS, design="stratified", n=200, rule="rule", outcome="y")
+    slots = dp.assign(plan, schedule=True, seed=1).to_frame()
+    trial = measured(slots[slots.slot <= 100]).assign(patient=np.arange(200))
+    trial["y"] = trial.y.mask(trial.slot > 97)
+    assert dp.evaluate(trial, plan=plan, id="patient").n_randomized == 200
