@@ -55,7 +55,7 @@ def _search(table: Table, trial: Trial) -> tuple[list[Remark], list[str]]:
     if trial.study.given["summary"]:
         return _in_summary(table, columns, design), []
     used = [columns.outcome, columns.treatment, columns.arm, columns.score, columns.id]
-    used += [columns.event, *columns.secondary]
+    used += [columns.event, *filter(table.find, columns.secondary)]
     # With nothing else stated, the design checks the rule's own balance.
     used += columns.places or [columns.rule]
     if layout is not None and layout.clustered and layout.unit.differs(trial.rule.group).any():

@@ -84,3 +84,15 @@ def test_a_summary_s_other_columns_are_searched():
     frame = in_sites(np.random.default_rng(2), 30, 40, whole=True)
     cells = frame.groupby(["site", "treated", "rule"]).y.agg(count="count", mean="mean", sd="std")
     assert warning_with(dp.evaluate(cells.reset_index(), summary=True), "--cluster site")
+
+
+def test_a_secondary_outcome_is_no_unstated_stratum():
+    rng = np.random.default_rng(3)
+    trial = people(rng, 2000)[["treated", "rule"]]
+    health = trial.treated + rng.normal(size=2000)
+    trial = trial.assign(y=health + rng.normal(size=2000), cured=(health > 0.5) * 1)
+
+    def codes(**options):
+        return {each.code for each in dp.evaluate(trial, **COLUMNS, **options).remarks}
+
+    assert codes() - codes(secondary="cured") == {"unstated-strata"}
