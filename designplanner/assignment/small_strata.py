@@ -15,6 +15,7 @@ from designplanner.study.stored import PlanRecord
 
 # An arm may grow by up to this factor, which costs less than breaking up matched sets would.
 _BEARABLE = 1.25
+_MOST_LEFT_OUT = 0.1  # of the units
 
 
 def kept_in_proportion(
@@ -24,7 +25,16 @@ def kept_in_proportion(
     arms = np.flatnonzero(by_arm)
     smallest = int(arms[np.take(by_arm, arms).argmin()])
     share = by_arm[smallest] / sum(by_arm)
+    least = int(np.ceil(1 / share - 1e-9))
     forced = float(np.maximum(sizes * share, sizes >= len(arms)).sum() / sizes.sum())
+    # Pairs cannot hold three arms. A few such strata are left out, as a warning says.
+    too_many_lack = sizes @ (sizes < len(arms)) > _MOST_LEFT_OUT * sizes.sum()
+    if too_many_lack and not plan.has_old_lists:
+        why = (
+            f"Many strata are too small to hold all {len(arms)} arms, as each must to be analysed."
+        )
+        remedy = "plan a design with two arms" if len(arms) > 2 else "enrol more in each"
+        return _merged(sizes, least, why, f"To keep your own, {remedy}.")
     if forced - share <= min(TOLERANCE, (_BEARABLE - 1) * share):
         return None, []
     why = (
@@ -36,14 +46,17 @@ def kept_in_proportion(
         remedy = "Use larger strata, or plan with --allocation equal."
         text = f"{why} So the list has {percent(forced)}, and the power differs. {remedy}"
         return None, [Remark.of("allocation-differs", text, options=("strata",))]
-    merged = _joined(sizes, least=int(np.ceil(1 / share - 1e-9)))
+    return _merged(sizes, least, why, "To keep your own, plan with --allocation equal.")
+
+
+def _merged(sizes: Codes, least: int, why: str, remedy: str) -> tuple[Codes, list[Remark]]:
+    merged = _joined(sizes, least)
     members = np.bincount(merged)
     joined = members[members > 1]
     text = (
         f"{why} To keep the allocation, {joined.sum():,} strata were joined into {len(joined):,}, "
         "in the order of their labels. The list records the new strata, and evaluate follows them. "
-        "They may be less alike within, which costs power. To keep your own, plan with "
-        "--allocation equal."
+        f"They may be less alike within, which costs power. {remedy}"
     )
     return merged, [Remark.of("strata-merged", text, options=("strata",))]
 

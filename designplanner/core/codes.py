@@ -48,6 +48,7 @@ RemarkCode: TypeAlias = Literal[
     "places-unseen",  # Whole strata or clusters have almost no outcomes, so the rest stand in
     "strata-dropped",  # Strata that lack an arm were left out, or will be
     "follow-up-with-risk",  # Follow-up goes with the risk of a stratum or a cluster
+    "uneven-follow-up",  # So few were followed in some places that the means' intervals may miss
     "curve-extended",  # A survival curve ends before the horizon, and is held level
     "single-feature",  # With one feature, cross-fitted intervals may cover too seldom
     "variance-replaced",  # The usual variance estimate was not positive

@@ -24,6 +24,11 @@ class ListDesign:
     randomized: int | None = None
 
     @property
+    def layout(self) -> tuple[bool, ...]:
+        """Lists can be read as one only if they agree in this, for each needs its own columns."""
+        return self.schedule, self.by_chances, bool(self.strata), self.clustered
+
+    @property
     def text(self) -> str:
         """Stored lists rely on these keys."""
         fields = {

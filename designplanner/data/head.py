@@ -13,9 +13,10 @@ import pyarrow.compute as pc
 from designplanner.core.indexing import Codes, Index
 from designplanner.core.record import Mask
 from designplanner.data.arrays import Raw, distinct, is_text, view
-from designplanner.data.assigned import every_text
+from designplanner.data.assigned import every_row, every_text
 from designplanner.data.store import Batch, Store
 from designplanner.data.table import Table
+from designplanner.data.values import NumberColumn
 from designplanner.data.words import MISSING, key, truth
 
 MOST_ROWS = 20_000
@@ -75,6 +76,15 @@ class Head:
 def first_texts(table: Table, name: str) -> list[str]:
     """The distinct values in the first rows of a column."""
     return every_text(Head(table, [name], most_others=0).table, name)[0]
+
+
+def two_values(table: Table, name: str) -> tuple[float, float] | None:
+    """A column's lower and higher value, if it has no others. Its first rows mostly tell."""
+    for rows in (Head(table, [name], most_others=0).table, table):
+        values = np.unique(every_row(NumberColumn(rows, name)))
+        if len(values := values[~np.isnan(values)]) > 2:
+            return None
+    return (float(values[0]), float(values[1])) if len(values) == 2 else None
 
 
 def _holds_answers(raw: Raw) -> bool:

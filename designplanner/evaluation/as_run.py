@@ -18,11 +18,11 @@ from designplanner.designs.combinations import Feature
 from designplanner.evaluation.found_columns import Found, found_in
 from designplanner.inference.analysis import Analysis
 from designplanner.options import Given
-from designplanner.study.build import refined, study_of
+from designplanner.study.build import allows, refined, study_of
 from designplanner.study.columns import RULE_FIELDS, given_columns, without
 from designplanner.study.record import Study
 from designplanner.study.stored import PlanRecord
-from designplanner.trial.list_rows import Gaps, enrolled, gaps_in, gaps_so_far
+from designplanner.trial.list_rows import Gaps, due, enrolled, gaps_in, gaps_so_far
 from designplanner.trial.lists import Listing, SetChances, is_same_rule
 from designplanner.trial.screened import Screening, screening
 
@@ -53,6 +53,7 @@ class AsRun:
             registered_bound=bool(
                 plan and plan.second_rule_effect is not None and plan.cutoff_effects is None
             ),
+            can_redraw=allows(study, test=replace(study.test, redraws=True)),
             notes=list(self.notes),
             warnings=list(self.warnings),
         )
@@ -73,6 +74,8 @@ def as_run(given: Given, plan: PlanRecord | None, table: Table) -> AsRun:
     design, screens = study.design, not study.design.supports(Feature.BOTH_GROUPS)
 
     listing.table = table = enrolled(listing, study.columns)
+    if not (is_final(study) or given["summary"]):
+        listing.table = table = due(listing, study.columns)
     notes = tuple(filter(None, (design.assumes, *found.notes, *listing.notes)))
     gaps = gaps_in(listing) if is_final(study) else Gaps()
     warnings = (*found.warnings, *gaps.warnings(table.name))

@@ -41,7 +41,8 @@ class Conduct:
         return found + self._share_targeted(plan)
 
     def _size(self, plan: PlanRecord) -> list[Remark]:
-        design, attrition, n = plan.design, plan.goal.attrition, self.trial.source.rows
+        design, attrition = plan.design, plan.goal.attrition
+        n = self.trial.source.rows + self.trial.dropped.rows
         slack = TOLERANCE * design.enrol
         if plan.clustering is not None:
             # A plan fixes the number of clusters, and only expects their sizes.

@@ -14,6 +14,7 @@ from designplanner.core.record import Array
 from designplanner.core.remarks import Remark
 from designplanner.core.results import CrossFitting, Estimate
 from designplanner.core.survival import Observed
+from designplanner.data.head import two_values
 from designplanner.designs.combinations import Feature
 from designplanner.evaluation.as_run import AsRun
 from designplanner.inference import adjustment, rules
@@ -66,6 +67,7 @@ class OutcomeEstimates:
         self._remark_on_options()
         trial, analysis, study = self.trial, self.analysis, self.run.study
         analysis.outcome = outcome_of(binary=trial.source.binary, columns=study.columns)
+        analysis.two_values = self._two_values()
         if not isinstance(trial, Participants):
             analysis.check_draws(self.sample)
             return analysis.estimates(self.sample)
@@ -78,6 +80,7 @@ class OutcomeEstimates:
         sample, fitted = self.sample, self._fitted
         analysis.check_draws(sample)
         analysis.by_cells = analysis.outcome.by_cells and not (trial.layout or trial.scores)
+        analysis.weighted_for_censoring = bool(trial.censored and trial.censored.by_place)
         self.survival = _observed(trial, analysis.test.alpha)
         if analysis.test.redraws:
             self._redraw(trial)
@@ -87,6 +90,16 @@ class OutcomeEstimates:
         if self._scored and not trial.scores:
             self._measure_curves(trial)
         return estimates
+
+    def _two_values(self) -> tuple[float, float] | None:
+        """An event may be coded 1 and 2, or 0 and 100. Only a margin needs to know."""
+        study = self.run.study
+        if self.analysis.outcome.is_chance:
+            return 0.0, 1.0
+        if not study.test.margin or study.columns.event or not study.has_rows:
+            return None
+        assert study.columns.outcome is not None
+        return two_values(self.run.table, study.columns.outcome)
 
     def _remark_on_options(self) -> None:
         study, analysis = self.run.study, self.analysis

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from designplanner.assignment import list_check
-from designplanner.core.defaults import DROP
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import ATE
 from designplanner.core.findings import NetBenefit
@@ -18,7 +17,7 @@ from designplanner.evaluation.as_run import AsRun
 from designplanner.evaluation.conduct import Conduct
 from designplanner.evaluation.description import baseline_of, by_name, flow_of
 from designplanner.evaluation.estimates import OutcomeEstimates
-from designplanner.evaluation.loss import Loss, are_pending
+from designplanner.evaluation.loss import Loss
 from designplanner.evaluation.secondary import secondary_outcomes
 from designplanner.evaluation.unequal_loss import unequal_loss
 from designplanner.evaluation.verdicts import beaten_by_default
@@ -52,13 +51,6 @@ class _Evaluator:
         if plan and "look" in given:
             look = NextLook.checked(plan, given["look"], given["previous"])
         found = OutcomeEstimates(run, analysis)
-        if look and are_pending(found.trial):
-            run = self.run = replace(run, study=replace(run.study, lost_outcomes=DROP))
-            found = OutcomeEstimates(run, analysis)
-            analysis.notes.append(
-                "The table holds the whole trial, so an empty outcome is taken as not yet due. "
-                "This look is of those who have one."
-            )
         estimates = found.estimates()
         loss = Loss(found, dict(estimates))
         trial, cells, table = found.trial, found.sample.described, run.table

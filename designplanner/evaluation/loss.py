@@ -14,32 +14,19 @@ from designplanner.core.errors import InputError
 from designplanner.core.estimands import REPORTED
 from designplanner.core.findings import TippingPoint
 from designplanner.core.indexing import Index, ratio
-from designplanner.core.limits import TOLERANCE
 from designplanner.core.remarks import Remark
 from designplanner.core.results import Estimate
 from designplanner.core.words import beside, figure, listed, percent
 from designplanner.estimators.cell_summary import CellSummary
 from designplanner.estimators.parts import Parts
-from designplanner.evaluation.as_run import is_final
 from designplanner.evaluation.estimates import OutcomeEstimates
 from designplanner.evaluation.tipping import Tipping
 from designplanner.trial.record import Participants, Trial
 
 _MUCH = 1.0  # standard errors, between the two ways to treat the lost
 _PLAINLY = 3.3
-_PENDING = 0.05  # of everybody, beyond the planned loss
 _UNSEEN_BY_CHANCE = 1e-4
 _WORTH_A_WARNING = 0.02  # of everybody
-
-
-def are_pending(trial: Trial) -> bool:
-    """Whether an early look was given everybody's rows, with more empty than loss explains."""
-    study, everybody = trial.study, trial.randomized
-    if study.plan is None or is_final(study) or "lost_outcomes" in study.given:
-        return False
-    planned = study.plan.goal.attrition
-    most = planned + _PENDING + _PLAINLY * (planned * (1 - planned) / everybody) ** 0.5
-    return everybody >= (1 - TOLERANCE) * study.plan.design.enrol and trial.lost > most * everybody
 
 
 @dataclass(frozen=True)

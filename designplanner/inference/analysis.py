@@ -49,6 +49,10 @@ class Analysis:
     redrawn: dict[Groups, RandomizationTest] = field(default_factory=dict)
     redrawn_plain: RandomizationTest | None = None  # the same for the rule, with no adjustment
     leaning: Leaning | None = None  # where the intervals must allow for the draws' own skew
+    can_redraw: bool = True  # whether --test randomization would be allowed
+    weighted_for_censoring: bool = False
+    # What the outcome is with and without the event, if it has only those two values.
+    two_values: tuple[float, float] | None = None
     # What skew makes the t test unsafe for.
     unsafe: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -93,7 +97,9 @@ class Analysis:
         elif skew.moves_a_mean(lean, test.alpha / 2):
             t = skew.corrected(t, test, lean)
         if self.outcome is not BINARY:  # a rate cannot hide a tail
-            self.warnings += skew.beyond_correction(lean, test.alpha / 2)
+            self.warnings += skew.beyond_correction(
+                lean, test.alpha / 2, by_weights=self.weighted_for_censoring
+            )
         return self._possible(quantity, t)
 
     def _possible(self, quantity: Quantity, estimate: Estimate) -> Estimate:
@@ -132,10 +138,10 @@ class Analysis:
     def _score_test(
         self, sample: Sample, estimand: Estimand, result: Estimates
     ) -> ScoreTest | None:
-        if not (estimand is self.primary and self.test.margin and self.outcome.is_chance):
+        if not (estimand is self.primary and self.test.margin and self.two_values):
             return None
-        sign = estimand.sign(self.lower_is_better)
-        return margins.score_test(sample, self.method(estimand), result, sign, self.test.null)
+        sign, method = estimand.sign(self.lower_is_better), self.method(estimand)
+        return margins.score_test(sample, method, result, sign, self.test.null, self.two_values)
 
     def shape(self, sample: Sample, estimand: Estimand) -> Shape:
         method = self.method(estimand)
@@ -161,9 +167,10 @@ class Analysis:
 
     @property
     def all_warnings(self) -> list[Remark]:
-        return self.warnings + (
-            [skew.unsafe_tests(self.unsafe, self.test.tail)] if self.unsafe else []
-        )
+        if not self.unsafe:
+            return list(self.warnings)
+        unsafe = skew.unsafe_tests(self.unsafe, self.test.tail, can_redraw=self.can_redraw)
+        return [*self.warnings, unsafe]
 
     def _test_for(self, quantity: Quantity) -> Significance:
         """The margin and the side belong to the primary question. The others are two-sided."""

@@ -24,6 +24,7 @@ from designplanner.inference.sample import Sample
 from designplanner.inference.scoring import Scores
 
 _ROWS_FOR_STABILITY = 20_000
+_OF_MEAN_SQUARE = 0.25  # 1 would be exact to second order
 
 
 def held_out_rule(scores: Scores, columns: Columns) -> Grouping:
@@ -106,10 +107,12 @@ class CrossFit:
         if self.variance != "paper" and self.columns.budget is None:
             unseen = self._unseen_shares(estimand, f.mean(1))
         # What each model's rule puts on each row's treatment effect.
-        weights = np.asarray(estimand.weight(TREATED, f, f.mean(1, keepdims=True)))
+        of_control, weights = map(np.asarray, estimand.weights(f, f.mean(1, keepdims=True)))
         training = self.sample.training_term(weights, self.folds)
         held_out = self.sample.held_out(estimand, self.folds, unseen, training)
-        return self._with_training(held_out, _instability(weights), training)
+        # Weights that hardly vary are stable if far from 0, as when nearly all are treated.
+        least = _OF_MEAN_SQUARE * float(np.mean(of_control**2) + np.mean(weights**2)) / 2
+        return self._with_training(held_out, _instability(weights, least), training)
 
     def _unseen_shares(self, estimand: Estimand, shares: Array) -> float:
         """What a fold's variance lacks when these rules happen to treat nearly all or none.
@@ -184,7 +187,7 @@ def _mean_squared_weight(estimand: Estimand, treatment: int, e: Array) -> float:
     return float(np.mean(e * targeted**2 + (1 - e) * untargeted**2))
 
 
-def _instability(weights: Array) -> float:
+def _instability(weights: Array, least_spread: float = 0.0) -> float:
     """The share of the weights' variance that comes from the training data, by the jackknife."""
-    spread = float(weights.var())
+    spread = max(float(weights.var()), least_spread)
     return min(1.0, (len(weights) - 1) * float(weights.var(0).mean()) / spread) if spread else 1.0

@@ -18,7 +18,12 @@ NOTE = (
 
 
 def score_test(
-    sample: Sample, method: Method, result: Estimates, sign: float, null: float
+    sample: Sample,
+    method: Method,
+    result: Estimates,
+    sign: float,
+    null: float,
+    values: tuple[float, float],
 ) -> ScoreTest | None:
     """None where the usual test is about the same, or more careful."""
     estimator = method.estimator
@@ -40,6 +45,7 @@ def score_test(
         # Nothing shows how alike a cluster's members are, so each cluster counts as one.
         units = layout.units.sum() if layout.clustered else count.sum()
         count, variance, df = count * units / count.sum(), 0.0, max(units - 2, 1)
-    rates = Rates(coefficient, np.clip(cells.mean + cells.origin, 0, 1), count)
+    low, span = values[0], values[1] - values[0]
+    rates = Rates(coefficient, np.clip((cells.mean + cells.origin - low) / span, 0, 1), count, span)
     test = ScoreTest(rates, sign * float(result.value), variance, df)
     return test if test.variance_at(null) > _WIDER**2 * variance else None

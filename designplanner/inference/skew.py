@@ -145,12 +145,21 @@ def corrected(t: Estimate, test: Significance, lean: float) -> Estimate:
     return t.model_copy(update=changes)
 
 
-def beyond_correction(lean: float, tail: float) -> list[Remark]:
+def beyond_correction(lean: float, tail: float, *, by_weights: bool) -> list[Remark]:
+    """`by_weights` is whether people were weighted for their place's censoring."""
+    if excess(lean, tail) <= _BEYOND_CORRECTING:
+        return []
+    if by_weights:
+        text = (
+            "In some places so few were followed to the horizon that each stands for many. The "
+            "intervals of the means may then miss on one side. An earlier --horizon avoids that."
+        )
+        return [Remark.of("uneven-follow-up", text)]
     text = (
         "The outcome is so skewed that the intervals of the means may miss on the side of "
         "its long tail, though they allow for the skew that these data show."
     )
-    return [Remark.of("skewed-means", text)] if excess(lean, tail) > _BEYOND_CORRECTING else []
+    return [Remark.of("skewed-means", text)]
 
 
 UNSEEN = (
@@ -159,10 +168,15 @@ UNSEEN = (
 )
 
 
-def unsafe_tests(names: list[str], tail: float) -> Remark:
+def unsafe_tests(names: list[str], tail: float, *, can_redraw: bool) -> Remark:
+    remedy = (
+        "Use --test randomization."
+        if can_redraw
+        else "No safer test fits this analysis, so trust only a p-value far below that."
+    )
     return Remark.of(
         "skew",
         "The outcome is skewed or rare, and the arms are unequal, so the t test is unsafe for "
         f"{listed(names)}: it makes false claims in one direction well over {level(tail)} of the "
-        "time. Use --test randomization.",
+        f"time. {remedy}",
     )

@@ -19,11 +19,12 @@ _HALVINGS = 60
 
 @dataclass(frozen=True)
 class Rates:
-    """The cells of an estimate, which is about the sum of coefficient * rate."""
+    """The cells of an estimate, which is about `span` times the sum of coefficient * rate."""
 
     coefficient: Array
     rate: Array
     count: Array  # of independent people of equal weight
+    span: float = 1.0  # between the outcome's two values
 
     def _pulled(self, pull: float) -> Array:
         """The likeliest rates, among those with a given sum. Its Lagrange multiplier is `pull`."""
@@ -40,9 +41,9 @@ class Rates:
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             moved = self.coefficient @ (self._pulled(np.sinh(middle)) - self.rate)
-            low, high = (middle, high) if moved > move else (low, middle)
+            low, high = (middle, high) if self.span * moved > move else (low, middle)
         rate = self._pulled(np.sinh(high)) if move else self.rate
-        return float(self.coefficient**2 @ (rate * (1 - rate) / self.count))
+        return self.span**2 * float(self.coefficient**2 @ (rate * (1 - rate) / self.count))
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class ScoreTest:
 
     def _limit(self, side: int, tail: float) -> float:
         """The lower one, or with a side of 1 the upper."""
-        critical, inside, outside = critical_value(tail, self.df), 0.0, 2.0
+        critical, inside, outside = critical_value(tail, self.df), 0.0, 2 * self.rates.span
         for _ in range(_HALVINGS // 2):
             reach = (inside + outside) / 2
             rejected = reach**2 > critical**2 * self.variance_at(self.benefit + side * reach)

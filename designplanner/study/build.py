@@ -9,6 +9,7 @@ from designplanner import designs
 from designplanner.compat.refit import reason_to_refit
 from designplanner.core.columns import Columns, Reading
 from designplanner.core.defaults import ALPHA, TESTS, WEIGHT
+from designplanner.core.errors import InputError
 from designplanner.core.estimands import ESTIMANDS, GAIN_OVER_NONE
 from designplanner.core.plan import Goal
 from designplanner.designs import ex_ante
@@ -50,6 +51,15 @@ def refined(study: Study, **found: Any) -> Study:
     study = replace(study, designs=choices.open_designs(study))
     refusals.of_allocation(study)
     return study
+
+
+def allows(study: Study, **found: Any) -> bool:
+    """Whether it could have these fields, in its own design. Advice must not lead to a refusal."""
+    try:
+        refined(study, designs=(study.design,), **found)
+    except InputError:
+        return False
+    return True
 
 
 def registered(plan: PlanRecord, design: str | None = None) -> Study:

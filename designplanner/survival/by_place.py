@@ -107,10 +107,20 @@ class ByPlace:
         expected: Array = ahead + self.measure.is_area * self.grid
         return expected
 
+    @cached_property
+    def _weight_so_far(self) -> Array:
+        """By (set, steps begun)."""
+        return np.pad(self._weight, ((0, 0), (1, 0)), constant_values=1.0)
+
+    @property
+    def unreached(self) -> float:
+        """The share for whom only the model speaks, as their class's follow-up ended too soon."""
+        stands_for = self._weight_so_far[self._sets.codes, self._begun] * ~self._censored
+        return 1 - float(stands_for.mean())
+
     def pseudo_observations(self) -> Array:
         """With no censoring in their class, they are the outcomes themselves."""
-        sets, begun = self._sets.codes, self._begun
-        weight = np.pad(self._weight, ((0, 0), (1, 0)), constant_values=1.0)
+        sets, begun, weight = self._sets.codes, self._begun, self._weight_so_far
         passed_on = np.cumsum(self._expected[:, :-1] * np.diff(weight), axis=1)
         known = np.minimum(self.time, self.measure.horizon) if self.measure.is_area else ~self._died
         last = np.where(self._censored, self._expected[sets, begun], known)

@@ -19,9 +19,8 @@ from designplanner.estimators.pseudo_outcomes import around_clusters, classes
 from designplanner.survival.by_place import ByPlace
 from designplanner.survival.censoring import Censored
 
-_PLAINLY = 3.3  # standard errors
+_PLAINLY, _A_SIGN = 3.3, 1.5  # standard errors
 _FEW = 0.1  # of the people
-_NEARLY = 0.8  # of the horizon
 
 
 @dataclass(frozen=True)
@@ -82,47 +81,49 @@ class Places:
     def _differs(self) -> bool:
         return self._varies(self._censorings * (self._shown_by.codes > 0), self._shown_by)
 
+    @cached_property
+    def _by_place(self) -> ByPlace:
+        censored, seen, place = self.censored, self._seen, self._shown_by.codes
+        cell, klass = Index.of(self.cell[seen]), Index.of(self.arm[seen], place[seen])
+        return ByPlace(censored.time[seen], censored.event[seen], censored.measure, cell, klass)
+
     def allowed_for(self, pooled: Array) -> tuple[Censored, Array]:
         """The times and their pseudo-observations. Those from the `pooled` curves mostly serve."""
         if not self._differs:
             return self.censored, pooled
-        censored, seen, found = self.censored, self._seen, pooled.copy()
-        place = self._shown_by.codes
-        cell, klass = Index.of(self.cell[seen]), Index.of(self.arm[seen], place[seen])
-        by_place = ByPlace(censored.time[seen], censored.event[seen], censored.measure, cell, klass)
-        found[seen] = by_place.pseudo_observations()
-        return replace(censored, by_place=by_place), found
+        found = pooled.copy()
+        found[self._seen] = self._by_place.pseudo_observations()
+        return replace(self.censored, by_place=self._by_place), found
+
+    @cached_property
+    def _events(self) -> Array:
+        return self._residuals(self.censored.event)
 
     def warnings(self) -> list[Remark]:
         """Where no weights can make up for it."""
-        if not self._differs or np.mean(~self._stands_alone) > _FEW:
-            return self._related_to_risk()
-        censored, place = self.censored, self._place
-        longest = np.zeros(place.size)
-        np.fmax.at(longest, place.codes, censored.time)
-        is_last = (censored.time == place.each(longest)) & ~censored.event
-        cut_short = (place.sum(is_last) > 0) & (longest < _NEARLY * censored.measure.horizon)
-        if (share := float(place.each(cut_short).mean())) <= _FEW:
+        weighted = self._differs and np.mean(~self._stands_alone) <= _FEW
+        return self._cut_short() or ([] if weighted else self._related_to_risk())
+
+    def _cut_short(self) -> list[Remark]:
+        if not self._differs or (share := self._by_place.unreached) <= _FEW:
             return []
-        events = self._residuals(censored.event)
-        effects = events * np.where(self.arm, 1, -1)
-        if not any(self._varies(each, place) for each in (events, effects)):
+        effects = self._events * np.where(self.arm, 1, -1)
+        if not any(self._varies(each, self._place) for each in (self._events, effects)):
             return []  # the places have one risk and one effect, so the others can speak for them
         return [
             Remark.of(
                 "follow-up-with-risk",
-                f"In {cut_short.sum():,} of the {self._name}, with {percent(share)} of the people, "
-                "follow-up ends well before the horizon. Their hazards are taken to go on in "
-                "proportion to the others', which the intervals do not allow for. Choose a horizon "
-                f"to which all the {self._name} were followed.",
+                f"In some of the {self._name}, follow-up ends before the horizon. For "
+                f"{percent(share)} of the people, the hazards are taken to go on in proportion to "
+                "the others', which the intervals do not allow for. That matters most to the "
+                f"means. Choose a horizon to which all the {self._name} were followed.",
                 options=("horizon",),
             )
         ]
 
     def _related_to_risk(self) -> list[Remark]:
         """A score test of whether people are censored sooner where the others' risk is higher."""
-        place, events = self._place, self._residuals(self.censored.event)
-        censorings = self._censorings
+        place, events, censorings = self._place, self._events, self._censorings
         if self._differs:
             # What goes with a small cluster's stratum has been allowed for.
             pool = Index.of(self.arm, self._shown_by.codes)
@@ -140,14 +141,17 @@ class Places:
         if self.placement.cluster is not None:
             # A sample of clusters may also show the two together by chance.
             ways.append(place.sum(ways[0]))
-        if (score := ways[0].sum()) ** 2 <= _PLAINLY**2 * max(terms @ terms for terms in ways):
+        score = ways[0].sum() / (max(terms @ terms for terms in ways) or 1) ** 0.5
+        # Where follow-up plainly differs, a bias that matters gives only a weak sign of itself.
+        if abs(score) <= (_A_SIGN if self._varies(censorings, place) else _PLAINLY):
             return []
+        verb, biases = ("is", "biases") if abs(score) > _PLAINLY else ("may be", "would bias")
         return [
             Remark.of(
                 "follow-up-with-risk",
-                f"Follow-up is {'shorter' if score > 0 else 'longer'} in the {self._name} whose "
-                "risk is higher, and they are too small to show their own. That biases these "
-                "results, the means most of all. Choose a horizon to which all the "
+                f"Follow-up {verb} {'shorter' if score > 0 else 'longer'} in the {self._name} "
+                f"whose risk is higher, and they are too small to show their own. That {biases} "
+                "these results, the means most of all. Choose a horizon to which all the "
                 f"{self._name} were followed.",
                 options=("horizon",),
             )

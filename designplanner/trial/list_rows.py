@@ -33,6 +33,8 @@ from designplanner.designs import enriched
 from designplanner.trial.lists import Listing
 from designplanner.trial.unstated_design import is_identifier
 
+_LOST_IN_A_ROW = 4
+
 
 def enrolled(listing: Listing, columns: Columns) -> Table:
     """The table without a schedule's unused slots, which follow the last one used in each run."""
@@ -57,6 +59,30 @@ def enrolled(listing: Listing, columns: Columns) -> Table:
         "column of their identifiers with --id."
     )
     return some_rows(table, keep)
+
+
+def due(listing: Listing, columns: Columns) -> Table:
+    """At an early look, the table without those who follow the last one with an outcome."""
+    table, numbered = listing.table, listing.column(ROW_COLUMN)
+    if table.remote or listing.design.schedule or not table.find(columns.outcome or ""):
+        return table
+    if (seen := has_values(table, columns.outcome)).all() or not seen.any():
+        return table
+    row = np.arange(1.0, len(seen) + 1)
+    with suppress(InputError):  # the list's check reports a column that cannot be read
+        row = np.nan_to_num(every_row(NumberColumn(table, numbered))) if numbered else row
+    keys = [every_row(Keys(table, name)) for name in columns.strata if table.find(name)]
+    stratum = Index.of(0 * seen, *keys)
+    later = row > stratum.each(_last(stratum, row * seen))
+    # Sites go at their own pace. But the last few of a stratum that has begun may well be lost.
+    behind = (stratum.sum(later) > _LOST_IN_A_ROW) | (stratum.sum(seen) == 0)
+    if not (pending := later & (stratum.each(behind) | (row > row[seen].max()))).any():
+        return table
+    listing.notes.append(
+        f"After the last outcomes, {counted(int(pending.sum()), 'row')} had none. Those are taken "
+        "as not yet due, and this look is of the others."
+    )
+    return some_rows(table, ~pending)
 
 
 def _slots(listing: Listing, numbered: str) -> tuple[Index, Array]:

@@ -36,6 +36,7 @@ from designplanner.data.head import Head, first_texts
 from designplanner.data.keys import Keys
 from designplanner.data.values import NumberColumn
 from designplanner.data.words import MISSING, key
+from designplanner.designs import enriched
 from designplanner.inference import rules
 from designplanner.study.record import Study
 from designplanner.study.stored import PlanRecord
@@ -84,6 +85,14 @@ class Listing:
                 code="invalid-value",
             )
         # Several rosters may have been assigned in turn, and joined.
+        if len({(each.layout, each.design == enriched.DESIGN.name) for each in found}) > 1:
+            raise InputError(
+                f"{self.table.name} joins lists that were drawn in different ways, as its column "
+                f"{name!r} shows. Evaluate each alone. Or delete the columns that assign added, "
+                "apart from the treatment, and say how the whole was drawn with --probability or "
+                "--strata.",
+                code="randomization-mismatch",
+            )
         return found[0] if len(found) == 1 else replace(found[0], rows=None, randomized=None)
 
     @property

@@ -312,3 +312,17 @@ def test_pairs_that_all_agree_do_not_close_the_interval():
     trial = pd.DataFrame({"y": y, "pair": pair, "treated": np.arange(120) % 2, "rule": pair % 2})
     result = dp.evaluate(trial, **COLUMNS, strata="pair", estimand="ate")
     assert result.estimates["ate"].std_error > 0.02
+
+
+@pytest.mark.monte_carlo
+def test_unequal_loss_allows_for_clusters_that_lose_more_or_less():
+    rng = np.random.default_rng(0)
+
+    def warned(more_if_treated):
+        trial = in_sites(rng, 40, 30, whole=True)
+        chance = rng.uniform(0, 0.6, 40)[trial.site] + more_if_treated * trial.treated
+        result = dp.evaluate(losing(rng, trial, chance), **COLUMNS, cluster="site")
+        return "unequal-loss" in codes(result)
+
+    assert sum(warned(0) for _ in range(60)) <= 3  # by person, about 17 would be
+    assert sum(warned(0.3) for _ in range(10)) >= 9

@@ -237,3 +237,26 @@ def test_a_margin_on_survival_near_one_takes_the_score_test():
     times = trial.assign(y=np.where(trial.y, 20, 5), e=1 - trial.y)
     found = dp.evaluate(times, **COLUMNS, **asked, event="e", horizon=10, measure="survival")
     assert found.estimates["ate"].ci_low == pytest.approx(score_limit(39, 40), abs=0.005)
+
+
+@pytest.mark.parametrize(("low", "span"), [(1, 1), (0, 100)])
+def test_an_event_gets_the_score_test_however_it_is_coded(low, span):
+    trial = cured(39, 40)
+    coded = trial.assign(y=low + span * trial.y)
+    asked = {"estimand": "ate", "alpha": 0.025, "margin": 0.08 * span}
+    found = dp.evaluate(coded, **COLUMNS, **asked).estimates["ate"]
+    assert found.bound == pytest.approx(span * score_limit(39, 40), rel=0.02)
+
+
+def test_the_randomization_test_is_advised_only_where_it_is_allowed():
+    rng = np.random.default_rng(0)
+    trial = people(rng, 2000, share_treated=0.9).assign(y=rng.lognormal(0, 1.5, 2000), chance=0.9)
+    plain, by_chances = (dp.evaluate(trial, **COLUMNS, probability=x) for x in (None, "chance"))
+    assert "--test randomization" in warning_with(plain, "t test is unsafe")
+    assert "No safer test" in warning_with(by_chances, "t test is unsafe")
+
+
+def test_a_learner_that_surely_treats_everybody_has_the_ates_error():
+    trial = people(np.random.default_rng(0), 2000, slope=0, ate=8)
+    found = dp.evaluate(trial, **LEARNED, curves=False).estimates
+    assert found["gain-over-none"].std_error == pytest.approx(found["ate"].std_error, rel=0.03)

@@ -173,7 +173,7 @@ def test_censoring_that_is_alike_at_all_sites_keeps_the_pooled_curves():
 def test_follow_up_that_no_weights_can_mend_warns():
     rng = np.random.default_rng(0)
     short = dp.evaluate(at_two_sites(rng, 1600, (60, 6)), **BY_A_YEAR, rule="rule", strata="site")
-    assert warning_with(short, "In 1 of the strata, with 50% of the people, follow-up ends")
+    assert warning_with(short, "In some of the strata, follow-up ends before the horizon. For ")
     trial = at_two_sites(rng, 3200, (60, 15))
     blocks = trial.assign(block=trial.index // 8 * 2 + trial.site)
     assert warning_with(dp.evaluate(blocks, **BY_A_YEAR, rule="rule", strata="block"), "is shorter")
@@ -249,3 +249,24 @@ def test_another_shape_keeps_a_pilots_effect():
     pilot = at_two_sites(np.random.default_rng(5), 800, (60, 60))
     plan = dp.plan(pilot, **BY_A_YEAR, rule="rule", effect=0.3, design="ex-post")
     assert dp.simulate(plan, shape=1.5, replicates=200).true_value == pytest.approx(0.3, rel=0.01)
+
+
+def _followed_by_level(rng, sites, size, *, whole):
+    """The sites of lower risk joined later, and so were followed for less."""
+    trial = in_sites(rng, sites, size, whole=whole).rename(columns={"treated": "treatment"})
+    level = rng.normal(size=sites)[trial.site]
+    time = rng.exponential(20 * np.exp(-0.8 * level))
+    end = np.clip(20 + 8 * level + 3 * rng.normal(size=len(trial)), 2, None)
+    return trial.assign(months=np.minimum(time, end), event=(time <= end) * 1)
+
+
+@pytest.mark.parametrize(("sites", "size", "role"), [(30, 40, "strata"), (400, 2, "cluster")])
+def test_follow_up_that_no_weights_can_make_up_for_is_warned_of(sites, size, role):
+    rng = np.random.default_rng(0)
+    for _ in range(5):
+        trial = _followed_by_level(rng, sites, size, whole=role == "cluster")
+        found = {
+            each.code for each in dp.evaluate(trial, **TIMED, horizon=18, **{role: "site"}).remarks
+        }
+        assert "follow-up-with-risk" in found
+        assert "skewed-means" not in found

@@ -217,6 +217,43 @@ def test_outcomes_not_yet_due_at_a_look_are_not_loss():
     assert blank.repeated_low == pytest.approx(cut.repeated_low)
 
 
+def test_a_look_at_the_whole_list_weights_for_outcomes_that_come_sooner_in_one_cell():
+    plan = dp.plan(**EX_POST, n=6000, looks=3, estimand="ate", outcome="y")
+    trial = dp.assign(plan, roster(6000), rule="rule", seed=1).to_frame()
+    trial = measured(trial, 3.0 * trial.rule)
+    due = np.random.default_rng(2).random(6000) < 0.25 + 0.4 * trial.rule * trial.treatment
+    result = dp.evaluate(trial.assign(y=trial.y.where(due)), plan=plan, rule="rule", look=1)
+    assert abs(result.interim.z) < 2  # the difference of the means seen is about 0.7
+    assert not codes(result) & {"loss-matters", "unbalanced-treatment", "share-targeted-differs"}
+
+
+def test_lists_of_different_kinds_are_not_read_as_one():
+    plans = dp.plan(**EX_POST, n=200), dp.plan(**GUESS, design="stratified", n=200)
+    lists = [dp.assign(plan, roster(200), seed=k).to_frame() for k, plan in enumerate(plans)]
+    joined = measured(pd.concat(lists, ignore_index=True))
+    with refuses("joins lists that were drawn in different ways"):
+        dp.evaluate(joined, **NAMES)
+    plain = joined[[*NAMES.values()]].assign(chance=0.5)
+    assert dp.evaluate(plain, **NAMES, probability="chance").n == 400
+
+
+def test_pairs_are_joined_for_three_arms():
+    plan = dp.plan(**GUESS, design="ex-ante", strata="pair", n=400, outcome="y")
+    made = dp.assign(plan, roster(400, pair=np.arange(400) // 2), seed=1)
+    assert codes(made) == {"strata-merged"}
+    result = dp.evaluate(measured(made.to_frame()), plan=plan)
+    assert (result.n, result.randomization.strata) == (400, 100)
+
+
+def test_strata_that_are_left_out_are_not_loss():
+    site = np.where(np.arange(400) < 30, np.arange(400) + 9, np.arange(400) % 4)
+    plan = dp.plan(**EX_POST, strata="site", n=400, outcome="y")
+    trial = measured(dp.assign(plan, roster(400, site=site), seed=1).to_frame())
+    found = codes(dp.evaluate(trial, plan=plan))
+    assert "strata-dropped" in found
+    assert "loss-exceeds-plan" not in found
+
+
 def test_a_list_is_known_with_its_names_retyped_and_refused_with_no_rows(tmp_path):
     people = roster(200, site=np.arange(200) % 4)
     plan = dp.plan(**EX_POST, n=200)

@@ -242,13 +242,13 @@ FACTORS = {
             "follow-up-by-site",
             f"{TIMED} sites|random-sites {SEEN_TREATED}",
             world={"late": "response", "effect_spread": 3},
-            warns="follow-up-with-risk",
+            warns="follow-up-with-risk uneven-follow-up",
         ),
         Level(
             "follow-up-by-risk",
             f"{TIMED} sites|random-sites|{CLUSTERED}",
             world={"late": "level", "level_spread": 1.5},
-            warns="follow-up-with-risk",
+            warns="follow-up-with-risk uneven-follow-up",
         ),
     ],
     "population": [
@@ -286,6 +286,12 @@ FACTORS = {
             },
         ),
         Level("few-clusters", CLUSTERED, {"size": 50}),
+        Level(
+            "clusters-in-regions",
+            "clusters no-plan",
+            world={"regions": 4, "level_spread": 1.2, "n": 800},
+            options={"strata": "region"},
+        ),
         Level("couples", "clusters", {"size": 2, "size_spread": 0, "level_spread": 2}),
         Level(
             "cluster-columns",
@@ -389,6 +395,7 @@ TELLING = [
     *(f"{x} blinded" for x in ("equal", "small-trial", "binary stratified", "equal sites")),
     *(f"{x} folds-given" for x in ("gain-over-none lower-is-better", "clusters")),
     *(f"{x} many-columns" for x in ("no-plan", "adjusted-refit", "adjusted-refit no-plan")),
+    *(f"clusters-in-regions {x}" for x in ("loss-by-cluster", "follow-up-by-risk")),
     "pairs local-learner",
     "equal schedule looks blinded",
     "time adjusted",
@@ -405,6 +412,7 @@ TELLING = [
 WARNED = {
     "nine-to-one skewed no-plan ex-post complete t-test unadjusted kind !learner": "skew",
     "nearly-all-succeed": "few-events",
+    "couples follow-up-by-risk": "follow-up-with-risk",
 }
 
 # Patterns that describe no trial.

@@ -14,6 +14,8 @@ from scipy import special, stats
 BIAS = 0.15  # in standard errors
 NARROW, WIDE = 1.08, 1.15  # the errors' spread over what the intervals claim, and the reverse
 MISSES = 1.4  # times the stated rate: 93% coverage for 95%, and 3.5% in a tail of 2.5%
+# Where more are excused, the rest are a selection. The large trial still shows any bias.
+_MOSTLY = 0.9
 
 EVERYTHING = frozenset({"bias", "coverage", "upper tail", "lower tail", "too narrow", "too wide"})
 
@@ -68,12 +70,12 @@ class Ledger:
         self.errors[name].append((estimate - right, claimed, np.nan if excused else z))
         self.tolerances[name] = (alpha, judged)
 
-    def average(self, name, value, low, high, *, error=0.0):
+    def average(self, name, value, low, high, *, error=0.0, excused=False):
         """Its mean over the trials lies in these bounds. All trials share the `error`."""
         if not np.isfinite(value):
             self.holds(name, False, value)
             return
-        self.values[name].append(value)
+        self.values[name].append(np.nan if excused else value)
         self.tolerances[name] = (low, high, error)
 
     def rate(self, name, hit, *, low=0.0, high=1.0):
@@ -89,7 +91,9 @@ class Ledger:
         for name, rows in self.errors.items():
             found += of_intervals(name, np.array(rows), *self.tolerances[name])
         for name, values in self.values.items():
-            found.append(_of_mean(name, np.array(values), *self.tolerances[name]))
+            unwarned = np.array(values)[~np.isnan(values)]
+            if len(unwarned) > _MOSTLY * len(values):
+                found.append(_of_mean(name, unwarned, *self.tolerances[name]))
         return found + [
             _of_rate(name, hits, *self.tolerances[name]) for name, hits in self.hits.items()
         ]
@@ -123,8 +127,7 @@ def of_intervals(name, rows, alpha, judged):
         "upper tail": _of_rate("", z > edge, 0, MISSES * alpha / 2),
         "lower tail": _of_rate("", z < -edge, 0, MISSES * alpha / 2),
     }
-    # Where many are excused, the rest are a selection. The large trial still shows any bias.
-    if (n := len(unwarned)) > 0.9 * len(z):
+    if (n := len(unwarned)) > _MOSTLY * len(z):
         found["bias"] = _of_mean("", error / max(claimed.mean(), 1e-12), -BIAS, BIAS, 0.0)
         # One wild trial is the tails' business, and would swamp a variance.
         squares = np.sum(unwarned.clip(-3.5, 3.5) ** 2)

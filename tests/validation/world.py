@@ -44,6 +44,7 @@ class Nature:
     kinds: int = 8
     size: int | None = None  # by default, one site of each kind
     clustered: bool = False
+    regions: int = 1  # of clusters that are alike in level. Each gives a trial as many
     level_spread: float = 0.5
     size_spread: float = 0.0
     share_spread: float = 0.0
@@ -114,6 +115,7 @@ class Population:
         site = np.repeat(np.arange(len(kinds)), sizes.astype(int))
         people = take(self.people, self.starts[kinds[site]] + rng.integers(self.pools[kinds[site]]))
         people |= {"site": site, "pair": site // 2, "place": site / len(kinds)}
+        people["region"] = kinds[site] * nature.regions // nature.kinds
         if nature.size is None:  # the sites all recruit at once
             turn = (np.arange(len(site)) - np.searchsorted(site, site) + 0.5) / sizes[site]
             return take(people, np.argsort(turn, kind="stable"))
@@ -121,7 +123,9 @@ class Population:
 
     def _kinds(self, rng, count):
         if self.nature.sites == "new":
-            return rng.integers(self.nature.kinds, size=count)
+            regions, each = self.nature.regions, self.nature.kinds // self.nature.regions
+            region = np.resize(rng.permutation(regions), count) if regions > 1 else 0
+            return region * each + rng.integers(each, size=count)
         if self.nature.sites == "matched":
             return self.matches[rng.integers(len(self.matches), size=-(-count // 2))].ravel()
         # Low and high in turn, so that any run of them is like the population.

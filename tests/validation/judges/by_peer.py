@@ -14,6 +14,7 @@ _AGREE = (-0.03, 0.03, 0.2)
 # Where the product refines, or must estimate, what the peer leaves out or is told.
 _APART = {
     "sites|random-sites": (-0.03, 0.07, 0.6),  # each site's level
+    "clusters-in-regions": (-0.03, 0.07, 0.6),
     "random-sites large-effect": (-0.06, 0.07, 1.0),
     "blocks": (-0.06, 0.06, 0.6),
     "blocks !kind !close-matching": (-3, 0.06, np.inf),  # blocks that differ add to the peer's

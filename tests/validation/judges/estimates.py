@@ -18,6 +18,7 @@ NO_CLAIM = """schema_version alpha margin columns.threshold columns.budget colum
 # A warning that an interval may not hold excuses that trial's intervals, but no large trial's bias.
 EXCUSES = {"skew", "few-clusters", "few-in-cell", "few-events", "few-at-risk"}
 EXCUSES |= {"leaning-clusters"}
+_OF_SKEWED_MEANS = {"skewed-means", "uneven-follow-up"}
 # Where two people are all that a cluster has, nothing shows the level of one that was not seen.
 _OF_BIASED_MEANS = {"loss-with-level", "follow-up-with-risk"}
 
@@ -65,7 +66,7 @@ class Analysed:
         if self.result.interim and name == self.primary:
             due, judged = self.result.interim.stops, judged - {"bias", "too narrow", "too wide"}
         if due:
-            excused = self.excused or warned or (_is_mean(name) and "skewed-means" in self.codes)
+            excused = self.excused or warned or (_is_mean(name) and self.codes & _OF_SKEWED_MEANS)
             how = {"alpha": self.result.alpha, "judged": judged, "excused": excused}
             self.ledger.interval(name, estimate, low, high, right, **how)
 

@@ -49,8 +49,9 @@ class Rows:
 
 def _unbiased(a, name, value, right, unit):
     """For a number that comes with no interval."""
-    if not (a.large or a.later or a.means_biased):
-        a.ledger.average(f"{name}: bias", (value - right) / unit, -0.015, 0.015)
+    if not (a.large or a.later):
+        miss = (value - right) / unit
+        a.ledger.average(f"{name}: bias", miss, -0.015, 0.015, excused=a.means_biased)
 
 
 def counts(a, rows):

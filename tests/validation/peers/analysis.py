@@ -76,7 +76,7 @@ class Peer:
     @cached_property
     def levelled(self):
         """The adjustment, with the level of each stratum that is large enough to show one."""
-        if self.people.stratum.any() and self.user.case.has("complete|sites"):
+        if self.people.stratum.any() and self.user.case.has("complete|sites|clusters"):
             return self.fitted + self.people.levels(self.y - self.fitted, self.cell)
         if self.user.case.has("blocks|random-sites"):
             rest = self.y - self.fitted
@@ -125,8 +125,9 @@ class Peer:
         variance = self.variance(name, number)
         if name == "ate" or self.models is None:
             return variance * (1 if name == "ate" else 2)
-        weights = WEIGHTS[name](self.models, self.models.mean(1, keepdims=True))[1]
-        unstable = min(1, (len(weights) - 1) * weights.var(0).mean() / (weights.var() or 1))
+        of_control, weights = WEIGHTS[name](self.models, self.models.mean(1, keepdims=True))
+        spread = max(weights.var(), (np.mean(of_control**2) + np.mean(weights**2)) / 8)
+        unstable = min(1, (len(weights) - 1) * weights.var(0).mean() / (spread or 1))
         y = self.y - self.fitted + shift
         effects = self.people.by_arms((-1, 1), y).scale * y
         by_draw = np.array([np.bincount(self.people.draw, each * effects) for each in weights])
