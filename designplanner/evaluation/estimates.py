@@ -17,7 +17,7 @@ from designplanner.core.survival import Observed
 from designplanner.data.head import two_values
 from designplanner.designs.combinations import Feature
 from designplanner.evaluation.as_run import AsRun
-from designplanner.inference import adjustment, rules
+from designplanner.inference import adjustment, margins, rules
 from designplanner.inference import curves as score_curves
 from designplanner.inference.analysis import Analysis
 from designplanner.inference.crossfitting import CrossFit
@@ -26,8 +26,16 @@ from designplanner.inference.scored_rows import ScoredRows
 from designplanner.inference.splits import Splits
 from designplanner.outcomes import outcome_of
 from designplanner.study.record import Study
+from designplanner.study.refusals.of_goals import require_room_on_a_rate
 from designplanner.trial import readers
 from designplanner.trial.record import Participants, Trial
+
+_TAKEN_AS_A_RATE = Remark.of(
+    "coding-assumed",
+    "Everybody has the same outcome, so it is taken as an event that is coded 0 and 1, and "
+    "--margin as a difference of its rates. If the other value would have been 100, say, divide "
+    "the margin by 100.",
+)
 
 
 @dataclass
@@ -93,11 +101,18 @@ class OutcomeEstimates:
 
     def _two_values(self) -> tuple[float, float] | None:
         """An event may be coded 1 and 2, or 0 and 100. Only a margin needs to know."""
-        study = self.run.study
+        study, cells = self.run.study, self.trial.cells
         if self.analysis.outcome.is_chance:
+            require_room_on_a_rate(study)
+            if study.test.margin and not (
+                study.columns.event or np.ptp(cells.mean) or cells.squares.any()
+            ):
+                self.analysis.warnings.append(_TAKEN_AS_A_RATE)
             return 0.0, 1.0
-        if not study.test.margin or study.columns.event or not study.has_rows:
+        if not study.test.margin or study.columns.event:
             return None
+        if not study.has_rows:
+            return margins.two_values_of(cells)
         assert study.columns.outcome is not None
         return two_values(self.run.table, study.columns.outcome)
 

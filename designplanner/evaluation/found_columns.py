@@ -70,7 +70,10 @@ def _with_listed_design(listing: Listing, given: Given) -> Given:
     listed, plan = listing.design, listing.plan
     if "design" in given or not (plan is None or listing.under_another_plan):
         return given
-    by_arm = listed.arm and (listed.schedule or listed.clustered or "arm" in given)
+    treatment = given["treatment"] or (plan and (plan.columns.treatment or "treatment")) or None
+    by_arm = listed.arm and (
+        listed.schedule or listed.clustered or "arm" in given or listing.needs_its_arms(treatment)
+    )
     needs_its_own = listed.design == enriched.DESIGN.name or by_arm
     if plan is None:
         return given.changed(design=listed.design) if needs_its_own else given

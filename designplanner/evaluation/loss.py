@@ -19,12 +19,13 @@ from designplanner.core.results import Estimate
 from designplanner.core.words import beside, figure, listed, percent
 from designplanner.estimators.cell_summary import CellSummary
 from designplanner.estimators.parts import Parts
+from designplanner.evaluation import loss_patterns
 from designplanner.evaluation.estimates import OutcomeEstimates
 from designplanner.evaluation.tipping import Tipping
 from designplanner.trial.record import Participants, Trial
 
 _MUCH = 1.0  # standard errors, between the two ways to treat the lost
-_PLAINLY = 3.3
+_PLAINLY, _PLAINLY_OF_SEVERAL = 3.3, 3.6
 _UNSEEN_BY_CHANCE = 1e-4
 _WORTH_A_WARNING = 0.02  # of everybody
 
@@ -139,8 +140,10 @@ class Loss:
 
     def _with_level(self) -> list[Remark]:
         filled = self.found.sample.filled
-        if filled is None or self._places is None or abs(lean := float(filled.lean)) <= _PLAINLY:
+        if filled is None or self._places is None:
             return []
+        if abs(lean := float(filled.lean)) <= _PLAINLY:
+            return self._within_places(*self._places)
         return [
             Remark.of(
                 "loss-with-level",
@@ -148,6 +151,18 @@ class Loss:
                 f"{'higher' if lean > 0 else 'lower'}, and they are too small to weight "
                 "within. That may bias these results, the means most of all. Give --adjust any "
                 "baseline columns that show their level.",
+            )
+        ]
+
+    def _within_places(self, name: str, place: Index) -> list[Remark]:
+        if loss_patterns.strongest(self.found.trial, place) <= _PLAINLY_OF_SEVERAL:
+            return []
+        return [
+            Remark.of(
+                "loss-with-level",
+                f"Which arm or group loses more differs among the {name}, in step with their "
+                "outcomes, and they are too small to weight each apart. That may bias these "
+                "results. Give --adjust any baseline columns that show how they differ.",
             )
         ]
 

@@ -273,7 +273,11 @@ class Analysis:
 
     def _check_registered_shift(self, sample: Sample, method: Method, variance: float) -> None:
         best = sample.estimate(replace(method, shift="auto"))
-        if variance > _STALE * best.variance > 0:
+        if not variance > _STALE * best.variance > 0:
+            return
+        # A fixed shift has another variance estimate, which in a small cell differs by chance.
+        own = float(best.shift - sample.trial(method.estimand).cells.origin)
+        if variance > _STALE * sample.estimate(replace(method, shift=own)).variance:
             self.warnings.append(
                 Remark.of(
                     "drift",

@@ -44,6 +44,15 @@ class Dropped:
         ]
 
 
+def only_its_own_rule() -> InputError:
+    return InputError(
+        "In this trial one of the rule's groups had no chance of one of the treatments, so it can "
+        "score no other rule than its own. Evaluate each list alone, if several were joined.",
+        code="randomization-mismatch",
+        options=("rule",),
+    )
+
+
 def complete_blocks(
     placement: Placement, arm: NDArray[Any], arm_count: int, count: Array
 ) -> tuple[Mask, Dropped]:
@@ -53,12 +62,7 @@ def complete_blocks(
     if layout.block is None or not lacking.any():
         return ~lacking, Dropped()
     if placement.stratum is None:
-        raise InputError(
-            "In this trial one of the rule's groups had no chance of one of the treatments, so it "
-            "can score no other rule than its own.",
-            code="randomization-mismatch",
-            options=("rule",),
-        )
+        raise only_its_own_rule()
     if lacking.all():
         raise InputError(
             "No stratum holds every arm. If whole groups were randomized, give their column as "

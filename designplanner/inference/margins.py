@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from designplanner.core.cells import Cells
 from designplanner.core.indexing import Index
 from designplanner.designs.base import Method
 from designplanner.estimators.base import Estimates
@@ -11,10 +12,30 @@ from designplanner.inference.sample import Sample
 from designplanner.significance.score_test import Rates, ScoreTest
 
 _WIDER = 1.05  # a standard error at the margin, over the usual one
+_ROUNDED = 0.05  # of a person, in a summary
 NOTE = (
     "The rates are so near 0 or 1 that their variance at the margin is larger than here. So the "
     "primary test and interval are a score test's, and the standard error is that at the margin."
 )
+
+
+def two_values_of(cells: Cells) -> tuple[float, float] | None:
+    """The two values that would give these summaries, in whole numbers of people, if any would."""
+    filled = cells.count > 0
+    count, mean = cells.count[filled], cells.mean[filled]
+    if not np.ptp(mean):
+        return None
+    # With the values a and b, every cell's mean square is (a + b) mean - a b.
+    square = cells.squares[filled] / count + mean**2
+    total, product = np.polyfit(mean, square, 1)
+    if (spread := total**2 / 4 + product) <= 0:
+        return None
+    low, span = total / 2 - spread**0.5, 2 * spread**0.5
+    rate = (mean - low) / span
+    fits = np.allclose(rate * (1 - rate) * count, cells.squares[filled] / span**2, atol=_ROUNDED)
+    if not (fits and np.allclose(rate * count, np.round(rate * count), rtol=0, atol=_ROUNDED)):
+        return None
+    return float(low + cells.origin), float(low + span + cells.origin)
 
 
 def score_test(

@@ -123,7 +123,7 @@ class Places:
 
     def _related_to_risk(self) -> list[Remark]:
         """A score test of whether people are censored sooner where the others' risk is higher."""
-        place, events, censorings = self._place, self._events, self._censorings
+        events, censorings = self._events, self._censorings
         if self._differs:
             # What goes with a small cluster's stratum has been allowed for.
             pool = Index.of(self.arm, self._shown_by.codes)
@@ -133,18 +133,10 @@ class Places:
                 for each in (censorings, events)
             )
 
-        def with_others(own: Array, other: Array) -> Array:
-            return own * (place.each(place.sum(other)) - other) / place.each(place.sum(1.0))
-
-        # There is no bias if all places have one follow-up, or if all have one risk.
-        ways = [with_others(censorings, events), with_others(events, censorings)]
-        if self.placement.cluster is not None:
-            # A sample of clusters may also show the two together by chance.
-            ways.append(place.sum(ways[0]))
-        score = ways[0].sum() / (max(terms @ terms for terms in ways) or 1) ** 0.5
+        score = self._together(censorings, events)
         # Where follow-up plainly differs, a bias that matters gives only a weak sign of itself.
-        if abs(score) <= (_A_SIGN if self._varies(censorings, place) else _PLAINLY):
-            return []
+        if abs(score) <= (_A_SIGN if self._varies(censorings, self._place) else _PLAINLY):
+            return self._related_by_arm(censorings, events)
         verb, biases = ("is", "biases") if abs(score) > _PLAINLY else ("may be", "would bias")
         return [
             Remark.of(
@@ -156,3 +148,34 @@ class Places:
                 options=("horizon",),
             )
         ]
+
+    def _related_by_arm(self, censorings: Array, events: Array) -> list[Remark]:
+        """The same where the arms' follow-up differs in opposite ways, or goes with the effect."""
+        side = (self.arm > 0) - np.mean(self.arm > 0)
+        ways = ((side * censorings, events), (censorings, side * events))
+        if all(abs(self._together(*way)) <= _PLAINLY for way in ways):
+            return []
+        return [
+            Remark.of(
+                "follow-up-with-risk",
+                f"From one of the {self._name} to another, follow-up goes with the risk in one arm "
+                "otherwise than in the other, and they are too small to show their own. That "
+                f"biases these results. Choose a horizon to which all the {self._name} were "
+                "followed.",
+                options=("horizon",),
+            )
+        ]
+
+    def _together(self, censorings: Array, events: Array) -> float:
+        """A normal score, from each person's censoring and the events of the others there."""
+        place = self._place
+
+        def with_others(own: Array, other: Array) -> Array:
+            return own * (place.each(place.sum(other)) - other) / place.each(place.sum(1.0))
+
+        # There is no bias if all places have one follow-up, or if all have one risk.
+        ways = [with_others(censorings, events), with_others(events, censorings)]
+        if self.placement.cluster is not None:
+            # A sample of clusters may also show the two together by chance.
+            ways.append(place.sum(ways[0]))
+        return float(ways[0].sum() / (max(terms @ terms for terms in ways) or 1) ** 0.5)

@@ -10,7 +10,7 @@ import numpy as np
 from designplanner.core.check_codes import UNKNOWN_GROUP
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
-from designplanner.core.indexing import Index
+from designplanner.core.indexing import Index, ratio
 from designplanner.core.limits import MAX_N
 from designplanner.core.list_columns import (
     PLAN_COLUMN,
@@ -33,7 +33,7 @@ from designplanner.designs import enriched
 from designplanner.trial.lists import Listing
 from designplanner.trial.unstated_design import is_identifier
 
-_LOST_IN_A_ROW = 4
+_LOST_IN_A_ROW = 1e-6  # a run of missing outcomes with less chance than this is not loss
 
 
 def enrolled(listing: Listing, columns: Columns) -> Table:
@@ -63,26 +63,38 @@ def enrolled(listing: Listing, columns: Columns) -> Table:
 
 def due(listing: Listing, columns: Columns) -> Table:
     """At an early look, the table without those who follow the last one with an outcome."""
-    table, numbered = listing.table, listing.column(ROW_COLUMN)
-    if table.remote or listing.design.schedule or not table.find(columns.outcome or ""):
+    table = listing.table
+    if table.remote or not table.find(columns.outcome or ""):
         return table
     if (seen := has_values(table, columns.outcome)).all() or not seen.any():
         return table
-    row = np.arange(1.0, len(seen) + 1)
-    with suppress(InputError):  # the list's check reports a column that cannot be read
-        row = np.nan_to_num(every_row(NumberColumn(table, numbered))) if numbered else row
-    keys = [every_row(Keys(table, name)) for name in columns.strata if table.find(name)]
-    stratum = Index.of(0 * seen, *keys)
-    later = row > stratum.each(_last(stratum, row * seen))
-    # Sites go at their own pace. But the last few of a stratum that has begun may well be lost.
-    behind = (stratum.sum(later) > _LOST_IN_A_ROW) | (stratum.sum(seen) == 0)
-    if not (pending := later & (stratum.each(behind) | (row > row[seen].max()))).any():
+    run, place = _in_turn(listing, columns, len(seen))
+    later = place > run.each(_last(run, place * seen))
+    # Sites go at their own pace. But a few at the end of one, or a whole pair, may well be lost.
+    lost, before = run.sum(~later & ~seen), run.sum(~later)
+    rate = np.maximum(ratio(lost, before), lost.sum() / before.sum())
+    pending = later & run.each(rate ** run.sum(later) < _LOST_IN_A_ROW)
+    not_begun = run.each(before == 0) & (place > place[seen].max())
+    pending |= not_begun & (rate.min() ** not_begun.sum() < _LOST_IN_A_ROW)
+    if not pending.any():
         return table
     listing.notes.append(
         f"After the last outcomes, {counted(int(pending.sum()), 'row')} had none. Those are taken "
         "as not yet due, and this look is of the others."
     )
     return some_rows(table, ~pending)
+
+
+def _in_turn(listing: Listing, columns: Columns, rows: int) -> tuple[Index, Array]:
+    """The runs within which people came in turn, and each row's place in that order."""
+    table, row = listing.table, np.arange(1.0, rows + 1)
+    with suppress(InputError):  # the list's check reports a column that cannot be read
+        if listing.design.schedule and (numbered := listing.column(SLOT_COLUMN)):
+            return _slots(listing, numbered)
+        if numbered := listing.column(ROW_COLUMN):
+            row = np.nan_to_num(every_row(NumberColumn(table, numbered)))
+    keys = [every_row(Keys(table, name)) for name in columns.strata if table.find(name)]
+    return Index.of(np.zeros(rows, int), *keys), row
 
 
 def _slots(listing: Listing, numbered: str) -> tuple[Index, Array]:

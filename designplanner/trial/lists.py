@@ -164,6 +164,19 @@ class Listing:
             if np.count_nonzero(own := lists.codes == code) > 1:
                 yield ListDesign.read(texts[text[example]]) or ListDesign(), own
 
+    def needs_its_arms(self, treatment: str | None) -> bool:
+        """Whether some who share a stratum and a chance all got one treatment.
+
+        An analysis by the chances would have to leave them out, and one by the arms need not.
+        """
+        chance = self.column(CHANCE_COLUMN)
+        if not (chance and treatment and self.table.find(treatment)) or self.table.remote:
+            return False
+        names = [chance, *filter(None, [self.column(STRATUM_COLUMN)]), treatment]
+        *keys, got = (every_row(Keys(self.table, name, MAX_N)) for name in names)
+        alike = Index.of(*(key[got >= 0] for key in keys))
+        return not alike.sum(alike.differs(got[got >= 0])).all()
+
     def gone(self, column: str) -> InputError:
         return InputError(
             f"{self.table.name} is a list from assign, but lacks its column {column!r}, which says "

@@ -22,7 +22,7 @@ from designplanner.data import Rows, Summary, Table, read_cells, read_rows, read
 from designplanner.data.sets import Sets
 from designplanner.designs.base import Design
 from designplanner.inference import rules, scoring
-from designplanner.inference.blocks import Dropped, complete_blocks
+from designplanner.inference.blocks import Dropped, complete_blocks, only_its_own_rule
 from designplanner.inference.crossfitting import held_out_rule
 from designplanner.inference.learners import Learner
 from designplanner.inference.rules import Grouping
@@ -132,6 +132,8 @@ def placed_rows(table: Table, study: Study, set_chances: SetChances | None) -> P
                 options=("rule",),
             )
         groups = set_chances.groups(rows.randomized_by)
+        if set_chances.is_chance and np.isin(groups, (0, 1)).any():
+            raise only_its_own_rule()
         if groups.min() != groups.max():
             placement = (placement or Placement()).within(groups)
     elif placement is not None and design.randomizes_by_rule:

@@ -208,7 +208,7 @@ FACTORS = {
             "large-effect",
             f"{SEEN_TREATED} fixed-size one-look !margin",
             world={"scale": 4},
-            warns="skew",
+            warns="skew leaning-clusters",  # a cluster's scores set its share and its effects
         ),
     ],
     # The last two factors are the hazards.
@@ -309,6 +309,7 @@ FACTORS = {
             "matched-on-score",
             f"pairs|blocks {SCORED} continuous|skewed",
             {"level_spread": 10, "share_by_level": 0.98, "n": 300},
+            warns="loss-with-level",  # loss by the score is then loss by the level
         ),
         Level("rates-near-one", "binary small-effect", {"rate": 0.96, "n": 2000}),
         Level(

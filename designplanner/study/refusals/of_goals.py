@@ -131,6 +131,18 @@ def power(study: Study) -> None:
         require_detectable(test, study.effect, "--effect")
 
 
+def require_room_on_a_rate(study: Study) -> None:
+    """For an outcome that is a chance. No difference of two chances reaches 1."""
+    for option, value in (("margin", study.test.margin), ("half-width", study.goal.half_width)):
+        if value and value >= 1 and (option == "margin" or study.verb is Verb.PLAN):
+            points = f" For {value:g} points, give {value / 100:g}." if value < 100 else ""
+            raise InputError(
+                f"--{option} is {value:g}, and a rate cannot move so far: it lies between 0 and "
+                f"1.{points}",
+                code="out-of-range",
+            )
+
+
 def require_detectable(
     test: Significance, effect: float, source: str, rounding: float = 0.0
 ) -> None:

@@ -19,8 +19,11 @@ NO_CLAIM = """schema_version alpha margin columns.threshold columns.budget colum
 EXCUSES = {"skew", "few-clusters", "few-in-cell", "few-events", "few-at-risk"}
 EXCUSES |= {"leaning-clusters"}
 _OF_SKEWED_MEANS = {"skewed-means", "uneven-follow-up"}
-# Where two people are all that a cluster has, nothing shows the level of one that was not seen.
+# These excuse a bias only where no weights can reach: in couples, where follow-up in a cluster ends
+# before the horizon, and in the small part of a site that an enriched trial takes.
 _OF_BIASED_MEANS = {"loss-with-level", "follow-up-with-risk"}
+_SMALL_SITES = "enriched random-sites follow-up-by-risk|follow-up-by-site"
+_OUT_OF_REACH = ("couples", "clusters follow-up-by-risk spillover", _SMALL_SITES)
 
 
 class Analysed:
@@ -38,7 +41,12 @@ class Analysed:
         self.excused = any(
             x.code in EXCUSES and "secondary" not in x.options for x in result.remarks
         )
-        self.means_biased = self.case.has("couples") and bool(self.codes & _OF_BIASED_MEANS)
+        self.means_biased = any(map(self.case.has, _OUT_OF_REACH)) and bool(
+            self.codes & _OF_BIASED_MEANS
+        )
+        self.effects_biased = self.means_biased and self.case.has(
+            f"{_SMALL_SITES} follow-up-by-site"
+        )
         # Only a cluster's or a random site's own terms may bend the interval of a contrast.
         self.bent = self.case.has(f"random-sites|{CLUSTERED}") and any(
             "skews the estimates" in text for text in (*result.notes, *result.warnings)
@@ -47,7 +55,7 @@ class Analysed:
         self.primary, self.z = f"estimates.{result.primary}", special.ndtri(1 - result.alpha / 2)
 
     def interval(self, name, estimate, low, high, right, *, tries=1):
-        warned = _is_mean(name) and self.means_biased
+        warned = self.means_biased if _is_mean(name) else self.effects_biased
         if self.large and warned:
             return
         if self.large:
@@ -134,6 +142,8 @@ def _test(a, name, each):
     scored = name == a.primary and result.margin and any("score test" in x for x in result.notes)
     symmetric = a.case.has("continuous small-effect !chance-by-site|all-by-level|close-matching")
     if not scored and (a.bent or (_is_mean(name) and not symmetric)):
+        if each.ci_low <= least and each.ci_high >= most:
+            return  # it holds every possible value
         # Its skewness is read off one limit. The truth judges that, and this the rest.
         k = int(each.ci_low <= least)
         reach = (each.estimate - (each.ci_low, each.ci_high)[k]) / error
@@ -152,7 +162,7 @@ def _test(a, name, each):
 
 def _score_test(a, each, ends):
     agree = (each.p_value <= a.result.alpha) == (ends[-1] > -a.result.margin)
-    a.ledger.holds("score test: p-value", a.case.has(EVENT) and agree)
+    a.ledger.holds("score test: p-value", a.case.has(f"{EVENT}|survival") and agree)
     if a.case.has("ate ex-post complete no-loss unadjusted !learner !schedule-by-site"):
         y, t = (a.trial["y"] if a.sign > 0 else 1 - a.trial["y"]), a.trial["t"] == 1
         right = textbook.difference_of_rates(y[t], y[~t], -a.result.margin)
@@ -191,6 +201,9 @@ def tests_across_groups(a):
         return
     # Each is a mixture of chi-squared tails, to within what its degrees of freedom allow.
     chances = {"heterogeneity": [0, 0, 1], "ranking": np.array([6, 11, 6]) / 24}
+    if a.result.groups[0].df is None and a.case.has("rare|skewed"):
+        del a.sheet["tests"]  # redrawn, just because the chi-squared tails do not hold here
+        return
     room = 1 / min(each.df or a.result.n / 40 for each in a.result.groups)
     for name, test in tests.items():
         tails = special.chdtrc([1, 2, 3], test.statistic)

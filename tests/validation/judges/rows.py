@@ -123,7 +123,8 @@ def cells(a, rows):
             ):
                 pseudo = textbook.pseudo_observations(y, rows.e[own], HORIZON)[outcome]
                 right, variance = pseudo.mean(), pseudo.var() / len(y)
-                within = 1e-3 if a.case.has(_EVEN) else 0.05
+                # With two rules, a cell is made of the curves of its two parts.
+                within = 1e-3 if a.case.has(f"{_EVEN} !difference") else 0.05
                 equal("cells.mean", [mean, error or variance**0.5], [right, variance**0.5], within)
                 equal("cells.sd", sd, (variance * len(y)) ** 0.5, 1 / len(y) + within)
 

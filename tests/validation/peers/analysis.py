@@ -100,6 +100,9 @@ class Peer:
         rank, n = self.ranks[which], len(self.y)
         places = int(n * budget + 1e-9)
         near = abs(rank + 0.5 - places) < min(places, n - places, round(n ** (2 / 3)))
+        for side in (rank < places, rank >= places):
+            if len(set(self.people.t[side])) == 1:  # a holdout compares nobody on that side
+                near &= ~side
         return (rank < places) * np.array([[1], [self.people.effect(self.y - self.fitted, near)]])
 
     def estimand(self, name, shift=None):
