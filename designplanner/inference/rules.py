@@ -117,12 +117,17 @@ def grouping(rule: Mask | None, score: Array | None, columns: Columns) -> Groupi
     return Grouping(priority(score, columns) > cut_off(columns))
 
 
-def bands(score: Array, group: Codes, arm: Codes, seen: Mask, most: int = 10) -> Codes:
-    """Ranges of the score within each group: about its tenths, where enough outcomes were seen."""
-    band = np.zeros(len(score), np.intp)
+def bands(score: Array, group: Codes, own: Codes, arm: Codes, seen: Mask) -> Codes:
+    """Ranges of the score within each group, where enough outcomes were seen.
+
+    They are about its tenths, and finer in a large trial, which would show what a tenth leaves.
+    Each group lies within one of `own`, the score's own groups, and spans as much of the score.
+    """
+    band, most = np.zeros(len(score), np.intp), max(10, len(score) ** (1 / 3) / 2)
+    spans = np.bincount(own)[own] / len(score)
     for members in (group == g for g in range(group.max() + 1)):
         in_arms = np.bincount(arm[members], seen[members])[np.bincount(arm[members]) > 0]
-        count = int(min(round(most * members.mean()), in_arms.min() // _SEEN_IN_BAND))
+        count = int(min(round(most * spans[members][0]), in_arms.min() // _SEEN_IN_BAND))
         if count > 1:
             edges = np.quantile(score[members], np.arange(1, count) / count, method="lower")
             band[members] = np.searchsorted(edges, score[members])

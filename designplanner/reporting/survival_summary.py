@@ -12,7 +12,8 @@ from designplanner.study.stored import PlanRecord
 
 INDEPENDENT = (
     "Censoring must be unrelated to the time of the event, within each arm of each group. With "
-    "scores, strata or an adjustment, it must be unrelated to those too."
+    "scores or an adjustment, it must be unrelated to those too. It may differ between large "
+    "strata or clusters."
 )
 
 

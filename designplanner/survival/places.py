@@ -20,6 +20,7 @@ from designplanner.survival.by_place import ByPlace
 from designplanner.survival.censoring import Censored
 
 _PLAINLY, _A_SIGN = 3.3, 1.5  # standard errors
+_TO_SPLIT = 3 * ENOUGH  # in each cell of a place
 _FEW = 0.1  # of the people
 
 
@@ -70,6 +71,18 @@ class Places:
             place *= self._is_enough(place)
         return Index(place)
 
+    @cached_property
+    def _by_group(self) -> Index | None:
+        """Those places, with the large ones split by the cell, if follow-up differs so."""
+        place, cells = self._shown_by, Index.of(self._shown_by.codes, self.cell)
+        is_small = cells.each(cells.sum(self._seen)) < _TO_SPLIT
+        split = (place.codes > 0) & (place.each(place.sum(is_small)) == 0)
+        klass = Index.of(self.arm, place.codes)
+        within = self._censorings - klass.each(ratio(klass.sum(self._censorings), klass.sum(1.0)))
+        if not self._varies(within * split, cells):
+            return None
+        return Index(np.where(split, place.size + cells.codes, place.codes))
+
     def _varies(self, residuals: Array, place: Index) -> bool:
         """A score test of whether two people of one place are more alike in these than others."""
         squares = residuals**2
@@ -79,11 +92,12 @@ class Places:
 
     @cached_property
     def _differs(self) -> bool:
-        return self._varies(self._censorings * (self._shown_by.codes > 0), self._shown_by)
+        shown = self._censorings * (self._shown_by.codes > 0)
+        return self._by_group is not None or self._varies(shown, self._shown_by)
 
     @cached_property
     def _by_place(self) -> ByPlace:
-        censored, seen, place = self.censored, self._seen, self._shown_by.codes
+        censored, seen, place = self.censored, self._seen, (self._by_group or self._shown_by).codes
         cell, klass = Index.of(self.cell[seen]), Index.of(self.arm[seen], place[seen])
         return ByPlace(censored.time[seen], censored.event[seen], censored.measure, cell, klass)
 

@@ -132,7 +132,7 @@ def placed_rows(table: Table, study: Study, set_chances: SetChances | None) -> P
                 options=("rule",),
             )
         groups = set_chances.groups(rows.randomized_by)
-        if set_chances.is_chance and np.isin(groups, (0, 1)).any():
+        if not (alike := Index.of(groups)).sum(alike.differs(rows.treatment)).all():
             raise only_its_own_rule()
         if groups.min() != groups.max():
             placement = (placement or Placement()).within(groups)

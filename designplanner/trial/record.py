@@ -192,9 +192,10 @@ class Participants(Trial):
     def kind(self) -> Codes:
         kind = super().kind
         # A second score splits each range of the first again.
-        for score, most in ((self.score, 10), (self.rows.versus_score, 100)):
-            if score is not None:
-                kind = number(kind, rules.bands(score, kind, self.arm, self.rows.seen, most))
+        for score, rule in ((self.score, self.rule), (self.rows.versus_score, self.second)):
+            if score is not None and rule is not None:
+                own = rule.group.astype(np.intp)
+                kind = number(kind, rules.bands(score, kind, own, self.arm, self.rows.seen))
         return kind
 
     def _cubes(self, cells: Cells, totals: Cells, by: Grouping) -> Array:

@@ -104,3 +104,36 @@ def test_a_pair_that_is_wholly_lost_before_a_look_is_no_pair_yet_to_come():
     assert (
         dp.evaluate(listed.assign(y=survey.y.where(seen)), plan=plan, look=1).n_randomized == 1000
     )
+
+
+@pytest.mark.parametrize("second", ["versus_score", "versus_rule"])
+def test_a_second_rule_does_not_coarsen_the_ranges_of_the_score(second):
+    rng, _, rows = places(60_000, 2, "strata")
+    score, other = rng.normal(size=(2, len(rows)))
+    y = pd.Series(2 * score + rng.normal(size=len(rows)))
+    lost = (rng.random(len(rows)) < 1 / (1 + np.exp(1 - score))) & (rows.t == 1)
+    trial = rows.assign(y=y.mask(lost), s=score, versus_score=other, versus_rule=other > 0)
+    names = {"outcome": "y", "treatment": "t", "score": "s", "curves": False}
+    alone, beside = (
+        dp.evaluate(trial, **names, **more).estimates["ate"] for more in ({}, {second: second})
+    )
+    assert abs(beside.estimate - alone.estimate) < 0.5 * alone.std_error
+
+
+def test_censoring_may_go_with_the_site_within_one_group():
+    rng, _, rows = places(60_000, 15_000, "strata")
+    worse = (rows.s % 2) * rows.f
+    time = rng.exponential(size=len(rows)) / (0.3 + 0.9 * worse)
+    end = rng.exponential(size=len(rows)) / (0.05 + 0.8 * worse)
+    trial = rows.assign(y=np.minimum(time, end), e=(time < end) * 1)
+    found = dp.evaluate(trial, **NAMES, strata="s", event="e", horizon=2).mean_if["nobody"]
+    assert abs(found.estimate - np.minimum(time, 2).mean()) < 3 * found.std_error
+
+
+def test_a_holdout_in_strata_scores_no_other_rule_under_its_plan():
+    rng, _, rows = places(2000, 200, "strata")
+    plan = dp.plan(**GUESS, rule="f", holdout=0.2, n=2000)
+    listed = dp.assign(plan, rows.drop(columns="t"), strata="s", seed=1).to_frame()
+    trial = listed.assign(outcome=rng.normal(size=2000), other=rng.integers(2, size=2000))
+    with pytest.raises(dp.InputError, match="no other rule than its own"):
+        dp.evaluate(trial, plan=plan, rule="other")
