@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from pathlib import Path
 
+from designplanner.core.checks import Pair, may_be_one_number
 from designplanner.options import Given
 from designplanner.options.kinds import Option
 from designplanner.options.parsers import evenly
@@ -60,6 +61,10 @@ def _words(option: Option, value: object) -> list[str]:
         return [option.flag]
     parts = value if isinstance(value, tuple) else (value,)
     texts = [str(x).removesuffix(".0") if isinstance(x, float) else str(x) for x in parts]
+    if isinstance(value, Pair) and (value.doubtful or may_be_one_number(",".join(texts))):
+        # It must be questioned again just if it was questioned here.
+        plain = texts[0] if value[0] == value[1] else f"{value[0]},{value[1]}"
+        return [option.flag, value.doubtful or plain]
     if option.kind == "repeated":  # a code may hold a comma
         return [word for text in texts for word in (option.flag, text)]
     return [option.flag, ",".join(texts)]

@@ -27,9 +27,10 @@ def sensitivity(
     `p_f` (the share targeted), `shift` and `sd_scale` (a factor on every standard deviation) are
     arrays that broadcast together. Whatever is not given is the plan's. `solve_for` defaults to
     "power" if `n` is given, and else to "n".
-    Each scenario gets its own best shift and allocation, unless the plan fixed them. Where there is
-    no answer the result is missing, and the column `problem` says why. These are the
-    formula's figures, without calibration, assurance or attrition.
+    Each scenario gets the shift and the allocation that a fresh plan would, though an allocation
+    that was tempered or amended stays. Where there is no answer the result is missing, and the
+    column `problem` says why. These are the formula's figures, without calibration or assurance,
+    and n counts those analysed.
     """
     planned = Plan.load(plan)
     name = checks.choice("design", design or planned.recommended, planned.designs)

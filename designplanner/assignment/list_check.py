@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from designplanner import designs
 from designplanner.assignment import draw
+from designplanner.assignment.roster_record import Recorded, out_of_order
 from designplanner.core import check_codes
 from designplanner.core.arms import RULE
 from designplanner.core.columns import Columns
@@ -24,6 +26,7 @@ from designplanner.core.list_columns import (
     STRATUM_COLUMN,
     TARGETED_COLUMN,
 )
+from designplanner.core.record import Array, Mask
 from designplanner.core.remarks import Remark
 from designplanner.core.words import counted, listed
 from designplanner.data import read_columns
@@ -31,7 +34,7 @@ from designplanner.data.assigned import Assigned, every_row, every_text, read_as
 from designplanner.data.flags import Rule, RuleArm
 from designplanner.data.keys import Keys
 from designplanner.data.values import NumberColumn
-from designplanner.inference.rules import Grouping, grouping
+from designplanner.inference.rules import Grouping, grouping, priority
 from designplanner.randomization import COMPLETE
 from designplanner.trial.lists import Listing
 
@@ -41,26 +44,36 @@ _UNCHECKED = "The list's assignments could not be checked against the draw."
 _AT_MOST_EDITED = 0.15
 
 
-def check(listing: Listing, columns: Columns) -> tuple[list[Remark], list[str]]:
-    """Departures from the draw, and notes on what could not be checked."""
+class Checked(NamedTuple):
+    """Departures from the draw. A note says that the arms could not be checked."""
+
+    of_arms: list[Remark]
+    notes: list[str]
+    of_rule: list[Remark] | None = None  # None, where the list does not record the rule
+
+
+def check(listing: Listing, columns: Columns, *, own_rule: bool) -> Checked:
+    """`own_rule` says that the rule of `columns` is meant to be the list's."""
     numbering = SLOT_COLUMN if listing.design.schedule else ROW_COLUMN
     row, code = listing.column(numbering), listing.column(CHECK_COLUMN)
     if listing.table.find(CHECK_COLUMN) and not listing.is_list:
-        return [], [f"{_UNCHECKED} The column {PLAN_COLUMN} is gone."]
+        return Checked([], [f"{_UNCHECKED} The column {PLAN_COLUMN} is gone."])
     if not listing.is_list:
-        return [], []
+        return Checked([], [])
     try:
         if row and code:
             read = read_assigned(listing.table, columns, (row, code), PLAN_COLUMN)
-            return _by_codes(listing, columns, read, numbering), []
+            return _by_codes(listing, columns, read, numbering, own_rule=own_rule)
         if listing.design.schedule:
-            return [], [f"{_UNCHECKED} The column {CHECK_COLUMN} is gone."]
-        return _by_seed(listing, columns)
+            return Checked([], [f"{_UNCHECKED} The column {CHECK_COLUMN} is gone."])
+        return Checked(*_by_seed(listing, columns))
     except InputError as error:
-        return [], [f"{_UNCHECKED} {error.message}"]
+        return Checked([], [f"{_UNCHECKED} {error.message}"])
 
 
-def _by_codes(listing: Listing, columns: Columns, read: Assigned, numbering: str) -> list[Remark]:
+def _by_codes(
+    listing: Listing, columns: Columns, read: Assigned, numbering: str, *, own_rule: bool
+) -> Checked:
     given, code = read.numbers
     known = read.treatment >= 0
     coded = known & (abs(given) <= MAX_N) & np.isfinite(code)
@@ -79,18 +92,23 @@ def _by_codes(listing: Listing, columns: Columns, read: Assigned, numbering: str
     if columns.arm:
         arm = every_row(RuleArm(listing.table, columns.arm))
         edits["arm is not the one that assign drew"] = drawn.valid & (arm == ~in_rule_arm)
-    if groups := _planned_groups(listing):
-        changed = np.any([group == 1 - drawn.group for group in groups], axis=0)
-        edits["rule's value is not the one that assign saw"] = drawn.valid & has_group & changed
-    found = [
-        Remark.of(
-            "edited-list",
-            f"In {_rows(row[coded & wrong], what, numbering)}. Analyse people as they were "
-            "randomized, whatever happened afterwards.",
-        )
-        for what, wrong in edits.items()
-        if (coded & wrong).any()
-    ]
+
+    def edited(edits: dict[str, Mask], options: tuple[str, ...] = ()) -> list[Remark]:
+        advice = "Analyse people as they were randomized, whatever happened afterwards."
+        return [
+            Remark.of(
+                "edited-list",
+                f"In {_rows(row[coded & wrong], what, numbering)}. {advice}",
+                options=options,
+            )
+            for what, wrong in edits.items()
+            if (coded & wrong).any()
+        ]
+
+    listed_group = np.where(coded & drawn.valid & has_group, drawn.group, -1)
+    of_rule = _rule_edits(listing, columns, listed_group, own_rule=own_rule)
+    found = edited(edits)
+    checked = Checked(found, [], edited(of_rule, ("rule",)) if of_rule else None)
     if added := int(np.sum(known & ~coded)):
         found.append(
             Remark.of(
@@ -103,7 +121,7 @@ def _by_codes(listing: Listing, columns: Columns, read: Assigned, numbering: str
     if listing.design.schedule:
         # Every stratum numbers its own slots, and a cluster shares one.
         if stratum is None or columns.cluster:
-            return found
+            return checked
         keys += [every_row(Keys(listing.table, stratum)), drawn.group]
     if coded.any() and (repeats := int(coded.sum()) - Index.of(*(key[coded] for key in keys)).size):
         found.append(
@@ -112,7 +130,44 @@ def _by_codes(listing: Listing, columns: Columns, read: Assigned, numbering: str
                 f"The list has {counted(repeats, 'row')} whose {numbering} is repeated.",
             )
         )
-    return found
+    return checked
+
+
+def _rule_edits(
+    listing: Listing, columns: Columns, group: Codes, *, own_rule: bool
+) -> dict[str, Mask]:
+    """For each thing that the list recorded, the rows where it has changed."""
+    table, known, edits = listing.table, group >= 0, {}
+    if known.any() and (groups := _planned_groups(listing)):
+        changed = np.any([each == 1 - group for each in groups], axis=0)
+        edits["rule's value is not the one that assign saw"] = known & changed
+    if not (own_rule and listing.plan) or listing.under_another_plan:
+        return edits
+    recorded = Recorded.of(listing) if columns.score or columns.compares else None
+    with suppress(InputError):  # a column may be coded otherwise than the plan says
+        for which, name in enumerate((columns.score, columns.versus_score)):
+            if not (name and table.find(name)):
+                continue
+            score, ranks = every_row(NumberColumn(table, name)), []
+            if recorded and recorded.ranks(which).any():
+                ranks.append((score, recorded.ranks(which)))
+            if columns.budget and not which and known.any():
+                ranks.append((priority(score, columns), group + 1))
+            if ranks:
+                what = f"{'second ' * which}score is out of the order that assign saw"
+                edits[what] = np.any([_moved(listing, *each) for each in ranks], axis=0)
+        if columns.versus_rule and recorded and (second := recorded.second_rule).max() >= 0:
+            now = every_row(Rule(table, columns.versus_rule, columns.targeted))
+            edits["second rule's value is not the one that assign saw"] = now == 1 - second
+    return edits
+
+
+def _moved(listing: Listing, score: Array, rank: Codes) -> Mask:
+    """Lists that were joined each have their own ranks. A rank of 0 is unknown."""
+    moved, score = np.zeros(len(score), bool), np.where(rank > 0, score, np.nan)
+    for _, own in listing.joined():
+        moved[own] = out_of_order(score[own], rank[own])
+    return moved
 
 
 def _rows(rows: Codes, what: str, numbering: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas
 
 from designplanner import designs
+from designplanner.assignment import roster_check
 from designplanner.assignment.draw import Draw, randomize
 from designplanner.core import check_codes
 from designplanner.core.adjustment import measured
@@ -16,7 +17,6 @@ from designplanner.core.arms import NOT_RANDOMIZED
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import benefit_sign
-from designplanner.core.indexing import count_of
 from designplanner.core.list_columns import (
     CHANCE_COLUMN,
     CHECK_COLUMN,
@@ -24,6 +24,7 @@ from designplanner.core.list_columns import (
     DESIGN_COLUMN,
     OVERRIDE_COLUMN,
     PLAN_COLUMN,
+    RECORD_COLUMN,
     ROW_COLUMN,
     SCORE_COLUMN,
     SEED_COLUMN,
@@ -31,7 +32,6 @@ from designplanner.core.list_columns import (
     TARGETED_COLUMN,
 )
 from designplanner.core.list_design import ListDesign
-from designplanner.core.placement import Placement
 from designplanner.core.record import Array
 from designplanner.core.remarks import Remark, result_fields
 from designplanner.core.results import AssignmentRecord
@@ -43,18 +43,18 @@ from designplanner.data.roster import read_roster
 from designplanner.data.rows import read_placement
 from designplanner.data.store import DataFrame
 from designplanner.data.table import Table, TableSource
-from designplanner.estimators.layout import Layout
 from designplanner.inference import rules
 from designplanner.inference.adjustment import gaps
 from designplanner.inference.features import take
 from designplanner.inference.folds import canonical_order
 from designplanner.inference.learners import Learner
 from designplanner.inference.rules import Grouping
+from designplanner.planning import stored_promise
 from designplanner.randomization import Clusters
 from designplanner.study.columns import RULE_FIELDS, given_columns, over_plan, without
-from designplanner.study.departures import overridden, rule_departures
+from designplanner.study.departures import rule_departures
 from designplanner.study.record import Study
-from designplanner.study.stored import EDITED, PlanRecord
+from designplanner.study.stored import PlanRecord
 from designplanner.trial.readers import require_varying_score
 from designplanner.trial.unstated_design import is_identifier
 
@@ -78,7 +78,7 @@ def make_list(
     frame = frame.assign(**arrays.columns)
     # The list loses the value labels, so what they suggest must be said now.
     read_columns(table, covariates=covariates)
-    warnings = [EDITED] if plan.edited else []
+    warnings = stored_promise.warnings(plan)
     warnings += _repeated_identifiers(frame)
     new: dict[str, Any] = {}
     if columns.features:
@@ -90,7 +90,9 @@ def make_list(
     rule_or_none = targets or Grouping(np.zeros(len(frame), dtype=bool))
     draw = randomize(plan, randomization, rule_or_none, seed, placement)
     placement = draw.placement
-    warnings += [*respellings, *draw.warnings, *_as_planned(plan, columns, placement, draw)]
+    rules_seen = roster_check.RosterRules.of(table, columns, targets, new.get(SCORE_COLUMN))
+    checks, differences = roster_check.against_plan(plan, table, columns, draw, rules_seen)
+    warnings += [*respellings, *draw.warnings, *differences]
     if targets is None:
         warnings.append(
             Remark.of(
@@ -112,7 +114,13 @@ def make_list(
         new[OVERRIDE_COLUMN] = " ".join(
             f"{name}={value}" for name, value in given.among(RULE_FIELDS).items()
         )
-    new |= _assignments(plan, columns, draw, seed, placement, knows_rule=targets is not None)
+    if (
+        not plan.has_old_lists
+        and (held := rules_seen.record(table, columns, len(frame))) is not None
+    ):
+        new[RECORD_COLUMN] = held
+    knows_rule, recorded = targets is not None, RECORD_COLUMN in new
+    new |= _assignments(plan, columns, draw, seed, knows_rule=knows_rule, recorded=recorded)
     for name, values in new.items():
         _add_column(frame, table, name, values)
     if out is not None:
@@ -125,6 +133,7 @@ def make_list(
         seed=seed,
         randomization=randomization.describe(study.design, placement),
         fingerprint=plan.fingerprint,
+        checks=checks,
         **result_fields([*table.store.notes, *table.warnings, *warnings]),
     )
     return record, frame
@@ -149,46 +158,6 @@ def _keep_codes(table: Table, plan: PlanRecord, columns: Columns) -> None:
     for name in (columns.rule, columns.versus_rule):
         if name and table.find(name) and Rule(table, name, columns.targeted).goes_by_codes:
             table.go_by_codes(name)
-
-
-def _as_planned(
-    plan: PlanRecord, columns: Columns, placement: Placement | None, draw: Draw
-) -> list[Remark]:
-    """Warnings, where the roster is not what the plan is for."""
-    found = overridden("strata", columns.strata, plan.columns.strata)
-    size, planned, what = len(draw.arm), plan.design.enrol, "participants"
-    if placement is not None and placement.cluster is not None and plan.design.clusters:
-        size, planned = count_of(placement.cluster), sum(plan.design.clusters.values())
-        what = "clusters"
-    if plan.design.screened:
-        # The number to randomize is what counts, and screening as planned leaves it to chance.
-        enrolled = int(np.sum(draw.arm != NOT_RANDOMIZED))
-        size, what = planned if size == plan.design.screened else enrolled, "to randomize"
-    if size != planned:
-        found.append(
-            Remark.of(
-                "roster-size",
-                f"The roster has {size:,} {what}, where the plan enrols {planned:,}. The arms keep "
-                "the plan's proportions, but the power differs.",
-                options=("roster",),
-            )
-        )
-    if placement is not None:
-        drawn = draw.arm != NOT_RANDOMIZED
-        lacking = Layout(
-            draw.arm[drawn], 3, placement.take(drawn), np.ones(drawn.sum())
-        ).lacks_an_arm()
-        if lacking.any():
-            found.append(
-                Remark.of(
-                    "strata-dropped",
-                    f"{lacking.sum():,} of the roster are in strata too small to hold every arm, "
-                    "so the analysis will leave them out. Merge those strata with others, and "
-                    "assign again.",
-                    options=("strata",),
-                )
-            )
-    return found
 
 
 def _repeated_identifiers(frame: DataFrame) -> list[Remark]:
@@ -235,7 +204,7 @@ def _frozen_scores(roster: Table, plan: PlanRecord, pilot: TableSource) -> Array
             code="plan-mismatch",
             options=("pilot",),
         )
-    rows = read_rows(table, plan.columns)
+    rows = read_rows(table, plan.pilot_columns)
     learner = Learner.checked(plan.learning.learner, plan.learning.meta_learner, plan.seed)
     training = {name: rows.covariates[name] for name in features}
     order = canonical_order([rows.outcome, rows.treatment, *training.values()])
@@ -250,10 +219,11 @@ def _assignments(
     columns: Columns,
     draw: Draw,
     seed: int,
-    placement: Placement | None,
     *,
     knows_rule: bool,
+    recorded: bool,
 ) -> dict[str, Any]:
+    placement = draw.placement
     treatment: Any = draw.treatment.astype(int)
     if columns.treated is not None or columns.control is not None:
         treatment = np.where(
@@ -284,6 +254,7 @@ def _assignments(
         cluster=columns.cluster,
         rows=len(row),
         randomized=len(row) - int(screened_out.sum()),
+        recorded=recorded,
     )
     return new | {
         columns.treatment or "treatment": treatment,

@@ -35,10 +35,11 @@ from designplanner.data.numerals import label_number
 from designplanner.data.store import DataFrame
 from designplanner.data.words import fold, missing_keys
 from designplanner.options import Given
+from designplanner.planning import stored_promise
 from designplanner.planning.scenario import Scenario
 from designplanner.study.record import Study
 from designplanner.study.size_check import size_limits
-from designplanner.study.stored import EDITED, PlanRecord
+from designplanner.study.stored import PlanRecord
 
 BY_RULE = "as the rule says"
 _SECRET_COLUMNS = ("block", "block_size", "block_sizes", "seed")
@@ -278,7 +279,7 @@ def _for_redcap(plan: PlanRecord, drawn: _Drawn) -> DataFrame:
 
 
 def _warnings(plan: PlanRecord, options: ScheduleOptions, sizes: list[int]) -> list[Remark]:
-    found = [EDITED] if plan.edited else []
+    found = stored_promise.warnings(plan)
     if len(sizes) == 1:
         found.append(
             Remark.of(

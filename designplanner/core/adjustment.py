@@ -1,5 +1,9 @@
 """A covariate adjustment, frozen as plain numbers."""
 
+from typing import Self
+
+from pydantic import Field, model_validator
+
 from designplanner.core.record import Record
 
 
@@ -19,6 +23,28 @@ class Term(Record):
     def fitted(self) -> bool:
         """A plan from a stated R-squared only names its columns."""
         return self.slope is not None or self.categories is not None
+
+
+class Predictors(Record):
+    """The columns that a trial will fit, as normal variables within each cell.
+
+    A covariance is a table, or a single row of variances. A category is a column of its own.
+    """
+
+    # In standard deviations of what the best adjustment leaves.
+    slopes: tuple[float, ...] = Field(min_length=1)
+    within: tuple[tuple[float, ...], ...] = Field(min_length=1)
+    between: tuple[tuple[float, ...], ...] = ()  # clusters, or small strata
+    # The factor for fitting them that the plan's variances already hold.
+    paid: float = Field(1.0, gt=0)
+
+    @model_validator(mode="after")
+    def _square(self) -> Self:
+        count = len(self.slopes)
+        for table in filter(None, (self.within, self.between)):
+            if len(table) not in (1, count) or any(len(row) != count for row in table):
+                raise ValueError("a covariance needs a row, or a table, as long as the slopes")
+        return self
 
 
 def measured(terms: dict[str, Term] | None) -> list[str]:

@@ -13,6 +13,7 @@ CELLS = ((0, 0), (0, 1), (1, 0), (1, 1))  # (treatment, group)
 # A cell with fewer units or events than this is too small for the normal approximation.
 ENOUGH = 10
 ENOUGH_DRAWS = 4  # the same for clusters, whose intervals allow for being few
+LARGE_STRATUM = 20  # units, on average: such strata are sites, and not matched sets
 FEWEST = 2  # in an arm, or expected in a cell: a variance needs two
 
 

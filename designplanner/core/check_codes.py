@@ -7,6 +7,7 @@ import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from designplanner.core.arms import NOT_RANDOMIZED
 from designplanner.core.indexing import Codes
@@ -43,6 +44,12 @@ def read(fingerprints: list[str], plan: Codes, row: Codes, code: Any) -> Drawn:
 def _of_rows(fingerprints: list[str], plan: Codes, row: Codes) -> tuple[Codes, Codes]:
     """Each row's first code, and a step so short that no two of its codes are the same."""
     keys = [zlib.crc32(text.strip().encode()) for text in fingerprints]
-    mixed = (np.take(keys, plan).astype(np.uint64) + row.astype(np.uint64)) * _MIXER
-    start = ((mixed ^ (mixed >> np.uint64(29))) * _MIXER >> np.uint64(32)).astype(np.intp)
+    start = mixed(np.take(keys, plan).astype(np.uint64) + row.astype(np.uint64))
     return start, 1 + start // _CODES % (_CODES // (_ARMS * _GROUPS))
+
+
+def mixed(values: NDArray[np.uint64]) -> Codes:
+    """A hash of 32 bits."""
+    spread = values * _MIXER
+    found: Codes = ((spread ^ (spread >> np.uint64(29))) * _MIXER >> np.uint64(32)).astype(np.intp)
+    return found

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
@@ -78,8 +79,26 @@ def word_or_number(option: str, value: object, words: Collection[str]) -> str | 
     return number(option, parsed)
 
 
-def pair(option: str, value: object, **bounds: float) -> tuple[float, float]:
-    """For the targeted and then the untargeted. One number serves for both."""
+class Pair(tuple[float, float]):
+    """For the targeted and then the untargeted."""
+
+    doubtful: str | None = None  # the text that it was read from, if that may be one number
+
+
+def may_be_one_number(text: str) -> bool:
+    """With a separator of thousands, or a decimal comma."""
+    if not (found := re.fullmatch(r"[-+]?(\d+),(\d+)(\.\d*)?", text.strip())):
+        return False
+    whole_part, rest, decimals = found.groups()
+    if len(rest) == 3 and len(whole_part) <= 3:
+        return True
+    # Two like numbers of several digits, as in 50,45, are what a pair usually is.
+    low, high = sorted((int(whole_part), int(rest)))
+    return not decimals and (len(rest) == 1 or rest.startswith("0") or high >= 2 * low)
+
+
+def pair(option: str, value: object, **bounds: float) -> Pair:
+    """One number serves for both."""
     parts: list[object] = [value]
     if isinstance(value, str):
         parts = [word_or_number(option, part, ("A,B",)) for part in value.split(",")]
@@ -90,7 +109,10 @@ def pair(option: str, value: object, **bounds: float) -> tuple[float, float]:
             f"--{option} takes one number, or two as A,B: the targeted, then the untargeted.",
             code="wrong-type",
         )
-    return number(option, parts[0], **bounds), number(option, parts[-1], **bounds)
+    found = Pair(number(option, part, **bounds) for part in (parts[0], parts[-1]))
+    if isinstance(value, str) and may_be_one_number(value):
+        found.doubtful = value.strip()
+    return found
 
 
 def seed(value: object) -> int:

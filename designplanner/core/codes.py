@@ -77,6 +77,12 @@ RemarkCode: TypeAlias = Literal[
     "unstated-level-corr",  # A cluster's share targeted is taken not to go with its level
     "unstated-censoring",  # The pilot was censored, and the plan expects no censoring
     "unstated-covariates",  # The size counts on an adjustment that has no columns
+    "unstated-loss",  # The data lost more outcomes than the plan allows for
+    "unstated-strata-sizes",  # No data show the strata, so they are taken to be large
+    "fitted-to-pilot",  # The pilot's effect suggests a rule that has seen the pilot's outcomes
+    "nothing-detectable",  # No possible benefit can be detected at this size
+    "pair-or-number",  # Two values may be one number, with a separator or a decimal comma
+    "promise-too-high",  # A plan from a release promises more than its analysis delivers
     # Simulated trials
     "simulated-power",  # Their power is not the plan's
     "simulated-coverage",  # Their intervals cover too seldom
@@ -87,6 +93,7 @@ RemarkCode: TypeAlias = Literal[
     # Lists, looks and checks of the size
     "roster-size",  # The roster is not of the size that the plan enrols
     "strata-merged",  # Strata too small for the allocation were joined
+    "baseline-in-outcome",  # An outcome's column holds values from before the randomization
     "roster-without-rule",  # The roster has no column for the rule
     "predictable-blocks",  # The schedule has one block size
     "many-strata",  # Many of the schedule's strata will fill no block
@@ -97,6 +104,7 @@ RemarkCode: TypeAlias = Literal[
     "check-off-schedule",  # The size was checked at another time than registered
     "more-missing",  # More outcomes are missing than the plan allows for
     "over-cost",  # The new size costs more than the plan's total
+    "over-cap",  # The running trial treats more than the plan's cap
     "size-capped",  # The cap is too low to restore what the plan promised
     # Departures from the plan, some of which are also warnings
     "size-differs",  # The trial is not of the plan's size
@@ -104,6 +112,12 @@ RemarkCode: TypeAlias = Literal[
     "allocation-differs",  # The arms are not in the plan's proportions
     "share-targeted-differs",  # The rule targets another share than the plan's
     "clusters-differ",  # The numbers of clusters are not the plan's
+    "strata-differ",  # The strata are far smaller, or larger, than the plan's
+    "outcome-differs",  # The outcome is of another kind, scale or direction than the plan's
+    "time-unit-differs",  # The times seem to be in another unit than the plan's
+    "events-differ",  # The events seem to be coded backwards, or fall short with the follow-up
+    "follow-up-differs",  # More were censored than the plan expects, or more in one arm
+    "ended-early",  # The trial ended before its size, and no boundary called for that
     "randomization-differs",  # The list's strata or clusters are not those named
     "overridden-option",  # An option differs from the plan's
     "reversed-column",  # A label turns round a column that the plan reads with 1 as yes
@@ -146,6 +160,7 @@ RefusalCode: TypeAlias = Literal[
     "unclear-coding",  # What a column's labels or marks mean cannot be told
     "not-a-participant",  # A row is no person, or the header is one
     "leaked-column",  # A rule, a score or a covariate copies the outcome or the treatment
+    "baseline-as-outcome",  # The outcome's values were there before the randomization
     "not-blinded",  # Data that should show no treatment do show one
     # The trial
     "too-little-data",  # There are too few participants, events or clusters

@@ -1,6 +1,16 @@
 """The records of what an evaluation finds beside its estimates."""
 
+from typing import Literal
+
 from designplanner.core.record import Record
+
+
+class Check(Record):
+    """One item of a trial's conduct, against its plan."""
+
+    item: str
+    status: Literal["agrees", "differs", "unknown"]
+    text: str | None = None  # how it differs, or why it is unknown
 
 
 class Ratio(Record):

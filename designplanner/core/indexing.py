@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from designplanner.core.record import Array, Mask, Numbers
 
 Codes: TypeAlias = NDArray[np.intp]
 _Kind = TypeVar("_Kind", bound=np.generic)
+_FEW = 4  # sets, or rows in a set, for which a sparse matrix is the slower way to add up
 
 
 def number(*keys: NDArray[Any] | None) -> Codes:
@@ -55,7 +56,18 @@ class Index:
             whole = np.shape(values) == self.codes.shape
             weights = values if whole else np.broadcast_to(values, self.codes.shape)
             return np.bincount(self.codes, weights, self.size).astype(float, copy=False)
-        return np.asarray(values @ self._matrix)
+        batch = np.asarray(values, dtype=float)
+        if length := self._run_length:
+            return reduce(np.add, (batch[..., k::length] for k in range(length)))
+        totals = np.asarray(batch.reshape(-1, batch.shape[-1]) @ self._matrix)
+        return totals.reshape(*batch.shape[:-1], self.size)
+
+    @cached_property
+    def _run_length(self) -> int:
+        """The size of each set, if they are short runs of rows, one after another. Else 0."""
+        length = len(self.codes) // max(self.size, 1)
+        in_runs = np.array_equal(self.codes, np.repeat(np.arange(self.size), length))
+        return length if in_runs and 1 < length <= _FEW else 0
 
     @cached_property
     def _counts(self) -> Array:
@@ -79,6 +91,8 @@ class Index:
 
     @cached_property
     def _matrix(self) -> Any:
+        if self.size <= _FEW:
+            return np.eye(self.size)[self.codes]
         from scipy import sparse
 
         rows = len(self.codes)

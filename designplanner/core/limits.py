@@ -14,5 +14,9 @@ MAX_CATEGORIES = 200  # in one adjustment or feature column
 MAX_UNITS = 2_000_000  # strata or clusters
 MAX_MAGNITUDE = 1e50  # of any number, so that its fourth power stays finite
 
-# A size or an arm's share that is within this of the plan's is no departure.
+# A size or a loss that is within this of the plan's is no departure.
 TOLERANCE = 0.02
+# In standard errors. At this, all the checks together flag about one sound trial in a hundred.
+BY_CHANCE = 3.3
+# A share of a plan's variance that is within the error of the terms which it would correct.
+SLIGHT = 0.025

@@ -5,5 +5,5 @@ OVERRIDE_COLUMN, SCORE_COLUMN = "rule_override", "learned_score"
 STRATUM_COLUMN, CLUSTER_COLUMN = "assignment_stratum", "assignment_cluster"
 CHANCE_COLUMN, SLOT_COLUMN = "treatment_chance", "slot"
 ROW_COLUMN, CHECK_COLUMN = "assignment_row", "assignment_check"
-DESIGN_COLUMN = "assignment_design"
+DESIGN_COLUMN, RECORD_COLUMN = "assignment_design", "assignment_record"
 RANDOMIZED_COLUMN = "randomized"  # of a list in which some were only screened

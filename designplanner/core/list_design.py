@@ -22,6 +22,7 @@ class ListDesign:
     # How many rows a roster had, and how many of them were randomized.
     rows: int | None = None
     randomized: int | None = None
+    recorded: bool = False  # whether a column records the roster's scores and other numbers
 
     @property
     def layout(self) -> tuple[bool, ...]:
@@ -42,6 +43,7 @@ class ListDesign:
             "cluster": self.cluster,
             "rows": self.rows,
             "randomized": self.randomized != self.rows and self.randomized,
+            "record": self.recorded and _YES,
         }
         return urlencode({key: value for key, value in fields.items() if value}, doseq=True)
 
@@ -65,4 +67,5 @@ class ListDesign:
             cluster=one.get("cluster"),
             rows=int(rows) or None,
             randomized=int(randomized) or None,
+            recorded="record" in one,
         )

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field
 
+from designplanner.core.arms import LARGE_STRATUM
 from designplanner.core.defaults import SPENDINGS
 from designplanner.core.limits import MAX_MAGNITUDE, MAX_N
 from designplanner.core.looks import Look
@@ -59,7 +60,7 @@ class Clustering(GrowingRecord):
 
     later_fields = ("unadjusted_icc",)
 
-    size: float = Field(ge=1, le=MAX_N)  # the mean number analysed in one
+    size: float = Field(gt=0, le=MAX_N)  # the mean number analysed in one
     cv: float = Field(0.0, ge=0)  # the standard deviation of the sizes, over their mean
     # The correlations within a cluster: of the outcome within a cell, and of the rule.
     icc: float = Field(ge=0, lt=1)
@@ -71,17 +72,14 @@ class Clustering(GrowingRecord):
     # With a stated R-squared, `icc` is that of what the adjustment leaves.
     unadjusted_icc: float | None = Field(None, ge=0, lt=1)
 
-    @property
-    def effective_size(self) -> float:
-        """The size of the cluster that a person is in, on average."""
-        return self.size * (1 + self.cv**2)
-
     def diluted(self, factor: float) -> Clustering:
         return self.model_copy(update={"icc": _scaled(self.icc, factor)})
 
 
-class Stratification(Record):
+class Stratification(GrowingRecord):
     """What is assumed about the strata."""
+
+    later_fields = ("mixed_levels",)
 
     # Typical numbers of units in one, from the least to the most. No sizes means large.
     sizes: tuple[Count, ...] = ()
@@ -91,6 +89,16 @@ class Stratification(Record):
     gap_between: float = 0.0
     # The same as `icc` for each cell, by [treatment][group], where the strata could show that.
     cell_icc: tuple[tuple[Icc, Icc], tuple[Icc, Icc]] | None = None
+    # The variance of the levels in pairs that mix the rule's groups, over that in all pairs.
+    mixed_levels: float | None = Field(None, ge=0)
+
+    @property
+    def in_pairs(self) -> bool:
+        return 2 * self.sizes.count(2) > len(self.sizes)
+
+    @property
+    def are_large(self) -> bool:
+        return not self.sizes or sum(self.sizes) >= LARGE_STRATUM * len(self.sizes)
 
     def icc_in(self, treatment: int, group: int) -> float:
         return self.icc if self.cell_icc is None else self.cell_icc[treatment][group]

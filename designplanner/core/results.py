@@ -7,6 +7,7 @@ from pydantic import Field
 from designplanner.core.columns import Columns, Source
 from designplanner.core.findings import (
     BaselineRow,
+    Check,
     Flow,
     NetBenefit,
     Ratio,
@@ -142,6 +143,10 @@ class EvaluationRecord(Record):
     interim: Interim | None = None
     # Whether the primary estimate is of the plan's estimand, for the plan's rule.
     registered: bool = False
+    # With a plan: whether no check differs. A guess that turned out wrong is not one of them.
+    as_planned: bool | None = None
+    checks: tuple[Check, ...] = ()
+    wrong_guesses: tuple[str, ...] = ()
     departures: tuple[str, ...] = ()
     text: dict[str, str] = Field(default_factory=dict)
     notes: tuple[str, ...] = ()
@@ -205,6 +210,7 @@ class AssignmentRecord(Record):
     fingerprint: str
     # For a schedule, `n` and `allocation` count its slots.
     schedule: bool = False
+    checks: tuple[Check, ...] = ()  # those that a roster can show
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...]
     remarks: tuple[Remark, ...] = ()

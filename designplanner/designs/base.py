@@ -192,3 +192,10 @@ class Method:
     @property
     def arms(self) -> dict[str, int]:
         return self.design.arms(self.estimand)
+
+
+def by_name(design: Design, by_arm: Array) -> dict[str, int]:
+    """The arms that have anybody, as results name them."""
+    sizes = [round(size) for size in by_arm]
+    named = zip(design.arm_names(sizes), sizes, strict=True)
+    return {name: size for name, size in reversed(list(named)) if size}

@@ -18,6 +18,7 @@ from designplanner.core.cells import Cells
 from designplanner.core.indexing import Codes, Index, number, ratio
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array, Mask, Numbers
+from designplanner.estimators import within_places
 from designplanner.estimators.layout import Layout
 
 FEWEST_IN_CLASS = 3
@@ -86,6 +87,8 @@ class StandIns:
 
     def filled(self, cells: Cells) -> Filled:
         entry, (arm, cell, klass) = self._entries
+        known = self._known_beforehand(cells)
+        cells = cells.less(known)
         by_entry, mass = cells.summed(entry), self.weight * cells.count
         mass_of, target = entry.sum(mass), entry.sum(self.weight * cells.randomized)
         table = _Table(arm, cell, klass, self._place, self._outer, by_entry, mass_of, target)
@@ -106,8 +109,19 @@ class StandIns:
         squares += entry.each(table.unfitted(w) * w**2) * (
             cells.squares + cells.count * residual**2
         )
-        everybody = Cells(cells.randomized, mean, squares, cells.origin)
+        everybody = Cells(cells.randomized, mean + known, squares, cells.origin)
         return Filled(everybody, entry.each(w), entry.each(~table.own), others.lean)
+
+    def _known_beforehand(self, cells: Cells) -> Numbers:
+        """A part of the fit, by part. Only in small strata: a class's own level takes it in."""
+        entry, (_, cell, klass) = self._entries
+        if self._place is None or self.placement.cluster is not None:
+            return 0.0
+        by_entry = cells.summed(entry)
+        if np.all(_total(klass, by_entry.count) >= FEWEST_IN_CLASS):
+            return 0.0
+        kind = Index.of(self.kind[entry.example])
+        return entry.each(within_places.offsets(by_entry, cell, kind, self._place))
 
     @cached_property
     def _place(self) -> Index | None:
@@ -124,13 +138,18 @@ class StandIns:
     def _fitted(self, table: _Table, w: Array, mean: Array) -> tuple[Array, Array, _Others]:
         """The fit's two parts, and what the others of a small stratum add to it."""
         base, level = table.fitted(w, mean)
-        if self._place is None or table.own.all():
+        if self._place is None or (table.own.all() and self.placement.cluster is None):
             return base, level, _Others(0 * w, 0 * w, 0 * w)
         residuals = table.cells.less(base + table.pooled * level)
         if self.placement.cluster is not None:
             # A cluster's members share an arm, so their level has nothing to cancel against.
-            lean = _from_others(table, w, _Places(residuals, self._place)).lean
-            return base, level, _Others(0 * w, 0 * w, 0 * w, lean)
+            lean: Numbers = 0.0
+            if not table.own.all() and w.ndim == 1:  # a batch has no use for it
+                lean = _from_others(table, w, _Places(residuals, self._place)).lean
+            # Each of the seen is set against the others' level, as the lost are. Or else part of
+            # the groups' gap would come from the fit, where no cluster's term shows it.
+            others = _total(table.klass, table.cells.count) - 1
+            return base, level, _Others(0 * w, 0 * w, table.own * ratio(w - 1, others), lean)
         # If every whole pair agrees, as with rare events, the pairs show no spread to go by.
         within = table.cells.summed(self._place).squares.sum(-1, keepdims=True)
         varies = within > _SETTLED * table.cells.pooled(-1).squares[..., None]

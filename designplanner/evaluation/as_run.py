@@ -68,6 +68,8 @@ class AsRun:
 
 def as_run(given: Given, plan: PlanRecord | None, table: Table) -> AsRun:
     table.measure(measured(plan.adjustment if plan else None))
+    if plan:
+        _require_measured(plan, given, table)
     listing = Listing(table, plan)
     found = found_in(listing, given)
     study = study_of(found.given, plan, data=table.name, columns=found.columns)
@@ -86,6 +88,21 @@ def as_run(given: Given, plan: PlanRecord | None, table: Table) -> AsRun:
     # The design is now settled, so it must allow what is asked.
     refined(study, designs=(run.study.design,))
     return _without_the_screened(run) if screens else run
+
+
+def _require_measured(plan: PlanRecord, given: Given, table: Table) -> None:
+    """The nearest name to a missing --trial-outcome is the baseline's, which is no way out."""
+    name = plan.columns.outcome
+    if (
+        name
+        and plan.pilot_outcome
+        and not (given["outcome"] or given["summary"] or table.find(name))
+    ):
+        raise InputError(
+            f"{table.name} has no column {name!r}, which the plan names as the trial's outcome. "
+            "Add it once it is measured, or give its name as --outcome.",
+            code="missing-column",
+        )
 
 
 def is_final(study: Study) -> bool:

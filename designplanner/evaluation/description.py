@@ -1,21 +1,14 @@
 """Who was in the trial: the flow to the analysis, and the baseline table."""
 
 from designplanner.core.findings import BaselineRow, Flow
-from designplanner.core.record import Array
 from designplanner.data.roles import refuse_roles_as_covariates
-from designplanner.designs.base import Design
+from designplanner.designs.base import by_name
 from designplanner.estimators.cell_summary import CellSummary
 from designplanner.evaluation.as_run import AsRun
 from designplanner.evaluation.baseline_table import baseline_rows
 from designplanner.inference.analysis import Analysis
 from designplanner.trial import readers
 from designplanner.trial.record import Participants, Trial
-
-
-def by_name(design: Design, by_arm: Array) -> dict[str, int]:
-    sizes = [round(size) for size in by_arm]
-    named = zip(design.arm_names(sizes), sizes, strict=True)
-    return {name: size for name, size in reversed(list(named)) if size}
 
 
 def flow_of(everybody: Trial, analysed: CellSummary, *, known_arms: bool) -> Flow:

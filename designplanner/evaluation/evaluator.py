@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from designplanner.assignment import list_check
+from designplanner.conduct.checklist import Finding, checks_of, departures_in
 from designplanner.core.errors import InputError
-from designplanner.core.estimands import ATE
+from designplanner.core.estimands import ATE, ESTIMANDS
 from designplanner.core.findings import NetBenefit
 from designplanner.core.looks import Interim
 from designplanner.core.remarks import Remark, result_fields, texts_of
 from designplanner.core.results import CurvePoint, Estimate, EvaluationRecord, Planned
 from designplanner.core.version import SCHEMA_VERSION, SOFTWARE
 from designplanner.data.events import censored_secondaries, ignored_censoring
+from designplanner.designs.base import by_name
+from designplanner.evaluation import baseline_outcome
+from designplanner.evaluation.against_plan import AgainstPlan
 from designplanner.evaluation.as_run import AsRun
-from designplanner.evaluation.conduct import Conduct
-from designplanner.evaluation.description import baseline_of, by_name, flow_of
+from designplanner.evaluation.description import baseline_of, flow_of
 from designplanner.evaluation.estimates import OutcomeEstimates
 from designplanner.evaluation.loss import Loss
 from designplanner.evaluation.secondary import secondary_outcomes
@@ -27,6 +30,7 @@ from designplanner.inference.curve_points import with_everybody
 from designplanner.inference.net_benefit import Prices
 from designplanner.inference.sample import Sample
 from designplanner.inference.subgroups import Subgroups
+from designplanner.planning import stored_promise
 from designplanner.sequential.next_look import NextLook, without_a_look
 from designplanner.study.refusals.of_steps import require_as_planned
 from designplanner.study.stored import EDITED
@@ -35,14 +39,14 @@ from designplanner.trial.record import Trial
 
 
 def evaluation_of(run: AsRun) -> EvaluationRecord:
-    return _Evaluator(run, run.analysis(), list(run.found.departures)).result()
+    return _Evaluator(run, run.analysis()).result()
 
 
 @dataclass
 class _Evaluator:
     run: AsRun
     analysis: Analysis
-    departures: list[Remark]
+    findings: list[Finding] = field(default_factory=list)
     interim: Interim | None = None
 
     def result(self) -> EvaluationRecord:
@@ -50,10 +54,17 @@ class _Evaluator:
         given, look = run.study.given, None
         if plan and "look" in given:
             look = NextLook.checked(plan, given["look"], given["previous"])
+        if plan:
+            timing, doubts = baseline_outcome.against_list(run)
+            self.findings.append(timing)
+            analysis.warnings += doubts
         found = OutcomeEstimates(run, analysis)
         estimates = found.estimates()
         loss = Loss(found, dict(estimates))
         trial, cells, table = found.trial, found.sample.described, run.table
+        if plan:
+            own = found.sample.trial(ESTIMANDS[plan.estimand]).as_observed.unadjusted
+            baseline_outcome.against_plan(plan, own, run.study.columns.outcome)
         analysis.warnings += loss.warnings()
         estimates |= found.curves.areas
         qini = with_everybody(found.curves.qini, estimates.get(ATE.name))
@@ -73,7 +84,9 @@ class _Evaluator:
         analysis.warnings += ignored_censoring(table, run.study.columns)
         analysis.warnings += censored_secondaries(table, run.study.columns)
         self._check_randomization(trial, found.sample)
-        self._check_conduct(Conduct(trial, cells, unequal_loss(loss.everybody)))
+        wrong_guesses = self._check_conduct(found, loss.everybody)
+        checks, departures = checks_of(self.findings), departures_in(self.findings)
+        other_rule = any(each.item == "rule" and each.departures for each in self.findings)
         running = self.interim is not None and not self.interim.stops
         tipping = None if running else loss.tipping_point(self._deciding(estimates))
         baseline = baseline_of(run, analysis, trial)
@@ -128,13 +141,16 @@ class _Evaluator:
             registered=bool(
                 plan
                 and plan.estimand in list(estimates)[:1]
-                and not (run.found.other_rule or run.found.other_outcome)
+                and not (other_rule or run.found.other_rule or run.found.other_outcome)
                 and bool(plan.looks) == bool(look)
             ),
+            as_planned=not departures if plan else None,
+            checks=checks,
+            wrong_guesses=tuple(wrong_guesses),
             text=(plan.text if plan else {})
             | ({"title": given["title"].strip()} if given["title"] else {}),
             notes=tuple(dict.fromkeys([*texts_of(table.store.notes), *analysis.notes])),
-            **result_fields(table.warnings + analysis.all_warnings, self.departures),
+            **result_fields(table.warnings + analysis.all_warnings, departures),
         )
 
     def _deciding(self, estimates: dict[str, Estimate]) -> Estimate:
@@ -159,7 +175,7 @@ class _Evaluator:
     def _look(self, look: NextLook, estimates: dict[str, Estimate], n: int) -> dict[str, Estimate]:
         found, plan = self.run.found, look.plan
         if found.other_rule or found.other_outcome:
-            require_as_planned(self.departures)
+            require_as_planned(list(found.departures))
         look = look.reached(n)
         self.interim, primary, notes = look.take(estimates[plan.estimand], n)
         self.analysis.notes += notes
@@ -178,44 +194,26 @@ class _Evaluator:
                 "for that. The table of cells does not, so its means may not compare fairly."
             )
 
-    def _check_conduct(self, conduct: Conduct) -> None:
+    def _check_conduct(self, found: OutcomeEstimates, everybody: Trial) -> list[str]:
+        """Returns the guesses that turned out wrong."""
         run, analysis = self.run, self.analysis
-        altered, notes = list_check.check(run.listing, run.study.columns)
-        analysis.warnings += altered + conduct.unequal_loss
-        analysis.notes += notes
+        listed = list_check.check(run.listing, run.study.columns, own_rule=not run.found.other_rule)
+        analysis.warnings += [*listed.of_arms, *(listed.of_rule or ()), *unequal_loss(everybody)]
+        analysis.notes += listed.notes
         if (plan := run.study.plan) is None:
-            return
-        interim = self.interim
-        early = (
-            interim is not None and interim.look < interim.planned_looks and interim.fraction < 1
-        )
-        self.departures += altered + conduct.departures(plan, early=early)
-        if not plan.goal.attrition:
-            self.departures += run.gaps.warnings(run.table.name)
-        if change := plan.amendment:
-            resized = (
-                f"The size went from {change.original_n:,} to {plan.design.n:,} after a blinded "
-                f"check of {change.rows:,} participants, which was "
-                f"{'' if change.registered else 'not '}registered. The original plan's fingerprint "
-                f"is {change.original}."
-            )
-            if change.registered:
-                analysis.notes.append(resized)
-            else:
-                self.departures.append(Remark.of("unregistered-check", resized))
-        if interim is None:
-            trial = conduct.trial
+            return []
+        against = AgainstPlan(plan, run, found.trial, everybody, found.sample, listed, self.interim)
+        self.findings[:0] = against.findings()
+        analysis.notes += texts_of(against.amendment(registered=True))
+        analysis.warnings += stored_promise.too_high(plan)
+        if self.interim is None:
+            present, is_short = everybody.randomized - everybody.gone, against.headcount.is_short
+            # Outcomes that are missing beyond the plan may be not yet due.
+            is_short |= bool(against.headcount.loss().departures)
             analysis.warnings += without_a_look(
-                plan, trial.source.rows, trial.randomized - trial.gone
+                plan, found.trial.source.rows, present, is_short=is_short
             )
-            if plan.looks:
-                self.departures.append(
-                    Remark.of(
-                        "looks-ignored",
-                        "The analysis does not allow for the plan's looks.",
-                        options=("look",),
-                    )
-                )
+        return against.wrong_guesses()
 
     def _planned(self) -> Planned | None:
         if (plan := self.run.study.plan) is None:

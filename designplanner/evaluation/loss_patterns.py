@@ -20,8 +20,10 @@ def strongest(trial: Trial, place: Index) -> float:
     excess = missing - cells.randomized * cell.each(
         ratio(*map(cell.sum, (missing, cells.randomized)))
     )
-    residuals = cells.count * (cells.mean - cell.each(cells.summed(cell).mean))
     group = trial.rule.mostly_targeted
+    about_cells = cells.mean - cell.each(cells.summed(cell).mean)
+    classes, sets = Index.of(place.codes, trial.arm), Index.of(trial.arm, group)
+    residuals = cells.count * _even_within(about_cells, cells.count, classes, sets)
     entry = Index((place.codes * arms + trial.arm) * 2 + group, place.size * arms * 2)
     size, seen, lost, total = (
         entry.sum(each).reshape(place.size, arms, 2)
@@ -49,6 +51,15 @@ def strongest(trial: Trial, place: Index) -> float:
     share = size[:, side].sum() / size.sum()
     by_arm = (lost.sum(2) * pooled) @ (side - share)
     return max(map(abs, [*scores, _score(by_arm, level[:, 0], pooled.any(1))]))
+
+
+def _even_within(values: Array, count: Array, place: Index, sets: Index) -> Array:
+    """Less the groups' gap within each place's arm, so that no level moves with who was lost."""
+    member = (sets.codes == np.arange(sets.size)[:, None]).astype(float)
+    within = member - place.each(ratio(place.sum(count * member), place.sum(count)))
+    slopes = np.linalg.lstsq(within * count @ within.T, within @ (count * values), rcond=1e-9)[0]
+    evened: Array = values - slopes @ member
+    return evened - np.average(evened, weights=count)
 
 
 def _score(first: Array, second: Array, among: Mask) -> float:

@@ -25,7 +25,7 @@ class _Excess(NamedTuple):
 
     lost: float
     variance: float
-    critical: float = _UNEQUAL
+    df: float = np.inf
 
 
 def _among_the_placed(trial: Trial, treated: Mask, lost: Array) -> _Excess:
@@ -47,7 +47,7 @@ def _among_the_placed(trial: Trial, treated: Mask, lost: Array) -> _Excess:
     strata = 1 if placement.stratum is None else Index.of(placement.stratum).size
     df = max(clusters.size - strata - 1, 1)
     variance = max(variance, float(by_cluster @ by_cluster) * clusters.size / df)
-    return _Excess(float(terms.sum()), variance, float(moved_to_t(_UNEQUAL, df)))
+    return _Excess(float(terms.sum()), variance, df)
 
 
 def _among_the_unplaced(unplaced: Array, sizes: Array) -> _Excess:
@@ -57,7 +57,8 @@ def _among_the_unplaced(unplaced: Array, sizes: Array) -> _Excess:
     return _Excess(float(unplaced[TREATED] - chance * count), float(variance))
 
 
-def unequal_loss(trial: Trial) -> list[Remark]:
+def unequal_loss(trial: Trial, plainly: float = _UNEQUAL) -> list[Remark]:
+    """A warning, if it differs by so many standard errors."""
     unplaced = np.array([trial.unplaced.get(name, 0) for name in ("control", "treated")], float)
     if not (trial.lost or unplaced.any()):
         return []
@@ -68,7 +69,8 @@ def unequal_loss(trial: Trial) -> list[Remark]:
         return []
     placed, rest = _among_the_placed(trial, treated, missing), _among_the_unplaced(unplaced, sizes)
     # With Yates's correction, since few may be lost.
-    by_chance = 0.5 + placed.critical * (placed.variance + rest.variance) ** 0.5
+    critical = plainly if np.isinf(placed.df) else float(moved_to_t(plainly, placed.df))
+    by_chance = 0.5 + critical * (placed.variance + rest.variance) ** 0.5
     if abs(placed.lost + rest.lost) <= by_chance:
         return []
     of_controls, of_treated = lost / sizes

@@ -71,6 +71,20 @@ class Regression:
         covariates = take(self.covariates, self._seen)
         return FitCost.of(self._problem(Encoder.fit(covariates).blocks(covariates), self._seen)[0])
 
+    def clear_columns(self) -> tuple[Array, Array, Mask]:
+        """The columns about their cells' means, and their slopes less what chance gives them.
+
+        With them come the rows that they are for: those that count in the fit.
+        """
+        rows = self._seen & (self.weight != 0)
+        covariates = take(self.covariates, rows)
+        problem, length = self._problem(Encoder.fit(covariates).blocks(covariates), rows)
+        slopes = problem.least_squares()
+        error = problem.noise(problem.y - problem.x @ slopes)[0]
+        clear = np.sign(slopes) * FitCost.of(problem).signal * error
+        varies = np.isfinite(length)
+        return problem.x[:, varies] / self.weight[rows, None], clear[varies], rows
+
     def at_best(self, seed: int) -> Array:
         """Values of g that leave as much variance as the population's own coefficients would.
 

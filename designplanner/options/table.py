@@ -124,6 +124,14 @@ class DataColumns(TypedDict, total=False):
     ]
 
 
+class PlannedColumns(DataColumns, total=False):
+    """Columns."""
+
+    trial_outcome: Annotated[
+        Text, column("The outcome's column in the trial to come, if it is not the data's own.")
+    ]
+
+
 class Rule(TypedDict, total=False):
     """The rule."""
 
@@ -584,7 +592,7 @@ class Analysis(TypedDict, total=False):
 
 class PlanOptions(
     Guesses,
-    DataColumns,
+    PlannedColumns,
     Rule,
     FollowUp,
     Randomized,
@@ -609,7 +617,13 @@ class SimulateOptions(Population, Reading, Running, total=False):
     ]
     pool_arms: Annotated[bool, _POOL_ARMS]
     replicates: Annotated[
-        int, whole("R", "The number of trials.", 10_000, at_least=2, at_most=MAX_REPLICATES)
+        Whole,
+        whole(
+            "R",
+            "The number of trials. Where each must be drawn row by row, a tenth of the default.",
+            at_least=2,
+            at_most=MAX_REPLICATES,
+        ).usually(10_000),
     ]
 
 

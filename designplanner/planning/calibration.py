@@ -10,7 +10,7 @@ from scipy import special
 
 from designplanner.core.arms import ENOUGH, Cell, treatment_in
 from designplanner.core.limits import MAX_N
-from designplanner.core.plan import Stratification
+from designplanner.core.plan import Goal, Stratification
 from designplanner.core.record import Progress
 from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, listed
@@ -20,16 +20,19 @@ from designplanner.planning.allocation import DesignError
 from designplanner.planning.pilot import Pilot
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.solve import smallest
-from designplanner.simulation import redrawn
+from designplanner.simulation import diagnostics, redrawn
+from designplanner.simulation.by_rows import RowByRow
 from designplanner.simulation.event_times import EventTimes, pseudo_observations
 from designplanner.simulation.grouped import GroupedPopulation
 from designplanner.simulation.population import Population
 from designplanner.simulation.protocol import Protocol
 from designplanner.simulation.run import run
+from designplanner.study.record import Study
 
 REPLICATES = 40_000  # a Monte Carlo error of 0.2 points at 80% power
 # Fixed figures, so that a plan does not depend on the machine.
 _PARTS_PER_SECOND, _PEOPLE_PER_PART = 3e6, 30
+_COSTLY_FIT = 1.05  # times the variance
 _LONGER, _MOST_REDRAWN = 5, 2000
 
 
@@ -86,6 +89,22 @@ def from_moments(
     )
 
 
+def witness(
+    scenario: Scenario, n: int, population: Population, study: Study, *, fits: bool = True
+) -> Population:
+    """Row by row, where cell summaries cannot give the analysis that `evaluate` will run.
+
+    Unless it `fits` an adjustment, it takes the plan's word for what that costs.
+    """
+    units, predictors = scenario.randomization, scenario.predictors if fits else None
+    if predictors and predictors.paid * scenario.unpaid(n) < _COSTLY_FIT:
+        predictors = None
+    drops = units.grouped and units.attrition.rate and not units.attrition.weighted
+    if not (predictors or drops or scenario.test.redraws) or scenario.assumed.shared_budget:
+        return population
+    return RowByRow.of(population, study, predictors)
+
+
 def affordable(population: Population, protocol: Protocol, replicates: int, seconds: float) -> int:
     """At most so many trials, and roughly as many as this time allows."""
     if protocol.test.redraws:
@@ -100,18 +119,18 @@ def affordable(population: Population, protocol: Protocol, replicates: int, seco
     return min(replicates, 100 * int(seconds * _PARTS_PER_SECOND / parts / 100))
 
 
-def small_cells(scenario: Scenario, n: int) -> list[Remark]:
+def small_cells(scenario: Scenario, n: int, goal: Goal) -> list[Remark]:
     """Warns where the trial expects too few units, participants or events for the formula."""
     by_arm = scenario.units_by_arm(scenario.randomization.among(n))
     units = {cell: float(by_arm[cell[0]]) for cell in _expected_cells(scenario, n)}
     first = scenario.test.looks.sizes(n)[0] if scenario.test.looks else n
     when = "The trial" if first == n else "The first look"
     return scenario.randomization.too_few(scenario.assumed, units) + _too_little(
-        scenario, first, when
+        scenario, first, when, goal
     )
 
 
-def _too_little(scenario: Scenario, n: int, when: str) -> list[Remark]:
+def _too_little(scenario: Scenario, n: int, when: str, goal: Goal) -> list[Remark]:
     assumed, short = scenario.assumed.unadjusted, []
     for (arm, t), count in _expected_cells(scenario, n).items():
         cell = treatment_in(arm, t), t
@@ -125,8 +144,7 @@ def _too_little(scenario: Scenario, n: int, when: str) -> list[Remark]:
         Remark.of(
             assumed.outcome.shortage_code,
             f"{when} expects too few {what} in a cell: {listed(short)}. Under {ENOUGH}, the power "
-            "formula and the intervals cannot be trusted. Planning with --calibrate sets n by "
-            "simulation.",
+            f"formula and the intervals cannot be trusted. {diagnostics.more_power(goal)}",
         )
     ]
 
@@ -134,7 +152,9 @@ def _too_little(scenario: Scenario, n: int, when: str) -> list[Remark]:
 def replicates_for(population: Population, protocol: Protocol) -> int:
     if protocol.test.redraws:
         return _MOST_REDRAWN
-    return max(4000, affordable(population, protocol, REPLICATES, seconds=3))
+    return max(
+        population.fewest_replicates, affordable(population, protocol, REPLICATES, seconds=3)
+    )
 
 
 def calibrated_n(
@@ -162,7 +182,7 @@ def calibrated_n(
     reached = special.ndtri(np.clip(simulated(start), 0.01, 0.9999))
     ratio = (critical + special.ndtri(power)) / max(critical + reached, 0.5)
     # Finer steps would be lost in the Monte Carlo error.
-    step = max(1, start // (40 if scenario.test.redraws else 200))
+    step = max(1, start // (40 if isinstance(population, RowByRow) else 200))
     most = min(MAX_N, 100 * start) // step
     steps = smallest(
         lambda k: simulated(int(scenario.whole(k * step))) >= power,

@@ -23,7 +23,7 @@ def table(scenario: Scenario, goal: Goal) -> tuple[ClusterChoice, ...]:
         return ()
     if goal.half_width is None and not scenario.test.distance(scenario.benefit) > 0:
         return ()
-    planned = units.size / (1 - goal.attrition)
+    planned = units.enrolled
 
     def choices(multiples: list[float]) -> list[ClusterChoice]:
         sizes = {planned if each == 1 else max(round(each * planned), 1) for each in multiples}
@@ -38,9 +38,7 @@ def table(scenario: Scenario, goal: Goal) -> tuple[ClusterChoice, ...]:
 
 
 def _choice(scenario: Scenario, units: Clusters, goal: Goal, size: float) -> ClusterChoice | None:
-    resized = replace(
-        scenario, randomization=units.changed(size=max(size * (1 - goal.attrition), 1.0))
-    )
+    resized = replace(scenario, randomization=units.changed(size=size * (1 - goal.attrition)))
     n = required_n(resized, goal.power, goal.half_width)
     if not np.isfinite(n):
         return None

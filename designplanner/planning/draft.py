@@ -4,22 +4,34 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from designplanner.core.adjustment import Term
+from designplanner.core.adjustment import Predictors, Term
+from designplanner.core.columns import Source
 from designplanner.core.plan import Stratification
 from designplanner.core.remarks import Remark
 from designplanner.core.version import PLAN_SCHEMA, SOFTWARE
+from designplanner.core.words import figure, level, percent
 from designplanner.inference.shrinkage import FitCost
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.outcomes.time_to_event import measure_of
 from designplanner.planning import follow_up
 from designplanner.planning.planner import Planner
-from designplanner.planning.sources import stated_clusters
+from designplanner.planning.sources import fitted_columns, stated_adjustment, stated_clusters
+from designplanner.planning.sources.correlations import Places
 from designplanner.planning.sources.pilot_data import PilotReader
 from designplanner.planning.sources.pilot_file import PilotFile
-from designplanner.randomization import planned_randomization
+from designplanner.randomization import Attrition, planned_randomization
+from designplanner.study import stated
 from designplanner.study.build import refined
 from designplanner.study.record import Study
 from designplanner.study.stored import PlanRecord
+
+_SOME_LOSS = 0.03
+_UNSTATED_STRATA = Remark.of(
+    "unstated-strata-sizes",
+    "No data show the strata, so they are taken to be large. Pairs or small blocks can need more "
+    "than this plan says: for those, plan from a pilot or --baseline data that hold them.",
+    options=("strata",),
+)
 
 
 def draft(study: Study, data: PilotFile | None) -> PlanRecord:
@@ -30,16 +42,24 @@ def draft(study: Study, data: PilotFile | None) -> PlanRecord:
     else:
         pilot, source, reader = data.evidence_for(study)
         remarks = list(reader.notes), list(reader.warnings)
-        planner = Planner(study, pilot.assumed, pilot, reader.slopes, *remarks, reader.fit_cost)
+        fit = reader.fit_cost, reader.predictors
+        planner = Planner(study, pilot.assumed, pilot, reader.slopes, *remarks, *fit)
+        planner.warnings += _unplanned_loss(study, pilot.name, source)
 
     terms = reader and reader.terms
+    places = _places(study, reader, reader.places if reader else Places())
+    plain = _places(study, reader, reader.plain_places if reader else Places())
     if "r_squared" in study.given:
-        planner = _with_stated_adjustment(planner)
+        seen = data.predictors_for(study) if data and any(places) else None
+        planner, places = _with_stated_adjustment(planner, places, seen)
         terms = dict.fromkeys(study.columns.adjust, Term()) or None
-    planner = _with_randomization(planner, reader)
+    planner = _with_randomization(planner, reader, places, plain)
+    if planner.predictors:
+        planner.predictors = _as_fitted(planner.predictors, planner.assumed, places)
 
     study, given = planner.study, study.given
     clustering, stratification = study.randomization.records
+    outcome = given["trial_outcome"] or study.columns.outcome
     return PlanRecord(
         schema_version=PLAN_SCHEMA,
         fingerprint="",
@@ -53,15 +73,19 @@ def draft(study: Study, data: PilotFile | None) -> PlanRecord:
         goal=study.goal,
         adjustment=terms,
         learning=reader and reader.learning,
-        columns=study.columns,
+        columns=study.columns.model_copy(update={"outcome": outcome}),
         reading=study.reading,
         pilot=source,
+        pilot_outcome=study.columns.outcome
+        if source and outcome != study.columns.outcome
+        else None,
         baseline=given["baseline"],
         effect_by_group=study.group_effects is not None,
         effect_relative=given["relative"],
         randomization=reader and reader.randomization,
         clustering=clustering,
         stratification=stratification,
+        as_read=stated.pairs(given) or None,
         seed=study.seed,
         command="",
         **planner.calculate(),
@@ -74,7 +98,7 @@ def _from_assumptions(study: Study) -> Planner:
         assumed = Assumptions.of(study.moments)
     else:
         assumed = follow_up.stated(study.moments, measure_of(study.columns), study.follow_up)
-    planner = Planner(study, assumed)
+    planner = Planner(study, assumed, warnings=stated.doubtful_pairs(study.given))
     if unused := study.reading.model_dump(exclude={"missing"}, exclude_none=True):
         planner.warnings.append(
             Remark.of(
@@ -86,7 +110,44 @@ def _from_assumptions(study: Study) -> Planner:
     return planner
 
 
-def _with_stated_adjustment(planner: Planner) -> Planner:
+def _unplanned_loss(study: Study, name: str, source: Source) -> list[Remark]:
+    lost = sum(source.left_out.values())
+    share, planned = lost / (source.rows + lost), study.goal.attrition
+    by_chance = 2 * (share * (1 - share) / (source.rows + lost)) ** 0.5
+    if share <= max(planned + by_chance, planned + _SOME_LOSS):
+        return []
+    allowed = f"only {level(planned)}" if planned else "none"
+    return [
+        Remark.of(
+            "unstated-loss",
+            f"In the {name}, {percent(share)} lack a value, and the plan allows for {allowed}. If "
+            f"the trial will lose as many, give --attrition {figure(share, 2)}.",
+        )
+    ]
+
+
+def _places(study: Study, reader: PilotReader | None, seen: Places) -> Places:
+    """The trial's strata and clusters: what the user states, laid over what the data show."""
+    if reader and reader.layout and study.goal.attrition:
+        seen = seen.as_enrolled(reader.layout, 1 - study.goal.attrition)
+    clustering = stated_clusters.over_pilot(study, seen.clustering)
+    strata = seen.strata if reader else Stratification() if study.columns.strata else None
+    if clustering is not None and seen.clustering is None and strata is not None:
+        strata = Stratification()  # the pilot's sizes count people, and these would count clusters
+    return Places(clustering, strata)
+
+
+def _as_fitted(predictors: Predictors, assumed: Assumptions, places: Places) -> Predictors:
+    predictors = fitted_columns.as_strong(predictors, assumed)
+    # Large strata are the data's own sites, whose levels the moments already allow for.
+    at_new_sites = places.clustering or (places.strata and not places.strata.are_large)
+    return predictors if at_new_sites else predictors.model_copy(update={"between": ()})
+
+
+def _with_stated_adjustment(
+    planner: Planner, places: Places, seen: Predictors | None
+) -> tuple[Planner, Places]:
+    """`seen` are its columns, where the data have them."""
     names, r_squared = planner.study.columns.adjust, planner.study.given["r_squared"]
     if not names:
         planner.warnings.append(
@@ -98,38 +159,45 @@ def _with_stated_adjustment(planner: Planner) -> Planner:
             )
         )
     assumed, count = planner.assumed.adjusted(r_squared), max(len(names), 1)
-    return replace(
+    left, overlap = (
+        fitted_columns.share_left(assumed),
+        fitted_columns.between_sites(seen) if seen else None,
+    )
+    between, notes = stated_adjustment.share_between(places, left, overlap)
+    adjusted = replace(
         planner,
         assumed=assumed,
         pilot=planner.pilot and replace(planner.pilot, assumed=assumed),
         slopes=(1.0,) * 4 if planner.study.estimand.total_weight else None,
+        notes=planner.notes + notes,
         fit_cost=FitCost.of_plain_columns(count),
+        predictors=fitted_columns.unknown(count, between) if overlap is None else seen,
     )
+    return adjusted, stated_adjustment.after(places, left, between)
 
 
-def _with_randomization(planner: Planner, reader: PilotReader | None) -> Planner:
-    """With the strata and clusters that the pilot shows or the user states."""
+def _with_randomization(
+    planner: Planner, reader: PilotReader | None, places: Places, plain: Places
+) -> Planner:
+    """`plain` are the places for a trial that does not adjust."""
     study, given = planner.study, planner.study.given
-    from_pilot = reader.clustering if reader else None
-    clustering = stated_clusters.over_pilot(study, from_pilot)
-    if clustering is not None and clustering.icc and given["r_squared"]:
-        clustering = stated_clusters.after_adjustment(clustering, planner.assumed)
-        planner.notes.append(stated_clusters.WITHIN_CLUSTERS)
-    strata = reader.stratification if reader else Stratification() if study.columns.strata else None
-    if clustering is not None and from_pilot is None and strata is not None:
-        strata = Stratification()  # the pilot's sizes count people, and these would count clusters
-
     # A pilot that is a list from `assign` names its own strata and clusters.
     found = {"adjust": study.columns.adjust}
     found |= {"measure": given["measure"]} if study.follow_up else {}
     columns = (reader.study if reader else study).columns.model_copy(update=found)
-    randomization = planned_randomization(columns, clustering, strata)
+    attrition = Attrition(study.goal.attrition, study.keeps_lost)
+    randomization, unadjusted = (
+        planned_randomization(columns, *each, attrition) for each in (places, plain)
+    )
+    randomization = replace(randomization, plain=unadjusted)
     goal = study.goal.model_copy(update={"refit": study.goal.refit or randomization.grouped})
     study = refined(study, columns=columns, randomization=randomization, goal=goal)
 
-    if clustering is not None:
-        stated_clusters.require_room_for_gap(clustering, planner.assumed)
-        if from_pilot is None and study.estimand.depends_on_rule:
+    if places.strata is not None and not places.strata.sizes:
+        planner.warnings.append(_UNSTATED_STRATA)
+    if places.clustering is not None:
+        stated_clusters.require_room_for_gap(places.clustering, planner.assumed)
+        if not (reader and reader.places.clustering) and study.estimand.depends_on_rule:
             by_rule = all(design.randomizes_by_rule for design in study.designs)
             gap_counts = by_rule or bool(study.estimand.total_weight)
             planner.warnings += stated_clusters.unstated(given, gap_counts=gap_counts)

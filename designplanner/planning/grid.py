@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -10,14 +11,18 @@ import pandas
 from numpy.typing import ArrayLike
 
 from designplanner.core import checks
+from designplanner.core.defaults import ALLOCATION, SIMPLE
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_N
 from designplanner.core.record import Array, Numbers
 from designplanner.data.store import DataFrame
 from designplanner.planning import allocation
+from designplanner.planning.allocation import DesignError
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sensitivity import varied
+from designplanner.planning.sizing import Sizing
 from designplanner.planning.solve import detectable_effect, required_n
+from designplanner.study.build import registered
 from designplanner.study.stored import PlanRecord
 
 Varied: TypeAlias = ArrayLike | None  # None keeps the plan's own value
@@ -33,8 +38,7 @@ _BOUNDS: dict[str, dict[str, float]] = {
 
 
 _CHUNK = 8192  # scenarios whose working arrays fit in the processor's cache
-
-
+_MOST_SEARCHED = 256  # allocations. Beyond that, neighbouring scenarios share one
 _PROBLEMS = ("", "the rates or shares cannot take these values", "no answer exists")
 
 
@@ -91,11 +95,13 @@ def solved(
     as_planned = _Case(planned.effect, planned.goal.power, planned.alpha, chosen.n, half_width)
     # A single value stays a scalar, which spares the solver a pass over it.
     single = {key: values[0] for key, values in varying.items() if not np.ptp(values)}
-    parts = []
+    shares, parts = _searched_shares(planned, scenario, as_planned, varying), []
     for start in range(0, rows, _CHUNK):
         chunk = {key: values[start : start + _CHUNK] for key, values in varying.items()}
         case = as_planned._replace(**chunk | single)
-        found = _solve(scenario, unknown, case, reallocate=chosen.shares_optimal)
+        if shares is not None:
+            scenario = replace(scenario, shares=tuple(shares[:, start : start + _CHUNK]))
+        found = _solve(scenario, unknown, case, reallocate=chosen.shares_optimal and shares is None)
         parts.append([np.broadcast_to(each, min(_CHUNK, rows - start)) for each in found])
     answer, std_error, problem = np.concatenate(parts, axis=1)
     fixed = {key: value for key, value in as_planned._asdict().items() if value is not None}
@@ -104,6 +110,34 @@ def solved(
     frame["n"] = frame["n"].astype("Int64")
     frame["problem"] = pandas.Categorical.from_codes(problem.astype(int), _PROBLEMS)
     return frame
+
+
+def _searched_shares(
+    plan: PlanRecord, scenario: Scenario, as_planned: _Case, varying: dict[str, Array]
+) -> Array | None:
+    """By (arm, scenario), where no closed form gives a fresh plan's. NaN where there are none."""
+    goal, study = plan.goal, registered(plan, scenario.method.design.name)
+    limited = goal.max_treated_share or goal.min_following
+    chosen = goal.priced or scenario.randomization.grouped or goal.allocation == SIMPLE
+    is_open = goal.allocation in (ALLOCATION, SIMPLE)
+    names = [name for name in ("p_f", "effect", "sd_scale", "shift") if name in varying]
+    if plan.amendment or not (names and (limited or (chosen and is_open))):
+        return None
+    cases, case_of = np.unique([varying[name] for name in names], axis=1, return_inverse=True)
+    shares = np.full((len(scenario.shares), cases.shape[1]), np.nan)
+    for run in np.array_split(np.arange(cases.shape[1]), min(cases.shape[1], _MOST_SEARCHED)):
+        middle = dict(zip(names, cases[:, run[len(run) // 2]].tolist(), strict=True))
+        with suppress(DesignError), np.errstate(invalid="ignore", divide="ignore"):
+            changed = _changed(scenario, as_planned._replace(**middle))
+            if changed.assumed.feasible:
+                shares[:, run] = np.array(Sizing(study, None).allocate(changed).shares)[:, None]
+    return shares[:, case_of.ravel()]
+
+
+def _changed(base: Scenario, case: _Case) -> Scenario:
+    scenario = varied(base, effect=case.effect, p_f=case.p_f, sd_scale=case.sd_scale)
+    scenario = replace(scenario, test=replace(scenario.test, alpha=case.alpha))  # type: ignore[arg-type]
+    return scenario if case.shift is None else scenario.with_shift(case.shift)
 
 
 def _broadcast(given: dict[str, Any]) -> dict[str, Array]:
@@ -131,10 +165,7 @@ def _solve(
 ) -> tuple[Numbers, Numbers, Numbers]:
     """The answer, the standard error and the problem's place in `_PROBLEMS`."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        scenario = varied(base, effect=case.effect, p_f=case.p_f, sd_scale=case.sd_scale)
-        scenario = replace(scenario, test=replace(scenario.test, alpha=case.alpha))  # type: ignore[arg-type]
-        if case.shift is not None:
-            scenario = scenario.with_shift(case.shift)
+        scenario = _changed(base, case)
         if reallocate:
             scenario = replace(scenario, shares=allocation.best_shares(scenario))
         n, assumed = case.n, scenario.assumed

@@ -32,7 +32,7 @@ class Pilot:
     # Its own estimate of the estimand, where it has one.
     estimate: Estimate | None = None
     pools: dict[Cell, Pool] = field(default_factory=dict)
-    # If it was clustered: the degrees of freedom of its estimate's variance.
+    # With clusters or small strata: the degrees of freedom of its design effect.
     variance_df: float | None = None
     # Baseline data stand in for a pilot, though nobody in them was treated.
     was_treated: bool = True
@@ -44,6 +44,9 @@ class Pilot:
     def seen(self, s: int, t: int) -> float:
         """How many people a cell's moments rest on. Baseline data serve both arms at once."""
         return max(self.count[s, t] + (0 if self.was_treated else self.count[1 - s, t]), 2)
+
+    def count_in(self, group: int) -> float:
+        return max(self.count[0, group] + self.count[1, group], 2)
 
     def kurtosis(self, s: int, t: int) -> float:
         variance, pools = self.assumed.moments.variance[s, t], list(self.pools.values())

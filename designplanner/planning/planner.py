@@ -10,6 +10,7 @@ import numpy as np
 
 from designplanner import designs
 from designplanner.compat.refit import reason_to_refit
+from designplanner.core.adjustment import Predictors
 from designplanner.core.defaults import ALLOCATION
 from designplanner.core.plan import DesignPlan
 from designplanner.core.remarks import Remark, result_fields
@@ -26,6 +27,7 @@ from designplanner.planning import (
     allocation,
     calibration,
     cluster_trade,
+    fitted_rule,
     follow_up,
     frozen,
     looks,
@@ -37,7 +39,7 @@ from designplanner.planning.pilot import Pilot
 from designplanner.planning.recommend import recommend
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sizing import Sizing
-from designplanner.planning.target import Target, group_effects
+from designplanner.planning.target import Target, group_effects, nothing_detectable
 from designplanner.simulation import diagnostics
 from designplanner.simulation.run import run
 from designplanner.study.choices import Looks
@@ -64,6 +66,7 @@ class Planner:
     warnings: list[Remark] = field(default_factory=list)
     # If the trial will fit its own adjustment. `assumed` is then what the best one would leave.
     fit_cost: FitCost | None = None
+    predictors: Predictors | None = None
 
     def calculate(self) -> dict[str, Any]:
         """The fields of the plan that are calculated."""
@@ -74,9 +77,7 @@ class Planner:
         if goal.looks and target.benefit < study.test.null:
             Looks().require(Feature.HARM)
         planned = self._plan_designs(target)
-        best, reason = recommend(
-            {name: each.design for name, each in planned.items()}, goal, study.estimand
-        )
+        best, reason = self._recommend(planned)
         stated = study.effect is not None or study.group_effects is not None
         least = planned[best].design.detectable_effect
         nothing = (
@@ -90,7 +91,7 @@ class Planner:
         sizing, scenario, design = planned[best]
         size_limits(goal, n := design.n)
         self.notes += sizing.notes
-        self.warnings += sizing.warnings + calibration.small_cells(scenario, design.n)
+        self.warnings += sizing.warnings + calibration.small_cells(scenario, design.n, goal)
         self.warnings += follow_up.few_at_risk(scenario, design.n)
         if "sd" in study.given and "control_mean" not in study.given:
             self.warnings += sensitivity.unstated_gap(scenario, design.n)
@@ -104,7 +105,11 @@ class Planner:
             self.notes.insert(0, _why_refitted(study))
         self._remark_on(scenario.method)
         self._remark_on_choice(planned, best)
-        simulation = self._check(scenario, design)
+        as_stated = least if nothing and not (goal.finds_n or study.test.margin) else None
+        simulation = self._check(scenario, design, as_stated)
+        self.warnings += nothing_detectable(scenario, design, goal)
+        if_fitted, doubts = fitted_rule.if_fitted(study, self.pilot, given, scenario, design)
+        self.warnings += doubts
         implied = self._implied(given)
         effect = self._implied(target) if study.effect is None else study.effect
         from_pilot = self.pilot and self.pilot.was_treated
@@ -116,6 +121,7 @@ class Planner:
             "implied_effect": implied,
             "moments": assumed.to_moments(),
             "unadjusted_moments": assumed.raw and assumed.raw.to_moments(),
+            "predictors": self.predictors,
             "outcome_slopes": self.slopes,
             "cutoff_offset": assumed.cutoff_offset or None,
             "second_rule_effect": shared and float(shared.second_effect),
@@ -126,29 +132,40 @@ class Planner:
                 name: _with_uncertainty(each, in_full=name == best)
                 for name, each in planned.items()
             },
-            "sensitivity": sensitivity.table(scenario, n, goal, optimal=design.shares_optimal),
+            "sensitivity": sensitivity.table(scenario, n, goal, sizing.anew),
             "level_sensitivity": sensitivity.level_table(scenario, n, goal),
             "cluster_choices": cluster_trade.table(scenario, goal),
             "looks": looks.table(scenario, n),
             "survival": follow_up.course(scenario, goal),
             "simulation": simulation,
+            "if_fitted_to_pilot": if_fitted,
             "notes": tuple(dict.fromkeys(self.notes)),
             **result_fields(self.warnings),
         }
 
     def _pay_for_the_fit(self) -> None:
-        """A trial that fits its own adjustment leaves more noise, the smaller it is."""
-        pilot, factor = self.pilot, 1.0
+        """Puts the cost of fitting the adjustment, at about the trial's size, in the variances."""
+        pilot, predictors, factor = self.pilot, self.predictors, 1.0
         if self.fit_cost is None:
             return
         best = Target(self.study, self._scenario(), pilot).scenario()
         best, sizing = best.with_design(self.study.designs[0]), Sizing(self.study, pilot)
+
+        def paying(factor: float, known: Predictors | None) -> Scenario:
+            paid = known and known.model_copy(update={"paid": factor})
+            noisier = replace(best, assumed=best.assumed.with_noise(factor), predictors=paid)
+            return sizing.allocate(noisier)
+
         with suppress(DesignError):  # which the real calculation will meet, and report
             for _ in range(2):
-                noisier = sizing.allocate(replace(best, assumed=best.assumed.with_noise(factor)))
-                factor = 1 + self.fit_cost.at(sizing.formula_n(noisier) * (1 - 1 / FOLDS))
+                n = sizing.formula_n(paying(factor, None))
+                factor = 1 + self.fit_cost.at(n * (1 - 1 / FOLDS))
+            # That closed form holds only where there are many draws to a column.
+            scenario = paying(factor, predictors)
+            factor *= scenario.unpaid(sizing.formula_n(scenario))
         self.assumed = self.assumed.with_noise(factor)
         self.pilot = pilot and replace(pilot, assumed=self.assumed)
+        self.predictors = predictors and predictors.model_copy(update={"paid": factor})
 
     def _implied(self, given: Scenario) -> float:
         """The estimand's value by the pilot or the assumptions."""
@@ -172,6 +189,7 @@ class Planner:
             max_treated_share=goal.max_treated_share,
             randomization=self.study.randomization,
             refit=goal.refit,
+            predictors=self.predictors,
         )
 
     def _aligned(self) -> Assumptions:
@@ -193,16 +211,28 @@ class Planner:
                 planned[design.name] = _Planned(sizing, *sizing.plan(unallocated))
             except DesignError as error:
                 failures.append(error)
-        if not planned:
+        if not planned.keys() - self._unfit:
             raise failures[0]
         self.notes += [f"Left out of the comparison. {failure.message}" for failure in failures]
         return planned
 
+    @property
+    def _unfit(self) -> list[str]:
+        """The designs whose arms a stated ratio does not fit."""
+        return [design.name for design in unfit_designs(self.study)]
+
+    def _recommend(self, planned: dict[str, _Planned]) -> tuple[str, str]:
+        fitting = {k: each.design for k, each in planned.items() if k not in self._unfit}
+        best, reason = recommend(fitting, self.study.goal, self.study.estimand)
+        if len(fitting) == 1 < len(planned):
+            reason = f"It is the only design that --allocation {self.study.goal.allocation} fits."
+        return best, reason
+
     def _note_unfit_ratio(self) -> None:
-        if unfit := unfit_designs(self.study):
+        if self._unfit:
             self.notes.append(
                 f"--allocation {self.study.goal.allocation} does not fit the arms of "
-                f"{listed(design.name for design in unfit)}, where the best allocation is used."
+                f"{listed(self._unfit)}. That is shown at its best allocation, only to compare."
             )
 
     def _remark_on(self, best: Method) -> None:
@@ -256,15 +286,25 @@ class Planner:
                 )
             )
 
-    def _check(self, scenario: Scenario, design: DesignPlan) -> SimulationRecord | None:
-        """Simulates the recommended trial, so that a formula that fails here does not pass."""
+    def _check(
+        self, scenario: Scenario, design: DesignPlan, detectable: float | None
+    ) -> SimulationRecord | None:
+        """Simulates the recommended trial, so that a formula that fails here does not pass.
+
+        A plan with no effect states the `detectable` one, so that is what is simulated.
+        """
+        protocol, seed, goal = scenario.protocol(design.n), self.study.seed, self.study.goal
+        scenario = scenario.with_benefit(detectable) if detectable else scenario
         population = calibration.population_for(scenario, design.n, self.pilot, self.slopes)
+        if scenario.predictors and (unpaid := scenario.unpaid(design.n)) != 1:
+            population = replace(population, assumed=population.assumed.with_noise(unpaid))
         replicates = 20_000
         if population.pools:
             # Resampling takes time in proportion to n, up to the size of the pools.
             work = min(design.n, 20 * sum(len(pool.values) for pool in population.pools.values()))
             replicates = max(4000, min(replicates, 1000 * (100_000 // work)))
-        protocol, seed = scenario.protocol(design.n), self.study.seed
+        # Fitting the adjustment in every trial would take a minute, so that is left to simulate.
+        population = calibration.witness(scenario, design.n, population, self.study, fits=False)
         # A trial is analysed at every look.
         looked = len(self.study.goal.looks) or 1
         replicates = max(2000, 100 * (replicates // looked // 100))
@@ -287,9 +327,10 @@ class Planner:
             tally,
             protocol,
             population,
+            goal=goal,
             seed=seed,
-            planned_power=design.power,
-            planned_std_error=design.std_error,
+            planned_power=goal.power if detectable else design.power,
+            planned_std_error=float(scenario.precision(design.n).std_error),
         )
         self.warnings += warnings
         return record

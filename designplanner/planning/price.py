@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -57,15 +56,15 @@ def units_by_arm(scenario: Scenario, n: int) -> dict[str, int]:
 
 
 def to_enrol(scenario: Scenario, n: int, goal: Goal) -> dict[str, int]:
-    if goal.enrol and scenario.randomization.size == 1:
-        return allocation(scenario, goal.enrol)
-    analysed: Mapping[str, float] = allocation(scenario, n)
-    if scenario.randomization.size != 1 and goal.attrition:
-        # From whole clusters, since those analysed in them were rounded up.
-        analysed = {
-            arm: k * scenario.randomization.size for arm, k in units_by_arm(scenario, n).items()
-        }
-    return {arm: math.ceil(size / (1 - goal.attrition) - 1e-9) for arm, size in analysed.items()}
+    units = scenario.randomization
+    if not units.in_clusters:
+        by_arm = allocation(scenario, goal.enrol or n)
+        return by_arm if goal.enrol else {k: units.to_randomize(x) for k, x in by_arm.items()}
+    if not goal.attrition:
+        return allocation(scenario, n)
+    # From whole clusters, since those analysed in them were rounded up.
+    each = units.size / units.attrition.kept
+    return {arm: math.ceil(count * each - 1e-9) for arm, count in units_by_arm(scenario, n).items()}
 
 
 def total_cost(scenario: Scenario, n: int, goal: Goal) -> float:

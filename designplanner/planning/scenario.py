@@ -9,15 +9,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from designplanner.core.adjustment import Predictors
 from designplanner.core.arms import CONTROL, FEWEST, RULE, TREATED, Cell, treatment_in
+from designplanner.core.limits import SLIGHT
+from designplanner.core.moment_table import MomentTable
 from designplanner.core.record import Numbers
+from designplanner.core.thresholds import firm
 from designplanner.designs.allocations import Allocation, Shares
 from designplanner.designs.base import Design, Method
 from designplanner.designs.recruitment import nearest
 from designplanner.estimators.base import Shift
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.randomization import COMPLETE, Randomization, SimpleFormula
+from designplanner.randomization.base import Added
 from designplanner.significance.t_test import Significance
+from designplanner.simulation import fit_cost
 from designplanner.simulation.protocol import Protocol, shared_budget_variance
 from designplanner.study.build import registered
 from designplanner.study.stored import PlanRecord
@@ -44,6 +50,7 @@ class Scenario:
     randomization: Randomization = COMPLETE
     # Whether the trial estimates its own shift. The plan's is then only what is expected.
     refit: bool = False
+    predictors: Predictors | None = None  # where it fits its own adjustment too
 
     @classmethod
     def of(
@@ -69,6 +76,7 @@ class Scenario:
             goal.max_treated_share,
             randomization,
             goal.refit,
+            plan.predictors,
         )
 
     @property
@@ -157,16 +165,56 @@ class Scenario:
         if self.test.looks:
             smallest = smallest * self.test.looks.fractions[0]
         least = np.ceil(FEWEST / smallest - 1e-9)
-        if self.randomization.size == 1:
+        if not self.randomization.grouped:
             return least
         arms = reduce(np.minimum, (self.arm_shares[arm] for arm in self.method.arms.values()))
-        return self.randomization.people(
-            np.ceil(np.maximum(FEWEST / arms, least / self.randomization.size) - 1e-9)
+        return self.randomization.filling(
+            np.maximum(FEWEST * self.randomization.size / arms, least)
         )
 
     def precision(self, n: Numbers, *, whole: bool = True) -> Precision:
+        formula, shift = self._formula(n, whole=whole)
+        variance, df = self.randomization.variance_and_df(formula)
+        if self.predictors:
+            variance = variance * self._unpaid(self.predictors, formula, variance)
+        return Precision(np.sqrt(variance), df, shift)
+
+    def unpaid(self, n: int) -> float:
+        """The factor for fitting the adjustment at this size, beyond what the moments hold."""
+        without = replace(self, predictors=None)
+        return float(self.precision(n).std_error / without.precision(n).std_error) ** 2
+
+    def fit_noise(self, predictors: Predictors, n: Numbers) -> Added:
+        """What fitting these columns on n people adds to the noise that the best fit leaves."""
+        only, groups = self.method.only_group, self.assumed.groups
+        shares = [np.mean(self.assumed.share(t)) if only is None else t == only for t in (0, 1)]
+        # The share treated among those who have weight, which a design may set by the group.
+        weights = np.square(
+            self.method.estimand.weights(np.array(groups.levels[:2]), float(shares[1]))[1]
+        )
+        mass = np.zeros(2)
+        for arm, t in np.ndindex(len(self.arm_shares), 2):
+            weight = np.broadcast_to(weights, 2)[t] + 1e-6
+            mass[treatment_in(arm, t)] += weight * np.nanmean(self.cell_share(arm, t))
+        setting = fit_cost.Setting.of(
+            predictors,
+            self.method.estimand,
+            groups.with_rest(list(map(float, shares))),
+            float(mass[1] / mass.sum()),
+            self.randomization,
+        )
+        return fit_cost.added(setting, n, n / self.randomization.size)
+
+    def _unpaid(self, predictors: Predictors, formula: SimpleFormula, variance: Numbers) -> Numbers:
+        """A slight difference is within the cost's own error, and is let go."""
+        at_best, noise = formula.noisier(1 / predictors.paid), self.fit_noise(predictors, formula.n)
+        due = self.randomization.variance_and_df(at_best, noise)[0]
+        return 1 + firm(due / variance - 1, SLIGHT)
+
+    def _formula(self, n: Numbers, *, whole: bool) -> tuple[SimpleFormula, Numbers]:
+        """With the shift, in the outcome's units."""
         allocated = self.allocation.symbols(self.shares, lambda: self.sizes(n, whole=whole))
-        if whole and self.randomization.size != 1:
+        if whole and self.randomization.grouped:
             n = self.randomization.among(n) * self.randomization.size
         method, assumed = self.method, self.assumed
         cutoff_effect = assumed.cutoff_effect if method.budget else 0.0
@@ -183,8 +231,7 @@ class Scenario:
             formula, shift = formula._replace(shift=method.shift + assumed.origin), method.shift
         if self.refit and method.shifts and not self.randomization.grouped:
             formula = _with_random_counts(formula)
-        variance, df = self.randomization.variance_and_df(formula)
-        return Precision(np.sqrt(variance), df, shift)
+        return formula, shift
 
     def _extra_variance(self, n: Numbers) -> Numbers:
         if self.method.estimand.total_weight and self.assumed.raw:
@@ -218,17 +265,17 @@ class Scenario:
         std_error, df, _ = self.precision(n, whole=whole)
         return std_error * generated.t_quantile(z=-special.ndtri(self.test.alpha / 2), df=df)
 
-    def protocol(self, n: int) -> Protocol:
-        """The trial that this scenario would register at this n."""
-        arms = self.method.design.arm_count
+    def protocol(self, n: int, units: Shares | None = None) -> Protocol:
+        """The trial that this scenario would register at this n, or with these units by arm."""
+        units = units or self.units_by_arm(self.randomization.among(n))
         return Protocol(
             self.as_registered(n).method,
             self.test,
             self.sign,
-            tuple(int(size) for size in self.units_by_arm(self.randomization.among(n))[:arms]),
+            tuple(int(size) for size in units[: self.method.design.arm_count]),
             tuple(map(float, self.shares)),
             self.randomization,
-        )
+        ).before_loss()
 
 
 def _with_random_counts(formula: SimpleFormula) -> SimpleFormula:
@@ -246,5 +293,16 @@ def registered_protocol(plan: PlanRecord, design: str | None = None) -> Protocol
     chosen = plan.designs[scenario.method.design.name]
     units = chosen.clusters or chosen.allocation
     sizes = {arm: units[name] for name, arm in scenario.method.arms.items()}
-    protocol = scenario.protocol(chosen.n)
-    return replace(protocol, sizes=tuple(sizes.get(arm, 0) for arm in range(len(protocol.sizes))))
+    return scenario.protocol(chosen.n, tuple(sizes.get(arm, 0) for arm in range(3)))
+
+
+def outcome_sd(scenario: Scenario) -> float:
+    """The standard deviation of the outcome under control."""
+    return control_sd(scenario.assumed.unadjusted.moments)
+
+
+def control_sd(moments: MomentTable) -> float:
+    mean, variance = moments.mean[CONTROL], moments.variance[CONTROL]
+    p = moments.shares[1] / moments.shares.sum()
+    between = p * (1 - p) * (mean[1] - mean[0]) ** 2
+    return float(np.sqrt(p * variance[1] + (1 - p) * variance[0] + between))

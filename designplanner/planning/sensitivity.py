@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
-from designplanner.core.arms import CONTROL
-from designplanner.core.moment_table import MomentTable
 from designplanner.core.plan import Goal, SensitivityRow
 from designplanner.core.record import Numbers
 from designplanner.core.remarks import Remark
 from designplanner.core.words import percent
-from designplanner.planning import allocation
-from designplanner.planning.scenario import Scenario
+from designplanner.planning.allocation import DesignError
+from designplanner.planning.scenario import Scenario, control_sd, outcome_sd
 from designplanner.planning.sizing import variant
+from designplanner.planning.sources.fitted_columns import share_left
 
+Allocate: TypeAlias = Callable[[Scenario], Scenario]
 _WORTH_A_WARNING = 0.05  # more participants
 
 
@@ -36,18 +39,6 @@ def varied(
     if sd_scale is None:
         return changed
     return replace(changed, assumed=changed.assumed.with_spread(sd_scale))
-
-
-def outcome_sd(scenario: Scenario) -> float:
-    """The standard deviation of the outcome under control."""
-    return _control_sd(scenario.assumed.unadjusted.moments)
-
-
-def _control_sd(moments: MomentTable) -> float:
-    mean, variance = moments.mean[CONTROL], moments.variance[CONTROL]
-    p = moments.shares[1] / moments.shares.sum()
-    between = p * (1 - p) * (mean[1] - mean[0]) ** 2
-    return float(np.sqrt(p * variance[1] + (1 - p) * variance[0] + between))
 
 
 def drifted(scenario: Scenario, n: int) -> tuple[float, Scenario] | None:
@@ -76,8 +67,13 @@ def _rows(cases: list[tuple[str, float, Scenario]], n: int, goal: Goal) -> list[
     ]
 
 
-def table(scenario: Scenario, n: int, goal: Goal, *, optimal: bool) -> tuple[SensitivityRow, ...]:
-    """One assumption at a time is wrong, while the allocation and the shift stay as planned."""
+def table(
+    scenario: Scenario, n: int, goal: Goal, allocate: Allocate | None
+) -> tuple[SensitivityRow, ...]:
+    """One assumption at a time is wrong, while the allocation and the shift stay as planned.
+
+    `allocate` is how a new plan would choose its arms, unless the trial is under way.
+    """
     shift, planned = float(scenario.precision(n).shift), scenario.as_registered(n)
     effects: list[tuple[str, float, Scenario]] = []
     if scenario.method.estimand.tested and goal.half_width is None:
@@ -88,26 +84,32 @@ def table(scenario: Scenario, n: int, goal: Goal, *, optimal: bool) -> tuple[Sen
     cases: list[tuple[str, float, Scenario]] = []
     if scenario.assumed.outcome.free_spread:
         cases += [("sd", factor, varied(planned, sd_scale=factor)) for factor in (0.8, 1.25)]
-    sd = _control_sd(scenario.assumed.moments)
-    for change, value, units in scenario.randomization.alternatives(sd):
+    sd = control_sd(scenario.assumed.moments)
+    paid = scenario.predictors.paid if scenario.predictors else 1.0
+    left = share_left(scenario.assumed) / paid
+    for change, value, units in scenario.randomization.alternatives(sd, left):
         cases.append((change, value, replace(planned, randomization=units)))
     if scenario.method.shifts and not scenario.refit:
         cases += [("shift", shift + k * sd, planned.with_shift(shift + k * sd)) for k in (-0.5, 1)]
-    shares = _other_shares(scenario, n, goal, optimal=optimal)
+    shares = _other_shares(scenario, n, goal, allocate)
     return (*_rows(effects, n, goal), *shares, *_rows(cases, n, goal))
 
 
-def _other_shares(scenario: Scenario, n: int, goal: Goal, *, optimal: bool) -> list[SensitivityRow]:
+def _other_shares(
+    scenario: Scenario, n: int, goal: Goal, allocate: Allocate | None
+) -> list[SensitivityRow]:
     """The four cells stay, so the estimand moves. The n is that of a new plan for that share."""
     p, rows = float(scenario.assumed.share(1)), []
     if not (0 < p < 1 and scenario.assumed.groups.rules == 1 and scenario.method.budget is None):
         return []
     for share in (p - min(p, 1 - p) / 4, p + min(p, 1 - p) / 4):
-        anew = replace(scenario, assumed=scenario.assumed.with_share(share), max_treated_share=None)
-        as_planned = variant(replace(anew, method=scenario.as_registered(n).method), n, goal)
-        if optimal:
-            anew = replace(anew, shares=allocation.best_shares(anew))
-        needed = variant(anew, n, goal).model_dump(include={"n", "cost"})
+        anew = replace(scenario, assumed=scenario.assumed.with_share(share))
+        same_arms = replace(anew, max_treated_share=None)
+        as_planned = variant(replace(same_arms, method=scenario.as_registered(n).method), n, goal)
+        needed: dict[str, object] = {"n": None, "cost": None}
+        with suppress(DesignError):  # no allocation keeps to the limits
+            fresh = variant(allocate(anew) if allocate else same_arms, n, goal)
+            needed = fresh.model_dump(include=set(needed))
         rows.append(SensitivityRow(change="p_f", value=share, **dict(as_planned) | needed))
     return rows
 
@@ -140,6 +142,6 @@ def unstated_gap(scenario: Scenario, n: int) -> list[Remark]:
             "No --control-mean was given, so the targeted and the rest are taken to have the same "
             "mean without treatment. If they differ by one SD, this trial needs up to "
             f"{percent(more)} more participants. Give both means, or at least their gap, as in "
-            "--control-mean 5,0.",
+            "--control-mean 5.5,0.",
         )
     ]

@@ -6,18 +6,21 @@ from designplanner.core.results import SimulationRecord
 from designplanner.core.words import beside
 from designplanner.data import Table
 from designplanner.options import Given
+from designplanner.planning import stored_promise
 from designplanner.planning.scenario import Scenario, registered_protocol
-from designplanner.planning.sources.populations import population_of
+from designplanner.planning.sources.populations import as_stated, population_of
+from designplanner.planning.target import seeks_detectable
 from designplanner.simulation import diagnostics
+from designplanner.simulation.by_rows import RowByRow
 from designplanner.simulation.run import run
 from designplanner.study.record import Study
-from designplanner.study.stored import EDITED, PlanRecord
+from designplanner.study.stored import PlanRecord
 
 
 def simulated(study: Study, table: Table | None) -> tuple[SimulationRecord, list[Remark]]:
     assert study.plan is not None
     plan, given, name, seed = study.plan, study.given, study.design.name, study.seed
-    warnings = [EDITED] if plan.edited else []
+    warnings = stored_promise.warnings(plan)
     if study.goal.pool_arms != plan.goal.pool_arms:
         plan = _with_pooled_arms(plan, name)
     if "population" in given:
@@ -26,23 +29,30 @@ def simulated(study: Study, table: Table | None) -> tuple[SimulationRecord, list
     warnings += _unused(given) if table is None else [*table.store.notes, *table.warnings]
 
     protocol = registered_protocol(plan.model_copy(update={"columns": study.columns}), name)
+    replicates = given["replicates"]
+    if isinstance(people, RowByRow) and not ("replicates" in given or protocol.test.redraws):
+        replicates = people.fewest_replicates
     tally = run(
         protocol,
         people,
-        replicates=given["replicates"],
+        replicates=replicates,
         seed=seed,
         threads=given["jobs"],
         progress=study.progress,
     )
     chosen = plan.designs[name]
+    effect, power, error = plan.effect, chosen.power, chosen.std_error
+    if seeks_detectable(plan) and chosen.detectable_effect:
+        effect, power = chosen.detectable_effect, plan.goal.power
+        error = float(as_stated(plan, name).precision(chosen.n).std_error)
     truth = protocol.sign * people.value(protocol.method)
-    elsewhere = plan.effect is not None and abs(truth - plan.effect) > 0.05 * chosen.std_error
-    if elsewhere and plan.effect is not None:
+    elsewhere = effect is not None and abs(truth - effect) > 0.05 * chosen.std_error
+    if elsewhere and effect is not None:
         warnings.append(
             Remark.of(
                 "simulated-other-effect",
                 f"The true effect in this population is {beside(truth, chosen.std_error)}, where "
-                f"the plan has {beside(plan.effect, chosen.std_error)}. The power is for the "
+                f"the plan has {beside(effect, chosen.std_error)}. The power is for the "
                 "population's, so the plan makes no promise about it.",
                 options=("population",),
             )
@@ -51,9 +61,10 @@ def simulated(study: Study, table: Table | None) -> tuple[SimulationRecord, list
         tally,
         protocol,
         people,
+        goal=plan.goal,
         seed=seed,
-        planned_power=None if elsewhere else chosen.power,
-        planned_std_error=chosen.std_error,
+        planned_power=None if elsewhere else power,
+        planned_std_error=error,
     )
     randomization = plan.trial_randomization.randomized(study.design)
     return record.model_copy(update={"randomization": randomization}), warnings + misses

@@ -93,6 +93,10 @@ class Sizing:
         as_cheap = equal is not None and allocation.within_limits(equal, self.goal)
         return self._best_that_fits([equal, best] if equal and as_cheap else [best])
 
+    def anew(self, scenario: Scenario) -> Scenario:
+        """As a fresh plan would allocate it. Its remarks are not this plan's."""
+        return Sizing(self.study, self.pilot).allocate(scenario)
+
     def _best_that_fits(self, candidates: list[Scenario]) -> Scenario:
         """Of several that do as well, the first."""
         problems = [each.randomization.cannot_hold(each.arm_shares) for each in candidates]
@@ -110,13 +114,16 @@ class Sizing:
         goal = self.goal
         if not goal.finds_n:
             n = self._given_n(scenario)
-            return float(scenario.half_width(n)) if n >= scenario.least_n else math.inf
+            # A total cost has set n by the price already.
+            each = price.cost_each(scenario, goal) if goal.priced and not goal.total_cost else 1
+            return float(scenario.half_width(n) ** 2 * each) if n >= scenario.least_n else math.inf
         needed = float(required_n(scenario, goal.power, goal.half_width))
         return needed * float(price.cost_each(scenario, goal)) if goal.priced else needed
 
     def _given_n(self, scenario: Scenario) -> int:
         if self.goal.clusters:
-            return int(scenario.randomization.people(self.goal.clusters))
+            units = scenario.randomization
+            return int(units.people(self.goal.clusters // units.step * units.step))
         if self.goal.enrol:
             return int(
                 scenario.whole(math.floor(self.goal.enrol * (1 - self.goal.attrition) + 1e-9))
@@ -197,7 +204,10 @@ class Sizing:
                     "Fewer would do by the formula, but a variance needs two in a cell."
                 )
             return int(n)
-        n = self._given_n(scenario)
+        n, step = self._given_n(scenario), scenario.randomization.step
+        in_units = goal.clusters if scenario.randomization.in_clusters else goal.n or goal.enrol
+        if in_units and in_units % step:
+            self.notes.append(f"--{goal.fixed} is rounded down, so that pairs can be formed.")
         if n < least:
             raise DesignError(
                 f"The {name} design needs at least {least:,.0f} participants to fill its cells, "
@@ -211,6 +221,7 @@ class Sizing:
         study, goal, n = self.study, self.goal, formula_n
         population = calibration.population_for(scenario, n, self.pilot)
         if goal.calibrate:
+            population = calibration.witness(scenario, n, population, study)
             n = calibration.calibrated_n(
                 scenario,
                 population,
@@ -234,10 +245,7 @@ class Sizing:
             self.warnings += self.pilot.missed_tail(
                 [(treatment_in(*cell), cell[1]) for cell in cells]
             )
-            needed_units = np.ceil(
-                self._assured_n(goal.assurance) / scenario.randomization.size - 1e-9
-            )
-            n = int(scenario.randomization.people(needed_units))
+            n = int(scenario.randomization.filling(self._assured_n(goal.assurance)))
         if not goal.calibrate:
             return n, None
         # A fresh run, since the search stops where chance flatters the power.
@@ -266,17 +274,14 @@ class Sizing:
         other = scenario.with_design(design)
         if self.goal.min_following and design is not scenario.method.design:
             with suppress(DesignError):
-                return Sizing(self.study, self.pilot).allocate(other)
+                return self.anew(other)
         return other
 
     def _variants(self, scenario: Scenario, n: int) -> dict[str, Variant]:
-        def reallocated(changed: Scenario) -> Scenario:
-            return Sizing(self.study, self.pilot).allocate(changed)
-
         uncapped = replace(scenario, max_treated_share=None)
         others = {"equal_allocation": allocation.pinned(uncapped, "equal") or scenario}
         if scenario.method.shifts and not scenario.refit:
-            others["no_shift"] = reallocated(scenario.with_shift(0.0))
+            others["no_shift"] = self.anew(scenario.with_shift(0.0))
         design = scenario.method.design
         if design.pooled and design.pooled.supports(*scenario.randomization.features):
             others["pooled"] = self._analysed_as(scenario, design.pooled)
@@ -287,11 +292,12 @@ class Sizing:
                 scenario,
                 assumed=scenario.assumed.raw,
                 randomization=scenario.randomization.unadjusted,
+                predictors=None,
             )
             if self.study.estimand.tested:
                 unadjusted = unadjusted.with_benefit(scenario.benefit)
             if unadjusted.assumed.feasible:
-                others["no_adjustment"] = reallocated(unadjusted)
+                others["no_adjustment"] = self.anew(unadjusted)
         if self.goal.total_cost:
             # Another allocation buys another n.
             return {
@@ -304,7 +310,7 @@ class Sizing:
 def _design_effect(scenario: Scenario, n: int) -> float | None:
     if not scenario.randomization.grouped:
         return None
-    sizes = scenario.sizes(n)
+    scenario, sizes = replace(scenario, predictors=None), scenario.sizes(n)
     shares = scenario.allocation.as_rounded(scenario.shares, sizes)
     simple = replace(scenario, randomization=COMPLETE, shares=shares).precision(
         sum(sizes), whole=False

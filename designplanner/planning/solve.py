@@ -62,8 +62,11 @@ def required_n(scenario: Scenario, power: Numbers, half_width: Numbers | None = 
 def detectable_effect(scenario: Scenario, n: Numbers, power: Numbers) -> Numbers:
     """The benefit nearest the null that has the power at this n, or NaN if none does."""
     test = scenario.test
+    with np.errstate(invalid="ignore"):
+        std_error = scenario.precision(n).std_error
     side = (
-        np.where(scenario.benefit < 0, -1.0, 1.0)
+        # No effect at all may come out a rounding error below 0.
+        np.where(scenario.benefit < -1e-6 * std_error, -1.0, 1.0)
         if test.both_tails
         else test.distance(test.null + 1)
     )
@@ -78,7 +81,7 @@ def detectable_effect(scenario: Scenario, n: Numbers, power: Numbers) -> Numbers
         return (reached >= power) | (np.isnan(reached) & (distance > assumed))
 
     with np.errstate(invalid="ignore"):
-        high = 4 * scenario.precision(n).std_error
+        high = 4 * std_error
         for _ in range(12):
             if np.all(found := too_far(high)):
                 break

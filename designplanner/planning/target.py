@@ -7,16 +7,15 @@ from dataclasses import dataclass, field
 from designplanner import designs
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import ATE, benefit_sign
-from designplanner.core.plan import GroupEffects
+from designplanner.core.plan import DesignPlan, Goal, GroupEffects
 from designplanner.core.remarks import Remark
 from designplanner.core.words import beside, figure, level, listed
 from designplanner.designs.base import Method
 from designplanner.planning.pilot import Pilot
-from designplanner.planning.scenario import Scenario
-from designplanner.planning.sensitivity import outcome_sd
+from designplanner.planning.scenario import Scenario, outcome_sd
 from designplanner.planning.sizing import at_target
 from designplanner.study.record import Study
-from designplanner.study.refusals.of_goals import require_detectable
+from designplanner.study.refusals.of_goals import require_detectable, require_room_on_a_rate
 from designplanner.study.stored import PlanRecord
 
 _DIRECTION = "Check that --lower-is-better is given if, and only if, a lower outcome is better."
@@ -44,6 +43,29 @@ def aimed_at(plan: PlanRecord) -> float | None:
     return plan.design.detectable_effect if seeks_detectable(plan) else plan.effect
 
 
+def nothing_detectable(scenario: Scenario, design: DesignPlan, goal: Goal) -> list[Remark]:
+    """A warning, where even the largest benefit that the outcome allows is out of reach."""
+    if goal.finds_n or design.power is None or design.detectable_effect is not None:
+        return []
+    size = goal.fixed.replace("-", "_")
+    harmful = scenario.benefit < -1e-6 * design.std_error
+    what = "harm" if scenario.test.alternative == "less" or harmful else "benefit"
+    rest, targeted = scenario.assumed.moves(scenario.method.estimand, 1.0)
+    held, way_out = "", ""
+    if rest * targeted < 0:
+        held = ", with the average effect unchanged,"
+        way_out = ", or state each group's effect with --effect-targeted and --effect-untargeted"
+    return [
+        Remark.of(
+            "nothing-detectable",
+            f"No {what} can be detected with so few: with {design.n:,} analysed, even the largest "
+            f"that the outcome allows{held} has under {level(goal.power)} power. Plan a larger "
+            f"trial{way_out}.",
+            options=(size,),
+        )
+    ]
+
+
 @dataclass
 class Target:
     study: Study
@@ -62,6 +84,8 @@ class Target:
 
     def scenario(self) -> Scenario:
         study = self.study
+        if self.given.assumed.unadjusted.outcome.is_chance:
+            require_room_on_a_rate(study)
         target = at_target(study, self.given)
         if study.group_effects is not None:
             self._check_group_effects(target)

@@ -6,12 +6,14 @@ analysis which draws are independent.
 
 from designplanner.core.columns import Columns
 from designplanner.core.plan import Clustering, Stratification
+from designplanner.randomization.attrition import Attrition
 from designplanner.randomization.base import COMPLETE, Randomization, SimpleFormula
 from designplanner.randomization.clusters import Clusters
 from designplanner.randomization.strata import Strata
 
 __all__ = [
     "COMPLETE",
+    "Attrition",
     "Clusters",
     "Randomization",
     "SimpleFormula",
@@ -30,9 +32,14 @@ def randomization_of(columns: Columns, *, clustered: bool = False) -> Randomizat
 
 
 def planned_randomization(
-    columns: Columns, clustering: Clustering | None, stratification: Stratification | None
+    columns: Columns,
+    clustering: Clustering | None,
+    stratification: Stratification | None,
+    attrition: Attrition = COMPLETE.attrition,
 ) -> Randomization:
-    """With what a plan assumes about its clusters and strata."""
+    """With what a plan assumes about its clusters, its strata and its loss."""
     if clustering is not None:
-        return Clusters(columns, clustering, stratification)
-    return Randomization(columns) if stratification is None else Strata(columns, stratification)
+        return Clusters(columns, clustering, stratification, attrition=attrition)
+    if stratification is not None:
+        return Strata(columns, stratification, attrition=attrition)
+    return Randomization(columns, attrition=attrition)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,12 +15,14 @@ from designplanner.core.arms import Cell
 from designplanner.core.columns import Columns
 from designplanner.core.formulas import ARM_SIZES, Symbols
 from designplanner.core.indexing import Codes, Index, count_of
+from designplanner.core.limits import SLIGHT
 from designplanner.core.lots import Lots
 from designplanner.core.moment_table import MomentTable
 from designplanner.core.placement import Placement
-from designplanner.core.plan import Clustering, DesignPlan, Stratification
+from designplanner.core.plan import Clustering, Stratification
 from designplanner.core.record import Array, Numbers
 from designplanner.core.remarks import Remark
+from designplanner.core.thresholds import firm
 from designplanner.core.words import counted, listed
 from designplanner.designs.allocations import Shares
 from designplanner.designs.allocations.base import Allocation, Roster
@@ -27,6 +30,7 @@ from designplanner.designs.base import Design, Method
 from designplanner.designs.combinations import Choice, Feature
 from designplanner.estimators.layout import Layout
 from designplanner.outcomes.assumptions import Assumptions
+from designplanner.randomization.attrition import Attrition
 
 
 class SimpleFormula(NamedTuple):
@@ -51,6 +55,11 @@ class SimpleFormula(NamedTuple):
     def with_means(self, mean: Callable[[int, int], Numbers]) -> SimpleFormula:
         return self._replace(moments=replace(self.moments, mean=self.moments.by_cell(mean)))
 
+    def noisier(self, factor: Numbers) -> SimpleFormula:
+        if not np.ndim(factor) and factor == 1:
+            return self
+        return self._replace(moments=self.moments.inflated(lambda s, t: factor))
+
     def at_best_shift(self) -> SimpleFormula:
         return self._replace(shift=self.method.formulas.best_shift(**self._symbols))
 
@@ -68,6 +77,16 @@ class SimpleFormula(NamedTuple):
         return self.method.formulas.df(**self._symbols, variance=variance)
 
 
+class Added(NamedTuple):
+    """More noise, between sites and within them, as shares of each cell's variance."""
+
+    between: Numbers = 0.0
+    within: Numbers = 0.0
+
+
+NOTHING_ADDED = Added()
+
+
 class Sites(NamedTuple):
     """The strata or clusters of a batch of simulated trials, with a row for each arm of each."""
 
@@ -81,6 +100,9 @@ class Sites(NamedTuple):
 class Randomization(Choice):
     # They name its strata, its clusters and any known chances.
     columns: Columns
+    attrition: Attrition = field(default=Attrition(), kw_only=True)
+    # The same for a trial that does not adjust, where that has other correlations.
+    plain: Randomization | None = field(default=None, kw_only=True)
 
     title = "individuals"
     # Whether people come in groups, so that a trial is more than its four cells.
@@ -103,7 +125,7 @@ class Randomization(Choice):
     # Simulated trials
 
     def sites(self, rng: Generator, totals: Sequence[int], replicates: int) -> Sites:
-        """With so many units in each arm. Individuals are all at one site."""
+        """With so many units randomized to each arm. Individuals are all at one site."""
         arm = np.flatnonzero(totals)
         people = np.broadcast_to(np.take(totals, arm).astype(float), (replicates, len(arm)))
         return Sites(np.zeros_like(arm), arm, Placement(), people)
@@ -119,7 +141,16 @@ class Randomization(Choice):
 
     @property
     def size(self) -> float:
-        """The people in one unit, on average."""
+        """The people who are analysed in one unit, on average."""
+        return 1
+
+    @property
+    def in_clusters(self) -> bool:
+        return Feature.CLUSTERS in self.features
+
+    @property
+    def step(self) -> int:
+        """Units come in multiples of this."""
         return 1
 
     @property
@@ -134,8 +165,7 @@ class Randomization(Choice):
 
     @property
     def unadjusted(self) -> Randomization:
-        """The same, for a trial that does not adjust."""
-        return self
+        return self.plain or self
 
     def diluted(self, factor: float) -> Randomization:
         """With the share of the variance that lies between sites multiplied by a factor."""
@@ -143,14 +173,33 @@ class Randomization(Choice):
 
     def among(self, n: Numbers) -> Numbers:
         """The whole units that n participants fill."""
-        return n
+        if self.size == self.step == 1:
+            return n
+        return self.step * np.floor(n / self.size / self.step + 1e-9)
 
     def people(self, units: Numbers) -> Numbers:
         return np.ceil(units * self.size - 1e-9)
 
-    def variance_and_df(self, formula: SimpleFormula) -> tuple[Numbers, Numbers]:
+    def filling(self, n: Numbers) -> Numbers:
+        """The participants in the fewest whole units that hold n."""
+        return self.people(self.step * np.ceil(n / self.size / self.step - 1e-9))
+
+    def to_randomize(self, analysed: int) -> int:
+        """The units that an arm needs, so that this many remain."""
+        return math.ceil(analysed / self.attrition.kept - 1e-9)
+
+    def variance_and_df(
+        self, formula: SimpleFormula, added: Added = NOTHING_ADDED
+    ) -> tuple[Numbers, Numbers]:
+        formula = formula.noisier(1 + added.between + added.within)
         variance = formula.variance()
-        return variance, formula.df(variance)
+        return variance - self._known_of_the_lost(formula, variance), formula.df(variance)
+
+    def _known_of_the_lost(self, formula: SimpleFormula, variance: Numbers) -> Numbers:
+        """What weighting saves: the groups' shares come from everybody, and not only the seen."""
+        if not (self.attrition.rate and self.attrition.weighted):
+            return 0.0
+        return variance * firm(self.attrition.rate * formula.between_groups() / variance, SLIGHT)
 
     def cannot_hold(self, arm_shares: Shares) -> str | None:
         """Why these arms cannot be filled, if they cannot."""
@@ -164,13 +213,12 @@ class Randomization(Choice):
         """The plan's `clusters`, given the units in each arm."""
         return None
 
-    def alternatives(self, sd: float) -> list[tuple[str, float, Randomization]]:
-        """Other values of what is assumed about them, for the sensitivity table."""
-        return []
+    def alternatives(self, sd: float, left: float) -> list[tuple[str, float, Randomization]]:
+        """Other values of what is assumed about them, for the sensitivity table.
 
-    def departures(self, plan: DesignPlan, units: dict[str, int]) -> list[Remark] | None:
-        """How a trial's units by arm differ from the plan's. None leaves it to the design."""
-        return None
+        `left` is the share of the outcome's variance that an adjustment leaves.
+        """
+        return []
 
     # Words
 

@@ -11,17 +11,22 @@ from numpy.random import Generator
 from designplanner.core.arms import ENOUGH_DRAWS, Cell, treatment_in
 from designplanner.core.indexing import Index
 from designplanner.core.placement import Placement
-from designplanner.core.plan import Clustering, DesignPlan, Stratification
+from designplanner.core.plan import Clustering, Stratification
 from designplanner.core.record import Array, Numbers
 from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, listed
 from designplanner.designs.allocations import Shares
-from designplanner.designs.allocations.base import by_arm_in_words
 from designplanner.designs.base import Design, Method
 from designplanner.designs.combinations import Feature
 from designplanner.outcomes.assumptions import Assumptions
-from designplanner.randomization import strata
-from designplanner.randomization.base import Randomization, SimpleFormula, Sites
+from designplanner.randomization import attrition, strata
+from designplanner.randomization.base import (
+    NOTHING_ADDED,
+    Added,
+    Randomization,
+    SimpleFormula,
+    Sites,
+)
 from designplanner.randomization.grouped import Grouped
 from designplanner.randomization.lean import Lean
 from designplanner.randomization.within_strata import arms_within
@@ -44,7 +49,7 @@ class Clusters(Grouped):
         sizes = self._stratum_sizes(totals)
         site, stratum = np.arange(sum(totals)), np.repeat(np.arange(len(sizes)), sizes)
         placement = Placement(stratum=stratum if len(sizes) > 1 else None, cluster=site)
-        people = _cluster_sizes(rng, self.clusters, (replicates, len(site)))
+        people = _cluster_sizes(rng, self.enrolled, self.clusters.cv, (replicates, len(site)))
         return Sites(site, arms_within(rng, stratum, totals), placement, people)
 
     @property
@@ -61,25 +66,36 @@ class Clusters(Grouped):
         return self.clusters.size
 
     @property
+    def enrolled(self) -> float:
+        """The people in one cluster before any loss, on average."""
+        return max(self.size / self.attrition.kept, 1.0)
+
+    @property
+    def thinned(self) -> attrition.Thinned:
+        return attrition.in_clusters(self.attrition, self.enrolled, self.clusters.cv)
+
+    @property
+    def step(self) -> int:
+        """Strata of unknown size may well be pairs."""
+        return 2 if self.within and (self.within.in_pairs or not self.within.sizes) else 1
+
+    def to_randomize(self, analysed: int) -> int:
+        return analysed  # loss thins the clusters, and every one stays in the trial
+
+    @property
     def records(self) -> tuple[Clustering, Stratification | None]:
         return self.clusters, self.within
 
     @property
     def share_inflation(self) -> float:
-        return 1 + (self.clusters.effective_size - 1) * self.clusters.rule_icc
-
-    def among(self, n: Numbers) -> Numbers:
-        return np.floor(n / self.size + 1e-9)
+        return 1 + self.thinned.others * self.clusters.rule_icc
 
     def changed(self, **values: float) -> Clusters:
         return replace(self, clustering=self.clusters.model_copy(update=values))
 
-    @property
-    def unadjusted(self) -> Clusters:
-        icc = self.clusters.unadjusted_icc
-        return self if icc is None else self.changed(icc=icc)
-
-    def variance_and_df(self, formula: SimpleFormula) -> tuple[Numbers, Numbers]:
+    def variance_and_df(
+        self, formula: SimpleFormula, added: Added = NOTHING_ADDED
+    ) -> tuple[Numbers, Numbers]:
         formula = strata.by_cells(formula)
         method, clusters, (q, p) = formula.method, self.clusters, formula.moments.shares
         lean = Lean.of(clusters, method.estimand.groups, p)
@@ -99,7 +115,7 @@ class Clusters(Grouped):
                 f1=levels[1],
                 p=p,
                 q=q,
-                rho=lean.icc_left,
+                rho=lean.icc_left + added.between,
                 rho_f=clusters.rule_icc,
                 g=clusters.gap_sd,
             )
@@ -110,9 +126,10 @@ class Clusters(Grouped):
             part = (q * w0**2 + p * w1**2) / size
             parts, noise = parts + part, noise + part**2 / self._df(formula, size, w0, w1)
         shared = shared + clusters.rule_icc * formula.between_groups() + _across(formula, lean)
-        variance = formula.variance() + (clusters.effective_size - 1) * shared
+        own = formula.noisier(self.thinned.own * (1 + added.between + added.within))
+        variance = own.variance() + self.thinned.others * shared
         df = parts**2 / noise * self._df_left(formula)
-        return variance, np.maximum(df, 1)
+        return variance - self._known_of_the_lost(formula, variance), np.maximum(df, 1)
 
     def _spread(self, formula: SimpleFormula, w0: Numbers, w1: Numbers) -> Numbers:
         """The squared coefficient of variation of the clusters' weights in one arm."""
@@ -123,7 +140,7 @@ class Clusters(Grouped):
 
     def _df(self, formula: SimpleFormula, people: Numbers, w0: Numbers, w1: Numbers) -> Numbers:
         """Bell and McCaffrey's for one arm, at the expected spread of the clusters' weights."""
-        count, clusters = people / self.size, self.clusters
+        count, clusters = people / self.size * (1 - self.thinned.emptied), self.clusters
         spread = self._spread(formula, w0, w1) * (1 - 1 / count)
         # The second group's mean costs a degree of freedom as far as it has clusters of its own.
         two_means = formula.method.shifts and np.all(w0 * w1 != 0)
@@ -142,7 +159,7 @@ class Clusters(Grouped):
 
     def too_few(self, assumed: Assumptions, units: dict[Cell, float]) -> list[Remark]:
         clusters, short = self.clusters, []
-        alike = clusters.rule_icc + (1 - clusters.rule_icc) / clusters.effective_size
+        alike = clusters.rule_icc + (1 - clusters.rule_icc) / (1 + self.thinned.others)
         for (arm, t), count in units.items():
             share = float(assumed.share(t))
             spread = (1 + clusters.cv**2 * (1 - 1 / count)) * (1 + alike * (1 - share) / share)
@@ -163,31 +180,29 @@ class Clusters(Grouped):
     def clusters_by_arm(self, by_arm: dict[str, int]) -> dict[str, int]:
         return by_arm
 
-    def alternatives(self, sd: float) -> list[tuple[str, float, Randomization]]:
-        icc, rule_icc, gap_sd = self.clusters.icc, self.clusters.rule_icc, self.clusters.gap_sd
-        values = {
-            "icc": (icc / 2, min(2 * icc, (1 + icc) / 2)) if icc > 0.005 else (0.02, 0.05),
+    def alternatives(self, sd: float, left: float) -> list[tuple[str, float, Randomization]]:
+        clusters = self.clusters
+        rule_icc, gap_sd = clusters.rule_icc, clusters.gap_sd
+        values: dict[str, tuple[float, ...]] = {
             "rule_icc": (min(rule_icc + 0.2, 1.0), 1.0) if rule_icc < 1 else (0.5,),
             "gap_sd": (0.0, 1.5 * gap_sd) if gap_sd > 0.1 * sd else (0.15 * sd, 0.3 * sd),
         }
         if 0.05 < rule_icc < 1:
-            values["level_corr"] = (0.0,) if abs(self.clusters.level_corr) > 0.1 else (-0.5, 0.5)
-        return [
+            values["level_corr"] = (0.0,) if abs(clusters.level_corr) > 0.1 else (-0.5, 0.5)
+        return self._other_iccs(left) + [
             (name, value, self.changed(**{name: value}))
             for name, options in values.items()
             for value in dict.fromkeys(options)
         ]
 
-    def departures(self, plan: DesignPlan, units: dict[str, int]) -> list[Remark]:
-        planned = plan.clusters or {}
-        # Within strata, whole numbers may move a cluster from one arm to another.
-        slack = 0 if self.within is None else 1 + 0.05 * sum(planned.values())
-        in_place = all(abs(units.get(arm, 0) - count) <= slack for arm, count in planned.items())
-        if in_place and sum(units.values()) == sum(planned.values()):
-            return []
-        found, promised = map(by_arm_in_words, (units, planned))
-        text = f"The clusters are {found}, where the plan has {promised}."
-        return [Remark.of("clusters-differ", text)]
+    def _other_iccs(self, left: float) -> list[tuple[str, float, Randomization]]:
+        """Each is as --icc would state it: with a stated R-squared, that of the outcome itself."""
+        clusters = self.clusters
+        icc = clusters.icc if clusters.unadjusted_icc is None else clusters.unadjusted_icc
+        scale = 1.0 if clusters.unadjusted_icc is None else left
+        stated = (icc / 2, min(2 * icc, (1 + icc) / 2)) if icc > 0.005 else (0.02, 0.05)
+        analysed = {value: max(clusters.icc + (value - icc) / scale, 0) for value in stated}
+        return [("icc", x, self.changed(icc=own)) for x, own in analysed.items() if own < 1]
 
     def randomized(self, design: Design) -> str:
         how = (
@@ -225,10 +240,7 @@ class Clusters(Grouped):
             f"{figure(clusters.gap_sd)} across clusters."
         )
         if clusters.unadjusted_icc is not None:
-            text += (
-                " The adjustment is taken to explain no difference between clusters, so it has "
-                f"raised the outcome's correlation from {figure(clusters.unadjusted_icc)}."
-            )
+            text += f" Before the adjustment, the outcome's is {figure(clusters.unadjusted_icc)}."
         if clusters.level_corr:
             text += (
                 " A cluster's level and its share targeted have a correlation of "
@@ -264,8 +276,8 @@ def _across(formula: SimpleFormula, lean: Lean) -> Numbers:
     return (between_groups(1) - between_groups(-1)) / 2
 
 
-def _cluster_sizes(rng: Generator, clusters: Clustering, shape: tuple[int, int]) -> Array:
+def _cluster_sizes(rng: Generator, mean: float, cv: float, shape: tuple[int, int]) -> Array:
     """One person, and a gamma number of others. Rounding at random keeps the mean."""
-    others, sd = clusters.size - 1, clusters.cv * clusters.size
+    others, sd = mean - 1, cv * mean
     drawn = rng.gamma((others / sd) ** 2, sd**2 / others, shape) if sd and others else others
     return 1 + np.floor(drawn + rng.random(shape))

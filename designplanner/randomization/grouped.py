@@ -14,10 +14,10 @@ from designplanner.core.record import Array, Numbers
 from designplanner.core.words import listed
 from designplanner.designs.allocations.base import Allocation, Roster, require_enough
 from designplanner.designs.combinations import Feature
-from designplanner.randomization import Randomization
+from designplanner.randomization.base import Randomization
 from designplanner.randomization.within_strata import arms_within, strata_like
 
-_SMALLEST_SCALED = 10
+SMALLEST_SCALED = 10
 
 
 class Grouped(Randomization):
@@ -64,4 +64,4 @@ def sizes_in_trial(strata: Stratification, units: Numbers) -> Array:
     """On the last axis. A trial that is smaller than the data keeps their strata, each smaller."""
     sizes = np.array(strata.sizes, dtype=float)
     scaled: Array = np.multiply.outer(units, sizes / (sizes.sum() or 1))
-    return np.clip(scaled, np.minimum(sizes, _SMALLEST_SCALED), sizes)
+    return np.clip(scaled, np.minimum(sizes, SMALLEST_SCALED), sizes)

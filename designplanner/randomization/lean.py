@@ -3,7 +3,7 @@
 A cluster's share targeted, P, is beta distributed. Its members' residuals lean with it, by a slope
 times P less its mean among their own group. `Clustering.level_corr` sets that slope, and its square
 is the part of the intracluster correlation that the lean explains. Residuals are in units of their
-cell's standard deviation.
+cell's standard deviation. The terms are derived in `symbolic.places`.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ import numpy as np
 from designplanner.core.groups import Groups
 from designplanner.core.plan import Clustering
 from designplanner.core.record import Numbers
+from designplanner.symbolic import generated
 
 _MOST_TAKEN = 0.9  # of the variance within clusters
 
@@ -56,34 +57,18 @@ class Lean:
 
     def pair_covariance(self, w0: Numbers, w1: Numbers) -> Numbers:
         """Of two members' leans, when the untargeted have weight w0 and the targeted w1."""
-        second, third, fourth = self._moments
-        square, line = self._polynomial(w0, w1)
-        spread = square**2 * (fourth - second**2) + 2 * square * line * third + line**2 * second
+        spread = generated.lean_covariance(w0=w0, w1=w1, p=self.p, rho_f=self.clusters.rule_icc)
         return self._slope**2 * spread
 
     def with_rule(self, group: int) -> Numbers:
         """The covariance of one member's rule with another's lean, counted only in this group."""
-        second, third, _ = self._moments
-        square, line = self._polynomial(1 - group, group)
-        return self._slope * (square * third + line * second)
+        rho_f = self.clusters.rule_icc
+        return self._slope * generated.lean_with_rule(w0=1 - group, w1=group, p=self.p, rho_f=rho_f)
 
     @property
     def _slope(self) -> Numbers:
         if not self.correlation:
             return 0.0
-        spread = np.sqrt(self.clusters.icc / np.maximum(self._moments[0], 1e-300))
+        of_share = self.clusters.rule_icc * self.p * (1 - self.p)
+        spread = np.sqrt(self.clusters.icc / np.maximum(of_share, 1e-300))
         return self.correlation * spread / (1 - self.clusters.rule_icc)
-
-    def _polynomial(self, w0: Numbers, w1: Numbers) -> tuple[Numbers, Numbers]:
-        """A cluster's mean weighted lean, over the slope: its terms in (P - p)^2 and P - p."""
-        p, q, rho = self.p, 1 - self.p, self.clusters.rule_icc
-        return w1 - w0, w1 * (p - rho * q) + w0 * (q - rho * p)
-
-    @property
-    def _moments(self) -> tuple[Numbers, Numbers, Numbers]:
-        """The second, third and fourth central moments of P."""
-        p, q, rho = self.p, 1 - self.p, self.clusters.rule_icc
-        second = rho * p * q
-        third = 2 * rho * second * (q - p) / (1 + rho)
-        excess = 6 * rho**2 * second * ((q - p) ** 2 / (1 + rho) - p * q) / (1 + 2 * rho)
-        return second, third, 3 * second**2 + excess

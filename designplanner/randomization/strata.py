@@ -4,25 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from numpy.random import Generator
 
 from designplanner.core.arms import CONTROL, FEWEST, TREATED
 from designplanner.core.formulas import size_symbols
+from designplanner.core.indexing import ratio
 from designplanner.core.placement import Placement
-from designplanner.core.plan import DesignPlan, Stratification
+from designplanner.core.plan import Stratification
 from designplanner.core.record import Numbers
-from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, percent
 from designplanner.designs.allocations import Shares
 from designplanner.designs.base import Design, Method
 from designplanner.designs.combinations import Feature
-from designplanner.randomization.base import SimpleFormula, Sites
-from designplanner.randomization.grouped import Grouped, sizes_in_trial
+from designplanner.randomization import attrition
+from designplanner.randomization.base import NOTHING_ADDED, Added, SimpleFormula, Sites
+from designplanner.randomization.grouped import SMALLEST_SCALED, Grouped, sizes_in_trial
 from designplanner.randomization.within_strata import deal
+from designplanner.symbolic import generated
 
-_ROUNDING = 0.03  # how far whole strata may move an arm's share
+_BY_COUNTS_ALONE = 2 / 3  # which undoes the factor in `symbolic.power.cell_df`
+ROUNDING = 0.03  # how far whole strata may move an arm's share
 
 
 @dataclass(frozen=True)
@@ -46,10 +50,16 @@ class Strata(Grouped):
         return None, self.strata
 
     @property
+    def step(self) -> int:
+        return 2 if self.strata.in_pairs else 1
+
+    @property
     def share_inflation(self) -> float:
         return 1 + (max(self.strata.sizes, default=1) - 1) * self.strata.rule_icc
 
-    def variance_and_df(self, formula: SimpleFormula) -> tuple[Numbers, Numbers]:
+    def variance_and_df(
+        self, formula: SimpleFormula, added: Added = NOTHING_ADDED
+    ) -> tuple[Numbers, Numbers]:
         formula, arms = by_cells(formula), formula.method.estimator.arms
         moments, gap = formula.moments, self.strata.gap_between
         # The groups are as far apart as within a stratum. No estimand moves.
@@ -57,14 +67,20 @@ class Strata(Grouped):
         if formula.method.shifts:
             within = within.at_best_shift()
         within = within._replace(
-            moments=within.moments.inflated(self._left_within(formula)),
+            moments=within.moments.inflated(self._left_within(formula, added)),
             allocated=size_symbols(self._as_dealt(formula, arm) for arm in range(3)),
         )
         variance = within.variance() + self._from_small_strata(formula)
-        df = within.df(variance) * df_left(self.strata, len(arms))
-        return variance, np.maximum(df, 1)
+        smallest = reduce(np.minimum, (formula.size(arm) for arm in arms)) / formula.n
+        df = within.df(variance) * df_left(self.strata, len(arms), smallest)
+        df = df * (_BY_COUNTS_ALONE if formula.method.shifts and self.strata.sizes else 1)
+        if self.attrition.rate and self.strata.sizes and not self.attrition.weighted:
+            variance = variance * attrition.dropped_in_strata(
+                self.attrition.kept, self.strata.sizes, len(arms)
+            )
+        return variance - self._known_of_the_lost(within, variance), np.maximum(df, 1)
 
-    def _left_within(self, formula: SimpleFormula) -> Callable[[int, int], Numbers]:
+    def _left_within(self, formula: SimpleFormula, added: Added) -> Callable[[int, int], Numbers]:
         """The share of a cell's variance that is not the strata's levels, or that the shifts miss.
 
         A level matters only as far as the weights vary within a stratum, and a stratum's own shift
@@ -73,33 +89,56 @@ class Strata(Grouped):
         strata, method, (q, p) = self.strata, formula.method, formula.moments.shares
         weights, missed = method.estimator.table(p), self._missed_by_shift(formula.n)
 
+        def in_mixed(s: int, t: int) -> Numbers:
+            if strata.mixed_levels is None:
+                return strata.icc_in(s, t)
+            variance = formula.moments.variance
+            overall = (q * variance[:, 0] + p * variance[:, 1]).mean(0) / (q + p)
+            return strata.mixed_levels * strata.icc * ratio(overall, variance[s, t])
+
         def left(s: int, t: int) -> Numbers:
             w0, w1 = weights[s]
             mean, square = q * w0 + p * w1, q * w0**2 + p * w1**2
             varying = 1 - mean**2 / np.maximum(square, 1e-300) if method.shifts else 0.0
             icc = strata.icc_in(s, t)
-            return 1 - icc + icc * (varying * (1 - strata.rule_icc) * missed)
+            level = (in_mixed(s, t) + added.between) * varying * (1 - strata.rule_icc) * missed
+            return self._after_loss(formula, s, 1 - icc + added.within, level)
 
         return left
 
+    def _after_loss(
+        self, formula: SimpleFormula, treatment: int, noise: Numbers, level: Numbers
+    ) -> Numbers:
+        """Their sum, for so many analysed. Weights enlarge only the noise."""
+        kept, sizes, arms = self.attrition.kept, self.strata.sizes, formula.method.estimator.arms
+        if kept == 1 or not (sizes and self.attrition.weighted):
+            return noise + level
+        share = formula.size(treatment if treatment in arms else arms[-1]) / formula.n
+        cost = attrition.weighted_in_strata(kept, sizes, self.strata.icc, share)
+        return noise * cost + level
+
     def _missed_by_shift(self, n: Numbers) -> Numbers:
         """The share of a level's variance that its shrunk estimate leaves."""
-        sizes, icc = np.array(self.strata.sizes), self.strata.icc
-        if not len(sizes):
+        if not (sizes := self.strata.sizes):
             return 0.0
-        others = np.maximum(sizes_in_trial(self.strata, n) - 2, 0)
-        return np.average((1 - icc) / (1 - icc + others * icc), axis=-1, weights=sizes)
+        kept = self.attrition.kept
+        others = np.maximum(sizes_in_trial(self.strata, n / kept) - 2, 0) * kept
+        missed = np.asarray(generated.level_missed(others=others, rho=self.strata.icc))
+        for k, size in enumerate(sizes):
+            if size < SMALLEST_SCALED and kept < 1 and not self.attrition.weighted:
+                missed[..., k] = attrition.missed_when_dropped(kept, size, self.strata.icc)
+        return np.average(missed, axis=-1, weights=sizes)
 
     def _as_dealt(self, formula: SimpleFormula, arm: int) -> Numbers:
         """An arm's size, less what rounding within each stratum costs."""
         arms = formula.method.estimator.arms
         if not self.strata.sizes or len(arms) == 1 or arm not in arms:
             return formula.size(arm)
-        share, inverse = formula.size(arm) / formula.n, 0.0
+        share = formula.size(arm) / formula.n
+        inverse: Numbers = 0.0
         for size in self.strata.sizes:
             due = _due(size, share, len(arms))
-            low = np.floor(due)
-            inverse = inverse + size**2 * ((1 - due + low) / low + (due - low) / (low + 1))
+            inverse = inverse + size**2 * generated.inverse_count(due=due, low=np.floor(due))
         return formula.n * sum(self.strata.sizes) / inverse
 
     def _from_small_strata(self, formula: SimpleFormula) -> Numbers:
@@ -115,13 +154,6 @@ class Strata(Grouped):
 
     def cannot_hold(self, arm_shares: Shares) -> str | None:
         return cannot_hold(self.strata, arm_shares, "participants")
-
-    def departures(self, plan: DesignPlan, units: dict[str, int]) -> list[Remark] | None:
-        n = sum(units.values())
-        close = all(
-            abs(units.get(arm, 0) / n - s) <= 2 * _ROUNDING for arm, s in plan.shares.items()
-        )
-        return [] if close else None
 
     def randomized(self, design: Design) -> str:
         return f"individuals, randomized {self._within_strata}"
@@ -140,7 +172,10 @@ class Strata(Grouped):
 
     def assumed(self) -> str:
         if not self.strata.sizes:
-            return "The strata are taken to be large, and the variances to be those within them."
+            return (
+                "The strata are taken to be large, and the variances, and any R-squared, to be "
+                "those within them."
+            )
         return (
             f"The data's strata hold {figure(float(np.mean(self.strata.sizes)))} participants on "
             f"average, and account for {percent(self.strata.icc)} of the outcome's variance. The "
@@ -176,14 +211,20 @@ def cannot_hold(strata: Stratification, arm_shares: Shares, what: str) -> str | 
     if not strata.sizes or len(shares) == 1:
         return None
     dealt = [sum(_due(size, share, len(shares)) for size in strata.sizes) for share in shares]
-    if np.allclose(np.array(dealt) / sum(strata.sizes), shares, rtol=0, atol=_ROUNDING):
+    if np.allclose(np.array(dealt) / sum(strata.sizes), shares, rtol=0, atol=ROUNDING):
         return None
     return f"strata of about {figure(float(np.median(strata.sizes)))} {what} cannot hold its arms"
 
 
-def df_left(strata: Stratification | None, arms: int) -> float:
-    """The share of the degrees of freedom that is left within strata, or between small ones."""
+def df_left(strata: Stratification | None, arms: int, least_share: Numbers = 1.0) -> Numbers:
+    """The share of the degrees of freedom that is left within strata, or between small ones.
+
+    A stratum with one unit in its smallest arm has only one.
+    """
     if strata is None or not strata.sizes:
         return 1.0
-    sizes = np.array(strata.sizes)
-    return float(np.where(sizes < FEWEST * arms, 1, sizes - arms).sum() / sizes.sum())
+    left: Numbers = 0.0
+    for size in strata.sizes:
+        has_two = np.clip(size * least_share - 1, 0, 1) * (size >= FEWEST * arms)
+        left = left + 1 + has_two * (size - arms - 1)
+    return left / sum(strata.sizes)

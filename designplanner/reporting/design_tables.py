@@ -6,8 +6,7 @@ from typing import TypeAlias
 
 from designplanner.core.plan import DesignPlan, Goal, Variant
 from designplanner.core.words import beside, figure, level, percent, sentence_case
-from designplanner.planning.scenario import Scenario
-from designplanner.planning.sensitivity import outcome_sd
+from designplanner.planning.scenario import Scenario, outcome_sd
 from designplanner.planning.target import seeks_detectable
 from designplanner.reporting.blocks import Bullets, Table
 from designplanner.reporting.phrases import NONE, count

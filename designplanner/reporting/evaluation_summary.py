@@ -5,8 +5,9 @@ from __future__ import annotations
 from designplanner import designs
 from designplanner.core.defaults import WEIGHT
 from designplanner.core.estimands import REPORTED
+from designplanner.core.findings import Check
 from designplanner.core.results import Estimate, EvaluationRecord
-from designplanner.core.words import beside, figure, level, percent, sentence_case
+from designplanner.core.words import beside, figure, level, listed, percent, sentence_case
 from designplanner.designs.combinations import Feature
 from designplanner.outcomes import outcome_of
 from designplanner.reporting import findings_summary, looks_summary, phrases, survival_summary
@@ -211,10 +212,25 @@ def assumptions(result: EvaluationRecord) -> list[Block]:
     return [Paragraph(text) for text in (drawn, result.loss_assumed) if text]
 
 
-def departures(result: EvaluationRecord) -> list[Block]:
+def departures(result: EvaluationRecord, *, in_full: bool = False) -> list[Block]:
     if result.planned is None:
         return []
-    return [Heading("Departures from the plan"), Bullets(result.departures or ("None.",))]
+    blocks: list[Block] = [
+        Heading("Departures from the plan"),
+        Bullets(result.departures or ("None.",)),
+    ]
+    unknown = [each for each in result.checks if each.status == "unknown"]
+    if unknown and in_full:
+        blocks += titled("Could not be checked", tuple(f"{_item(x)}: {x.text}" for x in unknown))
+    elif unknown:
+        blocks.append(
+            Paragraph(f"Could not be checked: {listed(_item(x).lower() for x in unknown)}.")
+        )
+    return [*blocks, *titled("Guesses that turned out otherwise", result.wrong_guesses)]
+
+
+def _item(check: Check) -> str:
+    return sentence_case(check.item if check.item == "follow-up" else check.item.replace("-", " "))
 
 
 def summary(result: EvaluationRecord) -> list[Block]:

@@ -1,6 +1,7 @@
 """A plan in the terminal: the answer and what fits on one screen, or everything."""
 
 from designplanner.core.estimands import ESTIMANDS
+from designplanner.core.keywords import flag_of
 from designplanner.core.words import counted, percent
 from designplanner.reporting import (
     design_tables,
@@ -25,7 +26,22 @@ def _answer(plan: PlanRecord) -> list[Block]:
         Paragraph(f"{summary.decision(plan)} {summary.aim(plan)}", "lead"),
         *looks_summary.amended(plan),
         Paragraph(f"{question} {phrases.direction(plan.lower_is_better, plan.columns)}"),
+        *map(Paragraph, _to_confirm(plan)),
     ]
+
+
+def _to_confirm(plan: PlanRecord) -> list[str]:
+    """What only the user can tell to be right."""
+    found, columns = [], plan.columns
+    if plan.as_read:
+        read = (f"{flag_of(k)} {a:g} and {b:g}" for k, (a, b) in plan.as_read.items())
+        found.append(f"As read, for the targeted and the rest: {'; '.join(read)}.")
+    if plan.pilot and columns.score and not (plan.baseline or columns.fold):
+        found.append(
+            "The score must not have been fitted to the pilot's own outcomes, or this plan is too "
+            "small. If it was, plan from rows that were held out, or use --learner."
+        )
+    return found
 
 
 def _effects(plan: PlanRecord) -> Paragraph:

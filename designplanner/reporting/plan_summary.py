@@ -10,8 +10,7 @@ from designplanner.core.words import beside, figure, level, listed, percent, sen
 from designplanner.outcomes import Outcome
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.planning import target
-from designplanner.planning.scenario import Scenario
-from designplanner.planning.sensitivity import outcome_sd
+from designplanner.planning.scenario import Scenario, outcome_sd
 from designplanner.reporting import (
     looks_summary,
     phrases,
@@ -31,7 +30,7 @@ def split(plan: PlanRecord, allocation: dict[str, int]) -> str:
 
 def decision(plan: PlanRecord, start: str = "Run") -> str:
     design = plan.design
-    if plan.effect and plan.effect < 0 and not (plan.margin or plan.goal.half_width):
+    if (plan.effect or 0) < -1e-6 * design.std_error and not (plan.margin or plan.goal.half_width):
         start = "This plan looks for a harm, not a benefit. To detect that harm would take"
     text = (
         f"{start} the {plan.recommended} design with {design.enrol:,} participants"
@@ -66,6 +65,14 @@ def aim(plan: PlanRecord) -> str:
         return (
             f"The smallest {label} that it detects with {level(plan.goal.power)} power is "
             f"{figure(design.detectable_effect or 0)}, in {test}."
+        )
+    if (
+        design.detectable_effect is None
+        and abs(plan.effect) < 1e-6 * design.std_error
+        and not plan.margin
+    ):
+        return (
+            f"No benefit can be detected with so few, at {level(plan.goal.power)} power in {test}."
         )
     source = {
         "given": "",
@@ -170,7 +177,7 @@ def remarks(plan: PlanRecord) -> tuple[str, ...]:
     if check := plan.simulation:
         power = (
             f"{percent(check.power, 1)} power and "
-            if check.power is not None and not (goal.half_width or target.seeks_detectable(plan))
+            if check.power is not None and not goal.half_width
             else ""
         )
         found.append(

@@ -77,15 +77,10 @@ def _appendices(plan: PlanRecord) -> list[Block]:
         and Scenario.of(plan).test.distance(plan.effect) > 0
     )
     uncertainty = "baseline-uncertainty" if plan.baseline else "pilot-uncertainty"
-    what_if_instead = sensitivity_summary.table(plan)
-    key = Paragraph(
-        "Each row below changes one thing, while the design, the allocation and the shift stay "
-        "as planned. For another share targeted, the n needed is that of a new plan."
-    )
     return [
         Heading("Appendix A. What the calculation assumes", new_page=True),
         *methods_section.assumptions(plan),
-        *([key, *what_if_instead] if what_if_instead else []),
+        *sensitivity_summary.table(plan),
         *pictures.drawn(plan, "sensitivity", uncertainty),
         *([what_if.panel(plan)] if explores else []),
         Heading("Appendix B. The choices compared"),

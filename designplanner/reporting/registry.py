@@ -7,8 +7,7 @@ from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.moments import Moments
 from designplanner.core.words import beside, figure, level, listed, percent
 from designplanner.outcomes import hazards
-from designplanner.planning.scenario import Scenario
-from designplanner.planning.sensitivity import outcome_sd
+from designplanner.planning.scenario import Scenario, outcome_sd
 from designplanner.planning.target import aimed_at, seeks_detectable
 from designplanner.reporting import (
     looks_summary,

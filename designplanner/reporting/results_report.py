@@ -32,6 +32,8 @@ def blocks(result: EvaluationRecord) -> list[Block]:
         status = "This is a planned look."
     else:
         status = "This is the registered result, analysed as planned."
+    if result.as_planned and any(each.status == "unknown" for each in result.checks):
+        status += " What could not be checked is named below."
     if result.planned and (change := result.planned.amendment):
         status += f" A blinded check amended the plan, which was first for {change.original_n:,}."
     described = "everybody randomized" if result.lost_outcomes == WEIGHT else "those analysed"
@@ -64,7 +66,7 @@ def blocks(result: EvaluationRecord) -> list[Block]:
         *_section("Secondary outcomes", findings_summary.secondary(result)),
         *_section("By score (secondary)", by_score),
         *_against_plan(result),
-        *summary.departures(result),
+        *summary.departures(result, in_full=True),
         Heading("Participants"),
         *pictures.drawn(result, "flow"),
         *_left_out(result),

@@ -3,10 +3,9 @@
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.plan import SensitivityRow
 from designplanner.core.words import beside, figure, percent
-from designplanner.planning.scenario import Scenario
-from designplanner.planning.sensitivity import outcome_sd
+from designplanner.planning.scenario import Scenario, outcome_sd
 from designplanner.planning.target import seeks_detectable
-from designplanner.reporting.blocks import Block, Table
+from designplanner.reporting.blocks import Block, Paragraph, Table
 from designplanner.reporting.phrases import NONE, count
 from designplanner.study.stored import PlanRecord
 
@@ -48,4 +47,10 @@ def table(plan: PlanRecord) -> list[Block]:
     needed = "n by the formula" if plan.design.formula_n else "n needed"
     at_n = f"{'Power' if by_power else 'Std. error'} at {plan.design.n:,}"
     header = ("If instead", "Holding fixed", *([needed] if sized else []), at_n)
-    return [Table(tuple(rows), header, labels=2)] if rows else []
+    key = (
+        "Each row below changes one thing, while the design, the allocation and the shift stay "
+        "as planned."
+    )
+    if not plan.amendment and any(row.change == "p_f" for row in plan.sensitivity):
+        key += " For another share targeted, the n needed is that of a new plan."
+    return [Paragraph(key), Table(tuple(rows), header, labels=2)] if rows else []

@@ -62,11 +62,13 @@ def panel(plan: PlanRecord) -> WhatIf:
     weights = (main.sign * shares * np.array(main.method.estimand.table(shares)[TREATED])).tolist()
     caveats = []
     if goal.calibrate or goal.assurance or goal.attrition:
-        caveats.append("It leaves out calibration, assurance and attrition.")
+        caveats.append("It leaves out calibration, assurance and all that loss does.")
     if not all(design.shares_optimal for design in plan.designs.values()):
         caveats.append(
             "An allocation that was pinned, priced, capped or tempered stays as planned."
         )
+    if plan.predictors:
+        caveats.append("The cost of fitting the adjustment stays as planned.")
     settings: dict[str, object] = {
         "values": assumed.moments.symbols,
         "moves": assumed.moves(main.method.estimand, main.sign),

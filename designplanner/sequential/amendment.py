@@ -3,27 +3,30 @@
 import math
 from dataclasses import replace
 
+from designplanner.core.arms import RULE
 from designplanner.core.errors import InputError
 from designplanner.core.looks import Amendment
 from designplanner.core.plan import DesignPlan, Goal
 from designplanner.core.remarks import Remark, result_fields
 from designplanner.core.version import SOFTWARE
-from designplanner.core.words import figure, percent
+from designplanner.core.words import figure, level, percent
 from designplanner.data import Table
-from designplanner.planning import calibration, looks, sensitivity
+from designplanner.planning import allocation, calibration, looks, sensitivity, stored_promise
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sizing import Sizing
 from designplanner.planning.solve import required_n, whole_or_none
 from designplanner.planning.target import aimed_at, group_effects, seeks_detectable
 from designplanner.randomization import planned_randomization
-from designplanner.sequential.blinded_data import read_blinded
-from designplanner.sequential.blinded_moments import updated
+from designplanner.sequential.blinded_data import Blinded, read_blinded
+from designplanner.sequential.blinded_moments import updated, without_effect
 from designplanner.study.record import Study
 from designplanner.study.size_check import resized, size_limits
-from designplanner.study.stored import EDITED, PlanRecord
+from designplanner.study.stored import PlanRecord
 
 _ON_TIME = 0.1  # as a fraction of the planned n
+_ROUNDING = 0.005  # of the share treated
 _FIRST_AMENDED_SCHEMA = 2
+_MOST_POWER = 1 - 1e-9
 
 
 def amended(study: Study, table: Table, command: str) -> PlanRecord:
@@ -42,9 +45,7 @@ def amended(study: Study, table: Table, command: str) -> PlanRecord:
         by_group=by_group,
         relative=plan.effect_relative and by_group,
     )
-    scenario = replace(
-        scenario, randomization=planned_randomization(plan.columns, None, data.strata)
-    )
+    scenario = _as_running(scenario, plan, data)
     half_width = goal.half_width or (old.half_width if old.power is None else None)
     power_without = None if half_width else float(scenario.power(old.n))
     past = tuple(look for look in plan.looks[:-1] if look.n <= data.source.rows)
@@ -67,11 +68,17 @@ def amended(study: Study, table: Table, command: str) -> PlanRecord:
                 code="no-sample-size",
             )
         n = int(max(min(max(needed, least), most), data.source.rows, scenario.least_n))
+        n = n if n == old.n else int(scenario.randomization.filling(n))
     goal, scenario = with_size(n)
-    sized = {"fixed": "half-width" if half_width else "power", "half_width": half_width}
+    sized: dict[str, object] = {
+        "fixed": "half-width" if half_width else "power",
+        "half_width": half_width,
+    }
+    sized["power"] = min(power, _MOST_POWER)
     unused = dict.fromkeys(("n", "enrol", "total_cost", "assurance")) | {"calibrate": False}
     frozen = {"shift": old.shift} if scenario.method.shifts and not goal.refit else {}
-    goal = goal.model_copy(update=sized | unused | frozen)
+    cap = {"max_treated_share": scenario.max_treated_share}
+    goal = goal.model_copy(update=sized | unused | frozen | cap)
     assumed = scenario.assumed
     design = Sizing(replace(study, goal=goal), None).at_size(scenario, n)
     amendment = Amendment(
@@ -97,10 +104,11 @@ def amended(study: Study, table: Table, command: str) -> PlanRecord:
         "moments": assumed.to_moments(),
         "unadjusted_moments": assumed.raw and assumed.raw.to_moments(),
         "group_effects": group_effects(scenario, lower_is_better=plan.lower_is_better),
-        "stratification": data.strata,
+        "stratification": scenario.randomization.records[1],
+        "predictors": scenario.predictors,
         "looks": looks.table(scenario, n),
         "amendment": amendment,
-        "sensitivity": sensitivity.table(scenario, n, goal, optimal=False),
+        "sensitivity": sensitivity.table(scenario, n, goal, None),
         "level_sensitivity": sensitivity.level_table(scenario, n, goal),
         "simulation": None,
         "notes": (),
@@ -108,21 +116,47 @@ def amended(study: Study, table: Table, command: str) -> PlanRecord:
             [
                 *data.warnings,
                 *_warnings(plan, amendment, design),
-                *calibration.small_cells(scenario, n),
+                *calibration.small_cells(scenario, n, plan.goal),
             ]
         ),
     }
     return plan.model_copy(update=changes).signed()
 
 
+def _as_running(scenario: Scenario, plan: PlanRecord, data: Blinded) -> Scenario:
+    """With the strata and the fit that the data show, and the arms that are being filled."""
+    strata, attrition = data.strata, scenario.randomization.attrition
+    if strata and data.stratum_size:
+        strata = without_effect(strata, scenario, data.trial, data.stratum_size)
+    units = planned_randomization(plan.columns, None, strata, attrition)
+    scenario = replace(scenario, randomization=units)
+    if not allocation.within_cap(scenario) and RULE in scenario.method.arms.values():
+        scenario = replace(scenario, max_treated_share=None)
+    if predictors := scenario.predictors:
+        # The residuals are those of a fit to these rows, so they hold its cost.
+        noise = scenario.fit_noise(predictors, data.source.rows)
+        paid = predictors.model_copy(update={"paid": float(1 + noise.between + noise.within)})
+        scenario = replace(scenario, predictors=paid)
+    return scenario
+
+
 def _warnings(plan: PlanRecord, amendment: Amendment, design: DesignPlan) -> list[Remark]:
-    found, n = [EDITED] if plan.edited else [], design.n
+    found, n = stored_promise.warnings(plan), design.n
     if plan.goal.total_cost and design.cost and design.cost > plan.goal.total_cost:
         found.append(
             Remark.of(
                 "over-cost",
                 f"The new size costs {figure(design.cost)}, where the plan's --total-cost is "
                 f"{figure(plan.goal.total_cost)}.",
+            )
+        )
+    if (cap := plan.goal.max_treated_share) and design.share_treated > cap + _ROUNDING:
+        found.append(
+            Remark.of(
+                "over-cap",
+                f"With the share targeted in these data, the trial treats "
+                f"{percent(design.share_treated, 1)}, where --max-treated-share is {level(cap)}. "
+                "The arms stay as they are, since the analysis needs one allocation throughout.",
             )
         )
     due, reached = plan.goal.reestimate, amendment.rows / amendment.original_n

@@ -37,6 +37,7 @@ class Blinded(NamedTuple):
     trial: CellSummary  # with everybody in the control arm
     shares: list[float]
     strata: Stratification | None
+    stratum_size: float | None  # in these data
     source: Source
     warnings: list[Remark]
 
@@ -80,16 +81,17 @@ def read_blinded(table: Table, study: Study) -> Blinded:
                 "or their outcomes do not vary. Check the size again when there are more.",
                 code="too-little-data",
             )
-    strata = plan.stratification
+    strata, size = plan.stratification, None
     if strata is not None and parts is not None:
-        seen = correlations.stratification(parts.of_the_seen())
+        seen = correlations.stratification(parts.of_the_seen(), study.estimand)
         strata = seen.model_copy(update={"sizes": strata.sizes or seen.sizes})
+        size = float(np.mean(seen.sizes))
     if columns.budget:
         shares = plan.assumptions.moments.shares.tolist()
     warnings += [*table.warnings, *people.warnings]
     warnings += _more_lost(rows.source, plan.goal.attrition)
     source = rows.source.model_copy(update={"checksum": table.checksum()})
-    return Blinded(trial, shares or list(map(float, trial.shares)), strata, source, warnings)
+    return Blinded(trial, shares or list(map(float, trial.shares)), strata, size, source, warnings)
 
 
 def _more_lost(source: Source, planned: float) -> list[Remark]:

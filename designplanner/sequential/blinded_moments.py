@@ -11,7 +11,8 @@ import numpy as np
 
 from designplanner.core.arms import CONTROL
 from designplanner.core.errors import InputError
-from designplanner.core.record import Numbers
+from designplanner.core.plan import Stratification
+from designplanner.core.record import Array, Numbers
 from designplanner.estimators.cell_summary import CellSummary
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.planning.scenario import Scenario
@@ -51,6 +52,35 @@ def updated(
             code="no-sample-size",
         )
     return replace(scenario, assumed=assumed)
+
+
+def without_effect(
+    strata: Stratification, scenario: Scenario, blinded: CellSummary, size: float
+) -> Stratification:
+    """Blinded strata of this size hold the treatment's effect among their noise.
+
+    `scenario` has the unmixed cells. A stratum's arms are fixed, so it holds none in its level.
+    """
+    assumed, treated = scenario.assumed, scenario.allocation.chances_of_treatment(scenario.shares)
+    shares, groups = blinded.shares / blinded.shares.sum(), (0, 1)
+    mixed = np.array([blinded.cell(CONTROL, t).variance for t in groups])
+    spread = np.sqrt([share * (1 - share) for share in treated]) * assumed.moments.effects
+    of_effect = np.minimum(spread**2, _MOST_EXPLAINED * mixed)
+    of_balance = float(shares @ spread) ** 2 / max(size - 1, 1)
+
+    def icc_without(icc: float, weights: Array) -> float:
+        whole, effect = weights @ mixed, weights @ of_effect
+        if not whole:
+            return icc
+        within = (1 - icc) * whole
+        within = max(within - effect - of_balance, (1 - _MOST_EXPLAINED) * within)
+        return float(np.clip(1 - within / (whole - effect), 0, 0.999))
+
+    by_cell = strata.cell_icc and tuple(
+        tuple(icc_without(icc, np.eye(2)[t]) for t, icc in enumerate(arm))
+        for arm in strata.cell_icc
+    )
+    return strata.model_copy(update={"icc": icc_without(strata.icc, shares), "cell_icc": by_cell})
 
 
 def _level_ratio(assumed: Assumptions, blinded: CellSummary, treated: list[float], t: int) -> float:

@@ -25,8 +25,8 @@ FINAL = "final"
 _WELL_SHORT = 0.85
 
 
-def without_a_look(plan: PlanRecord, n: int, randomized: int) -> list[Remark]:
-    """Warnings for an evaluation that names no look."""
+def without_a_look(plan: PlanRecord, n: int, randomized: int, *, is_short: bool) -> list[Remark]:
+    """Warnings for an evaluation that names no look. `is_short` is beyond what chance gives."""
     if plan.looks:
         return [
             Remark.of(
@@ -36,7 +36,7 @@ def without_a_look(plan: PlanRecord, n: int, randomized: int) -> list[Remark]:
                 "--look.",
             )
         ]
-    if n >= _WELL_SHORT * plan.design.n:
+    if not is_short or n >= _WELL_SHORT * plan.design.n:
         return []
     lost = " have an outcome" if randomized > n else ""
     return [

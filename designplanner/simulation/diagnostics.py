@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from designplanner.core.plan import Goal
 from designplanner.core.remarks import Remark, texts_of
 from designplanner.core.results import Performance, SimulationRecord, Tails
 from designplanner.core.version import SCHEMA_VERSION
-from designplanner.core.words import level, percent
+from designplanner.core.words import level, percent, sentence_case
+from designplanner.designs.combinations import Feature
 from designplanner.simulation.population import Population
 from designplanner.simulation.protocol import Protocol
 from designplanner.simulation.run import Tally
@@ -13,6 +15,7 @@ from designplanner.simulation.run import Tally
 # A miss is reported when it is this large and also beyond three Monte Carlo errors.
 POWER_TOLERANCE = 0.015
 RATE_TOLERANCE = 0.2  # relative to alpha, for coverage and type I error
+_UNEQUAL = 1.2  # one arm, over another
 
 
 def record(
@@ -20,6 +23,7 @@ def record(
     protocol: Protocol,
     population: Population,
     *,
+    goal: Goal,
     seed: int,
     planned_power: float | None,
     planned_std_error: float,
@@ -31,7 +35,7 @@ def record(
     clusters = protocol.randomization.clusters_by_arm({"all": sum(protocol.sizes)})
     failed = tally.replicates - tally.analysed
     tails, too_heavy = _tails(tally, protocol)
-    warnings = _misses(value, error, protocol, planned_power) + too_heavy
+    warnings = _misses(value, error, protocol, planned_power, goal) + too_heavy
     if failed > 0.002 * tally.replicates:
         warnings.append(
             Remark.of(
@@ -80,15 +84,27 @@ def _beyond(miss: float, tolerance: float, noise: float | None) -> bool:
     return miss > max(tolerance, 3 * (noise or 0))
 
 
+def more_power(goal: Goal) -> str:
+    """Advice that has not been taken, and that this plan can take."""
+    if goal.fixed == "power" and not goal.calibrate:
+        return "Planning with --calibrate sets n by simulation."
+    return "Go by the simulated trials, or plan a larger trial."
+
+
 def _remedy(protocol: Protocol) -> str:
-    if protocol.test.looks:
-        return "Equal arms, a later first look or a less skewed outcome would help."
-    if protocol.test.redraws or not protocol.method.estimand.tested:
-        return "Equal arms, a larger trial or a less skewed outcome would help."
-    return (
-        "A skewed or rare outcome does this, above all with unequal arms. Plan with --test "
-        "randomization, or with equal arms."
-    )
+    test, method = protocol.test, protocol.method
+    sizes = [size for size in protocol.sizes if size]
+    sizes = sizes[:2] if len(sizes) > 2 else sizes  # of three, equal arms are 2:1:1
+    can_redraw = method.estimand.tested and method.design.supports(Feature.REDRAWING)
+    remedies = {
+        "planning with --test randomization": can_redraw and not (test.redraws or test.looks),
+        "equal arms": max(sizes) > _UNEQUAL * min(sizes),
+        "a later first look": bool(test.looks),
+        "more clusters": protocol.randomization.in_clusters,
+        "a larger trial": not protocol.randomization.in_clusters,
+    }
+    helping = ", ".join(name for name, applies in remedies.items() if applies)
+    return f"{sentence_case(helping)} or a less skewed or rare outcome would help."
 
 
 def _tails(tally: Tally, protocol: Protocol) -> tuple[Tails | None, list[Remark]]:
@@ -116,11 +132,12 @@ def _tails(tally: Tally, protocol: Protocol) -> tuple[Tails | None, list[Remark]
 
 
 def _misses(
-    value: Performance, error: Performance, protocol: Protocol, power: float | None
+    value: Performance, error: Performance, protocol: Protocol, power: float | None, goal: Goal
 ) -> list[Remark]:
     found, simulated, alpha = [], value.power, protocol.test.alpha
     if (
         power
+        and power > alpha + POWER_TOLERANCE  # or it is only the level, and no promise
         and simulated is not None
         and _beyond(abs(simulated - power), POWER_TOLERANCE, error.power)
     ):
@@ -128,7 +145,7 @@ def _misses(
             Remark.of(
                 "simulated-power",
                 f"Simulated trials had {percent(simulated, 1)} power, where the plan says "
-                f"{percent(power, 1)}. Planning with --calibrate sets n by simulation.",
+                f"{percent(power, 1)}. {more_power(goal)}",
             )
         )
     if _beyond(1 - alpha - value.coverage, RATE_TOLERANCE * alpha, error.coverage):

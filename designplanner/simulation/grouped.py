@@ -24,13 +24,14 @@ from designplanner.estimators import weighted
 from designplanner.estimators.base import Estimates
 from designplanner.estimators.layout import Layout
 from designplanner.estimators.parts import Parts
-from designplanner.inference.redraws import Redraws
 from designplanner.randomization.base import Sites
 from designplanner.randomization.lean import Lean
-from designplanner.simulation.population import Population
+from designplanner.simulation import lost
+from designplanner.simulation.population import People, Population
 from designplanner.simulation.protocol import Protocol
 
 _PARTS_AT_ONCE = 2**16  # few enough to stay in the processor's cache
+_FILLING = 4  # times the work, where others stand in for the lost
 
 
 @dataclass(frozen=True)
@@ -58,26 +59,36 @@ class GroupedPopulation(Population):
         return sd * self._clusters_lean.lean(shares[..., 1], t) - between_strata
 
     def work(self, protocol: Protocol) -> int:
-        """The parts in one trial."""
+        return self.parts(protocol) * (_FILLING if protocol.analysed else 1)
+
+    def parts(self, protocol: Protocol) -> int:
         slots = len(protocol.randomization.sites(np.random.default_rng(0), protocol.sizes, 1).site)
         return slots * len(self.assumed.groups.levels)
 
     def batch_size(self, protocol: Protocol) -> int:
-        return max(1, _PARTS_AT_ONCE // self.work(protocol))
+        return max(1, _PARTS_AT_ONCE // self.parts(protocol))
 
     def estimates(
         self, rng: Generator, protocol: Protocol, replicates: int, null: Population | None
     ) -> tuple[Estimates, Estimates | None]:
         trials = self._batch(rng, protocol, replicates)
-        found = self._drawn(rng, trials)
-        if null is None:
-            return found, None
-        return found, replace(self, assumed=null.assumed)._drawn(rng, trials)
+        traits, (seen, gone) = self._traits(rng, trials), protocol.thinned(rng, trials.people)
+        first = self._world(rng, trials, seen, traits)
+        worlds = [first]
+        if null is not None:
+            worlds.append(
+                replace(self, assumed=null.assumed)._world(rng, trials, seen, traits, first)
+            )
+        # On one more axis, so that all that rests on the counts is worked out only once.
+        mean, squares = (np.stack([each.cells[k] for each in worlds]) for k in (0, 1))
+        cells = Cells(seen, mean, squares, self.assumed.origin, gone)
+        found, *at_null = self._analysed(trials, cells, worlds)
+        return found, next(iter(at_null), None)
 
-    def one_trial(self, rng: Generator, protocol: Protocol) -> tuple[Estimates, Redraws]:
+    def people(self, rng: Generator, protocol: Protocol) -> People:
         trials = self._batch(rng, protocol, 1)
         slots, count = trials.slots, trials.people
-        site_means = self._site_means(rng, trials.shares.shape[:2])
+        site_means = self._site_means(self._traits(rng, trials))
         part = np.repeat(np.arange(count.size), count.ravel().astype(np.intp))
         slot, group = np.divmod(part, count.shape[-1])
         arm, outcome = slots.arm[slot], np.zeros(len(part))
@@ -89,17 +100,16 @@ class GroupedPopulation(Population):
                     rng, np.ones(len(centre)), centre, self._noise[s, t], self.pools.get((s, t))
                 )[0]
                 outcome[own] += self._lean(s, t, trials.shares)[0, slots.site[slot[own]]]
-        cells = Cells.of(outcome, part, count.shape).measured_from(0.0)
-        found = self._analysed(trials, replace(cells, origin=self.assumed.origin), site_means)
-        placement = slots.placement.take(slot)
-        return found, Redraws(outcome, arm, len(protocol.sizes), group, count.shape[-1], placement)
+        correction = self._correction(trials, np.mean(group == 1), site_means)
+        placement, site = slots.placement.take(slot), slots.site[slot]
+        return People(outcome, arm, group, site, placement, float(np.mean(correction)))
 
     def at_looks(self, rng: Generator, protocol: Protocol, replicates: int) -> list[Estimates]:
         """Large strata all enrol throughout. Small ones, such as pairs, join whole."""
         assert protocol.test.looks is not None
         fractions, whole = protocol.test.looks.fractions, self._batch(rng, protocol, replicates)
         site, people = whole.slots.site, whole.slots.people
-        by_site = self._site_means(rng, whole.shares.shape[:2])
+        traits = self._traits(rng, whole)
         joins_at = (np.cumsum(Index(site).sum(people[0])) / people[0].sum())[site]
         found, cells, before = [], None, np.zeros_like(people)
         for fraction in fractions:
@@ -107,14 +117,16 @@ class GroupedPopulation(Population):
             if people.min() * fractions[0] < FEWEST:
                 now = people * (joins_at <= max(fraction, joins_at[0]) + 1e-9)
             joining = whole.slots._replace(people=now - before)
-            count = _by_group(rng, joining, whole.shares)
-            new = self._cells(rng, joining, count, whole.shares, by_site)
+            seen, gone = protocol.thinned(rng, _by_group(rng, joining, whole.shares))
+            world = self._world(rng, whole, seen, traits)
+            new = Cells(seen, *world.cells, self.assumed.origin, gone)
             cells, before = new if cells is None else cells.merged(new), now
             used = slice(np.count_nonzero(now[0]))
             slots = Sites(site[used], joining.arm[used], joining.placement.take(used), now[:, used])
             sites = slice(slots.site[-1] + 1)
-            so_far = _Batch.of(protocol, slots, whole.shares[:, sites], cells.count[:, used])
-            found.append(self._analysed(so_far, cells[:, used], by_site[..., sites]))
+            so_far = _Batch.of(protocol, slots, whole.shares[:, sites], cells.randomized[:, used])
+            world = world._replace(site_means=world.site_means[..., sites])
+            found += self._analysed(so_far, cells[:, used], [world])
         return found
 
     def _batch(self, rng: Generator, protocol: Protocol, replicates: int) -> _Batch:
@@ -150,6 +162,10 @@ class GroupedPopulation(Population):
         overall, alike = np.array(self.assumed.every_share), self._sites.rule_icc
         if alike < 1e-6:
             return np.broadcast_to(overall, (*shape, len(overall)))
+        if len(overall) == 2 and alike < 1 - 1e-6 and overall.all():
+            q, p = overall * (1 / alike - 1)
+            targeted = rng.beta(p, q, shape)  # the same, but quicker
+            return np.stack([1 - targeted, targeted], axis=-1)
         one_group: Array = rng.multinomial(1, overall, shape).astype(float)
         if alike > 1 - 1e-6:
             return one_group
@@ -158,49 +174,89 @@ class GroupedPopulation(Population):
         # Near 1, every draw may underflow.
         return np.where(total > 0, drawn / np.maximum(total, 1e-320), one_group)
 
-    def _drawn(self, rng: Generator, trials: _Batch) -> Estimates:
-        site_means = self._site_means(rng, trials.shares.shape[:2])
-        cells = self._cells(rng, trials.slots, trials.people, trials.shares, site_means)
-        return self._analysed(trials, cells, site_means)
+    def _traits(self, rng: Generator, trials: _Batch) -> tuple[Array, Numbers]:
+        """Each site's level and its gap, as standard normal draws: by (trial, site)."""
+        shape = trials.shares.shape[:2]
+        return rng.standard_normal(shape), rng.standard_normal(shape) if self._sites.gap_sd else 0.0
 
-    def _cells(
-        self, rng: Generator, slots: Sites, count: Array, shares: Array, site_means: Array
-    ) -> Cells:
-        assumed = self.assumed
-        mean, squares = np.zeros((2, *count.shape))
-        for arm in np.unique(slots.arm):
-            own = slots.arm == arm
-            for g, t in _drawn_like(count):
-                s, size = treatment_in(arm, t), count[:, own, g]
-                centre = site_means[s, t][:, slots.site[own]].ravel()
-                drawn = assumed.outcome.draw(
-                    rng, size.ravel(), centre, self._noise[s, t], self.pools.get((s, t))
-                )
-                mean[:, own, g], squares[:, own, g] = (x.reshape(size.shape) for x in drawn)
-                mean[:, own, g] += self._lean(s, t, shares)[:, slots.site[own]]
-        return Cells(count, mean, squares, assumed.origin)
+    def _world(
+        self,
+        rng: Generator,
+        trials: _Batch,
+        count: Array,
+        traits: tuple[Array, Numbers],
+        like: _World | None = None,
+    ) -> _World:
+        """The outcomes of so many. Where it can, it keeps the noise of the world it is `like`."""
+        assumed, slots = self.assumed, trials.slots
+        site_means, (mean, squares) = self._site_means(traits, like), np.zeros((2, *count.shape))
+        for arm, (g, t) in product(np.unique(slots.arm), _drawn_like(count)):
+            own, s = np.flatnonzero(slots.arm == arm), treatment_in(arm, t)
+            size, centre = count[:, own, g], site_means[s, t][:, slots.site[own]]
+            same = like and like.population._noise[s, t] == self._noise[s, t]
+            if like and same and (assumed.outcome.free_spread or self._has_cell_of(like, s, t)):
+                moved = centre - like.site_means[s, t][:, slots.site[own]]
+                mean[:, own, g] = like.cells[0][:, own, g] + moved
+                squares[:, own, g] = like.cells[1][:, own, g]
+                continue
+            drawn = assumed.outcome.draw(
+                rng, size.ravel(), centre.ravel(), self._noise[s, t], self.pools.get((s, t))
+            )
+            mean[:, own, g], squares[:, own, g] = (x.reshape(size.shape) for x in drawn)
+            if self._clusters_lean.correlation or self.stratification.gap_between:
+                mean[:, own, g] += self._lean(s, t, trials.shares)[:, slots.site[own]]
+        return _World(self, site_means, (mean, squares))
 
-    def _analysed(self, trials: _Batch, cells: Cells, site_means: Array) -> Estimates:
-        assumed, method, slots, count = self.assumed, trials.method, trials.slots, trials.people
-        cells = cells.reshaped((len(count), -1))
-        f = np.tile(assumed.groups.levels, len(slots.arm))
-        displaced = f * assumed.cutoff_effect if method.budget else None
+    def _has_cell_of(self, other: _World, s: int, t: int) -> bool:
+        own, others = self.assumed, other.population.assumed
+        return (own.mean(s, t), self._variances(s, t)) == (
+            others.mean(s, t),
+            other.population._variances(s, t),
+        )
+
+    def _analysed(self, trials: _Batch, cells: Cells, worlds: list[_World]) -> list[Estimates]:
+        """For each world. With several, the cells' means and squares have them on a first axis."""
+        assumed, method, slots, count = self.assumed, trials.method, trials.slots, cells.count
+        cells = cells.rearranged(lambda each: each.reshape(*each.shape[:-2], -1))
+        f, displaced = np.tile(assumed.groups.levels, len(slots.arm)), None
+        if method.budget:
+            effects = np.array([each.population.assumed.cutoff_effect for each in worlds])
+            displaced = f * effects[:, None, None]
         parts = Parts(trials.layout, cells, f, assumed.groups, displaced=displaced)
+        parts = lost.in_parts(parts, count.shape[-1])
         result = weighted.estimate(method.estimator, parts)
-        value = result.value + self._from_cut_off(method, parts.shares[1][:, 0])
-        if self.clustering is None and trials.layout.fixed.any():
-            value = value - self._of_these_strata(trials, site_means)
         filled = np.ones(len(count), dtype=bool)
         for arm, t in method.estimator.needed_cells:
             enough = count[:, slots.arm == arm, t].sum(-1) >= method.estimator.least_in_cell
             filled &= enough | (count[..., t].sum(-1) == 0)
-        return result._replace(value=value, usable=result.usable & filled)
+        fields = (result.value, result.variance, result.df, result.usable & filled)
+        value, variance, df, usable = (
+            np.broadcast_to(x, (len(worlds), len(count))) for x in fields
+        )
+        share = parts.shares[1][:, 0]
+        return [
+            Estimates(
+                value[k] + each.population._correction(trials, share, each.site_means),
+                variance[k],
+                df[k],
+                usable=usable[k],
+            )
+            for k, each in enumerate(worlds)
+        ]
 
-    def _site_means(self, rng: Generator, shape: tuple[int, ...]) -> Array:
+    def _correction(self, trials: _Batch, share: Numbers, site_means: Array) -> Numbers:
+        found = self._from_cut_off(trials.method, share)
+        if self.clustering is None and trials.layout.fixed.any():
+            found = found - self._of_these_strata(trials, site_means)
+        return found
+
+    def _site_means(self, traits: tuple[Array, Numbers], like: _World | None = None) -> Array:
         """By (treatment, group, trial, site)."""
-        level, gap = rng.standard_normal((2, *shape))
+        level, gap = traits
 
         def in_cell(s: int, t: int) -> Array:
+            if like and self._has_cell_of(like, s, t):
+                return np.asarray(like.site_means[s, t])
             of_level, of_gap = self._variances(s, t)[0] ** 0.5, self._gap_sd(t)
             sd = np.hypot(of_level, of_gap)
             standard = (of_level * level + of_gap * gap) / (sd or 1.0)
@@ -232,7 +288,9 @@ class GroupedPopulation(Population):
         # A stratum has one level. Unequal ones would make the effect differ between strata.
         moments = assumed.moments
         overall = (moments.shares * moments.variance).sum() / (2 * moments.shares.sum())
-        return float(self.stratification.icc * overall), (1 - icc) * variance
+        mixed = self.stratification.mixed_levels  # only those levels reach the estimate
+        level = self.stratification.icc * overall * (1 if mixed is None else mixed)
+        return float(level), (1 - icc) * variance
 
     def _from_cut_off(self, method: Method, share: Numbers) -> Numbers:
         """People are drawn by the population's cut-off. A budget moves it until `share` is met."""
@@ -263,10 +321,18 @@ class GroupedPopulation(Population):
         return gap
 
 
+class _World(NamedTuple):
+    """A batch's outcomes in one population: at the effect, or at the null."""
+
+    population: GroupedPopulation
+    site_means: Array
+    cells: tuple[Array, Array]  # the means and the squares, by (trial, slot, group)
+
+
 class _Batch(NamedTuple):
     """Who is in a batch of trials. It serves at the effect and at the null."""
 
-    method: Method
+    protocol: Protocol
     slots: Sites
     layout: Layout
     shares: Array
@@ -281,7 +347,11 @@ class _Batch(NamedTuple):
             slots.placement.take(np.repeat(np.arange(len(slots.arm)), groups)),
             count[0].ravel(),
         )
-        return cls(protocol.method, slots, layout, shares, count)
+        return cls(protocol, slots, layout, shares, count)
+
+    @property
+    def method(self) -> Method:
+        return self.protocol.method
 
 
 def _value(method: Method, shares: Array, means: Array, e: Numbers) -> Numbers:
@@ -299,4 +369,8 @@ def _drawn_like(count: Array) -> list[tuple[int, int]]:
 
 
 def _by_group(rng: Generator, slots: Sites, shares: Array) -> Array:
-    return rng.multinomial(slots.people.astype(np.int64), shares[:, slots.site]).astype(float)
+    people = slots.people.astype(np.int64)
+    if shares.shape[-1] > 2:
+        return rng.multinomial(people, shares[:, slots.site]).astype(float)
+    targeted = rng.binomial(people, shares[:, slots.site, 1])
+    return np.stack([people - targeted, targeted], axis=-1).astype(float)

@@ -8,12 +8,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from designplanner.core.arms import CELLS, CONTROL, Cell, treatment_in
 from designplanner.core.cells import Cells
+from designplanner.core.indexing import Codes
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array
 from designplanner.designs.base import Method
@@ -23,8 +25,21 @@ from designplanner.inference.redraws import Redraws
 from designplanner.outcomes import sampling
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.outcomes.sampling import Pool
+from designplanner.simulation import lost
 from designplanner.simulation.protocol import Protocol, at_cut_offs, shared_budget_variance
 from designplanner.symbolic import generated
+
+
+class People(NamedTuple):
+    """One trial, row by row, before anybody is lost. Outcomes are from the population's origin."""
+
+    outcome: Array
+    arm: Codes
+    group: Codes
+    site: Codes | None = None
+    placement: Placement | None = None
+    # To add to an estimate, for its cut-off and for the strata that it speaks of.
+    correction: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +52,9 @@ class Population:
     noise_sd: float = 0.0
     # With adjustment: the outcome's slope on its residual, in the order of CELLS.
     slopes: tuple[float, ...] | None = None
+
+    # Enough for a search, however slow they are.
+    fewest_replicates = 4000
 
     def value(self, method: Method) -> float:
         """The estimand, in the outcome's own sign, and for the PAV relative to the origin."""
@@ -61,9 +79,13 @@ class Population:
             moved = replace(self.assumed.with_cells(same), raw=None).raised(estimand, null)
         return replace(self, assumed=moved) if moved.feasible else None
 
-    def work(self, protocol: Protocol) -> int:
-        """The parts in one trial, beyond its cells."""
+    def parts(self, protocol: Protocol) -> int:
+        """In one trial, beyond its cells."""
         return 0
+
+    def work(self, protocol: Protocol) -> int:
+        """The time that one trial takes, in units of a part."""
+        return self.parts(protocol)
 
     def estimates(
         self, rng: Generator, protocol: Protocol, replicates: int, null: Population | None
@@ -82,23 +104,34 @@ class Population:
             self._analyse(rng, trial, protocol) for trial in accumulate(stages, CellSummary.merged)
         ]
 
-    def one_trial(self, rng: Generator, protocol: Protocol) -> tuple[Estimates, Redraws]:
-        """A batch of one, drawn person by person."""
-        count, assumed = protocol.counts(rng, self.assumed, 1), self.assumed
+    def people(self, rng: Generator, protocol: Protocol) -> People:
+        count = protocol.counts(rng, self.assumed, 1)
         cell = np.repeat(np.arange(count.size), count.ravel().astype(np.intp))
         (arm, group), outcome = np.divmod(cell, count.shape[1]), np.zeros(len(cell))
         for a, t, s in _filled(len(count)):
             own = (arm == a) & (group == t)
             if own.any():
                 outcome[own] = self._cell(rng, s, t, np.ones(own.sum()))[0]
-        cells = Cells.of(outcome, cell, count.shape).measured_from(0.0)
-        trial = self._as_trial(rng, protocol.method, replace(cells, origin=assumed.origin))
-        placement = protocol.method.design.placed(Placement(), group)
-        redraws = Redraws(outcome, arm, len(count), group, count.shape[1], placement)
+        if protocol.method.budget and self.assumed.groups.rules == 1:
+            moves = Cells(count, 0 * count, 0 * count)
+            self._move_cut_off(rng, moves, None)
+            outcome += moves.mean[arm, group, 0]
+        return People(outcome, arm, group)
+
+    def one_trial(self, rng: Generator, protocol: Protocol) -> tuple[Estimates, Redraws]:
+        """A batch of one, with its rows. It serves where two rules share a budget."""
+        outcome, arm, group, *_ = self.people(rng, protocol)
+        shape = len(protocol.sizes), len(self.assumed.groups.levels), 1
+        cells = Cells.of(outcome, arm * shape[1] + group, shape).measured_from(0.0)
+        trial = CellSummary(replace(cells, origin=self.assumed.origin), self.assumed.groups)
+        redraws = Redraws(outcome, arm, shape[0], group, shape[1], Placement())
         return self._analyse(rng, trial, protocol), redraws
 
     def _analyse(self, rng: Generator, trial: CellSummary, protocol: Protocol) -> Estimates:
         estimator, shared, n = protocol.method.estimator, self.assumed.shared_budget, protocol.n
+        if trial.cells.lost is not None:
+            filled = lost.in_cells(trial, pools_arms=estimator.pools_arms)
+            trial = replace(filled, raw=trial.raw and self._of_everybody(rng, filled, trial.raw))
         if shared is None or shared.cutoff_effects is None:
             return estimator.estimate(trial, shared_budget_variance(self.assumed, n))
         # The groups' sizes are fixed here, so their part and the cut-offs' is drawn as one.
@@ -114,7 +147,8 @@ class Population:
         )
 
     def draw(self, rng: Generator, protocol: Protocol, replicates: int) -> CellSummary:
-        return self._outcomes(rng, protocol.method, protocol.counts(rng, self.assumed, replicates))
+        count = protocol.counts(rng, self.assumed, replicates)
+        return self._outcomes(rng, protocol.method, *protocol.thinned(rng, count))
 
     def redraw(
         self, rng: Generator, method: Method, trial: CellSummary, source: Population
@@ -122,15 +156,17 @@ class Population:
         """Trials from this population, given trials from one whose treated means differ."""
         cells = trial.cells
         if method.budget or not self.assumed.outcome.free_spread:
-            return self._outcomes(rng, method, cells.count)
+            return self._outcomes(rng, method, cells.count, cells.lost)
         # Moving a mean changes nothing else about a continuous outcome, so the draws serve again.
         mean = cells.mean.copy()
         for arm, t, s in _filled(len(mean)):
             mean[arm, t] += self.assumed.mean(s, t) - source.assumed.mean(s, t)
         return CellSummary(replace(cells, mean=mean), trial.groups, screened=trial.screened)
 
-    def _outcomes(self, rng: Generator, method: Method, count: Array) -> CellSummary:
-        cells = Cells(count, np.zeros_like(count), np.zeros_like(count), self.assumed.origin)
+    def _outcomes(
+        self, rng: Generator, method: Method, count: Array, gone: Array | None
+    ) -> CellSummary:
+        cells = Cells(count, np.zeros_like(count), np.zeros_like(count), self.assumed.origin, gone)
         for arm, t, s in _filled(len(count)):
             cells.mean[arm, t], cells.squares[arm, t] = self._cell(rng, s, t, count[arm, t])
         return self._as_trial(rng, method, cells)
@@ -140,7 +176,7 @@ class Population:
         raw = self._unadjusted(rng, cells) if adds_back else None
         groups = self.assumed.groups
         if method.only_group is not None:
-            n, share = cells.count.sum((0, 1)), self.assumed.share(method.only_group)
+            n, share = cells.randomized.sum((0, 1)), self.assumed.share(method.only_group)
             return CellSummary(cells, groups, screened=n + rng.negative_binomial(n, share))
         if not method.budget or groups.rules > 1:
             return CellSummary(cells, groups, raw=raw)
@@ -154,17 +190,17 @@ class Population:
         who go untargeted. This holds to leading order.
         """
         mean, (q, p) = self.assumed.moments.mean, self.assumed.moments.shares
-        excess = rng.normal(0, np.sqrt(p * q / cells.count.sum((0, 1))))
+        excess = rng.normal(0, np.sqrt(p * q / cells.randomized.sum((0, 1))))
         control = q * mean[CONTROL, 1] + p * mean[CONTROL, 0]
         for arm, t, s in _filled(len(cells.count)):
             beyond = mean[s, t] - control - s * self.assumed.cutoff_effect
             move = excess * beyond / (p if t else -q)
             cells.mean[arm, t] += move
             if raw is not None:
-                raw.mean[arm, t] += move + excess * (self._adjustment[1] - self._adjustment[0])
+                raw.mean[arm, t] += move + excess * (self.adjustment[1] - self.adjustment[0])
 
     @property
-    def _adjustment(self) -> Array:
+    def adjustment(self) -> Array:
         """Its mean in each group. It is of baseline values, so that is the same in every arm."""
         return np.diagonal(self.assumed.unadjusted.moments.mean - self.assumed.moments.mean)
 
@@ -184,12 +220,30 @@ class Population:
         raw = Cells(cells.count, cells.mean.copy(), cells.squares.copy(), outcome.origin)
         for arm, t, s in _filled(len(cells.count)):
             slope, centre = self.slopes[CELLS.index((s, t))], residual.mean[s, t]
-            mean = centre + self._adjustment[t] + slope * (cells.mean[arm, t] - centre)
+            mean = centre + self.adjustment[t] + slope * (cells.mean[arm, t] - centre)
             sd = np.sqrt(max(0.0, outcome.variance(s, t) - slope**2 * residual.variance[s, t]))
             raw.mean[arm, t], raw.squares[arm, t] = sampling.plus_noise(
                 rng, cells.count[arm, t], mean, slope**2 * cells.squares[arm, t], sd
             )
         return raw
+
+    def _of_everybody(self, rng: Generator, filled: CellSummary, raw: Cells) -> Cells:
+        """The outcome's own cells, where the lost have a pseudo-outcome and their own columns."""
+        seen, cells, own = filled.as_observed.cells, filled.cells, self.assumed.unadjusted
+        gone, found = (
+            cells.count - seen.count,
+            replace(cells, origin=raw.origin).rearranged(np.copy),
+        )
+        for arm, t, s in _filled(len(gone)):
+            explained = max(float(own.variance(s, t) - self.assumed.variance(s, t)), 0.0)
+            of_lost = rng.normal(
+                gone[arm, t] * self.adjustment[t], np.sqrt(gone[arm, t] * explained)
+            )
+            of_seen = seen.count[arm, t] * (raw.mean[arm, t] - seen.mean[arm, t])
+            found.mean[arm, t] += (of_seen + of_lost) / np.maximum(cells.count[arm, t], 1)
+            found.squares[arm, t] += raw.squares[arm, t] - seen.squares[arm, t]
+            found.squares[arm, t] += gone[arm, t] * explained
+        return found
 
 
 def _filled(arms: int) -> list[tuple[int, int, int]]:

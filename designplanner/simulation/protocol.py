@@ -45,15 +45,30 @@ class Protocol:
     method: Method
     test: Significance
     sign: float
-    # The units in each arm: control, treated and, if there is one, the rule's.
+    # The units that are drawn for each arm: control, treated and, if there is one, the rule's.
     sizes: tuple[int, ...]
     # As the design's allocation reads them.
     shares: Shares
     randomization: Randomization = COMPLETE
+    analysed: int | None = None  # how many are expected to remain, where some are then lost
 
     @property
     def n(self) -> int:
-        return int(self.randomization.people(sum(self.sizes)))
+        return self.analysed or int(self.randomization.people(sum(self.sizes)))
+
+    def before_loss(self) -> Protocol:
+        """With as many more as will be lost. Individuals who are dropped leave no trace."""
+        units = self.randomization
+        if not (units.attrition.rate and (units.attrition.weighted or units.grouped)):
+            return self
+        return replace(self, sizes=tuple(map(units.to_randomize, self.sizes)), analysed=self.n)
+
+    def thinned(self, rng: Generator, count: Array) -> tuple[Array, Array | None]:
+        """How many of these are seen, and how many are lost if any can be."""
+        if self.analysed is None:
+            return count, None
+        lost = rng.binomial(count.astype(np.int64), self.randomization.attrition.rate).astype(float)
+        return count - lost, lost
 
     def stages(self) -> list[Protocol]:
         """Those who join between one look and the next."""

@@ -22,7 +22,7 @@ def seconds_each(population: Population, protocol: Protocol) -> float:
     """Roughly. The figures are fixed, so that a plan does not depend on the machine."""
     rng = np.random.default_rng(0)
     redraws = population.one_trial(rng, protocol)[1]
-    each = redraws.work * _SECONDS_FOR_A_ROW + population.work(protocol) * _SECONDS_FOR_A_PART
+    each = redraws.work * _SECONDS_FOR_A_ROW + population.parts(protocol) * _SECONDS_FOR_A_PART
     drawing = 5 * protocol.n * _SECONDS_FOR_A_ROW
     return _SECONDS_FOR_A_TRIAL + drawing + fewest_draws(protocol.test.alpha / 2) * each
 
@@ -46,6 +46,7 @@ def trials(
             draws=fewest_draws(protocol.test.alpha / 2),
             seed=int(rng.integers(2**62)),
             by_parts=protocol.randomization.grouped,
+            pools_arms=estimator.pools_arms,
         )
         benefit, error = sign * result.value[0], math.sqrt(result.variance[0])
         for tested in benefits:

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from designplanner.core.checks import Pair
 from designplanner.core.errors import InputError
 from designplanner.core.groups import TARGETED, UNTARGETED
+from designplanner.core.keywords import flag_of
 from designplanner.core.moments import CellMoments, GroupMoments, Moments
 from designplanner.core.record import Numbers
+from designplanner.core.remarks import Remark
 from designplanner.core.survival import FollowUp
 from designplanner.core.words import figure
 from designplanner.options import Given
@@ -49,6 +52,27 @@ def moments(given: Given) -> Moments:
         for own, control in zip(treated, cells, strict=True)
     )
     return Moments(p_f=share, targeted=targeted, untargeted=untargeted)
+
+
+def pairs(given: Given) -> dict[str, tuple[float, float]]:
+    """The options that were given as two values."""
+    found = {k: x for k, x in given.values.items() if isinstance(x, Pair)}
+    return {k: (x[0], x[1]) for k, x in found.items() if x[0] != x[1] or x.doubtful}
+
+
+def doubtful_pairs(given: Given) -> list[Remark]:
+    found = []
+    for name, (targeted, rest) in pairs(given).items():
+        if typed := given[name].doubtful:
+            ones = [] if "." in typed else [typed.replace(",", ".")]
+            ones[:0] = [typed.replace(",", "")] * (len(typed.split(",")[1].split(".")[0]) == 3)
+            text = (
+                f"{flag_of(name)} {typed} is read as two values: {targeted:g} for the targeted, "
+                f"and {rest:g} for the rest. If it is one number, write {' or '.join(ones)}. If it "
+                f"is two, {targeted},{rest} says so."
+            )
+            found.append(Remark.of("pair-or-number", text))
+    return found
 
 
 def follow_up(given: Given) -> FollowUp | None:

@@ -16,9 +16,9 @@ from pydantic import ConfigDict, Field, model_validator
 
 from designplanner import designs
 from designplanner.compat.lists import LAST_UNSTATED_SCHEMA
-from designplanner.core.adjustment import Term
+from designplanner.core.adjustment import Predictors, Term
 from designplanner.core.columns import Columns, Reading, Source
-from designplanner.core.defaults import ALTERNATIVES, DROP, SPENDINGS
+from designplanner.core.defaults import ALTERNATIVES, DROP, SPENDINGS, WEIGHT
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.looks import Amendment, Look
 from designplanner.core.moments import Moments
@@ -33,6 +33,7 @@ from designplanner.core.plan import (
     Share,
     Size,
     Stratification,
+    Variant,
 )
 from designplanner.core.record import GrowingRecord
 from designplanner.core.remarks import Remark
@@ -43,7 +44,7 @@ from designplanner.designs.combinations import features_of
 from designplanner.options.parsers import look_fractions
 from designplanner.outcomes.assumptions import Assumptions, SharedBudget
 from designplanner.outcomes.time_to_event import Survival, measure_of
-from designplanner.randomization import Randomization, planned_randomization
+from designplanner.randomization import Attrition, Randomization, planned_randomization
 
 
 class PlanRecord(GrowingRecord):
@@ -62,6 +63,10 @@ class PlanRecord(GrowingRecord):
         "amendment",
         "survival",
         "lost_outcomes",
+        "predictors",
+        "pilot_outcome",
+        "if_fitted_to_pilot",
+        "as_read",
     )
     # An unknown key is kept, so that it counts as an edit and not as a broken file.
     model_config = ConfigDict(extra="allow")
@@ -87,6 +92,7 @@ class PlanRecord(GrowingRecord):
     # The pilot's or the assumptions file's own value of the estimand.
     implied_effect: float
     adjustment: dict[str, Term] | None = None
+    predictors: Predictors | None = None  # where the trial fits its own adjustment
     # In each cell, the slope of the outcome on its residual. It lets both be simulated together.
     outcome_slopes: tuple[float, ...] | None = Field(None, min_length=4, max_length=4)
     # Under a budget: the effect at the cut-off, less q d1 + p d0.
@@ -98,6 +104,9 @@ class PlanRecord(GrowingRecord):
     columns: Columns = Columns()
     reading: Reading = Reading()
     pilot: Source | None = None
+    pilot_outcome: str | None = None  # its column, where the trial's has another name
+    # Where the pilot suggests it: what the goal takes if the rule was fitted to the pilot's rows.
+    if_fitted_to_pilot: Variant | None = None
     baseline: bool = False  # whether that is baseline data, in which nobody was treated
     group_effects: GroupEffects | None = None
     effect_by_group: bool = False  # whether those were stated, so that `effect` follows from them
@@ -114,6 +123,7 @@ class PlanRecord(GrowingRecord):
     # The rows on the outcome's level. They stand apart because schema 1 has no such rows.
     level_sensitivity: tuple[SensitivityRow, ...] = ()
     simulation: SimulationRecord | None = None
+    as_read: dict[str, tuple[float, float]] | None = None  # the options that had two values
     seed: int
     command: str
     # The researcher's own words, for the documents.
@@ -193,7 +203,15 @@ class PlanRecord(GrowingRecord):
 
     @property
     def trial_randomization(self) -> Randomization:
-        return planned_randomization(self.columns, self.clustering, self.stratification)
+        attrition = Attrition(self.goal.attrition, self.lost_outcomes == WEIGHT)
+        return planned_randomization(self.columns, self.clustering, self.stratification, attrition)
+
+    @property
+    def pilot_columns(self) -> Columns:
+        """As its own data name them."""
+        return self.columns.model_copy(
+            update={"outcome": self.pilot_outcome or self.columns.outcome}
+        )
 
     @property
     def assumptions(self) -> Assumptions:

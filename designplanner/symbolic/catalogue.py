@@ -6,7 +6,7 @@ import importlib
 import pkgutil
 from functools import cache
 
-from designplanner.symbolic import derivations, power, two_rules
+from designplanner.symbolic import derivations, places, power, two_rules
 from designplanner.symbolic.adjustment import adjustment_term
 from designplanner.symbolic.clusters import pair_covariance
 from designplanner.symbolic.engine import Expr
@@ -30,5 +30,6 @@ def shared_expressions() -> dict[str, Expr]:
         "shared_budget_term": two_rules.bound(),
         "cut_offs_term": two_rules.cut_offs_term(),
         "between_two_rules": two_rules.between_groups(),
+        **places.expressions(),
         **power.EXPRESSIONS,
     }

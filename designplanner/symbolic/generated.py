@@ -35,6 +35,7 @@ _SYMBOLS = frozenset(
         "c_g",
         "count",
         "critical",
+        "cv",
         "d0",
         "d1",
         "d_f",
@@ -42,6 +43,7 @@ _SYMBOLS = frozenset(
         "dc",
         "delta",
         "df",
+        "due",
         "e",
         "everybody",
         "f",
@@ -52,12 +54,15 @@ _SYMBOLS = frozenset(
         "k01",
         "k10",
         "k11",
+        "kept",
+        "low",
         "m",
         "n",
         "n0",
         "n1",
         "nf",
         "noise",
+        "others",
         "p",
         "part",
         "q",
@@ -66,7 +71,9 @@ _SYMBOLS = frozenset(
         "rho_f",
         "sd0",
         "sd1",
+        "seen",
         "signal",
+        "size",
         "smaller",
         "u",
         "v00",
@@ -304,6 +311,113 @@ def between_two_rules(
         )
         / n
     )
+    return result
+
+
+def lean_covariance(
+    *, p: Numbers, rho_f: Numbers, w0: Numbers, w1: Numbers, **unused: Numbers
+) -> Numbers:
+    _require_known(unused)
+    t0 = 2 * rho_f
+    t1 = w0**2
+    t2 = 2 * p
+    t3 = w0 * w1
+    t4 = t1 * t2
+    t5 = 8 * p
+    t6 = p**2
+    t7 = t1 * t6
+    t8 = w1**2
+    t9 = t6 * t8
+    t10 = 4 * rho_f
+    t11 = p * t10
+    t12 = t3 * t6
+    t13 = rho_f**2
+    t14 = t13 * t3
+    t15 = t13 * t8
+    t16 = rho_f**3
+    t17 = 2 * t16
+    t18 = 10 * t14
+    t19 = 4 * t16
+    t20 = p * t19
+    t21 = 5 * t13
+    result: Numbers = (
+        p
+        * rho_f
+        * (p - 1)
+        * (rho_f - 1)
+        * (
+            p * t18
+            + 8 * rho_f * t12
+            - rho_f * t3 * t5
+            + t0 * t3
+            + t1 * t11
+            + t1
+            - t10 * t7
+            - t10 * t9
+            + t11 * t8
+            + t12 * t19
+            - 2 * t12
+            - t13 * t4
+            - 4 * t14
+            - t15 * t5
+            + 3 * t15
+            - t17 * t7
+            - t17 * t8
+            - t17 * t9
+            - t18 * t6
+            + t2 * t3
+            - t20 * t3
+            + t20 * t8
+            + t21 * t7
+            + t21 * t9
+            - t4
+            + t7
+            + t9
+        )
+        / ((rho_f + 1) * (t0 + 1))
+    )
+    return result
+
+
+def lean_with_rule(
+    *, p: Numbers, rho_f: Numbers, w0: Numbers, w1: Numbers, **unused: Numbers
+) -> Numbers:
+    _require_known(unused)
+    t0 = rho_f * w1
+    t1 = p * w0
+    result: Numbers = (
+        p
+        * rho_f
+        * (p - 1)
+        * (rho_f - 1)
+        * (-p * t0 + p * w1 + rho_f * t1 + t0 - t1 + w0)
+        / (rho_f + 1)
+    )
+    return result
+
+
+def level_missed(*, others: Numbers, rho: Numbers, **unused: Numbers) -> Numbers:
+    _require_known(unused)
+    result: Numbers = -(rho - 1) / (others * rho - rho + 1)
+    return result
+
+
+def inverse_count(*, due: Numbers, low: Numbers, **unused: Numbers) -> Numbers:
+    _require_known(unused)
+    result: Numbers = (-due + 2 * low + 1) / (low * (low + 1))
+    return result
+
+
+def others_seen(*, cv: Numbers, kept: Numbers, size: Numbers, **unused: Numbers) -> Numbers:
+    _require_known(unused)
+    result: Numbers = kept * (cv**2 * size + size - 1)
+    return result
+
+
+def information_lost(*, rho: Numbers, seen: Numbers, size: Numbers, **unused: Numbers) -> Numbers:
+    _require_known(unused)
+    t0 = rho * seen
+    result: Numbers = -t0 * (seen - size) / ((size - 1) * (-rho + t0 + 1))
     return result
 
 

@@ -140,7 +140,11 @@ def test_a_single_arm_trial_gives_the_pav():
 
 def test_a_budget_survives_a_plan_that_names_no_score():
     plan = dp.plan(
-        moments=moments(), budget=0.3, estimand="gain-over-none", effect=0.3, design="ex-post"
+        moments=moments(means=(13, 12, 9, 9)),
+        budget=0.3,
+        estimand="gain-over-none",
+        effect=0.3,
+        design="ex-post",
     )
     trial = run_trial(dp.assign(plan, roster(plan.design.n), seed=0).to_frame(), "treatment")
     result = dp.evaluate(trial, plan=plan)

@@ -151,11 +151,13 @@ def test_every_kind_of_list_keeps_odd_cells(plan, tmp_path, suffix):
 def test_a_list_from_a_workbook_with_blanks_is_evaluated_as_planned(plan, tmp_path, suffix):
     roster = pd.read_csv(CASES / "clean.csv").rename(columns={"f": "rule", "y": "outcome"})
     roster["age"] = roster.age.astype(object).mask(roster.index == 5).mask(roster.index == 6, "old")
-    roster.drop(columns="t").to_excel(tmp_path / "roster.xlsx", index=False)
+    roster.drop(columns=["t", "outcome"]).to_excel(tmp_path / "roster.xlsx", index=False)
+    readers = {"csv": pd.read_csv, "xlsx": pd.read_excel, "dta": pd.read_stata}
     results = []
-    for path in (tmp_path / "list.csv", tmp_path / f"list.{suffix}"):
-        dp.assign(plan, tmp_path / "roster.xlsx", out=path, seed=1)
-        results.append(dp.evaluate(path, plan=plan))
+    for kind in ("csv", suffix):
+        dp.assign(plan, tmp_path / "roster.xlsx", out=tmp_path / f"list.{kind}", seed=1)
+        listed = readers.get(kind, pd.read_parquet)(tmp_path / f"list.{kind}")
+        results.append(dp.evaluate(listed.assign(outcome=roster.outcome), plan=plan))
     assert results[0].estimates == results[1].estimates
     assert results[0].departures == results[1].departures
 

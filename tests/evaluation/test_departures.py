@@ -98,7 +98,7 @@ def test_a_score_moved_across_the_threshold_is_found():
     pilot, rng = people(np.random.default_rng(0), 200), np.random.default_rng(8)
     plan = dp.plan(pilot, **SCORED, threshold=0.25, n=500, effect=0.3, refit=True)
     trial = dp.assign(plan, people(rng, 500)[["score"]], seed=1).to_frame()
-    trial["y"] = rng.normal(size=500)
+    trial["y"] = rng.normal(9.5, 2.2, size=500)
     assert dp.evaluate(trial, plan=plan).departures == ()
     trial.loc[trial.index[trial.score < 0][:4], "score"] = 1.0
     assert "In 4 rows the rule's value" in dp.evaluate(trial, plan=plan).departures[0]

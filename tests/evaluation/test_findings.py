@@ -78,8 +78,8 @@ def test_few_missing_events_cannot_change_a_clear_result(trial):
 
 def test_the_flow_of_an_ex_ante_trial_is_by_arm(trial):
     plan = dp.plan(trial, **COLUMNS, n=1200, design="ex-ante", allocation="equal")
-    listed = dp.assign(plan, trial[["rule", "y"]], seed=1).to_frame()
-    flow = dp.evaluate(listed.assign(y=listed.y.mask(listed.index % 10 == 0)), plan=plan).flow
+    listed = dp.assign(plan, trial[["rule"]], seed=1).to_frame()
+    flow = dp.evaluate(listed.assign(y=trial.y.mask(listed.index % 10 == 0)), plan=plan).flow
     assert flow.randomized == plan.design.allocation
     assert sum(flow.analysed.values()) == 1080
 

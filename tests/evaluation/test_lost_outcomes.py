@@ -326,3 +326,16 @@ def test_unequal_loss_allows_for_clusters_that_lose_more_or_less():
 
     assert sum(warned(0) for _ in range(60)) <= 3  # by person, about 17 would be
     assert sum(warned(0.3) for _ in range(10)) >= 9
+
+
+def test_pairs_that_were_matched_on_the_score_do_as_well_as_the_whole_pairs_alone():
+    rng = np.random.default_rng(11)
+    trial = in_sites(rng, 3000, 2, level_sd=0, slope=0)
+    level = rng.normal(size=3000)[trial.site]
+    trial["rule"] = (level + 0.2 * rng.normal(size=6000) > 0.5).astype(int)
+    trial["y"] = (trial.y + 15 * level).mask(rng.random(6000) < 0.3)
+    weighted, dropped = (
+        dp.evaluate(trial, **COLUMNS, strata="site", lost_outcomes=how).estimates["ate"].std_error
+        for how in ("weight", "drop")
+    )
+    assert weighted < 1.05 * dropped

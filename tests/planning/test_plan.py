@@ -170,7 +170,7 @@ def test_stratified_is_recommended_only_when_it_saves_five_percent():
 
 def test_pinned_choices_let_ex_ante_win():
     far = moments(means=(105, 102, 101, 102.5))
-    assert dp.plan(moments=far, effect=0.3, shift=0, allocation="1:30").recommended == "ex-ante"
+    assert dp.plan(moments=far, effect=0.3, shift=0, allocation="1:1:1").recommended == "ex-ante"
     plan = dp.plan(moments=far, n=600, allocation="3:2:1", design="ex-ante")
     assert plan.design.allocation == {"rule": 300, "random_treated": 200, "random_control": 100}
 

@@ -226,7 +226,7 @@ def test_the_formula_for_a_stated_level_corr_agrees_with_simulation(estimand, de
         estimand = "gain-over-none"
     plan = dp.plan(**stated, level_corr=0.8, design=design, estimand=estimand, clusters=200)
     simulated = dp.simulate(plan, replicates=4000)
-    assert simulated.std_error == pytest.approx(plan.design.std_error, rel=0.04)
+    assert simulated.std_error == pytest.approx(simulated.planned_std_error, rel=0.04)
     assert within_chance(simulated.coverage, 0.95, 4000)
 
 

@@ -240,7 +240,7 @@ def test_lists_of_different_kinds_are_not_read_as_one():
 def test_pairs_are_joined_for_three_arms():
     plan = dp.plan(**GUESS, design="ex-ante", strata="pair", n=400, outcome="y")
     made = dp.assign(plan, roster(400, pair=np.arange(400) // 2), seed=1)
-    assert codes(made) == {"strata-merged"}
+    assert codes(made) == {"strata-merged", "unstated-strata-sizes"}
     result = dp.evaluate(measured(made.to_frame()), plan=plan)
     assert (result.n, result.randomization.strata) == (400, 100)
 

@@ -316,6 +316,7 @@ FACTORS = {
             "nearly-all-succeed",
             "binary no-plan ex-post complete|sites ate|gain-over-none no-extras",
             {"rate": 0.995, "n": 80, "margin": 0.08},
+            warns="coding-assumed",  # in a trial where everybody does
         ),
         Level(
             "small-trial",
@@ -323,7 +324,7 @@ FACTORS = {
             {"n": 100, "planned_n": 0},
         ),
         Level("heavy-tail", "skewed no-plan", {"skew": 2, "n": 300}),
-        Level("fitted-to-pilot", f"pilot {SCORED}"),
+        Level("fitted-to-pilot", f"pilot {SCORED}", warns="drift"),
         Level("unequal-folds", "own-folds", {"unequal_folds": True}),
         Level("nearly-all-targeted", "column", {"cut": -1.6, "n": 1000}),
         Level(
@@ -397,6 +398,17 @@ TELLING = [
     *(f"{x} folds-given" for x in ("gain-over-none lower-is-better", "clusters")),
     *(f"{x} many-columns" for x in ("no-plan", "adjusted-refit", "adjusted-refit no-plan")),
     *(f"clusters-in-regions {x}" for x in ("loss-by-cluster", "follow-up-by-risk")),
+    "ate clusters baseline cluster-columns",
+    "ate sites baseline r-squared column-explains-sites",
+    *(
+        f"{x} loss-at-random"
+        for x in ("ate couples", "ate close-matching pairs", "ex-ante guesses")
+    ),
+    *(f"paired-clusters {x}" for x in ("guesses fixed-size", "baseline")),
+    "threshold fitted-to-pilot",
+    "ex-ante capped guesses",
+    "stratified schedule-by-site",
+    "ate pairs blinded small-trial",
     "pairs local-learner",
     "equal schedule looks blinded",
     "time adjusted",

@@ -95,7 +95,7 @@ class Ledger:
             if len(unwarned) > _MOSTLY * len(values):
                 found.append(_of_mean(name, unwarned, *self.tolerances[name]))
         return found + [
-            _of_rate(name, hits, *self.tolerances[name]) for name, hits in self.hits.items()
+            of_rate(name, hits, *self.tolerances[name]) for name, hits in self.hits.items()
         ]
 
 
@@ -113,7 +113,7 @@ def _of_mean(name, values, low, high, error):
     return Check(name, p, figure, n if own > error**2 / 4 else 0)
 
 
-def _of_rate(name, hits, low, high):
+def of_rate(name, hits, low, high):
     n, count = len(hits), int(np.sum(hits))
     p = min(special.bdtr(count, n, low) if low else 1, special.bdtrc(count - 1, n, high))
     return Check(name, p, f"{count} of {n} trials, where {low:.1%} to {high:.1%} is allowed", n)
@@ -123,9 +123,9 @@ def of_intervals(name, rows, alpha, judged):
     error, claimed, z = rows.T
     edge, unwarned = special.ndtri(1 - alpha / 2), z[~np.isnan(z)]
     found = {
-        "coverage": _of_rate("", abs(z) > edge, 0, MISSES * alpha),
-        "upper tail": _of_rate("", z > edge, 0, MISSES * alpha / 2),
-        "lower tail": _of_rate("", z < -edge, 0, MISSES * alpha / 2),
+        "coverage": of_rate("", abs(z) > edge, 0, MISSES * alpha),
+        "upper tail": of_rate("", z > edge, 0, MISSES * alpha / 2),
+        "lower tail": of_rate("", z < -edge, 0, MISSES * alpha / 2),
     }
     if (n := len(unwarned)) > _MOSTLY * len(z):
         found["bias"] = _of_mean("", error / max(claimed.mean(), 1e-12), -BIAS, BIAS, 0.0)

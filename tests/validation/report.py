@@ -15,13 +15,14 @@ import designplanner as dp
 from tests.validation.cases import EVERY_LEVEL, PAIRED, allowed_pairs
 from tests.validation.factors import REFUSED
 from tests.validation.slips import SLIPS
+from tests.validation.study import POOLED
 
 # The first pattern that fits a check's name gives its kind.
 _KINDS = {
     "Refusals, by name and in the manual": ["refusal:*"],
     "No other refusal, and no crash": ["*refused*", "*crash", "*not analysed"],
     "Slips noticed": ["slip *"],
-    "No false alarm": ["false alarm*"],
+    "No false alarm": ["false alarm*", "sound trials*", "plans that*"],
     "False claims": ["*false claims*"],
     "Realised against planned standard error": ["plan.std_error"],
     "Realised against promised power": ["plan.power: realised", "plan.assurance"],
@@ -85,6 +86,15 @@ def _coverage(verdict):
     return _table(["Randomization", "Intervals", "Covered", "Too low", "Too high"], rows)
 
 
+def _rates(verdict):
+    rows = [
+        (name.capitalize(), f"{sum(x):,} of {len(x):,}", f"{np.mean(x):.1%}", f"{POOLED[name]:.1%}")
+        for name, x in verdict.rates.items()
+        if x
+    ]
+    return _table(["Over all cases", "Count", "Rate", "Allowed"], rows)
+
+
 def _failures(verdict):
     rows = []
     for cause in verdict.causes:
@@ -101,7 +111,6 @@ def page(verdict, seconds):
     cases = [each.case for each in verdict.outcomes if not each.case.obstacles]
     wanted = set(allowed_pairs(PAIRED)[0])
     failing = {case for case, _ in verdict.failed}
-    of_numbers = {case for case, check in verdict.failed if not check.name.startswith("slip")}
     versions = {"designplanner": dp.__version__}
     versions |= {name: version(name) for name in ("numpy", "scipy", "pandas", "allpairspy")}
     refused = dict.fromkeys(tuple(row.split(" | ")) for row in REFUSED.values())
@@ -111,9 +120,7 @@ def page(verdict, seconds):
         .read_text("utf-8")
         .format(
             cases=len(cases),
-            held=len(cases) - len(of_numbers),
-            wrong=len(of_numbers),
-            slipped=len(failing - of_numbers),
+            held=len(cases) - len(failing),
             new=len(verdict.new),
             verdict=verdict,
             trials=_trials(verdict),
@@ -123,6 +130,7 @@ def page(verdict, seconds):
             versions=", ".join(map(" ".join, versions.items())),
             failures=_failures(verdict),
             kinds=_by_kind(verdict),
+            rates=_rates(verdict),
             coverage=_coverage(verdict),
             covered=len(wanted & {pair for case in cases for pair in combinations(case.levels, 2)}),
             pairs=len(wanted),

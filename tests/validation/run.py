@@ -9,7 +9,7 @@ import numpy as np
 from tests.validation.cases import Case
 from tests.validation.factors import GROUPED, REFUSED
 from tests.validation.refusals import check_refusal
-from tests.validation.study import Study
+from tests.validation.study import POOLED, Study
 
 DEFAULT_SEED = 1
 DOUBT, CERTAIN = 1e-3, 1e-9  # more trials are run while a p-value lies between these
@@ -32,6 +32,7 @@ class Outcome:
     checks: list
     trials: int = 0
     errors: dict = field(default_factory=dict)  # by interval, for pooling
+    rates: dict = field(default_factory=dict)  # the same, for the rates in POOLED
 
 
 def _doubt(check):
@@ -66,7 +67,8 @@ def run_case(case, seed, effort, causes):
         if not in_doubt(study.checks()):
             break
     errors = {k: (np.array(v), *study.ledger.tolerances[k]) for k, v in study.ledger.errors.items()}
-    return Outcome(case, study.checks(), study.trials, errors)
+    rates = {name: list(study.ledger.hits.get(name, ())) for name in POOLED}
+    return Outcome(case, study.checks(), study.trials, errors, rates)
 
 
 def _run_refusal(pattern, seed):

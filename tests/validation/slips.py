@@ -5,7 +5,7 @@ Each slip takes a sound study, and returns the trial that is handed in. To add o
 
 import numpy as np
 
-from tests.validation.factors import CLUSTERED, EVENT, SCORED, TIMED
+from tests.validation.factors import CLUSTERED, EVENT, LOOKS, SCORED, TIMED
 from tests.validation.world import take
 
 SLIPS = {}
@@ -101,4 +101,30 @@ def smaller_strata(user, plan, people, trial):
 
 @slip(f"column|two-rules !{CLUSTERED} !nearly-all-targeted !rates-near-one|small-trial !assurance")
 def more_targeted(user, plan, people, trial):
-    return _run(user, plan, people | {"f": (people["s"] > -0.3) * 1, "g": (people["z"] > -0.3) * 1})
+    return _run(user, plan, people | {"f": (people["s"] > -0.3) * 1})
+
+
+@slip(f"{LOOKS} !small-trial")
+def ended_by_hand(user, plan, people, trial):
+    return trial.iloc[: len(trial) // 2]
+
+
+@slip("two-rules list")
+def edited_second_rule(user, plan, people, trial):
+    return trial.assign(g=trial["g"].where(trial.index % 40 > 0, 1 - trial["g"]))
+
+
+@slip("continuous|skewed !heavy-tail")
+def another_unit(user, plan, people, trial):
+    return trial.assign(y=trial["y"] * 10)
+
+
+@slip("continuous|skewed !close-matching|matched-on-score !large-effect")
+def sign_turned_round(user, plan, people, trial):
+    return trial.assign(y=-trial["y"])
+
+
+@slip(f"{TIMED} !pav !{CLUSTERED} !nine-to-one !gain-over-all|gain-over-none")
+def one_arm_censored(user, plan, people, trial):
+    end = np.where(trial["t"] == 1, user.rng.exponential(8, len(trial)), np.inf)
+    return trial.assign(y=np.minimum(trial["y"], end), e=trial["e"] * (trial["y"] <= end))

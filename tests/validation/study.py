@@ -29,9 +29,13 @@ from tests.validation.user import User
 
 LARGE = 24_000
 FALSE_ALARMS = 0.02  # of sound trials, for each code
+_FLAGGED = "sound trials that are not as planned"
+_WARNED, _EXCUSED = "plans that warn about their power", "plans that need that excuse"
+# Rates that are also judged over all cases together, with the most that each may be.
+POOLED = {_FLAGGED: 0.015, _WARNED: 0.25, _EXCUSED: 0.1}
 # These state a fact about the data or the question, and accuse nobody.
 FACTS = "unequal-shares beaten-by-default adjustment-hurts strata-dropped estimate-left-out"
-FACTS += " zero-by-definition outcomes-missing"
+FACTS += " zero-by-definition outcomes-missing unstated-strata-sizes"
 # These excuse a miss. A plain trial must not get them, or they could excuse everything.
 TOO_FEW = "few-in-cell few-events few-at-risk few-clusters"
 _PLAIN = "ex-post optimal|equal continuous kind no-loss one-look !learner !assurance"
@@ -144,8 +148,17 @@ class Study:
         self.judge_results(analyses)
         promises.precision_and_power(self.planned, analyses[0].result, analyses[-1].result)
         promises.participants(self.planned, trial)
+        self._as_planned(analyses[-1].result)
         rounded = {"roster-size"} if user.nature.size else set()  # to whole pairs or blocks
         return analyses[-1].codes | {each.code for each in made.remarks} - rounded
+
+    def _as_planned(self, result):
+        differs = {each.item for each in result.checks if each.status == "differs"}
+        agree = result.as_planned == (not differs) == (not result.departures)
+        self.ledger.holds("as_planned", agree, differs)
+        codes = {each.code for each in result.remarks if each.text in result.departures}
+        flagged = codes - {*" ".join(self.case.each("warns")).split()}
+        self.ledger.rate(_FLAGGED, flagged, high=FALSE_ALARMS)
 
     def _conduct(self, trial, *, as_planned=False):
         """At each look: the rows, the result, and the plan in force."""
@@ -210,6 +223,9 @@ class Study:
 
     def _judge_plan(self):
         planned = self.planned
+        if planned.design.power:
+            self.ledger.rate(_WARNED, planned.codes & of_plan.WITHDRAWS_POWER)
+            self.ledger.rate(_EXCUSED, planned.needs_excuse or planned.strata_unknown)
         with self.attempt("judging the plan"):
             self.judge_numbers(planned)
             with self.attempt("a changed plan", "impossible-assumptions"):

@@ -4,8 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from tests.validation.ledger import EVERYTHING, of_intervals
+from tests.validation.ledger import EVERYTHING, of_intervals, of_rate
 from tests.validation.run import DEFAULT_SEED
+from tests.validation.study import POOLED
 
 FALSE_ALARM = 0.01  # the chance that a run fails where every number is within its tolerance
 _FEWEST_CHECKS = 20_000  # so that a case is judged no more harshly when it is run alone
@@ -21,6 +22,10 @@ class Verdict:
             for (name, level, alpha), rows in self.pools.items()
             for check in of_intervals(f"{name}, over {level} at {alpha}", rows, alpha, EVERYTHING)
         ]
+        self.rates = {
+            name: [hit for each in outcomes for hit in each.rates.get(name, ())] for name in POOLED
+        }
+        self.pooled += [of_rate(k, x, 0, POOLED[k]) for k, x in self.rates.items() if x]
         # Bonferroni's bound, over the checks that chance could fail.
         by_chance = sum(check.trials > 0 or 0 < check.p < 1 for _, check in self.checks)
         self.level = FALSE_ALARM / max(by_chance + len(self.pooled), _FEWEST_CHECKS)

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from designplanner.core.arms import FEWEST, RULE, TREATED
 from designplanner.core.errors import InputError
 from designplanner.core.formulas import Symbols
-from designplanner.core.limits import TOLERANCE
+from designplanner.core.limits import BY_CHANCE, TOLERANCE
 from designplanner.core.lots import Lots
 from designplanner.core.plan import DesignPlan
 from designplanner.core.record import Array, Mask, Numbers
@@ -36,6 +36,23 @@ class Variation(NamedTuple):
     label: str | None  # None where it is the only one
     planned: Numbers
     shares: Shares
+
+
+class Leeway(NamedTuple):
+    """How far an arm of a sound trial may be from its share."""
+
+    unseen: float = 0.0  # the share of those randomized who are gone, from an unknown arm
+    runs: int = 0  # strata, or runs of a schedule, that are each rounded on their own
+    forced: float = 0.0  # the share that small strata may move
+
+    def departs(self, count: float, among: float, planned_share: float) -> bool:
+        by_coin = among * planned_share * (1 - planned_share)
+        by_chance = BY_CHANCE * min(by_coin * self.unseen + self.runs, by_coin) ** 0.5
+        # In a large trial, even the tolerance is more than tossing a coin would give.
+        tolerated = max(min(TOLERANCE * among, BY_CHANCE * by_coin**0.5 - by_chance), 1)
+        return bool(
+            abs(count - planned_share * among) > tolerated + by_chance + self.forced * among
+        )
 
 
 class Roster(NamedTuple):
@@ -133,12 +150,9 @@ class Allocation(ABC):
 
     @abstractmethod
     def departures(
-        self, plan: DesignPlan, trial: CellSummary, observed: dict[str, int], unseen: float
+        self, plan: DesignPlan, trial: CellSummary, observed: dict[str, int], leeway: Leeway
     ) -> list[Remark]:
-        """How a trial's allocation differs from the plan's.
-
-        `unseen` is the share of those randomized who were lost from an unknown arm.
-        """
+        """How a trial's allocation differs from the plan's."""
 
     def describe(self, plan: DesignPlan, arms: str) -> str:
         """`arms` gives the arms' sizes in words."""
@@ -165,9 +179,3 @@ def require_enough(size: int, n: int, part: str) -> None:
             "Give the whole roster, and check its rule column.",
             code="too-little-data",
         )
-
-
-def departs(count: float, among: float, planned_share: float, unseen: float) -> bool:
-    """Whether a count is further from its share than rounding and random loss explain."""
-    by_chance = 3.3 * (among * unseen * planned_share * (1 - planned_share)) ** 0.5
-    return bool(abs(count - planned_share * among) > max(1, TOLERANCE * among) + by_chance)

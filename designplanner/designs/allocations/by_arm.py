@@ -16,11 +16,11 @@ from designplanner.core.remarks import Remark
 from designplanner.designs.allocations.base import (
     Allocation,
     Arms,
+    Leeway,
     Roster,
     Shares,
     Variation,
     by_arm_in_words,
-    departs,
     require_enough,
     small_ratios,
 )
@@ -91,11 +91,11 @@ class ByArm(Allocation):
         return recruits.arms(sizes)
 
     def departures(
-        self, plan: DesignPlan, trial: CellSummary, observed: dict[str, int], unseen: float
+        self, plan: DesignPlan, trial: CellSummary, observed: dict[str, int], leeway: Leeway
     ) -> list[Remark]:
         n, planned = sum(observed.values()), plan.enrol_allocation
         shares = {arm: planned.get(arm, 0) / plan.enrol for arm in observed | planned}
-        if not any(departs(observed.get(arm, 0), n, s, unseen) for arm, s in shares.items()):
+        if not any(leeway.departs(observed.get(arm, 0), n, s) for arm, s in shares.items()):
             return []
         found, promised = map(by_arm_in_words, (observed, planned))
         text = f"The allocation is {found}, where the plan has {promised}."

@@ -20,10 +20,10 @@ from designplanner.core.words import percent
 from designplanner.designs.allocations.base import (
     Allocation,
     Arms,
+    Leeway,
     Roster,
     Shares,
     Variation,
-    departs,
     require_enough,
     small_ratios,
 )
@@ -102,13 +102,13 @@ class ByGroup(Allocation):
         return np.stack([groups - treated, treated])
 
     def departures(
-        self, plan: DesignPlan, trial: CellSummary, observed: dict[str, int], unseen: float
+        self, plan: DesignPlan, trial: CellSummary, observed: dict[str, int], leeway: Leeway
     ) -> list[Remark]:
         found = []
         for group, planned in enumerate(_stored(plan)):
             treated = float(trial.cell(TREATED, group).randomized)
             size = treated + float(trial.cell(CONTROL, group).randomized)
-            if departs(treated, size, planned, unseen):
+            if leeway.departs(treated, size, planned):
                 found.append(
                     Remark.of(
                         "allocation-differs",

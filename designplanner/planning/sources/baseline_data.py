@@ -18,9 +18,7 @@ from designplanner.estimators.parts import Parts
 from designplanner.inference.counts import unequal_shares
 from designplanner.outcomes import Outcome, outcome_of
 from designplanner.planning.pilot import Pilot, assumptions_of
-from designplanner.planning.sources import correlations
 from designplanner.planning.sources.pilot_data import PilotReader
-from designplanner.randomization import Clusters
 from designplanner.trial import readers
 from designplanner.trial.untreated import as_controls
 
@@ -42,6 +40,19 @@ def _unnamed_arms(table: Table, columns: Columns) -> list[Remark]:
     ]
 
 
+def _counting_clusters(pilot: Pilot, parts: Parts) -> Pilot:
+    if not parts.layout.clustered:
+        return pilot
+    if parts.layout.unit.size < 2 * FEWEST:
+        raise InputError(
+            "The baseline data need at least 4 clusters to show how alike their members are. "
+            "Leave out --cluster, and give --cluster-size and --icc.",
+            code="too-little-data",
+        )
+    fewest = min(parts.effective_units(t)[CONTROL] for t in (0, 1) if parts.shares[t])
+    return replace(pilot, variance_df=float(fewest.clip(2) - 1))
+
+
 class BaselineReader(PilotReader):
     def read(self) -> tuple[Pilot, Source]:
         stated, estimand = self.study.columns, self.study.estimand
@@ -59,7 +70,9 @@ class BaselineReader(PilotReader):
             sample.trial(estimand).as_observed, outcome_of(binary=rows.source.binary)
         )
         if (parts := sample.in_places(estimand)) is not None:
-            pilot = self._with_correlations(pilot, parts.of_the_seen())
+            pilot = self._with_places(
+                _counting_clusters(pilot, parts.of_the_seen()), people, sample
+            )
         if pilot.assumed.outcome.free_spread:
             pools = self._pools(people, fitted)
             pilot = replace(pilot, pools={(s, t): pools[CONTROL, t] for s, t in CELLS})
@@ -99,28 +112,6 @@ class BaselineReader(PilotReader):
                     f"among the {name}, so the sample size is very uncertain.",
                 )
             )
-
-    def _with_correlations(self, pilot: Pilot, parts: Parts) -> Pilot:
-        if parts.layout.placement.stratum is not None:
-            self.stratification = correlations.stratification(parts)
-        if not parts.layout.clustered:
-            return pilot
-        if parts.layout.unit.size < 2 * FEWEST:
-            raise InputError(
-                "The baseline data need at least 4 clusters to show how alike their members are. "
-                "Leave out --cluster, and give --cluster-size and --icc.",
-                code="too-little-data",
-            )
-        self.clustering = correlations.clustering(parts, self.study.estimand)
-        n = pilot.n / Clusters(self.study.columns, self.clustering).share_inflation
-        return replace(
-            pilot,
-            n=n,
-            variance_df=float(
-                min(parts.effective_units(t)[CONTROL] for t in (0, 1) if parts.shares[t]).clip(2)
-                - 1
-            ),
-        )
 
     def _remark_on_adjustment(self, pilot: Pilot) -> None:
         assumed = pilot.assumed

@@ -3,21 +3,70 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from designplanner.core.arms import CONTROL, ENOUGH, TREATED
+from designplanner.core.arms import CONTROL, ENOUGH, LARGE_STRATUM, TREATED
 from designplanner.core.cells import Cells
 from designplanner.core.estimands import Estimand
-from designplanner.core.indexing import Index, ratio
+from designplanner.core.indexing import Index, count_of, ratio
 from designplanner.core.plan import Clustering, Stratification
 from designplanner.core.record import Array, Numbers
+from designplanner.estimators.base import ROUNDING
+from designplanner.estimators.layout import Layout
 from designplanner.estimators.parts import Parts
 from designplanner.estimators.stratum_levels import gap_between
 from designplanner.randomization.lean import Lean
 
-_SIZES_KEPT = 20
+_SIZES_KEPT, _CLOSELY_MATCHED = 20, 0.3
 _SHOWS_CELLS = 8  # smaller strata blur the cells' variances together
+
+
+class Places(NamedTuple):
+    clustering: Clustering | None = None
+    strata: Stratification | None = None
+
+    @classmethod
+    def of(cls, parts: Parts, estimand: Estimand) -> Places:
+        """Among those who were seen."""
+        seen = parts.of_the_seen()
+        return cls(
+            clustering(seen, estimand) if seen.layout.clustered else None,
+            None if seen.layout.placement.stratum is None else stratification(seen, estimand),
+        )
+
+    def diluted(self, factor: float) -> Places:
+        clusters, strata = self
+        return Places(clusters and clusters.diluted(factor), strata and strata.diluted(factor))
+
+    def as_enrolled(self, layout: Layout, kept: float) -> Places:
+        """With the sizes that this layout had before any loss, for a trial that keeps a share."""
+        clusters, strata = self
+        if clusters:
+            sizes = layout.unit.sum(layout.count)
+            own = {"size": float(sizes.mean()) * kept, "cv": float(sizes.std() / sizes.mean())}
+            clusters = clusters.model_copy(update=own)
+        return Places(clusters, strata and strata.model_copy(update={"sizes": _sizes(layout)}))
+
+
+def _sizes(layout: Layout) -> tuple[int, ...]:
+    """Of typical strata, in units."""
+    strata = Index.of(layout.placement.stratum)
+    units = np.sort(strata.sum(layout.units_in(layout.count)).round()).astype(int)
+    kept = min(len(units), _SIZES_KEPT)
+    return tuple(units[((np.arange(kept) + 0.5) * len(units) / kept).astype(int)].tolist())
+
+
+def within_df(parts: Parts) -> float | None:
+    """Small strata leave the variance within them fewer degrees of freedom than the cells' have.
+
+    This is the further uncertainty, as degrees of freedom of its own.
+    """
+    if (stratum := parts.layout.placement.stratum) is None:
+        return None
+    n, strata = float(parts.seen.sum()), count_of(stratum)
+    return max(n * (n - strata) / strata, 2.0) if n < LARGE_STRATUM * strata else None
 
 
 def clustering(parts: Parts, estimand: Estimand) -> Clustering:
@@ -63,12 +112,9 @@ def _level_corr(parts: Parts, sd: Array, both_iccs: float) -> float:
     return round(float(np.clip(_ratio(float(products), most), -1, 1)), 9) + 0.0
 
 
-def stratification(parts: Parts) -> Stratification:
+def stratification(parts: Parts, estimand: Estimand) -> Stratification:
     layout, count = parts.layout, parts.cells.count
-    strata = Index.of(layout.placement.stratum)
-    units = np.sort(strata.sum(layout.units_in(count)).round()).astype(int)
-    kept = min(len(units), _SIZES_KEPT)
-    sizes = tuple(units[((np.arange(kept) + 0.5) * len(units) / kept).astype(int)].tolist())
+    strata, sizes = Index.of(layout.placement.stratum), _sizes(layout)
     if layout.clustered:
         return Stratification(sizes=sizes)
     gap = float(gap_between(parts, strata)[0])
@@ -91,16 +137,50 @@ def stratification(parts: Parts) -> Stratification:
         # A stratum's mean takes in some of each member's noise, and passes it to the others.
         return _icc(max((seen - within / size) / (1 - 2 / size), seen / 2), whole)
 
-    by_cell = None
+    def icc_of(group: int) -> float:
+        """Small strata blur the arms' spreads together, but still show the groups'."""
+        own = parts.member(group) == 1
+        if count[own].sum() < ENOUGH or not residuals[own].pooled(0).squares:
+            return icc
+        seen, overall = (levelled[each].pooled(0).variance for each in (own, slice(None)))
+        # So much of a deviation from the stratum's mean is noise of the person's own group.
+        reach, relative = 1 - (1 - rule_icc) / size, seen / (overall or np.inf)
+        noise = within * max(1 + (relative - 1) / reach, relative / 2)
+        return _icc(noise, residuals[own].pooled(0).variance)
+
+    rule_icc = _rule_icc(parts, strata)
+    by_cell = (icc_of(0), icc_of(1)), (icc_of(0), icc_of(1))
     if size >= _SHOWS_CELLS:
         by_cell = (icc_in(0, 0), icc_in(0, 1)), (icc_in(1, 0), icc_in(1, 1))
-    return Stratification(
+    found = Stratification(
         sizes=sizes,
         icc=icc,
-        rule_icc=_rule_icc(parts, strata),
+        rule_icc=rule_icc,
         gap_between=gap if parts.groups.rules == 1 else 0.0,
         cell_icc=by_cell,
     )
+    if not (found.in_pairs and icc > _CLOSELY_MATCHED) or estimand.total_weight:
+        return found
+    weight = estimand.weights(parts.f, parts.shares[1])[TREATED] + 0 * parts.f
+    level = _mixed_level(residuals, weight, strata, within)
+    mixed = None if level is None else level * (1 - icc) / (icc * within)
+    return found.model_copy(update={"mixed_levels": mixed})
+
+
+def _mixed_level(residuals: Cells, weight: Array, strata: Index, noise: float) -> float | None:
+    """A level counts only where it has unequal weights, and those pairs need not be typical.
+
+    Pairs that were matched on the score mix the groups only near its threshold.
+    """
+    count = residuals.count
+    varying = strata.sum(count * _centred(Cells(count, weight, 0 * count), strata).mean ** 2)
+    mixed = strata.each(varying > ROUNDING)
+    if count[mixed].sum() < 2 * ENOUGH or not noise:
+        return None
+    weighted = Cells(count, weight * residuals.mean, weight**2 * residuals.squares)
+    total = _centred(weighted, strata)[mixed].pooled(0).squares
+    of_noise = noise * (count * weight**2 * (1 - 1 / strata.each(strata.sum(count))))[mixed].sum()
+    return max(float((total - of_noise) / varying.sum()), 0.0)
 
 
 def _icc(within: Numbers, whole: Numbers) -> float:

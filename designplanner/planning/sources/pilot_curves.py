@@ -57,8 +57,8 @@ def as_followed(reader: PilotReader, pilot: Pilot, follow_up: FollowUp) -> Pilot
     growth = {cell: float(ratio(after.variance(*cell), before.variance(*cell))) for cell in CELLS}
     # The variance between sites is not the censoring's, so its share changes.
     diluted = 1 / float(np.mean(list(growth.values())))
-    reader.clustering = reader.clustering and reader.clustering.diluted(diluted)
-    reader.stratification = reader.stratification and reader.stratification.diluted(diluted)
+    reader.places = reader.places.diluted(diluted)
+    reader.plain_places = reader.plain_places.diluted(diluted)
     early = ~censored.event & (censored.time < censored.measure.horizon)
     lost = float(early.sum() / people.source.rows)
     whole = follow_up.follow_up >= censored.measure.horizon and not follow_up.loss_rate

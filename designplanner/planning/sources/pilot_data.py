@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from designplanner import designs
-from designplanner.core.adjustment import Term
+from designplanner.core.adjustment import Predictors, Term
 from designplanner.core.arms import CELLS, Cell
 from designplanner.core.columns import Source
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import Estimand
-from designplanner.core.plan import Clustering, Learning, Stratification
+from designplanner.core.plan import Learning
 from designplanner.core.record import Array
 from designplanner.core.remarks import Remark, texts_of
 from designplanner.core.results import RandomizationRecord
@@ -23,6 +23,7 @@ from designplanner.data.roles import needed
 from designplanner.designs.base import Method
 from designplanner.estimators.base import Estimates
 from designplanner.estimators.cell_summary import CellSummary
+from designplanner.estimators.layout import Layout
 from designplanner.estimators.parts import Parts
 from designplanner.inference import adjustment
 from designplanner.inference.analysis import Analysis
@@ -34,7 +35,8 @@ from designplanner.outcomes import Outcome, outcome_of
 from designplanner.outcomes.assumptions import Assumptions, SharedBudget, interpolated_effect
 from designplanner.outcomes.sampling import Pool
 from designplanner.planning.pilot import Pilot, from_trial
-from designplanner.planning.sources import correlations
+from designplanner.planning.sources import correlations, fitted_columns
+from designplanner.planning.sources.correlations import Places
 from designplanner.randomization import Clusters
 from designplanner.significance.t_test import Significance
 from designplanner.simulation.sources import slope_on
@@ -43,7 +45,7 @@ from designplanner.trial import design_search, readers
 from designplanner.trial.list_places import ListPlaces
 from designplanner.trial.list_rows import enrolled
 from designplanner.trial.lists import Listing
-from designplanner.trial.record import Participants
+from designplanner.trial.record import Participants, Trial
 
 # A pilot up to this size is also read row by row, for the shape of its outcome.
 _MOST_ROWS = 1_000_000
@@ -58,8 +60,11 @@ class PilotReader:
     fit_cost: FitCost | None = None
     learning: Learning | None = None
     randomization: RandomizationRecord | None = None
-    clustering: Clustering | None = None
-    stratification: Stratification | None = None
+    predictors: Predictors | None = None
+    layout: Layout | None = None
+    # Its strata and clusters: for the outcome as it is analysed, and with no adjustment.
+    places: Places = field(default_factory=Places)
+    plain_places: Places = field(default_factory=Places)
     people: Participants | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[Remark] = field(default_factory=list)
@@ -97,6 +102,7 @@ class PilotReader:
         if trial.layout is not None:
             self.randomization = trial.randomization
         pilot = self._pilot(sample, outcome_of(binary=source.binary))
+        pilot = self._with_places(pilot, trial, sample)
         if people is not None and pilot.assumed.outcome.free_spread:
             pilot = replace(pilot, pools=self._pools(people, fitted))
         elif pilot.assumed.outcome.free_spread:
@@ -130,6 +136,7 @@ class PilotReader:
             return fitted
         fitted = regression.at_best(seed)
         self.terms, self.fit_cost = replace(regression, shrinks=True).fit(), regression.cost()
+        self.predictors = fitted_columns.measured(regression)
         if not fitted.any():
             self.fit_cost = replace(self.fit_cost, signal=0 * self.fit_cost.signal)
         return fitted
@@ -189,14 +196,12 @@ class PilotReader:
     def _as_randomized(
         self, pilot: Pilot, parts: Parts, result: Estimates, simple: Estimates
     ) -> Pilot:
-        """Notes its strata and clusters, and counts its people by what they are worth.
+        """Counts its people by what they are worth.
 
         `simple` is its estimate as if it had been completely randomized.
         """
         self.warnings += too_few_draws(parts, "pilot")
         count = correlations.effective_counts(parts)
-        if parts.layout.placement.stratum is not None:
-            self.stratification = correlations.stratification(parts)
         if not parts.layout.clustered:
             return replace(pilot, count=count)
         if not result.usable:
@@ -205,14 +210,25 @@ class PilotReader:
                 "are. Leave out --cluster, and give --cluster-size and --icc.",
                 code="too-little-data",
             )
-        self.clustering = correlations.clustering(parts, self.study.estimand)
         design_effect = max(1.0, float(result.variance / simple.variance))
         return replace(
             pilot,
-            n=pilot.n / Clusters(self.study.columns, self.clustering).share_inflation,
             count={cell: people / design_effect for cell, people in count.items()},
             variance_df=float(result.df),
         )
+
+    def _with_places(self, pilot: Pilot, trial: Trial, sample: Sample) -> Pilot:
+        """Notes its strata and clusters, which also make it less certain."""
+        estimand = self.study.estimand
+        if (parts := sample.in_places(estimand)) is None:
+            return pilot
+        self.layout = parts.layout
+        self.places = self.plain_places = Places.of(parts, estimand)
+        if self.study.columns.adjust and (plain := trial.sample().in_places(estimand)):
+            self.plain_places = Places.of(plain, estimand)
+        if (clusters := self.places.clustering) is None:
+            return replace(pilot, variance_df=correlations.within_df(parts))
+        return replace(pilot, n=pilot.n / Clusters(self.study.columns, clusters).share_inflation)
 
     def _pools(self, people: Participants, fitted: Array | None) -> dict[tuple[int, int], Pool]:
         rows, estimand = people.rows, self.study.estimand

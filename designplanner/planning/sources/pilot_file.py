@@ -4,7 +4,9 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from designplanner import designs
+from designplanner.core.adjustment import Predictors
 from designplanner.core.columns import Source
+from designplanner.core.errors import InputError
 from designplanner.core.plan import Goal
 from designplanner.data import Table
 from designplanner.options import Given, Verb
@@ -42,6 +44,16 @@ class PilotFile:
             pilot = as_followed(reader, pilot, study.follow_up)
         self._read.append((study, evidence := Evidence(pilot, source, reader)))
         return evidence
+
+    def predictors_for(self, study: Study) -> Predictors | None:
+        """The columns of a stated R-squared, if the data have them all and can be fitted."""
+        if not (study.columns.adjust and all(map(self.table.find, study.columns.adjust))):
+            return None
+        fitting = replace(study, given=study.given.changed(r_squared=None))
+        try:
+            return self.evidence_for(fitting).reader.predictors
+        except InputError:
+            return None
 
 
 def _as_read(study: Study) -> Study:

@@ -18,7 +18,7 @@ from designplanner.designs.combinations import Feature
 from designplanner.inference import adjustment, rules
 from designplanner.outcomes.assumptions import SharedBudget
 from designplanner.outcomes.sampling import Pool
-from designplanner.planning import calibration, follow_up
+from designplanner.planning import calibration, follow_up, target
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.sources.pilot_curves import curves_of
 from designplanner.planning.sources.pilot_data import members_of
@@ -35,18 +35,26 @@ from designplanner.trial.record import Participants
 from designplanner.trial.untreated import as_controls
 
 
+def as_stated(plan: PlanRecord, design: str) -> Scenario:
+    """A plan with no effect states the one that it can detect."""
+    scenario, least = Scenario.of(plan, design), plan.designs[design].detectable_effect
+    return scenario.with_benefit(least) if least and target.seeks_detectable(plan) else scenario
+
+
 def population_of(study: Study, plan: PlanRecord, table: Table | None) -> Population:
     """From the plan's moments, a pilot, potential outcomes or the paper's model."""
-    scenario, given = Scenario.of(plan, study.design.name), study.given
-    people = _as_given(scenario, study, plan, table)
+    scenario, given = as_stated(plan, study.design.name), study.given
+    own = _of_potential_outcomes(study, plan, table)
+    people = own or _as_given(scenario, study, plan, table)
     if given.among(("shape", "delay")):
-        return _with_shape(scenario, people, plan, given["shape"], given["delay"])
-    return people
+        people = _with_shape(scenario, people, plan, given["shape"], given["delay"])
+    n = plan.designs[study.design.name].n
+    return calibration.witness(scenario, n, people, study, fits=own is None)
 
 
-def _as_given(
-    scenario: Scenario, study: Study, plan: PlanRecord, table: Table | None
-) -> Population:
+def _of_potential_outcomes(
+    study: Study, plan: PlanRecord, table: Table | None
+) -> Population | None:
     columns, noise_sd = study.columns, study.given["noise_sd"]
     if study.data == sources.PAPER_MODEL and table is None:
         import pyarrow
@@ -60,6 +68,15 @@ def _as_given(
             "--noise-sd is for a --population with the columns y0 and y1.",
             code="inapplicable-option",
         )
+    return None
+
+
+def _as_given(
+    scenario: Scenario, study: Study, plan: PlanRecord, table: Table | None
+) -> Population:
+    columns = study.columns
+    if table and plan.pilot_outcome and table.find(plan.pilot_outcome):
+        columns = columns.model_copy(update={"outcome": plan.pilot_outcome})
     if (
         columns.budget is not None
         and abs(columns.budget - (plan.columns.budget or plan.moments.p_f)) > 1e-9

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from designplanner.core.arms import CELLS
 from designplanner.core.errors import InputError
 from designplanner.core.plan import Clustering
 from designplanner.core.remarks import Remark
@@ -12,11 +11,6 @@ from designplanner.outcomes.assumptions import Assumptions
 from designplanner.randomization import Clusters
 from designplanner.study.record import Study
 from designplanner.study.stated import CLUSTER_FIELDS
-
-WITHIN_CLUSTERS = (
-    "--r-squared is taken to explain differences within clusters only. If the columns also explain "
-    "some of those between clusters, give --icc for just the part that they leave."
-)
 
 
 def over_pilot(study: Study, pilot: Clustering | None) -> Clustering | None:
@@ -30,8 +24,7 @@ def over_pilot(study: Study, pilot: Clustering | None) -> Clustering | None:
             code="missing-option",
         )
     if "size" in stated:
-        # The size given is at enrolment. A pilot's is of those analysed.
-        stated["size"] = max(stated["size"] * (1 - study.goal.attrition), 1.0)
+        stated["size"] *= 1 - study.goal.attrition  # the size given is at enrolment
     return Clustering(**dict(pilot or ()) | stated)
 
 
@@ -60,21 +53,6 @@ def unstated(given: Given, *, gap_counts: bool) -> list[Remark]:
             "others.",
         )
     ]
-
-
-def after_adjustment(clustering: Clustering, assumed: Assumptions) -> Clustering:
-    """An R-squared does not say where columns help, so none is counted on between clusters."""
-    left, whole = (
-        sum(each.share(t) * each.variance(s, t) for s, t in CELLS)
-        for each in (assumed, assumed.unadjusted)
-    )
-    if (icc := float(clustering.icc * whole / left)) >= 1:
-        raise InputError(
-            f"With an ICC of {figure(clustering.icc)}, this --r-squared is more than the variance "
-            "within clusters. Give --icc for just the part between them that the columns leave.",
-            code="impossible-assumptions",
-        )
-    return clustering.model_copy(update={"icc": icc, "unadjusted_icc": clustering.icc})
 
 
 def require_room_for_gap(clustering: Clustering, assumed: Assumptions) -> None:

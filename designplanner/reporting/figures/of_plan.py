@@ -13,8 +13,8 @@ from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.record import Array
 from designplanner.core.words import figure, level
 from designplanner.planning import adherence as following_rule
-from designplanner.planning.scenario import Scenario
-from designplanner.planning.sensitivity import outcome_sd, varied
+from designplanner.planning.scenario import Scenario, outcome_sd
+from designplanner.planning.sensitivity import varied
 from designplanner.planning.solve import required_n
 from designplanner.planning.uncertainty import QUANTILES
 from designplanner.reporting.figures import style

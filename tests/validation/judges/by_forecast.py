@@ -6,6 +6,7 @@ import numpy as np
 
 import designplanner as dp
 from tests.validation.factors import GROUPED, PLAIN, TIMED
+from tests.validation.judges.plan import fit_is_costly
 from tests.validation.peers import textbook
 from tests.validation.peers.forecast import GROUP, Forecast, Test, cells_of
 from tests.validation.sheet import Sheet, columns
@@ -17,6 +18,7 @@ class Design:
 
     def __init__(self, p, plan, name):
         self.ledger, self.case, self.plan, self.goal = p.ledger, p.case, plan, plan.goal
+        self.r_squared = p.options.get("r_squared", 0)
         self.shown = shown = plan.designs[name]
         self.free, self.test = Forecast.of(plan, name), Test.of(plan, shown)
         self.frozen = self.free.but(shift=shown.shift)
@@ -29,10 +31,15 @@ class Design:
         strata, clusters = plan.stratification, plan.clustering
         self.few = fewest < 5 if clusters else fewest * smaller < 8
         self.few |= self.test.df_each * shown.n < 8 or bool(strata and strata.icc > 0.9)
+        # What a costly fit adds changes with n, so there only trials and fresh plans can judge.
+        self.few |= fit_is_costly(plan, (shown.clusters or shown.allocation).numbers().sum())
         # It knows nothing of a pilot's strata, or of a level that goes with the share targeted.
         self.whole = abs(clusters.level_corr) < 0.15 if clusters else not (strata and strata.sizes)
+        # Nor does it know what weights cost in small clusters.
+        self.whole &= not (clusters and plan.goal.attrition)
         self.scale = shown.std_error**2 * shown.n / self.registered.variance
         self.room += 0 if self.whole else 0.05
+        self.room += 0.013 * bool(plan.goal.attrition)  # a slight saving by weights is not claimed
         tempered = any(each.code == "allocation-tempered" for each in plan.remarks)
         idle = name == "ex-ante" and (plan.estimand == "ate" or self.free.pooled)
         self.is_best = self.goal.allocation == "optimal" and not (tempered or idle)
@@ -65,7 +72,9 @@ class Design:
             ends = low**0.5 * (1 - self.room), high**0.5 * (1 + self.room)
             self.ledger.between(f"{name}: std_error", error * self.shown.n**0.5, *ends)
         if not self.plan.amendment:
-            self.size(name, n, forecast, lowest=lowest)
+            # Near the least cost, many allocations cost about the same and need other sizes.
+            own = self.with_room(2) if lowest and self.goal.cost_per_treatment else self
+            own.size(name, n, forecast, lowest=lowest)
         if n and cost:
             right = n / (1 - self.goal.attrition) * forecast.cost_each
             self.ledger.equal(f"{name}: cost", cost, right, 2 * self.room + 0.15 * bool(lowest))
@@ -135,7 +144,9 @@ def other_choices(d):
         if row := d.shown[key]:
             anew = key.startswith("no_") or (d.goal.min_following and key != "equal_allocation")
             lowest = forecast.best() if anew and d.goal.allocation == "optimal" else None
-            same = d.goal.shift is None and not (lowest and d.goal.priced)
+            same = d.goal.shift is None
+            # With no adjustment, the data's places have other correlations than the plan shows.
+            same &= not (key == "no_adjustment" and d.case.has(f"{GROUPED} !guesses"))
             d.row(f"plan.what_if.{key}", row, same and forecast, lowest=lowest)
 
 
@@ -155,16 +166,23 @@ def other_assumptions(d):
         elif key == "drift" or (key == "control_rate" and not timed):
             forecast = now.moved(value if key == "drift" else now.raw[0] * (value - 1))
         elif key in ("icc", "rule_icc", "gap_sd") and d.whole:
-            forecast = now.but(clusters=now.clusters | {key: value})
+            if key == "icc" and (stated := now.clusters.get("unadjusted_icc")):
+                value = now.clusters["icc"] + (value - stated) / (1 - d.r_squared)
+            forecast = now.but(clusters=now.clusters | {key: max(value, 0)})
         # The rule's correlation also moves the degrees of freedom, the more for a small group.
         own = d.with_room(3 if 0.15 < now.p < 0.85 else 9) if key == "rule_icc" else d
+        if (
+            key == "rule_icc"
+            and min(now.p, 1 - now.p) * d.shown.clusters.numbers().min() < 5 * value
+        ):
+            own.few = True  # the smaller group would have only a few clusters
         own.row(f"plan.what_if.{key}", row, forecast, lowest=lowest)
         if key == "drift" and d.case.has(f"!{TIMED} !difference"):
             (means, variances), shares = now.raw[:, 0], np.array([1 - now.p, now.p])
             sd = (shares @ (variances + (means - shares @ means) ** 2)) ** 0.5
             d.ledger.equal("plan.what_if.drift: a quarter of an SD", abs(value), sd / 4, 0.02)
     for row in d.plan.cluster_choices or ():
-        size = max(row.size * (1 - d.goal.attrition), 1)
+        size = row.size * (1 - d.goal.attrition)
         d.ledger.equal("plan.cluster_choices", row.clusters * size, row.n, 0.03)
         forecast = now.but(clusters=now.clusters | {"size": size})
         if row.cost is not None:

@@ -135,7 +135,7 @@ def _tests(a, covariance):
         "heterogeneity": standard @ standard,
         "ranking": optimize.nnls(whiten, standard)[1] ** 2,
     }
-    for name, test in a.sheet.tests.items():
+    for name, test in (a.sheet.tests or {}).items():
         miss = (test.statistic - right[name]) / (1 + right[name])
         if a.large:
             a.ledger.within(f"large tests.{name}: peer's statistic", miss, 0.25)

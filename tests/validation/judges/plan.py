@@ -20,10 +20,17 @@ ECHOES = """schema_version seed alpha margin goal.* columns.threshold columns.bu
     randomization.strata randomization.clusters randomization.rows_dropped survival.accrual
     survival.follow_up survival.loss_rate simulation.schema_version simulation.seed
     simulation.replicates simulation.alpha simulation.clusters simulation.not_analysed
-    simulation.tails.level simulation.monte_carlo_error.*"""
+    simulation.tails.level simulation.monte_carlo_error.* as_read.*"""
 # The plan's working, which is judged by the standard error and the sizes that it leads to.
 WORKING = """adjustment.* outcome_slopes unadjusted_moments.p_? cutoff_offset
-    second_rule_effect stratification.* clustering.level_corr"""
+    second_rule_effect stratification.* clustering.level_corr predictors.*"""
+POWER = 0.03
+WITHDRAWS_POWER = {"simulated-power", "few-clusters", "few-events", "few-in-cell"}
+
+
+def fit_is_costly(plan, units):
+    fit = plan.predictors
+    return bool(fit and max(fit.paid, 1 + len(fit.slopes) / units) > 1.04)
 
 
 class Planned:
@@ -38,11 +45,25 @@ class Planned:
         self.codes = {remark.code for remark in plan.remarks}
         self.null, self.tail = -(plan.margin or 0), textbook.tail_of(plan)
         self.true_effect = truth.estimand(user.estimand)
+        # The plan says that it cannot speak for these, and of a fitted rule what holds instead.
+        self.strata_unknown = self.case.has("pairs|blocks|paired-clusters") and (
+            "unstated-strata-sizes" in self.codes
+        )
+        instead = self.sheet.if_fitted_to_pilot
+        self.instead = instead if self.case.has("fitted-to-pilot") else None
+        self.fit_is_costly = fit_is_costly(self.sheet, self.units)
         self.dfs = []  # of its trials
         # With so few, the trials' degrees of freedom say little about the plan's.
         self.erratic = bool(self.codes & {"few-events", "few-in-cell"})
         # No option tells a plan that loss, or follow-up, goes with anything.
         self.told_of_loss = user.nature.loss in (None, "random") and not user.nature.late
+        # Nor that the rows of the lost will be deleted, which takes their partners with them.
+        self.told_of_loss &= not self.case.has("lost-rows-deleted pairs|blocks")
+        # A warning is no excuse where the plan's own simulated trials have the power.
+        simulated = plan.simulation and plan.simulation.power
+        self.needs_excuse = bool(self.codes & WITHDRAWS_POWER) and not (
+            simulated and simulated > (plan.design.power or 1) - POWER
+        )
 
         # The sampling errors of what it knew, if the rule's smaller group is all that counts.
         y, nature, share = guesses.outcome(user, 0), user.nature, truth.f.mean()
@@ -121,9 +142,9 @@ def moments(p):
             p.ledger.near("plan.moments: sd", ratio, 1, p.variance_error, slack=0.03)
     if p.case.has(f"r-squared !{TIMED}"):
         left = cells_of(p.sheet.moments)[1] / plain[1]
-        p.ledger.equal(
-            "plan.moments: R-squared", left, 1 - p.options["r_squared"], 0.02 + 3 / p.design.n
-        )
+        # The column is fitted, in effect to the smaller group alone.
+        fit = 3 / p.design.n / max(min(own.mean() for own in p.groups.values()), 0.01)
+        p.ledger.equal("plan.moments: R-squared", left, 1 - p.options["r_squared"], 0.02 + fit)
 
 
 def as_its_pilot(p):
@@ -145,11 +166,13 @@ def as_its_pilot(p):
 def as_a_large_trial(p):
     """Strata and clusters are few in one trial, so its own standard error says little."""
     design, user = p.design, p.user
-    if p.case.has("sites|blocks|pairs|clusters list no-loss !learner") and not user.nature.late:
+    fits = p.case.has("sites|blocks|pairs|clusters list no-loss !learner") and not user.nature.late
+    if fits and not (p.strata_unknown or p.instead):
         people = user.sample(n=POPULATION)
         trial = user.recorded(user.world, people, user.assigned(p.plan, people)[0])
         right = variance_by_peer(user, p.truth, trial, p.plan.recommended)
         ratio = np.log(design.n * design.std_error**2 / right)
+        ratio = min(ratio, 0) if p.fit_is_costly else ratio  # the peer's adjustment is the best
         ratio = min(ratio, 0) if p.case.has("guesses !continuous|skewed") else ratio
         draws = len(set(people["site"])) if user.nature.size else 1e4
         error, slack = np.hypot(p.variance_error, 2 / draws**0.5), 0.05 + 6 / p.units
@@ -177,7 +200,9 @@ def clustering(p):
         shown += [assumed[key] for key in ("rule_icc", "gap_sd", "level_corr")]
         stated = [p.options[k] for k in ("icc", "cluster_cv", "rule_icc", "gap_sd", "level_corr")]
         p.ledger.equal("plan.clustering", shown, stated)
-    if assumed.unadjusted_icc:  # an R-squared explains nothing between clusters, or of censoring
+    if assumed.unadjusted_icc and p.case.has(
+        "!cluster-columns"
+    ):  # an R-squared explains nothing between clusters, or of censoring
         left = assumed.unadjusted_icc / assumed.icc / (1 - p.options["r_squared"])
         p.ledger.between(
             "plan.clustering.icc: adjusted", left, 0.98, 1.02 + 0.3 * p.user.world.timed
@@ -246,14 +271,37 @@ def precision(p):
         # Filling the cells may take more than the power does.
         above = 1 if p.case.has("assurance|calibrated") or p.erratic else above
         between("plan.goal", power - goal.power, -0.01 if goal.calibrate else -1e-9, above)
-    if p.erratic or p.plan.looks or not (p.told_of_loss and p.case.has("t-test !schedule-by-site")):
+    if (
+        p.strata_unknown
+        or p.erratic
+        or p.plan.looks
+        or not (p.told_of_loss and p.case.has("t-test !schedule-by-site"))
+    ):
         return
     dfs = np.minimum([Test.of(p.sheet, design).df_each * design.n, np.median(p.dfs)], 150)
     between("plan.half_width: degrees of freedom", dfs[0] / dfs[1], 0.5, 1.6)
 
 
+def if_fitted(p):
+    """Its standard error is judged by the trials. Its n must follow from that."""
+    if p.case.has("fitted-to-pilot !ate|pav !ex-ante"):
+        p.ledger.holds("no warning fitted-to-pilot", p.instead or p.erratic)
+    if not (row := p.sheet.if_fitted_to_pilot):
+        return
+    gap = np.subtract(*(p.truth.benefit[own].mean() for own in p.groups.values()))
+    has_cause = p.case.has("fitted-to-pilot") or p.case.has("large-effect") or abs(gap) > p.sd
+    p.ledger.holds("false alarm fitted-to-pilot", has_cause)
+    test, n, error, power, _ = Test.of(p.sheet, p.design), row.n, row.std_error, row.power, row.cost
+    if n and error and power and p.case.has("fitted-to-pilot complete !difference"):
+        variance = error**2 * p.design.n
+        needed = test.needed(variance, p.plan.effect)
+        p.ledger.equal("plan.if_fitted_to_pilot: n", n, needed, 0.05 + 1 / n)
+        right = test.power(variance, p.plan.effect, p.design.n)
+        p.ledger.within("plan.if_fitted_to_pilot: power", power - right, 0.03)
+
+
 def judge(p):
     for each in (echoes, effects, moments, as_its_pilot, as_a_large_trial):
         each(p)
-    for each in (clustering, sizes, doubt, allocation, precision):
+    for each in (clustering, sizes, doubt, allocation, precision, if_fitted):
         each(p)

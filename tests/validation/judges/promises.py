@@ -6,13 +6,12 @@ from scipy import stats
 import designplanner as dp
 from tests.validation import guesses
 from tests.validation.factors import CLUSTERED, GROUPED, TIMED
+from tests.validation.judges.plan import POWER
 from tests.validation.world import HORIZON
 
 # A trial's standard error over the plan's. The upper end costs three points of power, and the
 # lower a fifth more people.
 STD_ERROR = np.array([0.9, 1.04])
-POWER = 0.03
-_WITHDRAWS_POWER = {"simulated-power", "few-clusters", "few-events", "few-in-cell"}
 
 
 def precision_and_power(p, first, last):
@@ -22,19 +21,21 @@ def precision_and_power(p, first, last):
     if look := first.interim:
         error, df = (look.estimate - p.null) / look.z * look.fraction**0.5, df / look.fraction
     p.dfs.append(df)
-    if not p.told_of_loss:
+    if not p.told_of_loss or p.strata_unknown:
         return
     low, high = STD_ERROR**2
     # The manual claims no saving for these pairs, and only an SD can be stated within strata.
     if p.case.has("paired-clusters") or p.case.has(f"guesses {GROUPED} !continuous|skewed"):
         low = 0
+    if p.instead:  # which takes each arm's whole spread, though the rule may explain a little
+        design, low = p.instead, 0.7 * p.case.has("!large-effect")
     ratio = (error / design.std_error) ** 2
     p.ledger.average("plan.std_error", ratio, low, high, error=p.variance_error)
     aimed_true = not p.case.has("assurance") and not p.case.has(f"learner {TIMED}")
-    if design.power and aimed_true and not p.codes & _WITHDRAWS_POWER:
+    if design.power and aimed_true and not p.needs_excuse:
         shown = last.estimates[last.primary].p_value <= last.alpha
         shown = last.interim.decision == "benefit" if last.interim else shown
-        promised = p.goal.power if last.planned.amendment else design.power
+        promised = p.goal.power if last.planned.amendment and not p.instead else design.power
         least = max(promised - POWER - p.variance_error, 0)
         p.ledger.rate("plan.power: realised", shown, low=least)
 
@@ -61,6 +62,9 @@ def participants(p, trial):
     expect("share_treated", rows["t"].mean(), 1, 0.015, p.share_error)
     expect("share_following_rule", np.mean(rows["t"] == rows["f"]), 1, 0.015, p.share_error)
     y = rows["y"]
+    if p.instead:  # its cells' means are not the population's
+        _ = design.events, design.events_by_horizon, design.expected_outcome
+        return
     if user.world.timed:
         expect("events", rows["e"].sum(), None, 0.05, p.variance_error)
         expect("events_by_horizon", rows["e"][y <= HORIZON].sum(), None, 0.05, p.variance_error)
@@ -74,7 +78,7 @@ def amendment(p, amended, blinded):
     """A trial that is as planned needs about its n, and one with wider outcomes needs more."""
     ledger, n, design = p.ledger, p.design.n, amended.design
     needed = amended.amendment.needed or np.inf
-    if p.told_of_loss:
+    if p.told_of_loss and not (p.instead or p.strata_unknown):
         ledger.average("reestimate.needed", min(needed / n, 3), 0.93, 1.07, error=p.variance_error)
     short = amended.amendment.power_without < (p.goal.power if p.goal.finds_n else p.design.power)
     if abs(needed - n) > 2 and not p.plan.looks:
@@ -85,7 +89,8 @@ def amendment(p, amended, blinded):
 
 def blinded_pilot(p):
     """The plan's own pilot is a very large trial that is exactly as planned."""
-    if not (p.case.has("blinded pilot ex-post equal one-look !learner") and p.goal.finds_n):
+    fits = p.case.has("blinded pilot ex-post equal one-look !learner !fitted-to-pilot")
+    if not (fits and p.goal.finds_n):
         return
     pilot = p.user.pilot
     needed = dp.reestimate(p.plan, pilot.drop(columns="t")).amendment.needed
@@ -94,7 +99,7 @@ def blinded_pilot(p):
 
 def new_pilots(p, count):
     """The doubt that a plan states must match how much the variance differs between pilots."""
-    if not p.goal.assurance or p.case.has("learner"):
+    if not p.goal.assurance or p.case.has("learner") or p.instead:
         return
     quick_to_plan = p.case.has(f"complete t-test one-look !{TIMED}")
     plans = [p.user.plan(p.options, p.user.new_pilot()) for _ in range(count * quick_to_plan)]

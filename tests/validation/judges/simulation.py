@@ -11,6 +11,7 @@ _KIND = "!skewed|rare !nine-to-one small-effect !small-trial|rates-near-one|near
 
 def judge(p):
     kind = p.case.has(f"{_KIND} !calibrated") and not any(x.startswith("few-") for x in p.codes)
+    kind &= not (p.plan.clustering and p.plan.clustering.icc > 0.5)  # a few levels rule the trial
     found = [p.sheet.simulation]
     if kind and p.case.has("complete t-test continuous kind"):
         found.append(Sheet(dp.simulate(p.plan, replicates=4000, jobs=1).to_dict()))
@@ -23,7 +24,9 @@ def _record(p, shown, kind):
     ledger, design = p.ledger, p.design
     copied = [shown.n, shown.planned_std_error, shown.planned_power or 0]
     ledger.equal("plan.simulation", copied, [design.n, design.std_error, design.power or 0])
-    ledger.near("plan.simulation.true_value", shown.true_value, p.true_effect, p.mean_error)
+    true_value = shown.true_value
+    if not p.instead:
+        ledger.near("plan.simulation.true_value", true_value, p.true_effect, p.mean_error)
     if p.plan.effect:
         ledger.equal(
             "plan.simulation.true_value: as planned", shown.true_value, p.plan.effect, 1e-4

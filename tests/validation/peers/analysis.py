@@ -81,6 +81,10 @@ class Peer:
         if self.user.case.has("blocks|random-sites"):
             rest = self.y - self.fitted
             rest = rest - totals(self.cell, rest) / totals(self.cell)
+            # Where a group gathers in high strata, its cells' means hold part of their level.
+            f, stratum = self.f, self.people.stratum
+            varying = f - totals(stratum, f) / totals(stratum)
+            rest = rest - (f - f.mean()) * (varying @ rest) / (varying @ varying or 1)
             return self.fitted + self.people.shrunk_levels(rest)
         return self.fitted
 

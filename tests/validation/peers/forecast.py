@@ -154,10 +154,20 @@ class Forecast:
         found = []
         for number in self._numbers(shift):
             found.append(self.people.error(number) ** 2)
+            lost = self.plan.goal.attrition
+            if lost and self.plan.lost_outcomes == "weight":  # the lost still show their group
+                found[-1] -= lost * self._between_cells(number)
             if self.clusters:
-                others = self.clusters["size"] * (1 + self.clusters["cv"] ** 2) - 1
+                others = self.clusters["size"] * (1 + self.clusters["cv"] ** 2) - (1 - lost)
                 found[-1] += others * self._within_clusters(number)
         return max(found)
+
+    def _between_cells(self, number):
+        """The variance, less that of the outcomes about their cells' means."""
+        mass = self.people.mass
+        terms = ((number.own + number.mix) / np.where(mass > 0, mass, 1)).reshape(4, 4, 4)
+        noise = mass.reshape(4, 4, 4).sum(2) * (terms * NOISE[:4]).mean(2) ** 2
+        return self.people.error(number) ** 2 - noise.sum()
 
     def _within_clusters(self, number):
         """Two members' covariance, by their cluster's share targeted, level and gap."""

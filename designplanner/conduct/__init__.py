@@ -1,0 +1,1 @@
+"""Holds a trial, or a roster, against its plan: one list of checks."""

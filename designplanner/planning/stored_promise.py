@@ -1,0 +1,76 @@
+"""What to say of a stored plan when it is used. Its size and its lists stay as they are."""
+
+from __future__ import annotations
+
+from designplanner.core.remarks import Remark
+from designplanner.core.words import counted, percent
+from designplanner.planning.scenario import Scenario
+from designplanner.planning.solve import required_n
+from designplanner.planning.target import aimed_at
+from designplanner.study.stored import EDITED, PlanRecord
+
+_TOO_HIGH = 1.06  # the variance, over the plan's: it costs over two points of power
+_CLUSTERS_TO_A_COLUMN = 10
+_SOME_ICC = 0.05
+
+
+def warnings(plan: PlanRecord) -> list[Remark]:
+    return [EDITED] * plan.edited + too_high(plan)
+
+
+def too_high(plan: PlanRecord) -> list[Remark]:
+    """Of a plan from a release, whose variance left out something that its analysis pays for."""
+    if plan.lost_outcomes is not None or not plan.trial_randomization.grouped:
+        return []
+    reasons = filter(None, (each(plan) for each in (_of_loss, _of_the_fit, _of_two_savings)))
+    return [
+        Remark.of(
+            "promise-too-high",
+            f"This plan is from an earlier release, and {reason} Its analysis is still valid. "
+            "Plan again for the size that is needed.",
+            options=("plan",),
+        )
+        for reason in reasons
+    ]
+
+
+def _of_loss(plan: PlanRecord) -> str | None:
+    if not plan.goal.attrition:
+        return None
+    scenario, design = Scenario.of(plan), plan.design
+    growth = float(scenario.precision(design.n).std_error / design.std_error) ** 2
+    if growth < _TOO_HIGH:
+        return None
+    units = "clusters" if plan.clustering else "strata"
+    start = f"left out what loss does to small {units}."
+    if design.power is None or plan.goal.half_width or (effect := aimed_at(plan)) is None:
+        return f"{start} Its interval will be {percent(growth**0.5 - 1)} wider than it says."
+    scenario = scenario.with_benefit(effect)
+    power, needed = float(scenario.power(design.n)), float(required_n(scenario, plan.goal.power))
+    return (
+        f"{start} Its power is {percent(power)}, and {percent(plan.goal.power)} takes "
+        f"{needed:,.0f} analysed."
+    )
+
+
+def _of_the_fit(plan: PlanRecord) -> str | None:
+    terms = (plan.adjustment or {}).values()
+    columns = sum(len(term.categories or "xy") - 1 for term in terms if term.fitted)
+    clusters = sum((plan.design.clusters or {}).values())
+    if not (columns > 1 and 0 < clusters < _CLUSTERS_TO_A_COLUMN * columns):
+        return None
+    return (
+        f"counts on fitting {counted(columns, 'column')} in {clusters:,} clusters. If they "
+        "describe the clusters, its power may be far less than it says."
+    )
+
+
+def _of_two_savings(plan: PlanRecord) -> str | None:
+    strata, terms = plan.stratification, (plan.adjustment or {}).values()
+    stated = plan.unadjusted_moments and not any(term.fitted for term in terms)
+    if not (stated and strata and strata.icc > _SOME_ICC) or plan.amendment:
+        return None
+    return (
+        "takes the saving of its R-squared on top of that of its strata. If the columns explain "
+        "the strata's levels, its power is less than it says."
+    )

@@ -1,0 +1,124 @@
+"""A plan's standard error, against trials that are drawn row by row and evaluated."""
+
+import json
+
+import numpy as np
+import pytest
+
+import designplanner as dp
+from tests.helpers import COLUMNS, ROOT, in_sites, warning_with
+
+FIXTURES = ROOT / "tests" / "fixtures"
+ATE = COLUMNS | {"estimand": "ate", "design": "ex-post", "allocation": "equal"}
+SIX = [f"c{k}" for k in range(6)]
+
+
+def realised(plan, draw, trials):
+    """The root mean square of the trials' own standard errors, over the plan's."""
+    results = (dp.evaluate(draw(), plan=plan, curves=False) for _ in range(trials))
+    errors = [each.estimates[plan.estimand].std_error for each in results]
+    return np.mean(np.square(errors)) ** 0.5 / plan.design.std_error
+
+
+def losing(rng, trial, share):
+    return trial.assign(y=trial.y.mask(rng.random(len(trial)) < share))
+
+
+@pytest.mark.monte_carlo
+@pytest.mark.parametrize("lost", ["weight", "drop"])
+@pytest.mark.parametrize("size", [2, 4])
+def test_loss_breaks_pairs_and_blocks(lost, size):
+    rng = np.random.default_rng(size)
+    pilot = in_sites(rng, 8000 // size, size, level_sd=3)
+    plan = dp.plan(pilot, **ATE, strata="site", enrol=1200, attrition=0.3, lost_outcomes=lost)
+    whole = dp.plan(pilot, **ATE, strata="site", n=840)
+    assert plan.design.std_error > 1.02 * whole.design.std_error
+
+    def draw():
+        return losing(rng, in_sites(rng, 1200 // size, size, level_sd=3), 0.3)
+
+    assert realised(plan, draw, 20) == pytest.approx(1, abs=0.04)
+
+
+@pytest.mark.monte_carlo
+def test_loss_thins_small_clusters_and_cannot_be_made_up_within_them():
+    rng = np.random.default_rng(0)
+    pilot = in_sites(rng, 3000, 3, whole=True)
+    plan = dp.plan(pilot, **ATE, cluster="site", clusters=400, attrition=0.4)
+    assert plan.design.enrol == 400 * 3
+
+    def draw():
+        return losing(rng, in_sites(rng, 400, 3, whole=True), 0.4)
+
+    assert realised(plan, draw, 20) == pytest.approx(1, abs=0.04)
+
+
+def with_six_columns(rng, clusters):
+    trial = in_sites(rng, clusters, 20, whole=True, level_sd=0.3)
+    columns = rng.normal(size=(clusters, 6))[trial.site]
+    return trial.assign(y=trial.y + 0.5 * columns.sum(1), **dict(zip(SIX, columns.T, strict=True)))
+
+
+@pytest.mark.monte_carlo
+def test_columns_of_the_cluster_cost_clusters():
+    rng = np.random.default_rng(1)
+    plan = dp.plan(with_six_columns(rng, 500), **ATE, cluster="site", adjust=SIX, clusters=24)
+    assert realised(plan, lambda: with_six_columns(rng, 24), 60) == pytest.approx(1, abs=0.1)
+
+
+def test_a_column_that_explains_the_strata_saves_nothing_more():
+    rng = np.random.default_rng(2)
+    pilot = in_sites(rng, 40, 100, level_sd=2)
+    pilot["level"] = pilot.groupby("site").y.transform("mean")
+    plain = dp.plan(pilot, **ATE, strata="site", effect=0.2)
+    stated = dp.plan(pilot, **ATE, strata="site", effect=0.2, adjust=["level"], r_squared=0.5)
+    assert stated.design.n == pytest.approx(plain.design.n, rel=0.03)
+
+
+def test_the_groups_keep_their_own_noise_in_blocks_that_are_matched_on_the_score():
+    rng = np.random.default_rng(3)
+
+    def draw(blocks=500):
+        trial = in_sites(rng, blocks, 4, level_sd=0, slope=0)
+        level = rng.normal(size=blocks)[trial.site]
+        rule = level + 0.2 * rng.normal(size=len(trial)) > 0.5
+        return trial.assign(y=trial.y + 10 * level, rule=rule.astype(int))
+
+    options = COLUMNS | {"design": "ex-post", "allocation": "equal", "strata": "site"}
+    assert realised(dp.plan(draw(3000), **options, n=2000), draw, 20) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("effect", [0.31, 0.33, 0.35, 0.37])
+def test_paired_clusters_come_in_pairs(effect):
+    pilot = in_sites(np.random.default_rng(4), 60, 10)
+    pilot = pilot.assign(pair=pilot.site // 2, treated=pilot.site % 2)
+    options = COLUMNS | {"estimand": "ate", "design": "ex-post", "cluster": "site"}
+    clusters = dp.plan(pilot, **options, strata="pair", effect=effect).design.clusters
+    assert clusters["treated"] == clusters["control"]
+
+
+def test_a_released_plan_that_promised_too_much_says_so_when_it_is_used():
+    path = FIXTURES / "plan-v2-pairs-with-loss.json"
+    plan, stored = dp.Plan.load(path), json.loads(path.read_text())
+    assert (plan.fingerprint, plan.design.n) == (
+        stored["fingerprint"],
+        stored["designs"]["ex-post"]["n"],
+    )
+    roster = in_sites(np.random.default_rng(5), plan.design.enrol // 2, 2)[["rule", "site"]]
+    assert "what loss does" in warning_with(dp.assign(plan, roster, seed=1), "earlier release")
+    sound = dp.simulate(FIXTURES / "plan-v2-strata.json", replicates=200)
+    assert "promise-too-high" not in {each.code for each in sound.remarks}
+
+
+@pytest.mark.parametrize("estimand", ["pape", "gain-over-none"])
+def test_pairs_that_were_matched_on_the_score_mix_the_groups_only_near_its_threshold(estimand):
+    rng = np.random.default_rng(6)
+
+    def draw(pairs=1000):
+        trial = in_sites(rng, pairs, 2, level_sd=0, slope=0)
+        level = rng.normal(size=pairs)[trial.site]
+        rule = level + 0.2 * rng.normal(size=len(trial)) > 0.5
+        return trial.assign(y=trial.y + 12 * level, rule=rule.astype(int))
+
+    options = COLUMNS | {"design": "ex-post", "estimand": estimand, "strata": "site"}
+    assert realised(dp.plan(draw(8000), **options, n=2000), draw, 20) == pytest.approx(1, abs=0.05)
