@@ -114,13 +114,15 @@ def make_list(
         new[OVERRIDE_COLUMN] = " ".join(
             f"{name}={value}" for name, value in given.among(RULE_FIELDS).items()
         )
-    if (
-        not plan.has_old_lists
-        and (held := rules_seen.record(table, columns, len(frame))) is not None
-    ):
+    held, adjusted = (
+        (None, ()) if plan.has_old_lists else rules_seen.record(table, columns, len(frame))
+    )
+    if held is not None:
         new[RECORD_COLUMN] = held
-    knows_rule, recorded = targets is not None, RECORD_COLUMN in new
-    new |= _assignments(plan, columns, draw, seed, knows_rule=knows_rule, recorded=recorded)
+    recorded = None if held is None else adjusted
+    new |= _assignments(
+        plan, columns, draw, seed, knows_rule=targets is not None, recorded=recorded
+    )
     for name, values in new.items():
         _add_column(frame, table, name, values)
     if out is not None:
@@ -221,8 +223,9 @@ def _assignments(
     seed: int,
     *,
     knows_rule: bool,
-    recorded: bool,
+    recorded: tuple[str, ...] | None,
 ) -> dict[str, Any]:
+    """`recorded` are the adjustment's columns in the list's record, if it has one."""
     placement = draw.placement
     treatment: Any = draw.treatment.astype(int)
     if columns.treated is not None or columns.control is not None:
@@ -254,7 +257,8 @@ def _assignments(
         cluster=columns.cluster,
         rows=len(row),
         randomized=len(row) - int(screened_out.sum()),
-        recorded=recorded,
+        recorded=recorded is not None,
+        covariates=recorded or (),
     )
     return new | {
         columns.treatment or "treatment": treatment,

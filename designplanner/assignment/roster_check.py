@@ -49,7 +49,10 @@ class RosterRules(NamedTuple):
                 second = Grouping(read_columns(table, flags=[name], rule=columns)[name])
         return cls(first, second, (score, versus))
 
-    def record(self, table: Table, columns: Columns, rows: int) -> Codes | None:
+    def record(
+        self, table: Table, columns: Columns, rows: int
+    ) -> tuple[Codes | None, tuple[str, ...]]:
+        """With the columns of the adjustment that it holds."""
         roles = (
             columns.rule,
             columns.score,
@@ -57,11 +60,12 @@ class RosterRules(NamedTuple):
             columns.versus_score,
             *columns.places,
         )
-        outcomes = filter(None, (columns.outcome, *columns.secondary))
+        first = filter(None, (columns.outcome, *columns.secondary, *columns.adjust))
         second = self.second.mostly_targeted if self.second and columns.versus_rule else None
-        return roster_record.written(
-            table, rows, outcomes, filter(None, roles), self.scores, second
+        record, names = roster_record.written(
+            table, rows, first, filter(None, roles), self.scores, second
         )
+        return record, tuple(name for name in columns.adjust if table.find(name) in names)
 
 
 def _numbers(table: Table, columns: Columns, name: str | None) -> Array | None:
@@ -79,7 +83,7 @@ def against_plan(
     groups = seen.first
     if plan.assumptions.groups.rules > 1:
         groups = rules.compared(seen.first, seen.second) if seen.first and seen.second else None
-    enrolment = Enrolment(plan, np.ones(len(draw.arm)), draw.placement, groups)
+    enrolment = Enrolment(plan, np.ones(len(draw.arm)), draw.placement, groups, first=seen.first)
     findings = [_size(plan, draw), *enrolment.findings()]
     if other := overridden("strata", columns.strata, plan.columns.strata):
         findings.append(Finding.of("strata", other))

@@ -38,21 +38,27 @@ def written(
     ignored: Iterable[str],
     scores: tuple[Array | None, Array | None],
     second: Mask | None,
-) -> Codes | None:
-    """None if there is nothing to record. The columns in `first` are sure of a place."""
-    record = np.zeros(rows, np.int64)
+) -> tuple[Codes | None, list[str]]:
+    """None if there is nothing to record. The columns in `first` are sure of a place.
+
+    With it come the names of the columns that have a bit.
+    """
+    record, names = np.zeros(rows, np.int64), []
     for place, score in zip((10, 1), scores, strict=True):
         if score is not None:
             edges = np.quantile(score, np.arange(1, _RANKS) / _RANKS, method="lower")
             record += place * (1 + np.searchsorted(edges, score))
     if second is not None:
         record += 100 * (1 + second)
-    for bit, values in zip(range(_COLUMNS), _numeric(table, first, ignored), strict=False):
+    for bit, (name, values) in zip(range(_COLUMNS), _numeric(table, first, ignored), strict=False):
+        names.append(name)
         record[: len(values)] += 1000 * (_bits(np.arange(1, len(values) + 1), values) << bit)
-    return record if record.any() else None
+    return record if record.any() else None, names
 
 
-def _numeric(table: Table, first: Iterable[str], ignored: Iterable[str]) -> Iterable[Array]:
+def _numeric(
+    table: Table, first: Iterable[str], ignored: Iterable[str]
+) -> Iterable[tuple[str, Array]]:
     skipped, sure = (
         {table.find(name) for name in ignored},
         list(filter(None, map(table.find, first))),
@@ -70,7 +76,7 @@ def _numeric(table: Table, first: Iterable[str], ignored: Iterable[str]) -> Iter
         with suppress(InputError, KeyError):
             values = every_row(NumberColumn(head, name))[:_ROWS]
             if len(np.unique(values[~np.isnan(values)])) > 1:
-                yield values
+                yield name, values
 
 
 def _bits(row: Codes, values: Array) -> Codes:
@@ -107,17 +113,28 @@ class Recorded(NamedTuple):
 
     def share_held(self, values: Array) -> float | None:
         """How many of these values the roster already had in one column. None if none can tell."""
-        known = (self.row >= 1) & (self.row <= _ROWS) & ~np.isnan(values)
-        values, held = values[known], self.record[known] // 1000
+        values, share = self._matched(values)
         commonest = Index.of(values).sum(1.0).max(initial=0)
         if len(values) < _FEWEST_ROWS or len(values) - commonest < _FEWEST_UNUSUAL:
             return None
-        bits = _bits(self.row[known], values)
-        # Another value has the same bit half of the time.
-        share = max(2 * np.mean((held >> bit) % 2 == bits) - 1 for bit in range(_COLUMNS))
         # Values from a short list are often the same twice, so there only all of them tell.
         telling = share == 1 or len(np.unique(values)) > len(values) / 2
-        return float(share) if telling and share * np.sqrt(len(values)) > _PLAINLY else 0.0
+        return share if telling and share * np.sqrt(len(values)) > _PLAINLY else 0.0
+
+    def share_changed(self, values: Array) -> float | None:
+        """Of a column that was recorded. None if too few rows can tell."""
+        values, share = self._matched(values)
+        return min(1 - share, 1.0) if len(values) >= _FEWEST_ROWS else None
+
+    def _matched(self, values: Array) -> tuple[Array, float]:
+        """The values that have a record, and the share of them that the likeliest column had."""
+        known = (self.row >= 1) & (self.row <= _ROWS) & ~np.isnan(values)
+        if not known.any():
+            return values[known], 0.0
+        bits, held = _bits(self.row[known], values[known]), self.record[known] // 1000
+        # Another value has the same bit half of the time.
+        agree = max(np.mean((held >> bit) % 2 == bits) for bit in range(_COLUMNS))
+        return values[known], float(2 * agree - 1)
 
 
 def out_of_order(values: Array, rank: Codes) -> Mask:

@@ -20,6 +20,7 @@ _ITEM_OF = {
 }
 _ORDER = (
     *("plan", "analysis", "list", "size", "arms", "shares", "strata", "clusters", "rule"),
+    "covariates",
     *("outcome-kind", "outcome-scale", "outcome-direction", "outcome-timing"),
     *("time-unit", "events", "follow-up", "loss", "loss-by-arm", "looks"),
 )

@@ -35,6 +35,7 @@ class Enrolment:
     # Where only one group is in the parts: its share of so many screened.
     screened: tuple[float, float] | None = None
     so_far: float = 1.0  # the fraction of the trial that these are meant to be
+    first: Grouping | None = None  # the first of two rules, by itself
 
     def findings(self) -> list[Finding]:
         return [self._shares(), *self._strata(), *self._cluster_sizes()]
@@ -74,22 +75,28 @@ class Enrolment:
         plan, by = self.plan, self.groups
         if by is None or by.groups is not plan.assumptions.groups:
             return Finding("shares", unknown="The data do not show whom the plan's rules target.")
+        groups = {
+            by.groups.names[t]: (by.members(t), float(plan.assumptions.share(t)))
+            for t in (1, 0)[: by.groups.rules]
+        }
+        if self.first is not None and plan.first_rule_share is not None:
+            groups["targeted by the first rule"] = self.first.f, plan.first_rule_share
         found = []
-        for t in (1, 0)[: by.groups.rules]:
-            share, reach = self._share(by, t)
-            if abs(share - (planned := float(plan.assumptions.share(t)))) > reach:
+        for name, (members, planned) in groups.items():
+            share, reach = self._share(self.count * members, planned)
+            if abs(share - planned) > reach:
                 text = (
-                    f"The share {by.groups.names[t]} is {percent(share, 1)}, where the plan has "
+                    f"The share {name} is {percent(share, 1)}, where the plan has "
                     f"{percent(planned, 1)}. That is more than chance usually gives."
                 )
                 found.append(Remark.of("share-targeted-differs", text))
         return Finding.of("shares", found)
 
-    def _share(self, by: Grouping, group: int) -> tuple[float, float]:
+    def _share(self, members: Array, planned: float) -> tuple[float, float]:
         """With its room. Neither the trial's share nor the pilot's is exactly the population's."""
-        plan, members = self.plan, self.count * by.members(group)
+        plan = self.plan
         share, n = self.screened or (members.sum() / self.count.sum(), self.count.sum())
-        middle = (share + float(plan.assumptions.share(group))) / 2
+        middle = (share + planned) / 2
         varies = plan.clustering is not None or self._at_new_sites
         each = middle * (1 - middle) * (plan.trial_randomization.share_inflation if varies else 1)
         source = plan.amendment or plan.pilot

@@ -15,6 +15,7 @@ from designplanner.conduct.chance import Chance
 from designplanner.conduct.checklist import Finding
 from designplanner.core.arms import CELLS
 from designplanner.core.estimands import ESTIMANDS
+from designplanner.core.limits import BY_CHANCE
 from designplanner.core.record import Array, Mask
 from designplanner.core.remarks import Remark
 from designplanner.core.survival import Course
@@ -107,6 +108,13 @@ class FollowUp:
                 "censored, and the plan expects about the reverse. Check --event and --event-label."
             )
             return _other_events(text)
+        seen, design = ~np.isnan(self.censored.time), self.plan.design
+        without = seen.sum() * (1 - (design.events or design.n) / design.n)
+        if without > BY_CHANCE**2 and self.censored.event[seen].all():
+            return _other_events(
+                f"Everybody has the event, where the plan expects about {without:,.0f} to be "
+                "censored. Check --event: those who were still being followed must have a 0."
+            )
         found, planned = (
             int(self._events_by(self._horizon)[0].sum()),
             self.plan.design.events_by_horizon,

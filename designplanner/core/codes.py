@@ -113,6 +113,7 @@ RemarkCode: TypeAlias = Literal[
     "share-targeted-differs",  # The rule targets another share than the plan's
     "clusters-differ",  # The numbers of clusters are not the plan's
     "strata-differ",  # The strata are far smaller, or larger, than the plan's
+    "covariate-changed",  # A column of the adjustment is not as it was in the roster
     "outcome-differs",  # The outcome is of another kind, scale or direction than the plan's
     "time-unit-differs",  # The times seem to be in another unit than the plan's
     "events-differ",  # The events seem to be coded backwards, or fall short with the follow-up

@@ -23,6 +23,7 @@ class ListDesign:
     rows: int | None = None
     randomized: int | None = None
     recorded: bool = False  # whether a column records the roster's scores and other numbers
+    covariates: tuple[str, ...] = ()  # those of the adjustment that are among them
 
     @property
     def layout(self) -> tuple[bool, ...]:
@@ -44,6 +45,7 @@ class ListDesign:
             "rows": self.rows,
             "randomized": self.randomized != self.rows and self.randomized,
             "record": self.recorded and _YES,
+            "covariates": self.covariates,
         }
         return urlencode({key: value for key, value in fields.items() if value}, doseq=True)
 
@@ -68,4 +70,5 @@ class ListDesign:
             rows=int(rows) or None,
             randomized=int(randomized) or None,
             recorded="record" in one,
+            covariates=tuple(fields.get("covariates", ())),
         )

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from designplanner.core.arms import LARGE_STRATUM
 from designplanner.core.defaults import SPENDINGS
+from designplanner.core.estimands import Estimand
 from designplanner.core.limits import MAX_MAGNITUDE, MAX_N
 from designplanner.core.looks import Look
 from designplanner.core.record import GrowingRecord, Record
@@ -79,7 +80,7 @@ class Clustering(GrowingRecord):
 class Stratification(GrowingRecord):
     """What is assumed about the strata."""
 
-    later_fields = ("mixed_levels",)
+    later_fields = ("mixed_levels", "matched")
 
     # Typical numbers of units in one, from the least to the most. No sizes means large.
     sizes: tuple[Count, ...] = ()
@@ -91,6 +92,8 @@ class Stratification(GrowingRecord):
     cell_icc: tuple[tuple[Icc, Icc], tuple[Icc, Icc]] | None = None
     # The variance of the levels in pairs that mix the rule's groups, over that in all pairs.
     mixed_levels: float | None = Field(None, ge=0)
+    # Of clusters: the share of the variance of their levels that lies between the strata.
+    matched: float = Field(0.0, ge=0, lt=1)
 
     @property
     def in_pairs(self) -> bool:
@@ -99,6 +102,10 @@ class Stratification(GrowingRecord):
     @property
     def are_large(self) -> bool:
         return not self.sizes or sum(self.sizes) >= LARGE_STRATUM * len(self.sizes)
+
+    def matched_in(self, estimand: Estimand) -> float:
+        """A mean speaks of the trial's own larger strata, and no saving is claimed for that."""
+        return self.matched if self.in_pairs or not estimand.total_weight else 0.0
 
     def icc_in(self, treatment: int, group: int) -> float:
         return self.icc if self.cell_icc is None else self.cell_icc[treatment][group]

@@ -16,6 +16,7 @@ from designplanner.core.limits import BY_CHANCE
 from designplanner.core.looks import Interim
 from designplanner.core.remarks import Remark
 from designplanner.core.words import percent
+from designplanner.evaluation import changed_covariates
 from designplanner.evaluation.as_run import AsRun
 from designplanner.evaluation.unequal_loss import unequal_loss
 from designplanner.inference.sample import Sample
@@ -42,6 +43,7 @@ class AgainstPlan:
             Finding("analysis"),
             *map(Finding.from_reading, self.run.found.departures),
             *self._list(),
+            *changed_covariates.against_list(self.run.listing, self.run.study.columns.adjust),
             Finding.of("plan", [EDITED] * plan.edited),
             self._size(),
             *self._loss(),
@@ -74,7 +76,13 @@ class AgainstPlan:
         so_far = min(self.interim.fraction, 1) if self.interim else 1.0
         count = trial.cells.randomized
         return Enrolment(
-            self.plan, count, trial.placement, groups if known else None, screened, so_far
+            self.plan,
+            count,
+            trial.placement,
+            groups if known else None,
+            screened,
+            so_far,
+            trial.rule,
         )
 
     @cached_property

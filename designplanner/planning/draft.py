@@ -60,6 +60,7 @@ def draft(study: Study, data: PilotFile | None) -> PlanRecord:
     study, given = planner.study, study.given
     clustering, stratification = study.randomization.records
     outcome = given["trial_outcome"] or study.columns.outcome
+    people = reader.people if reader else None
     return PlanRecord(
         schema_version=PLAN_SCHEMA,
         fingerprint="",
@@ -86,6 +87,7 @@ def draft(study: Study, data: PilotFile | None) -> PlanRecord:
         clustering=clustering,
         stratification=stratification,
         as_read=stated.pairs(given) or None,
+        first_rule_share=float(people.rule.f.mean()) if people and people.second else None,
         seed=study.seed,
         command="",
         **planner.calculate(),

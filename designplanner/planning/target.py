@@ -18,6 +18,7 @@ from designplanner.study.record import Study
 from designplanner.study.refusals.of_goals import require_detectable, require_room_on_a_rate
 from designplanner.study.stored import PlanRecord
 
+_TRIPLED = 2.0
 _DIRECTION = "Check that --lower-is-better is given if, and only if, a lower outcome is better."
 _BY_GROUP = "--effect-targeted and --effect-untargeted state what the treatment does in each group."
 # In standard deviations of the outcome: a harm that is more than rounding, and a huge effect.
@@ -145,6 +146,12 @@ class Target:
         self._require_possible(
             target, "This effect", "For 15 points, or 15% with --relative, give 0.15."
         )
+        if stated.relative and (most := max(map(abs, stated.by_group.values()))) > _TRIPLED:
+            text = (
+                f"With --relative, an effect of {most:g} is {100 * most:,.0f}% of the level "
+                f"without treatment. For {most:g}%, give {most / 100:g}."
+            )
+            self.warnings.append(Remark.of("implausible-effect", text))
         if study.estimand.tested and study.goal.fixed == "power":
             source = f"the {self._label} that follows from these effects"
             require_detectable(study.test, float(target.benefit), source, self._rounding)

@@ -14,7 +14,7 @@ from designplanner.core.placement import Placement
 from designplanner.core.plan import Clustering, Stratification
 from designplanner.core.record import Array, Numbers
 from designplanner.core.remarks import Remark
-from designplanner.core.words import figure, listed
+from designplanner.core.words import figure, listed, percent
 from designplanner.designs.allocations import Shares
 from designplanner.designs.base import Design, Method
 from designplanner.designs.combinations import Feature
@@ -103,6 +103,7 @@ class Clusters(Grouped):
         sd = np.sqrt(formula.moments.variance)
         shared: Numbers = 0.0
         parts, noise = 0.0, 0.0
+        levels_by_arm = []
         for arm in method.estimator.arms:
             size, (w0, w1) = formula.size(arm), weights[arm]
             sd0, sd1 = (sd[treatment_in(arm, t), t] for t in (0, 1))
@@ -123,13 +124,28 @@ class Clusters(Grouped):
             spread = self._spread(formula, w0, w1)
             # Each cluster's weight is over the realised total, which tempers the largest ones.
             shared = shared + covariance / (size + spread * self.size)
+            levels_by_arm.append((q * w0 * sd0 + p * w1 * sd1, size / self.size))
             part = (q * w0**2 + p * w1**2) / size
             parts, noise = parts + part, noise + part**2 / self._df(formula, size, w0, w1)
         shared = shared + clusters.rule_icc * formula.between_groups() + _across(formula, lean)
         own = formula.noisier(self.thinned.own * (1 + added.between + added.within))
         variance = own.variance() + self.thinned.others * shared
+        variance = variance + lean.icc_left * self._by_matching(formula, levels_by_arm)
         df = parts**2 / noise * self._df_left(formula)
         return variance - self._known_of_the_lost(formula, variance), np.maximum(df, 1)
+
+    def _by_matching(self, formula: SimpleFormula, arms: list[tuple[Numbers, Numbers]]) -> Numbers:
+        """Given the weight on a cluster's level in each arm, and its number of clusters.
+
+        A pair's level cancels from a contrast, as far as its clusters weigh the same. In a mean
+        it counts twice.
+        """
+        estimand = formula.method.estimand
+        if not (matched := self.within.matched_in(estimand) if self.within else 0.0):
+            return 0.0
+        together = sum(weight for weight, _ in arms) ** 2 * 2 * self.size / formula.n
+        apart = sum(weight**2 / count for weight, count in arms)
+        return matched * (bool(estimand.total_weight) * together - apart)
 
     def _spread(self, formula: SimpleFormula, w0: Numbers, w1: Numbers) -> Numbers:
         """The squared coefficient of variation of the clusters' weights in one arm."""
@@ -248,7 +264,10 @@ class Clusters(Grouped):
             )
         if self.within is None:
             return text
-        return f"{text} The plan claims no saving for the strata."
+        if not self.within.matched:
+            return f"{text} The plan claims no saving for the strata."
+        share = percent(self.within.matched)
+        return f"{text} The strata account for {share} of the variance between clusters."
 
     def inference(self) -> str:
         return (

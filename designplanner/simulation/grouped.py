@@ -177,7 +177,13 @@ class GroupedPopulation(Population):
     def _traits(self, rng: Generator, trials: _Batch) -> tuple[Array, Numbers]:
         """Each site's level and its gap, as standard normal draws: by (trial, site)."""
         shape = trials.shares.shape[:2]
-        return rng.standard_normal(shape), rng.standard_normal(shape) if self._sites.gap_sd else 0.0
+        level, stratum = rng.standard_normal(shape), trials.slots.placement.stratum
+        if (
+            matched := self.stratification.matched_in(trials.method.estimand)
+        ) and stratum is not None:
+            of_stratum = rng.standard_normal((shape[0], stratum.max() + 1))[:, stratum]
+            level = matched**0.5 * of_stratum + (1 - matched) ** 0.5 * level
+        return level, rng.standard_normal(shape) if self._sites.gap_sd else 0.0
 
     def _world(
         self,

@@ -67,6 +67,7 @@ class PlanRecord(GrowingRecord):
         "pilot_outcome",
         "if_fitted_to_pilot",
         "as_read",
+        "first_rule_share",
     )
     # An unknown key is kept, so that it counts as an edit and not as a broken file.
     model_config = ConfigDict(extra="allow")
@@ -124,6 +125,8 @@ class PlanRecord(GrowingRecord):
     level_sensitivity: tuple[SensitivityRow, ...] = ()
     simulation: SimulationRecord | None = None
     as_read: dict[str, tuple[float, float]] | None = None  # the options that had two values
+    # With two rules, `moments` has only the shares on which they differ.
+    first_rule_share: float | None = None
     seed: int
     command: str
     # The researcher's own words, for the documents.

@@ -127,3 +127,25 @@ def test_the_plan_can_name_the_outcome_to_come(survey):
         listed.assign(y2=np.random.default_rng(7).permutation(listed.y)), plan=plan
     )
     assert (result.columns.outcome, result.as_planned) == ("y2", True)
+
+
+def test_a_covariate_that_was_measured_again_is_a_difference():
+    pilot, roster = (people(np.random.default_rng(k), 600) for k in (8, 9))
+    plan = dp.plan(pilot, **SCORED, treatment="treated", adjust="x", n=600, refit=True)
+    listed = dp.assign(plan, roster[["score", "x"]], seed=1).to_frame()
+    trial = listed.assign(y=np.where(listed.treated, roster.y1, roster.y0))
+    assert status(dp.evaluate(trial, plan=plan))["covariates"] == "agrees"
+    assert differing(dp.evaluate(trial.assign(x=trial.x + trial.y), plan=plan)) == {"covariates"}
+    later = dp.assign(plan, roster[["score"]], seed=1).to_frame().assign(x=roster.x, y=trial.y)
+    assert status(dp.evaluate(later, plan=plan))["covariates"] == "unknown"
+
+
+def test_two_rules_that_both_target_more_are_a_difference():
+    def targeting(cut, seed):
+        trial = people(np.random.default_rng(seed), 2000)
+        return trial.assign(rule=(trial.score > cut) * 1, other=(trial.x > cut) * 1)
+
+    columns = {"outcome": "y", "treatment": "treated", "rule": "rule", "versus_rule": "other"}
+    plan = dp.plan(targeting(0.5, 0), **columns, n=2000, allocation="equal", refit=True)
+    assert not differing(dp.evaluate(targeting(0.5, 1), plan=plan))
+    assert differing(dp.evaluate(targeting(-0.5, 1), plan=plan)) == {"shares"}

@@ -77,3 +77,8 @@ def test_every_plan_from_a_pilots_score_has_the_caveat_on_its_first_screen():
     plan = dp.plan(people(np.random.default_rng(2), 600, slope=0.3), **SCORED, effect=0.1)
     assert "fitted-to-pilot" not in codes(plan)
     assert "must not have been fitted" in " ".join(str(plan).split())
+
+
+def test_a_relative_effect_that_looks_like_a_percentage_is_questioned():
+    plan = dp.plan(share_targeted=0.3, control_mean=5, sd=40, effect_targeted=20, relative=True)
+    assert "give 0.2" in warning_with(plan, "2,000%")

@@ -122,3 +122,18 @@ def test_pairs_that_were_matched_on_the_score_mix_the_groups_only_near_its_thres
 
     options = COLUMNS | {"design": "ex-post", "estimand": estimand, "strata": "site"}
     assert realised(dp.plan(draw(8000), **options, n=2000), draw, 20) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.monte_carlo
+def test_matching_the_clusters_saves_in_the_plan_and_in_its_simulation():
+    rng = np.random.default_rng(7)
+
+    def draw(pairs=50):
+        trial = in_sites(rng, 2 * pairs, 10, level_sd=0.4)
+        level = rng.normal(size=pairs)[trial.site // 2]
+        y = trial.y + level - trial.treated * (0.5 + trial.score)
+        return trial.assign(pair=trial.site // 2, treated=trial.site % 2, y=y)
+
+    plan = dp.plan(draw(1500), **ATE, cluster="site", strata="pair", clusters=100, effect=0.3)
+    assert realised(plan, draw, 30) == pytest.approx(0.97, abs=0.06)
+    assert plan.simulation.std_error == pytest.approx(plan.design.std_error, rel=0.03)

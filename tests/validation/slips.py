@@ -36,6 +36,22 @@ def refreshed_score(user, plan, people, trial):
     return trial.assign(**{score: trial[score] + 0.3 * user.rule.direction * news})
 
 
+@slip("adjusted|adjusted-refit list !many-columns !cluster-columns !small-trial")
+def covariate_measured_again(user, plan, people, trial):
+    trial = _run(user, plan, people, roster=user.roster(people).assign(x=people["x"]))
+    return trial.assign(x=trial["x"] + trial["y"].fillna(0) / trial["y"].std())
+
+
+@slip(f"two-rules !{CLUSTERED} !nearly-all-targeted !rates-near-one|small-trial !assurance")
+def both_rules_target_more(user, plan, people, trial):
+    return _run(user, plan, people | {"f": (people["s"] > -0.5) * 1, "g": (people["z"] > -0.5) * 1})
+
+
+@slip(TIMED)
+def nobody_censored(user, plan, people, trial):
+    return trial.assign(e=trial["e"] * 0 + 1)
+
+
 @slip("column list")
 def edited_rule(user, plan, people, trial):
     return trial.assign(f=trial["f"].where(trial.index % 40 > 0, 1 - trial["f"]))

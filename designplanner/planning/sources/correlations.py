@@ -19,7 +19,7 @@ from designplanner.estimators.parts import Parts
 from designplanner.estimators.stratum_levels import gap_between
 from designplanner.randomization.lean import Lean
 
-_SIZES_KEPT, _CLOSELY_MATCHED = 20, 0.3
+_SIZES_KEPT, _CLOSELY_MATCHED, _MOST_MATCHED = 20, 0.3, 0.95
 _SHOWS_CELLS = 8  # smaller strata blur the cells' variances together
 
 
@@ -116,7 +116,7 @@ def stratification(parts: Parts, estimand: Estimand) -> Stratification:
     layout, count = parts.layout, parts.cells.count
     strata, sizes = Index.of(layout.placement.stratum), _sizes(layout)
     if layout.clustered:
-        return Stratification(sizes=sizes)
+        return Stratification(sizes=sizes, matched=_matched(parts, strata))
     gap = float(gap_between(parts, strata)[0])
     residuals = Cells(count, parts.residuals, parts.cells.squares)
     levelled = _centred(replace(residuals, mean=residuals.mean + gap * parts.f), strata)
@@ -165,6 +165,22 @@ def stratification(parts: Parts, estimand: Estimand) -> Stratification:
     level = _mixed_level(residuals, weight, strata, within)
     mixed = None if level is None else level * (1 - icc) / (icc * within)
     return found.model_copy(update={"mixed_levels": mixed})
+
+
+def _matched(parts: Parts, strata: Index) -> float:
+    """From the products of different clusters' residuals in one stratum, less a standard error."""
+    cluster, count = parts.layout.unit, parts.cells.count
+    of_cluster = Index(strata.codes[cluster.example], strata.size)
+    totals, sizes = cluster.sum(count * parts.residuals), cluster.sum(count)
+    products, pairs = (of_cluster.sum(x) ** 2 - of_cluster.sum(x**2) for x in (totals, sizes))
+    within = totals**2 - cluster.sum(parts.cells.squares + count * parts.residuals**2)
+    own_pairs = sizes * (sizes - 1)
+    shared, alike = _ratio(products.sum(), pairs.sum()), _ratio(within.sum(), own_pairs.sum())
+    if strata.size < ENOUGH or shared <= 0 or alike <= 0:
+        return 0.0
+    influence = (products - shared * pairs) / pairs.sum()
+    influence -= shared / alike * of_cluster.sum(within - alike * own_pairs) / own_pairs.sum()
+    return float(np.clip((shared - np.sqrt(influence @ influence)) / alike, 0, _MOST_MATCHED))
 
 
 def _mixed_level(residuals: Cells, weight: Array, strata: Index, noise: float) -> float | None:

@@ -46,6 +46,8 @@ def after(places: Places, left: float, between: float) -> Places:
         return max(icc - between * (1 - left), 0.0) / left
 
     if clusters:
+        if strata and between:  # the columns may explain just what the clusters were matched on
+            strata = strata.model_copy(update={"matched": 0.0})
         return Places(_clusters_after(clusters, icc_after(clusters.icc)), strata)
     if strata is None or not strata.icc:
         return places

@@ -35,8 +35,8 @@ class Design:
         self.few |= fit_is_costly(plan, (shown.clusters or shown.allocation).numbers().sum())
         # It knows nothing of a pilot's strata, or of a level that goes with the share targeted.
         self.whole = abs(clusters.level_corr) < 0.15 if clusters else not (strata and strata.sizes)
-        # Nor does it know what weights cost in small clusters.
-        self.whole &= not (clusters and plan.goal.attrition)
+        # Nor does it know what weights cost in small clusters, or what matching them saves.
+        self.whole &= not (clusters and (plan.goal.attrition or (strata and strata.matched)))
         self.scale = shown.std_error**2 * shown.n / self.registered.variance
         self.room += 0 if self.whole else 0.05
         self.room += 0.013 * bool(plan.goal.attrition)  # a slight saving by weights is not claimed

@@ -23,7 +23,7 @@ ECHOES = """schema_version seed alpha margin goal.* columns.threshold columns.bu
     simulation.tails.level simulation.monte_carlo_error.* as_read.*"""
 # The plan's working, which is judged by the standard error and the sizes that it leads to.
 WORKING = """adjustment.* outcome_slopes unadjusted_moments.p_? cutoff_offset
-    second_rule_effect stratification.* clustering.level_corr predictors.*"""
+    second_rule_effect stratification.* clustering.level_corr predictors.* first_rule_share"""
 POWER = 0.03
 WITHDRAWS_POWER = {"simulated-power", "few-clusters", "few-events", "few-in-cell"}
 

@@ -24,8 +24,10 @@ def precision_and_power(p, first, last):
     if not p.told_of_loss or p.strata_unknown:
         return
     low, high = STD_ERROR**2
-    # The manual claims no saving for these pairs, and only an SD can be stated within strata.
-    if p.case.has("paired-clusters") or p.case.has(f"guesses {GROUPED} !continuous|skewed"):
+    # Matched clusters save on more than their levels, and only an SD can be stated within strata.
+    if p.case.has("paired-clusters"):
+        low = 0.65 * p.case.has("ate pilot !r-squared")
+    if p.case.has(f"guesses {GROUPED} !continuous|skewed"):
         low = 0
     if p.instead:  # which takes each arm's whole spread, though the rule may explain a little
         design, low = p.instead, 0.7 * p.case.has("!large-effect")
