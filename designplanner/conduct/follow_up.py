@@ -109,7 +109,8 @@ class FollowUp:
             )
             return _other_events(text)
         seen, design = ~np.isnan(self.censored.time), self.plan.design
-        without = seen.sum() * (1 - (design.events or design.n) / design.n)
+        # With two rules, a plan cannot count the events.
+        without = seen.sum() * (1 - design.events / design.n) if design.events else allowed.sum()
         if without > BY_CHANCE**2 and self.censored.event[seen].all():
             return _other_events(
                 f"Everybody has the event, where the plan expects about {without:,.0f} to be "

@@ -310,7 +310,13 @@ class Clusters(TypedDict, total=False):
         number("CV", "The sizes' standard deviation, over their mean.", at_least=0, at_most=3),
     ]
     icc: Annotated[
-        Number, number("R", "The outcome's intracluster correlation.", at_least=0, below=1)
+        Number,
+        number(
+            "R",
+            "The outcome's intracluster correlation, before any adjustment.",
+            at_least=0,
+            below=1,
+        ),
     ]
     rule_icc: Annotated[
         Number,

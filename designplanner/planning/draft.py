@@ -50,9 +50,19 @@ def draft(study: Study, data: PilotFile | None) -> PlanRecord:
     places = _places(study, reader, reader.places if reader else Places())
     plain = _places(study, reader, reader.plain_places if reader else Places())
     if "r_squared" in study.given:
-        seen = data.predictors_for(study) if data and any(places) else None
+        fitted = data.fitted_for(study) if data else None
+        seen = fitted.reader.predictors if fitted and any(places) else None
         planner, places = _with_stated_adjustment(planner, places, seen)
         terms = dict.fromkeys(study.columns.adjust, Term()) or None
+        if fitted:
+            planner.warnings += stated_adjustment.against_data(
+                study.given["r_squared"], fitted.pilot
+            )
+    elif reader and terms and places.clustering and plain.clustering:
+        left = fitted_columns.share_left(planner.assumed)
+        seen_in = reader.places.clustering, reader.plain_places.clustering
+        clusters = stated_clusters.of_residuals(places.clustering, plain.clustering, *seen_in, left)
+        places = places._replace(clustering=clusters)
     planner = _with_randomization(planner, reader, places, plain)
     if planner.predictors:
         planner.predictors = _as_fitted(planner.predictors, planner.assumed, places)

@@ -207,7 +207,9 @@ class Sizing:
         n, step = self._given_n(scenario), scenario.randomization.step
         in_units = goal.clusters if scenario.randomization.in_clusters else goal.n or goal.enrol
         if in_units and in_units % step:
-            self.notes.append(f"--{goal.fixed} is rounded down, so that pairs can be formed.")
+            self.notes.append(
+                f"--{goal.fixed} is rounded down, so that pairs or blocks can be formed."
+            )
         if n < least:
             raise DesignError(
                 f"The {name} design needs at least {least:,.0f} participants to fill its cells, "

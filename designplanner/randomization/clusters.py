@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -27,10 +28,20 @@ from designplanner.randomization.base import (
     SimpleFormula,
     Sites,
 )
-from designplanner.randomization.grouped import Grouped
+from designplanner.randomization.grouped import Grouped, sizes_in_trial
 from designplanner.randomization.lean import Lean
 from designplanner.randomization.within_strata import arms_within
 from designplanner.symbolic import generated
+
+_LARGEST_BLOCK = 6
+
+
+class _Level(NamedTuple):
+    """How the clusters' levels enter one arm."""
+
+    weight: Numbers  # of a cluster's level, on average
+    clusters: Numbers
+    variance: Numbers  # that they add
 
 
 @dataclass(frozen=True)
@@ -76,8 +87,13 @@ class Clusters(Grouped):
 
     @property
     def step(self) -> int:
-        """Strata of unknown size may well be pairs."""
-        return 2 if self.within and (self.within.in_pairs or not self.within.sizes) else 1
+        """Blocks come whole, and strata of unknown size may well be pairs."""
+        if self.within is None:
+            return 1
+        sizes = set(self.within.sizes)
+        if len(sizes) == 1 and max(sizes) <= _LARGEST_BLOCK:
+            return max(sizes)
+        return 2 if self.within.in_pairs or not sizes else 1
 
     def to_randomize(self, analysed: int) -> int:
         return analysed  # loss thins the clusters, and every one stays in the trial
@@ -107,24 +123,19 @@ class Clusters(Grouped):
         for arm in method.estimator.arms:
             size, (w0, w1) = formula.size(arm), weights[arm]
             sd0, sd1 = (sd[treatment_in(arm, t), t] for t in (0, 1))
+            of_pair = {"w0": w0, "w1": w1, "sd0": sd0, "sd1": sd1, "p": p, "q": q}
+            of_pair |= {"f0": levels[0], "f1": levels[1], "rho_f": clusters.rule_icc}
             covariance = generated.pair_covariance(
-                w0=w0,
-                w1=w1,
-                sd0=sd0,
-                sd1=sd1,
-                f0=levels[0],
-                f1=levels[1],
-                p=p,
-                q=q,
-                rho=lean.icc_left + added.between,
-                rho_f=clusters.rule_icc,
-                g=clusters.gap_sd,
+                **of_pair, rho=lean.icc_left + added.between, g=clusters.gap_sd
             )
             covariance = covariance + lean.pair_covariance(w0 * sd0, w1 * sd1)
             spread = self._spread(formula, w0, w1)
             # Each cluster's weight is over the realised total, which tempers the largest ones.
             shared = shared + covariance / (size + spread * self.size)
-            levels_by_arm.append((q * w0 * sd0 + p * w1 * sd1, size / self.size))
+            alike = generated.pair_covariance(**of_pair, rho=1.0, g=0.0)
+            whole = (q * (w0 * sd0) ** 2 + p * (w1 * sd1) ** 2) / size
+            whole = whole + self.thinned.others * alike / (size + spread * self.size)
+            levels_by_arm.append(_Level(q * w0 * sd0 + p * w1 * sd1, size / self.size, whole))
             part = (q * w0**2 + p * w1**2) / size
             parts, noise = parts + part, noise + part**2 / self._df(formula, size, w0, w1)
         shared = shared + clusters.rule_icc * formula.between_groups() + _across(formula, lean)
@@ -134,18 +145,26 @@ class Clusters(Grouped):
         df = parts**2 / noise * self._df_left(formula)
         return variance - self._known_of_the_lost(formula, variance), np.maximum(df, 1)
 
-    def _by_matching(self, formula: SimpleFormula, arms: list[tuple[Numbers, Numbers]]) -> Numbers:
-        """Given the weight on a cluster's level in each arm, and its number of clusters.
+    def _by_matching(self, formula: SimpleFormula, arms: list[_Level]) -> Numbers:
+        """What the strata change, for levels of variance 1.
 
-        A pair's level cancels from a contrast, as far as its clusters weigh the same. In a mean
-        it counts twice.
+        A stratum's level cancels from a contrast, as far as its clusters weigh the same, and its
+        own shift takes most of the rest. In a mean, a pair's level counts twice.
         """
-        estimand = formula.method.estimand
-        if not (matched := self.within.matched_in(estimand) if self.within else 0.0):
+        method, strata, icc = formula.method, self.within, self.clusters.icc
+        if not (strata and (matched := strata.matched_in(method.estimand))):
             return 0.0
-        together = sum(weight for weight, _ in arms) ** 2 * 2 * self.size / formula.n
-        apart = sum(weight**2 / count for weight, count in arms)
-        return matched * (bool(estimand.total_weight) * together - apart)
+        apart = sum(arm.weight**2 / arm.clusters for arm in arms)
+        if method.estimand.total_weight:
+            together = sum(arm.weight for arm in arms) ** 2 * 2 * self.size / formula.n
+            return matched * (together - apart)
+        others = np.maximum(sizes_in_trial(strata, formula.n / self.size) - 2, 0)
+        missed = generated.level_missed(
+            others=others, rho=matched * icc / (icc + (1 - icc) / self.size)
+        )
+        shown = (1 - np.average(missed, axis=-1, weights=strata.sizes)) * method.shifts
+        saved: Numbers = apart + shown * (sum(arm.variance for arm in arms) - apart)
+        return -matched * saved
 
     def _spread(self, formula: SimpleFormula, w0: Numbers, w1: Numbers) -> Numbers:
         """The squared coefficient of variation of the clusters' weights in one arm."""

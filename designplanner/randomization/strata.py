@@ -70,7 +70,7 @@ class Strata(Grouped):
             moments=within.moments.inflated(self._left_within(formula, added)),
             allocated=size_symbols(self._as_dealt(formula, arm) for arm in range(3)),
         )
-        variance = within.variance() + self._from_small_strata(formula)
+        variance = within.variance() + self._from_small_strata(formula, within)
         smallest = reduce(np.minimum, (formula.size(arm) for arm in arms)) / formula.n
         df = within.df(variance) * df_left(self.strata, len(arms), smallest)
         df = df * (_BY_COUNTS_ALONE if formula.method.shifts and self.strata.sizes else 1)
@@ -141,16 +141,19 @@ class Strata(Grouped):
             inverse = inverse + size**2 * generated.inverse_count(due=due, low=np.floor(due))
         return formula.n * sum(self.strata.sizes) / inverse
 
-    def _from_small_strata(self, formula: SimpleFormula) -> Numbers:
-        """Strata too small to show a variance are compared with each other, levels and all."""
+    def _from_small_strata(self, formula: SimpleFormula, within: SimpleFormula) -> Numbers:
+        """Strata too small to show a variance are the draws, with their levels and their shares."""
         moments, sizes = formula.moments, np.array(self.strata.sizes)
         if not (formula.method.estimand.total_weight and len(sizes)):
             return 0.0
-        level: Numbers = self.strata.icc * sum(
-            p * moments.variance[t, t] for t, p in enumerate(moments.shares)
-        )
         small = sizes < FEWEST * len(formula.method.arms)
-        return level * float(np.average(sizes * small, weights=sizes)) / formula.n
+        share, size = (float(np.average(each, weights=sizes)) for each in (small, sizes * small))
+        level: Numbers = sum(
+            p * self.strata.icc_in(t, t) * moments.variance[t, t]
+            for t, p in enumerate(moments.shares)
+        )
+        by_share = (share + (size - share) * self.strata.rule_icc) * formula.between_groups()
+        return level * size / formula.n + by_share - share * within.between_groups()
 
     def cannot_hold(self, arm_shares: Shares) -> str | None:
         return cannot_hold(self.strata, arm_shares, "participants")

@@ -27,7 +27,7 @@ from designplanner.inference.blocks import complete_blocks
 from designplanner.inference.redraws import Redraws
 from designplanner.inference.rules import Grouping
 from designplanner.simulation import predictors as columns
-from designplanner.simulation.population import People, Population
+from designplanner.simulation.population import People, Population, joining_whole
 from designplanner.simulation.protocol import Protocol
 from designplanner.study.record import Study
 from designplanner.trial.record import Participants
@@ -130,8 +130,10 @@ class RowByRow(Population):
         # Large strata all enrol throughout. Small ones, such as pairs, join whole.
         first = protocol.test.looks.fractions[0] if protocol.test.looks else 1.0
         arrival = (rng.permutation(n) + 1) / n
-        if people.site is not None and Index.of(site, people.arm).sum(first).min() < FEWEST:
-            arrival = np.cumsum(np.bincount(site))[site] / n
+        if people.site is not None:
+            cell = Index.of(site, people.arm)
+            whole = joining_whole(site, cell.each(cell.sum(first)) < FEWEST)
+            arrival = np.where(whole, np.cumsum(np.bincount(site))[site] / n, arrival)
         return _Drawn(people, x, explained, seen, arrival)
 
     def _analysed(

@@ -27,7 +27,7 @@ from designplanner.estimators.parts import Parts
 from designplanner.randomization.base import Sites
 from designplanner.randomization.lean import Lean
 from designplanner.simulation import lost
-from designplanner.simulation.population import People, Population
+from designplanner.simulation.population import People, Population, joining_whole
 from designplanner.simulation.protocol import Protocol
 
 _PARTS_AT_ONCE = 2**16  # few enough to stay in the processor's cache
@@ -111,11 +111,13 @@ class GroupedPopulation(Population):
         site, people = whole.slots.site, whole.slots.people
         traits = self._traits(rng, whole)
         joins_at = (np.cumsum(Index(site).sum(people[0])) / people[0].sum())[site]
+        join_whole = joining_whole(site, people[0] * fractions[0] < FEWEST)
         found, cells, before = [], None, np.zeros_like(people)
         for fraction in fractions:
             now = np.rint(people * fraction)
-            if people.min() * fractions[0] < FEWEST:
-                now = people * (joins_at <= max(fraction, joins_at[0]) + 1e-9)
+            now = np.where(
+                join_whole, people * (joins_at <= max(fraction, joins_at[0]) + 1e-9), now
+            )
             joining = whole.slots._replace(people=now - before)
             seen, gone = protocol.thinned(rng, _by_group(rng, joining, whole.shares))
             world = self._world(rng, whole, seen, traits)

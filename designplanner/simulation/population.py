@@ -17,7 +17,7 @@ from designplanner.core.arms import CELLS, CONTROL, Cell, treatment_in
 from designplanner.core.cells import Cells
 from designplanner.core.indexing import Codes
 from designplanner.core.placement import Placement
-from designplanner.core.record import Array
+from designplanner.core.record import Array, Mask
 from designplanner.designs.base import Method
 from designplanner.estimators.base import Estimates
 from designplanner.estimators.cell_summary import CellSummary
@@ -249,3 +249,10 @@ class Population:
 def _filled(arms: int) -> list[tuple[int, int, int]]:
     """Each (arm, group) whose outcome matters, with its treatment."""
     return [(arm, t, treatment_in(arm, t)) for arm in range(arms) for t in (0, 1)]
+
+
+def joining_whole(site: Codes, too_few: Mask) -> Mask:
+    """All the sites, if any would have too few at a look. But the last may be a mere remainder."""
+    last = site == site.max()
+    found: Mask = last * too_few.any() | too_few[~last].any()
+    return found

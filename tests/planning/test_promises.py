@@ -137,3 +137,52 @@ def test_matching_the_clusters_saves_in_the_plan_and_in_its_simulation():
     plan = dp.plan(draw(1500), **ATE, cluster="site", strata="pair", clusters=100, effect=0.3)
     assert realised(plan, draw, 30) == pytest.approx(0.97, abs=0.06)
     assert plan.simulation.std_error == pytest.approx(plan.design.std_error, rel=0.03)
+
+
+def matched_on_the_score(rng, pairs):
+    trial = in_sites(rng, pairs, 2, level_sd=0, slope=0)
+    score = np.sort(rng.normal(size=len(trial)))
+    other = (rng.random(len(trial)) < 0.4) * 1
+    return trial.assign(y=trial.y + 3 * score, rule=(score > 0.3) * 1, other=other)
+
+
+@pytest.mark.parametrize("question", [{"versus_rule": "other"}, {"estimand": "pav"}], ids=str)
+@pytest.mark.parametrize("on_score", [True, False])
+def test_two_rules_and_a_mean_in_close_pairs(question, on_score):
+    rng = np.random.default_rng(8)
+
+    def draw(pairs=1000):
+        if on_score:
+            return matched_on_the_score(rng, pairs)
+        return in_sites(rng, pairs, 2, level_sd=3).assign(other=lambda d: (d.x > 0) * 1)
+
+    plan = dp.plan(draw(10_000), **COLUMNS, **question, design="ex-post", strata="site", n=2000)
+    assert realised(plan, draw, 15) == pytest.approx(1, abs=0.04)
+
+
+@pytest.mark.parametrize("estimand", ["ate", "pape", "gain-over-none"])
+def test_clusters_in_a_few_sites_save_the_sites_levels(estimand):
+    rng = np.random.default_rng(9)
+
+    def draw(clusters=200):
+        trial = in_sites(rng, clusters, 10, level_sd=0.4, slope=0, ate=0)
+        region = trial.site // 2 % 5
+        return trial.assign(region=region, treated=trial.site % 2, y=trial.y + region)
+
+    options = ATE | {"estimand": estimand, "cluster": "site", "strata": "region"}
+    plan = dp.plan(draw(2000), **options, clusters=200, effect=0.1)
+    assert 0.9 < realised(plan, draw, 15) < 1.04
+
+
+def test_a_stated_icc_is_the_outcomes_own_and_not_that_of_its_residuals():
+    pilot = in_sites(np.random.default_rng(10), 600, 10, whole=True, level_sd=0.3)
+    options = ATE | {"cluster": "site", "effect": 0.2}
+    own = dp.plan(pilot, **options).clustering.icc
+    seen, stated = (dp.plan(pilot, **options, adjust="x", icc=icc) for icc in (None, own))
+    assert stated.design.n == pytest.approx(seen.design.n, rel=0.02)
+
+
+def test_an_r_squared_that_the_pilot_contradicts_is_questioned():
+    pilot = in_sites(np.random.default_rng(11), 4, 500, level_sd=3)
+    plan = dp.plan(pilot, **ATE, effect=0.3, adjust="x", r_squared=0.4)
+    assert "too small" in warning_with(plan, "in these data the columns explain")

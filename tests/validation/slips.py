@@ -39,10 +39,12 @@ def refreshed_score(user, plan, people, trial):
 @slip("adjusted|adjusted-refit list !many-columns !cluster-columns !small-trial")
 def covariate_measured_again(user, plan, people, trial):
     trial = _run(user, plan, people, roster=user.roster(people).assign(x=people["x"]))
-    return trial.assign(x=trial["x"] + trial["y"].fillna(0) / trial["y"].std())
+    return trial.assign(x=trial["x"] + trial["y"].fillna(0) / trial["y"].std() + 0.1)
 
 
-@slip(f"two-rules !{CLUSTERED} !nearly-all-targeted !rates-near-one|small-trial !assurance")
+@slip(
+    f"two-rules !guesses !{CLUSTERED} !nearly-all-targeted !rates-near-one|small-trial !assurance"
+)
 def both_rules_target_more(user, plan, people, trial):
     return _run(user, plan, people | {"f": (people["s"] > -0.5) * 1, "g": (people["z"] > -0.5) * 1})
 

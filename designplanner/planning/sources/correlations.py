@@ -163,7 +163,8 @@ def stratification(parts: Parts, estimand: Estimand) -> Stratification:
         return found
     weight = estimand.weights(parts.f, parts.shares[1])[TREATED] + 0 * parts.f
     level = _mixed_level(residuals, weight, strata, within)
-    mixed = None if level is None else level * (1 - icc) / (icc * within)
+    overall = residuals[parts.member(0) + parts.member(1) > 0].pooled(0).variance
+    mixed = None if level is None else level / float(icc * overall)
     return found.model_copy(update={"mixed_levels": mixed})
 
 
@@ -176,7 +177,11 @@ def _matched(parts: Parts, strata: Index) -> float:
     within = totals**2 - cluster.sum(parts.cells.squares + count * parts.residuals**2)
     own_pairs = sizes * (sizes - 1)
     shared, alike = _ratio(products.sum(), pairs.sum()), _ratio(within.sum(), own_pairs.sum())
-    if strata.size < ENOUGH or shared <= 0 or alike <= 0:
+    if shared <= 0 or alike <= 0:
+        return 0.0
+    if cluster.size >= _SHOWS_CELLS * strata.size:  # the trial's own sites, and no sample of them
+        return min(shared / alike, _MOST_MATCHED)
+    if strata.size < ENOUGH:
         return 0.0
     influence = (products - shared * pairs) / pairs.sum()
     influence -= shared / alike * of_cluster.sum(within - alike * own_pairs) / own_pairs.sum()

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from designplanner import designs
-from designplanner.core.adjustment import Predictors
 from designplanner.core.columns import Source
 from designplanner.core.errors import InputError
 from designplanner.core.plan import Goal
@@ -45,13 +44,14 @@ class PilotFile:
         self._read.append((study, evidence := Evidence(pilot, source, reader)))
         return evidence
 
-    def predictors_for(self, study: Study) -> Predictors | None:
-        """The columns of a stated R-squared, if the data have them all and can be fitted."""
+    def fitted_for(self, study: Study) -> Evidence | None:
+        """Adjusted for the columns of a stated R-squared, if the data have them and can be."""
         if not (study.columns.adjust and all(map(self.table.find, study.columns.adjust))):
             return None
-        fitting = replace(study, given=study.given.changed(r_squared=None))
+        goal = study.goal.model_copy(update={"refit": True})
+        fitting = replace(study, given=study.given.changed(r_squared=None), goal=goal)
         try:
-            return self.evidence_for(fitting).reader.predictors
+            return self.evidence_for(fitting)
         except InputError:
             return None
 

@@ -6,13 +6,32 @@ saved again.
 
 from __future__ import annotations
 
+import math
+
 from designplanner.core.errors import InputError
 from designplanner.core.plan import Clustering, Stratification
+from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, percent
+from designplanner.planning.pilot import Pilot
 from designplanner.planning.sources.correlations import Places
+from designplanner.planning.sources.fitted_columns import share_left
 
 _HARDLY_ANY = 0.1  # of what the columns explain
 _MOST_ICC = 0.999
+_FAR_MORE_LEFT = 0.08  # of the variance, which costs three points of power
+
+
+def against_data(r_squared: float, fitted: Pilot) -> list[Remark]:
+    own = max(1 - share_left(fitted.assumed), 0)
+    by_chance = 3 * 2 * (r_squared / fitted.n) ** 0.5  # of the logarithm of what is left
+    if math.log((1 - own) / (1 - r_squared)) <= _FAR_MORE_LEFT + by_chance:
+        return []
+    text = (
+        f"--r-squared is {figure(r_squared)}, but in these data the columns explain "
+        f"{figure(own, 2)} of the variance within the cells. If the trial is like them, this plan "
+        "is too small. Leave it out, and the data's own is used."
+    )
+    return [Remark.of("r-squared-differs", text)]
 
 
 def share_between(places: Places, left: float, seen: float | None) -> tuple[float, list[str]]:

@@ -69,3 +69,22 @@ def require_room_for_gap(clustering: Clustering, assumed: Assumptions) -> None:
                 f"{figure(room / reach)} here.",
                 code="impossible-assumptions",
             )
+
+
+def of_residuals(
+    adjusted: Clustering,
+    plain: Clustering,
+    seen: Clustering | None,
+    seen_plain: Clustering | None,
+    left: float,
+) -> Clustering:
+    """--icc is the outcome's own. The columns explain as much between clusters as the data show."""
+    shown, shown_plain = (each.icc if each else 0.0 for each in (seen, seen_plain))
+    icc = max(shown + (plain.icc - shown_plain) / left, 0.0)
+    if icc >= 1:
+        raise InputError(
+            f"With --icc {plain.icc:g}, less of the variance lies within clusters than --adjust "
+            "explains there. Give the outcome's own ICC, before any adjustment.",
+            code="impossible-assumptions",
+        )
+    return adjusted.model_copy(update={"icc": icc, "unadjusted_icc": plain.icc})

@@ -18,7 +18,11 @@ class Design:
 
     def __init__(self, p, plan, name):
         self.ledger, self.case, self.plan, self.goal = p.ledger, p.case, plan, plan.goal
-        self.r_squared = p.options.get("r_squared", 0)
+        own = (
+            cells_of(each or plan.moments)[1].mean()
+            for each in (plan.moments, plan.unadjusted_moments)
+        )
+        self.r_squared = p.options.get("r_squared") or 1 - np.divide(*own)
         self.shown = shown = plan.designs[name]
         self.free, self.test = Forecast.of(plan, name), Test.of(plan, shown)
         self.frozen = self.free.but(shift=shown.shift)

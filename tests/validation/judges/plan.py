@@ -200,9 +200,8 @@ def clustering(p):
         shown += [assumed[key] for key in ("rule_icc", "gap_sd", "level_corr")]
         stated = [p.options[k] for k in ("icc", "cluster_cv", "rule_icc", "gap_sd", "level_corr")]
         p.ledger.equal("plan.clustering", shown, stated)
-    if assumed.unadjusted_icc and p.case.has(
-        "!cluster-columns"
-    ):  # an R-squared explains nothing between clusters, or of censoring
+    # An R-squared explains nothing between clusters, or of censoring.
+    if assumed.unadjusted_icc and p.case.has("r-squared !cluster-columns"):
         left = assumed.unadjusted_icc / assumed.icc / (1 - p.options["r_squared"])
         p.ledger.between(
             "plan.clustering.icc: adjusted", left, 0.98, 1.02 + 0.3 * p.user.world.timed
