@@ -25,6 +25,7 @@ from designplanner.trial.record import Trial
 _OTHER_SCALE, _OTHER_LEVEL = 3.0, 4.0  # times the spread, and standard deviations
 _MISSED = 1.2  # times a spread or a rate
 _NEAR_A_HALF = 0.08
+_CLEAR_GAP = 0.3  # standard deviations
 _ITEMS = ("outcome-scale", "outcome-direction")
 
 
@@ -99,16 +100,21 @@ class Outcome:
         return [Finding("outcome-kind"), self._scale(), self._sign()]
 
     @property
+    def _alike(self) -> float:
+        """How many times the variance of a mean is that of so many individuals."""
+        clusters, alike = self.plan.clustering, max(self.plan.design.design_effect or 1, 1)
+        if clusters is None:
+            return alike
+        # A PAPE's own design effect would understate it.
+        return max(alike, 1 + clusters.size * (1 + clusters.cv**2) * clusters.icc)
+
+    @property
     def _rate_is_off(self) -> bool:
         (rate, _), (planned, sd) = self._found, self._planned
         plan, count = self.plan, self._controls.count.sum()
         samples = 1 / count + (4 / plan.pilot.rows if plan.pilot else 0)
-        alike = max(plan.design.design_effect or 1, 1)
-        if plan.clustering:  # which a PAPE's own design effect would understate
-            alike = max(
-                alike, 1 + plan.clustering.size * (1 + plan.clustering.cv**2) * plan.clustering.icc
-            )
-        return bool(abs(rate - planned) > BY_CHANCE * sd * np.sqrt(samples * alike) + 1 / count)
+        room = BY_CHANCE * sd * np.sqrt(samples * self._alike) + 1 / count
+        return bool(abs(rate - planned) > room)
 
     def _rate(self) -> Finding:
         item, rate, planned = "outcome-direction", self._found[0], self._planned[0]
@@ -145,8 +151,26 @@ class Outcome:
             "be in other units, or another measure.",
         )
 
+    def _reversed_gap(self) -> tuple[float, float] | None:
+        """The groups' gap, and the plan's. Only this shows a scale that is scored backwards."""
+        controls, plan, spread = self._controls, self.plan, self._planned[1]
+        planned = float(np.diff(plan.assumptions.unadjusted.moments.mean[CONTROL])[0])
+        if not plan.pilot or controls.count.min() < ENOUGH or abs(planned) < _CLEAR_GAP * spread:
+            return None
+        found = float(np.diff(controls.mean)[0])
+        error = self._found[1] * np.sqrt(np.sum(1 / controls.count) * self._alike)
+        is_plain = abs(found) > max(BY_CHANCE * error, abs(planned) / 2)
+        return (found, planned) if found * planned < 0 and is_plain else None
+
     def _sign(self) -> Finding:
         item, mean, (level, spread) = "outcome-direction", self._found[0], self._planned
+        if gaps := self._reversed_gap():
+            return _differs(
+                item,
+                f"Without treatment the rule's groups differ by {figure(gaps[0])}, where the plan "
+                f"has {figure(gaps[1])}. The outcome, or the rule, seems to be scored backwards, "
+                "which would reverse the result.",
+            )
         if not (self._knows_level and abs(level) > spread):
             return Finding(item, unknown="The plan's level is too near 0 to show the sign.")
         if abs(mean + level) > abs(mean - level) / 2:

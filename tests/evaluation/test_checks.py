@@ -149,3 +149,7 @@ def test_two_rules_that_both_target_more_are_a_difference():
     plan = dp.plan(targeting(0.5, 0), **columns, n=2000, allocation="equal", refit=True)
     assert not differing(dp.evaluate(targeting(0.5, 1), plan=plan))
     assert differing(dp.evaluate(targeting(-0.5, 1), plan=plan)) == {"shares"}
+
+
+def test_a_scale_that_is_scored_backwards_shows_in_the_groups_gap(plan, trial):
+    assert differing(dp.evaluate(trial.assign(y=20 - trial.y), plan=plan)) == {"outcome-direction"}

@@ -186,3 +186,10 @@ def test_an_r_squared_that_the_pilot_contradicts_is_questioned():
     pilot = in_sites(np.random.default_rng(11), 4, 500, level_sd=3)
     plan = dp.plan(pilot, **ATE, effect=0.3, adjust="x", r_squared=0.4)
     assert "too small" in warning_with(plan, "in these data the columns explain")
+
+
+def test_an_ex_ante_plan_in_strata_says_that_its_adjustment_is_unsure():
+    pilot = in_sites(np.random.default_rng(12), 300, 8, level_sd=2)
+    options = COLUMNS | {"strata": "site", "adjust": "x", "n": 800, "allocation": "equal"}
+    assert "other weights" in warning_with(dp.plan(pilot, **options, design="ex-ante"), "a fifth")
+    assert not any("a fifth" in x for x in dp.plan(pilot, **options, design="ex-post").warnings)
