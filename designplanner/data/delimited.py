@@ -14,6 +14,7 @@ import pyarrow.csv
 
 from designplanner.core.columns import Reading
 from designplanner.core.errors import InputError
+from designplanner.core.record import Array
 from designplanner.core.words import counted
 from designplanner.data.arrays import text_array, text_bytes, view
 from designplanner.data.decoding import CHUNK_BYTES, Decoder
@@ -96,7 +97,7 @@ class Delimited(Store):
                     column_types={
                         str(i): pa.float64() if i in numbers else pa.large_string() for i in wanted
                     },
-                    null_values=[],
+                    null_values=["", "NA"],  # only in the numbers
                     check_utf8=False,
                 ),
             )
@@ -105,10 +106,12 @@ class Delimited(Store):
         if table.num_rows != block.lines or table.column(0).num_chunks != 1:
             return None
         columns = {index: table.column(str(index)).chunk(0) for index in wanted}
-        # A blank row has no number, so it would have failed above.
-        if not numbers and self._has_blank_row(block.data, columns[wanted[0]]):
-            return None
-        columns |= {index: view(columns[index], np.float64) for index in numbers}
+        # A blank row has no number.
+        if all(columns[index].null_count for index in numbers):
+            text = next((columns[index] for index in wanted if index not in numbers), None)
+            if text is None or self._has_blank_row(block.data, text):
+                return None
+        columns |= {index: _with_nan(columns[index]) for index in numbers}
         return Batch(columns, range(block.first, block.first + block.lines))
 
     def _is_padded(self, data: bytes) -> bool:
@@ -176,3 +179,12 @@ class Delimited(Store):
         while frame.shape[1] > 1 and not frame.columns[-1] and (frame.iloc[:, -1] == "").all():
             frame = frame.iloc[:, :-1]
         return frame
+
+
+def _with_nan(numbers: Any) -> Array:
+    values = view(numbers, np.float64)
+    if not numbers.null_count:
+        return values
+    bits = np.frombuffer(numbers.buffers()[0], np.uint8)
+    present = np.unpackbits(bits, count=numbers.offset + len(values), bitorder="little")
+    return np.where(present[numbers.offset :], values, np.nan)

@@ -339,3 +339,14 @@ def test_pairs_that_were_matched_on_the_score_do_as_well_as_the_whole_pairs_alon
         for how in ("weight", "drop")
     )
     assert weighted < 1.05 * dropped
+
+
+def test_a_file_of_many_blocks_with_lost_outcomes_and_a_blank_row_equals_its_frame(tmp_path):
+    rng = np.random.default_rng(12)
+    trial = people(rng, 300_000)[["y", "treated", "rule"]].round(6)
+    trial["y"] = trial.y.mask(rng.random(len(trial)) < 0.2)
+    halves = (each.to_csv(index=False, header=False) for each in (trial[:-9], trial[-9:]))
+    (tmp_path / "trial.csv").write_text("y,treated,rule\n" + ",,\n".join(halves))
+    streamed, whole = (dp.evaluate(each, **COLUMNS) for each in (tmp_path / "trial.csv", trial))
+    assert (streamed.n, streamed.warnings) == (whole.n, whole.warnings)
+    assert streamed.estimates["pape"].estimate == pytest.approx(whole.estimates["pape"].estimate)
