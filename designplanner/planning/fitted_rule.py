@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from designplanner.core.estimands import benefit_sign
 from designplanner.core.plan import DesignPlan, Variant
 from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, level
@@ -35,7 +36,7 @@ def if_fitted(
     own, sd = given.assumed.unadjusted, _by_arm(given.assumed.unadjusted)[1].mean() ** 0.5
     if not (own.share(0) and own.share(1)):
         return None, []
-    sign = -1 if study.lower_is_better else 1
+    sign = benefit_sign(study.lower_is_better)
     seen, aimed = (
         sign * float(x.assumed.effect(1) - x.assumed.effect(0)) for x in (given, planned)
     )
