@@ -31,9 +31,9 @@ def opened(
     if given.verb is Verb.ASSIGN:
         return chosen.of_roster(table)
     table = arrays.on(table) if arrays else table
-    return (
-        table if given["summary"] and not table.reading.where else chosen.of_trial(table, columns)
-    )
+    if given["summary"] and not table.reading.where:
+        return table
+    return chosen.of_trial(table, columns, given["describe"] or ())
 
 
 def output_for(given: Given, *data: object) -> tuple[Output, Path | None]:

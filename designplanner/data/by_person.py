@@ -14,6 +14,7 @@ from designplanner.core.limits import MAX_N
 from designplanner.core.record import Mask
 from designplanner.core.words import counted
 from designplanner.data.arrays import Raw, cell_text, distinct, is_text, joined, text_array
+from designplanner.data.at_visit import AtVisit
 from designplanner.data.conditions import Condition, nobody_meets
 from designplanner.data.keys import Keys
 from designplanner.data.long_files import ENDPOINTS
@@ -57,9 +58,10 @@ class ByPerson(View):
         *,
         own: Collection[int],
         fixed: Collection[int],
+        elsewhere: Sequence[AtVisit] = (),
     ) -> None:
         """The `own` columns are never filled. The `fixed` ones may not differ where they are."""
-        super().__init__(table.store, table.names)
+        super().__init__(table.store, (*table.names, *(each.name for each in elsewhere)))
         self.table, self.identifier, self.own, self.fixed = table, identifier, own, fixed
         self.person = Index(people_of(table, identifier))
         self.missing = missing_keys(table.reading.missing)
@@ -69,14 +71,23 @@ class ByPerson(View):
             picked &= each.meets | (not each.chooses_rows)
         met, eligible = zip(*(self._applied(each, picked) for each in tests), strict=True)
         # Another endpoint's rows, with their own baseline, are further than any other visit's.
-        weights = [len(met) if fold(self.names[x.index]) in ENDPOINTS else 1 for x in conditions]
-        self.closeness, chosen = np.dot(weights, met), np.all(met, axis=0)
+        is_endpoint = np.array([fold(self.names[x.index]) in ENDPOINTS for x in conditions])
+        self.closeness, chosen = np.dot(np.where(is_endpoint, len(met), 1), met), np.all(met, 0)
+        self.of_endpoint = np.all(np.array(met)[is_endpoint], axis=0)
         if not chosen.any():
             raise nobody_meets(self.name)
         first = np.unique(self.person.codes, return_index=True)[1]
         lacking = first[~self._in_any(chosen) & np.all(eligible, axis=0)]
         self.places = np.sort(np.concatenate([np.flatnonzero(chosen), lacking]))
         self.added = ~chosen[self.places]
+        by_visit = zip(conditions, tests, is_endpoint, strict=True)
+        self.visits = [x for x, test, endpoint in by_visit if test.chooses_rows and not endpoint]
+        self.elsewhere = dict(enumerate(elsewhere, len(table.names)))
+        self.descriptions = self.descriptions | {
+            index: self.descriptions[each.column]
+            for index, each in self.elsewhere.items()
+            if each.column in self.descriptions
+        }
 
     def _in_any(self, rows: Mask) -> Mask:
         """By person."""
@@ -124,6 +135,8 @@ class ByPerson(View):
 
     def _nearest(self, values: Codes) -> Codes:
         """Only those in each person's rows that come closest to the conditions."""
+        if not self.of_endpoint.all() and self._varies(values):
+            values = np.where(self.of_endpoint, values, -1)  # each endpoint has its own
         closeness, most = np.where(values >= 0, self.closeness, -1), np.full(self.person.size, -1)
         np.maximum.at(most, self.person.codes, closeness)
         return np.where(closeness == self.person.each(most), values, -1)
@@ -157,9 +170,25 @@ class ByPerson(View):
         )
 
     def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
-        whole = self.table.gather(wanted, ordered=True)
-        columns = {index: self._filled(index, whole) for index in wanted}
+        named = {index: self.elsewhere[index] for index in wanted if index in self.elsewhere}
+        stored = [named[index].column if index in named else index for index in wanted]
+        whole = self.table.gather(stored, ordered=True)
+        columns = {
+            index: self._at_visit(named[index], whole)
+            if index in named
+            else self._filled(index, whole)
+            for index in wanted
+        }
         yield Batch(columns, np.asarray(whole.rows)[self.places])
+
+    def _at_visit(self, named: AtVisit, whole: Batch) -> Raw:
+        raw, person = whole.columns[named.column], self.person.codes[self.places]
+        there = named.rows(self.table, self.visits) & self.of_endpoint
+        values = self._nearest(np.where(there, self._values(raw), -1))
+        donor, differs = self._donors(values)
+        if differs[person].any():
+            raise self._differing(named.column, whole, int(person[differs[person]][0]), values)
+        return _taken(raw, donor[person])
 
     def _filled(self, index: int, whole: Batch) -> Raw:
         raw, person = whole.columns[index], self.person.codes[self.places]
@@ -171,12 +200,7 @@ class ByPerson(View):
             if index in self.fixed and (unclear := blank & differs[person]).any():
                 raise self._differing(index, whole, int(person[unclear][0]), values)
             source = np.where(blank, np.where(differs, -1, donor)[person], source)
-        if source.min() >= 0:
-            return raw.take(source)
-        if not is_text(raw) and raw.dtype.kind != "f" and abs(raw.astype(float)).max() >= 2**53:
-            raw = text_array(map(str, raw.tolist()))  # floats would merge long identifiers
-        nothing = text_array([""]) if is_text(raw) else np.full(1, np.nan, np.result_type(raw, 1.0))
-        return joined([raw, nothing]).take(source % (len(raw) + 1))
+        return _taken(raw, source)
 
     def _differing(self, index: int, whole: Batch, person: int, values: Codes) -> InputError:
         rows = np.flatnonzero((self.person.codes == person) & (values >= 0))
@@ -185,8 +209,18 @@ class ByPerson(View):
         return InputError(
             f"Rows {whole.rows[first]} and {whole.rows[other]} of {self.name} have the same "
             f"{quoted(self.identifier)}, but {shown[0]} and {shown[1]} in column "
-            f"{quoted(self.names[index])}, and the chosen row has neither. Keep the one that held "
-            "at randomization.",
+            f"{quoted(self.names[index])}, and one is needed. Keep the one that held at "
+            "randomization.",
             code="invalid-value",
             options=("id", "where"),
         )
+
+
+def _taken(raw: Raw, source: Codes) -> Raw:
+    """With a blank where the source is -1."""
+    if source.min() >= 0:
+        return raw.take(source)
+    if not is_text(raw) and raw.dtype.kind != "f" and abs(raw.astype(float)).max() >= 2**53:
+        raw = text_array(map(str, raw.tolist()))  # floats would merge long identifiers
+    nothing = text_array([""]) if is_text(raw) else np.full(1, np.nan, np.result_type(raw, 1.0))
+    return joined([raw, nothing]).take(source % (len(raw) + 1))

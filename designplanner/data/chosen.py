@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import shlex
+from collections.abc import Sequence
+
 from designplanner.core.columns import Columns, Reading
 from designplanner.core.remarks import Remark
 from designplanner.core.words import counted, listed
-from designplanner.data import long_files, unobserved
+from designplanner.data import at_visit, long_files, unobserved
 from designplanner.data.blanks import BlankAsNo
 from designplanner.data.by_person import ByPerson
 from designplanner.data.conditions import Meeting, conditions_of
@@ -30,7 +33,7 @@ def of_roster(table: Table) -> Table:
     return _with_noes(table)
 
 
-def of_trial(table: Table, columns: Columns) -> Table:
+def of_trial(table: Table, columns: Columns, described: Sequence[str] = ()) -> Table:
     """Or of a pilot. It is refused if people still have several visits or endpoints."""
     table = _with_noes(table)
     if (tried := previews(table)) is not None:
@@ -41,7 +44,7 @@ def of_trial(table: Table, columns: Columns) -> Table:
         )
         table.warnings.append(Remark.of("rows-left-out", text))
     if table.reading.where:
-        table = _meeting(table, columns)
+        table = _meeting(table, columns, described)
     view = table.store if isinstance(table.store, ByPerson) else None
     long_files.refuse_long(some_rows(table, ~view.added) if view else table, columns)
     if view and not long_files.is_a_place(table, columns, columns.id):
@@ -56,7 +59,7 @@ def _with_noes(table: Table) -> Table:
     return BlankAsNo(table, names).on(table) if names else table
 
 
-def _meeting(table: Table, columns: Columns) -> Table:
+def _meeting(table: Table, columns: Columns, described: Sequence[str]) -> Table:
     conditions = conditions_of(table, table.reading.where)
     if columns.id is None:
         table.warnings += long_files.without_identifier(table, columns, conditions)
@@ -70,9 +73,11 @@ def _meeting(table: Table, columns: Columns) -> Table:
     own |= places(*long_files.EXTRA_RECORDS)
     rules = columns.rule, columns.score, columns.versus_rule, columns.versus_score
     fixed = places(columns.treatment or "treatment", columns.arm, *rules, *columns.places)
-    view = ByPerson(table, conditions, columns.id, own=own, fixed=fixed)
-    earlier = places(*rules, *columns.adjust, *columns.features, *columns.places) - own
-    table.warnings += map(_measured_again, filter(None, map(view.changing, sorted(earlier))))
+    earlier = *rules, *columns.adjust, *columns.features, *columns.places
+    elsewhere = at_visit.asked_for(table, (*earlier, *described))
+    view = ByPerson(table, conditions, columns.id, own=own, fixed=fixed, elsewhere=elsewhere)
+    changing = filter(None, map(view.changing, sorted(places(*earlier) - own)))
+    table.warnings += (_measured_again(name, view) for name in changing)
     more = " A blank there, other than an outcome, takes the value in that person's other rows."
     if lacking := int(view.added.sum()):
         more += f" {counted(lacking, 'person', 'people')} with no such row count as lost."
@@ -80,11 +85,12 @@ def _meeting(table: Table, columns: Columns) -> Table:
     return view.on(table)
 
 
-def _measured_again(name: str) -> Remark:
+def _measured_again(name: str, view: ByPerson) -> Remark:
+    visit = next((visit for each in view.visits for visit in each.others), "VISIT")
     text = (
         f"Column {quoted(name)} changes between a person's rows, and its value in the chosen row "
-        "was used. If that was measured after randomization, the results are biased. Put the "
-        "baseline's value in a column of its own, and name that."
+        "was used. If that was measured after randomization, the results are biased. Name it with "
+        f"the baseline's visit, as in {shlex.quote(name + at_visit.MARK + visit)}."
     )
     return Remark.of("measured-again", text, options=("where",))
 

@@ -45,6 +45,11 @@ class Condition(Column):
         return not names.isdisjoint(self._wanted)
 
     @property
+    def others(self) -> list[str]:
+        """The values that were read and not asked for, in the file's order."""
+        return [each for each in self._seen if key(each) not in self._wanted]
+
+    @property
     def takes_blanks(self) -> bool:
         return "" in self._wanted
 

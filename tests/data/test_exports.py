@@ -281,7 +281,40 @@ def test_a_covariate_that_was_measured_again_is_questioned():
     found = dp.evaluate(
         long.assign(weight=np.arange(len(long)) % 31), **options, adjust="age,weight"
     )
-    assert "'weight'" in warning_with(found, "changes between")
+    assert "weight@Baseline" in warning_with(found, "changes between")
+
+
+def test_an_outcome_is_adjusted_for_its_own_baseline():
+    long, wide = adam_visits("")
+    before = wide.y.fillna(0) + np.arange(60) % 7
+    first = (long.AVISIT == "Baseline") & (long.PARAMCD == "A")
+    long = long.assign(y=long.y.mask(first, long.USUBJID.map(before.set_axis(wide.USUBJID))))
+    options = CLEAN | {"id": "USUBJID", "where": ["PARAMCD=A", "AVISIT=Week 12", "ANL01FL=Y"]}
+    found = dp.evaluate(long, **options, adjust="y@baseline", describe="age@Baseline")
+    right = dp.evaluate(wide.assign(before=before), **CLEAN, adjust="before", describe="age")
+    assert found.estimates["pape"].estimate == pytest.approx(right.estimates["pape"].estimate)
+    for shown, plain in zip(found.baseline, right.baseline, strict=True):
+        assert shown.by_arm["treated"] == pytest.approx(plain.by_arm["treated"])
+    with refuses("other visits are: 'Baseline'"):
+        dp.evaluate(long, **options, adjust="y@screening")
+    with refuses("outcome"):
+        dp.evaluate(long, **options, adjust="y@Week 12")
+
+
+def test_a_blank_baseline_is_not_taken_from_another_endpoint():
+    long, wide = adam_visits("")
+    blank = (long.PARAMCD == "A") & long.USUBJID.isin(wide.USUBJID[:3])
+    options = CLEAN | {"id": "USUBJID", "where": ["PARAMCD=A", "AVISIT=Week 12", "ANL01FL=Y"]}
+    found = dp.evaluate(long.assign(age=long.age.mask(blank)), **options, adjust="age")
+    right = dp.evaluate(wide.assign(age=wide.age.mask(wide.index < 3)), **CLEAN, adjust="age")
+    assert found.estimates["pape"].estimate == pytest.approx(right.estimates["pape"].estimate)
+
+
+def test_a_change_from_baseline_is_not_offered_as_strata():
+    trial = pd.read_csv(CASES / "clean.csv")[["y", "t", "f"]]
+    blocks = trial.groupby("t").cumcount()
+    assert warning_with(dp.evaluate(trial.assign(block=blocks), **CLEAN), "'block'")
+    assert not any("CHG" in x for x in dp.evaluate(trial.assign(CHG=blocks), **CLEAN).warnings)
 
 
 def test_the_advice_takes_an_event_in_each_of_a_projects_arms(tmp_path):

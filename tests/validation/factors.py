@@ -6,6 +6,7 @@ terms that must all hold: `a|b` is either level, and `!a|b` is neither.
 
 from dataclasses import dataclass, field
 
+from tests.validation.filing import BASELINE
 from tests.validation.world import ACCRUAL, FOLLOW_UP, HORIZON, LOSS_RATE, NOISE
 
 
@@ -32,7 +33,7 @@ CROSS_FITTED = "learner|own-folds"
 TWO_RULES = "two-rules|two-scores"
 BY_RULE = "stratified|ex-ante|pooled|enriched"
 LOOKS = "looks|futility"
-SCHEDULE = "schedule|schedule-by-site"
+SCHEDULE = "schedule|extended-schedule|schedule-by-site"
 # A margin on these takes its standard error at the margin, which no peer forecasts.
 AT_THE_MARGIN = ("margin rare", "margin rates-near-one|most-succeed")
 PLANNED = "!no-plan"
@@ -47,6 +48,7 @@ _COLUMNS = [f"c{k}" for k in range(6)]
 _LOSS = {"planning": {"attrition": 0.3}}
 # An enriched trial may randomize just those who are lost most.
 _UNEVEN_LOSS = _LOSS | {"warns": "loss-exceeds-plan unplanned-look"}
+_IN_BLOCKS = f"{PLANNED} equal|two-to-one|nine-to-one complete|sites|clusters !{CROSS_FITTED}"
 
 FACTORS = {
     "design": [
@@ -105,10 +107,8 @@ FACTORS = {
     ],
     "route": [
         Level("list"),
-        Level(
-            "schedule",
-            f"{PLANNED} equal|two-to-one|nine-to-one complete|sites|clusters !{CROSS_FITTED}",
-        ),
+        Level("schedule", _IN_BLOCKS),
+        Level("extended-schedule", _IN_BLOCKS),  # its slots run out, and sites join
         # The plan knows of no sites, and the schedule is drawn for each.
         Level(
             "schedule-by-site",
@@ -163,6 +163,7 @@ FACTORS = {
         Level("same-name"),
         Level("trial-outcome", "pilot|baseline"),  # the pilot's own column has another name
     ],
+    "file": [Level("row-each"), Level("visits"), Level("endpoints")],  # see filing.py
     "goal": [
         Level("power"),
         Level("fixed-size"),
@@ -401,6 +402,7 @@ FACTORS = {
         Level(
             "dropped", "loss-at-random", options={"lost_outcomes": "drop"}, warns="rows-left-out"
         ),
+        Level("own-baseline", "visits adjusted", options={"adjust": f"x@{BASELINE}"}),
         Level("large-ate", "large-effect", {"effect": (1.2, 0.4)}),
     ],
 }
@@ -443,6 +445,9 @@ TELLING = [
     "pairs local-learner",
     "equal schedule looks blinded",
     "time adjusted",
+    "sites extended-schedule",
+    "visits sites loss-by-site",
+    "endpoints clusters loss-at-random no-plan",
     *(f"{x} adjusted-refit unequal-slopes" for x in ("ex-ante", "stratified capped")),
     "ex-ante blocks unequal-in-blocks",
     *(f"{x} pairs matched-on-score" for x in ("two-rules", "pav")),

@@ -24,7 +24,7 @@ def check_refusal(pattern, seed):
         if case.has(PLANNED):
             user.plan(user.planning(user.truth()))
         else:
-            dp.evaluate(user.own_trial(user.world, user.nature.n), **user.unplanned())
+            user.evaluate(user.own_trial(user.world, user.nature.n), **user.unplanned())
     except dp.InputError as error:
         answer = error.code
     ledger.holds("refusal: by name", answer == "unsupported-combination", answer)

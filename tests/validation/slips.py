@@ -38,7 +38,7 @@ def refreshed_score(user, plan, people, trial):
     return trial.assign(**{score: trial[score] + 0.3 * user.rule.direction * news})
 
 
-@slip("adjusted|adjusted-refit list !many-columns !cluster-columns !small-trial")
+@slip("adjusted|adjusted-refit list !many-columns|own-baseline !cluster-columns|small-trial")
 def covariate_measured_again(user, plan, people, trial):
     trial = _run(user, plan, people, roster=user.roster(people).assign(x=people["x"]))
     return trial.assign(x=trial["x"] + trial["y"].fillna(0) / trial["y"].std() + 0.1)

@@ -82,7 +82,7 @@ class Study:
             self.truth = user.truth(None if self.case.has(PLANNED) else user.nature.n)
             with self.attempt("large trial"):
                 trial, options = user.own_trial(user.world, LARGE), user.unplanned() | {"test": "t"}
-                result = dp.evaluate(trial, **options)
+                result = user.evaluate(trial, **options)
                 self.judge_results(
                     [Analysed(self.ledger, user, user.truth(LARGE), trial, result, large=True)]
                 )
@@ -131,9 +131,9 @@ class Study:
         user, options = self.user, self.user.unplanned() | self._evaluating
         if null := self._null_world_if_due():
             with self.attempt("trial", BAD_LUCK):
-                self._false_claims(dp.evaluate(user.own_trial(null, user.nature.n), **options))
+                self._false_claims(user.evaluate(user.own_trial(null, user.nature.n), **options))
         trial = user.own_trial(user.world, user.nature.n)
-        analysed = Analysed(self.ledger, user, self.truth, trial, dp.evaluate(trial, **options))
+        analysed = Analysed(self.ledger, user, self.truth, trial, user.evaluate(trial, **options))
         self.judge_results([analysed])
         return analysed.codes
 
@@ -168,20 +168,20 @@ class Study:
         user, plan = self.user, self.plan
         if self.case.has("blinded"):
             blinded = user.blinded(plan, trial)
-            amended = dp.reestimate(plan, blinded)
+            amended = user.reestimate(plan, blinded)
             if as_planned:
                 promises.amendment(self.planned, amended, blinded)
                 by_forecast.amended(self.planned, amended, blinded)
             if as_planned and not self.trials and self.case.has("continuous|skewed"):
                 wider = blinded.assign(y=1.25 * blinded["y"] - 0.25 * blinded["y"].mean())
-                by_forecast.amended(self.planned, dp.reestimate(plan, wider), wider)
+                by_forecast.amended(self.planned, user.reestimate(plan, wider), wider)
             if self.case.has(SCHEDULE):
                 plan, trial = amended, trial.iloc[: amended.design.screened or amended.design.enrol]
         found, result = [], None
         for k, seen in enumerate(user.at_looks(plan, trial)):
             under = self.plan if k < len(plan.goal.past_looks) else plan
             look = {"look": k + 1, "previous": result} if plan.looks else {}
-            result = dp.evaluate(user.handed_in(seen), plan=under, **look, **self._evaluating)
+            result = user.evaluate(user.handed_in(seen), plan=under, **look, **self._evaluating)
             found.append((seen, result, under))
             if result.interim and result.interim.stops:
                 break
@@ -247,7 +247,7 @@ class Study:
         # Redraws are slow, and have no bearing on a slip.
         options = {"curves": False, "test": "t", "look": "final" if self.plan.looks else None}
         try:
-            result = dp.evaluate(
+            result = self.user.evaluate(
                 change(self.user, self.plan, people, trial), plan=self.plan, **options
             )
         except dp.InputError:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import optimize
 
 import designplanner as dp
-from tests.validation import guesses
+from tests.validation import filing, guesses
 from tests.validation.factors import CLUSTERED, GAIN
 from tests.validation.truth import Learned, Rule, Truth, linear_learner, local_learner
 from tests.validation.world import Nature, Population, World, lottery
@@ -29,6 +29,8 @@ class User:
             self.nature = replace(self.nature, n=max(self.nature.n, self.nature.planned_n))
         self.population = Population(self.nature, rng)
         self.options = {"outcome": "y", "treatment": "t"} | case.gathered("options")
+        if case.has("own-baseline"):
+            self.population.people[self.options["adjust"]] = self.population.people["x"]
         if case.has("local-learner"):
             self.options["learner"] = local_learner
         self.analysing = case.gathered("analysing")
@@ -44,7 +46,7 @@ class User:
         trial = self.own_trial(self.world, _TRYING)
         slow = ("test", "secondary", "learner", "features", "jobs", *self.analysing)
         options = {k: v for k, v in (self.unplanned() | self.stand_in).items() if k not in slow}
-        error = dp.evaluate(trial, **options, curves=False).estimates[self.estimand].std_error
+        error = self.evaluate(trial, **options, curves=False).estimates[self.estimand].std_error
         error *= (_TRYING / self.nature.n * (0.7 if self.nature.loss else 1)) ** 0.5
         self.half_width, effect = 2 * error, 2.8 * error
         if self.case.has("margin"):
@@ -243,10 +245,23 @@ class User:
             pilot = self.pilot
         if self.case.has("trial-outcome"):
             options = options | {"outcome": "before", "trial_outcome": "y"}
+        options = options | filing.reading(self.case)
         return dp.plan(self._as_filed(pilot), **options, seed=self.seed)
 
     def _as_filed(self, pilot):
-        return pilot.rename(columns={"y": "before"}) if self.case.has("trial-outcome") else pilot
+        renamed = {"y": "before"} if self.case.has("trial-outcome") else None
+        return filing.filed(self.case, pilot.rename(columns=renamed) if renamed else pilot)
+
+    def _reading(self, plan):
+        """A plan registers its rows, unless they were those of baseline data."""
+        return {} if plan and self.case.has("!baseline") else filing.reading(self.case)
+
+    def evaluate(self, trial, **options):
+        reading = self._reading(options.get("plan"))
+        return dp.evaluate(filing.filed(self.case, trial), **options, **reading)
+
+    def reestimate(self, plan, blinded):
+        return dp.reestimate(plan, filing.filed(self.case, blinded), **self._reading(plan))
 
     def enrolled(self, design, times=1):
         """As many as the plan asks for."""
@@ -261,13 +276,30 @@ class User:
         if self.case.has("learner"):
             options["pilot"] = self._as_filed(self.pilot)
         if self.case.has("list"):
-            made = dp.assign(plan, roster, seed=seed, **options)
-            return made.to_frame(), made
+            made = dp.assign(plan, filing.with_flags(self.case, roster), seed=seed, **options)
+            return made.to_frame().assign(**roster.filter(["f"])), made
         place = "region" if self.nature.clustered else "site"
         levels = {place: sorted(set(roster[place]))} if place in roster else None
         sizes = "20,40" if self.case.has("nine-to-one") else None
-        made = dp.assign(plan, schedule=True, levels=levels, block_sizes=sizes, seed=seed)
-        return self._from_schedule(made.to_frame(), roster, self.rule.targets(people)), made
+        drawing = {"schedule": True, "levels": levels, "block_sizes": sizes, "seed": seed}
+        if self.case.has("extended-schedule"):
+            slots, made = self._extended(plan, drawing, len(roster))
+        else:
+            slots = (made := dp.assign(plan, **drawing)).to_frame()
+        return self._from_schedule(slots, roster, self.rule.targets(people)), made
+
+    @staticmethod
+    def _extended(plan, drawing, enough):
+        """The slots that were handed out first are used as they were."""
+        levels = drawing["levels"]
+        early = levels and {place: sites[:2] for place, sites in levels.items()}
+        first = dp.assign(plan, **drawing | {"levels": early}, slots=12)
+        key = first.key()
+        made = dp.assign(plan, schedule=True, extend=key, levels=levels, slots=enough)
+        both = pd.concat([first.to_frame(), made.to_frame()], ignore_index=True)
+        return both.drop_duplicates(
+            [x for x in both if x in ("slot", "targeted", *(levels or ()))]
+        ), made
 
     def _from_schedule(self, slots, roster, f):
         """Each takes the next free slot of their stratum, as the manual says."""

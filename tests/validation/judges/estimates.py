@@ -298,7 +298,7 @@ def _other_forms(a):
 
 def told_otherwise(a):
     """The same trial, in another form or a little coarser, has nearly the same contrasts."""
-    if not a.case.has("no-plan ex-post kind no-loss t-test small-effect"):
+    if not a.case.has("no-plan ex-post kind no-loss t-test small-effect row-each"):
         return
     for name, data, changes in _other_forms(a):
         other = dp.evaluate(data, **a.user.unplanned() | changes)

@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 from scipy import stats
 
-import designplanner as dp
 from tests.validation import guesses
 from tests.validation.factors import AT_THE_MARGIN, CLUSTERED, EVENT, PLAIN, STRATIFIED, TIMED
 from tests.validation.peers import textbook
@@ -117,7 +116,7 @@ def effects(p):
     if p.case.has("pilot|earlier-list !fitted-to-pilot"):
         near("plan.implied_effect", implied, p.true_effect, p.mean_error)
     if p.case.has(f"pilot complete column !{TIMED} !ate kind {PLAIN}"):
-        own = dp.evaluate(p.user.pilot, **p.user.options | {"design": None, "pool_arms": False})
+        own = p.user.evaluate(p.user.pilot, **p.user.options | {"design": None, "pool_arms": False})
         right = own.estimates[p.user.estimand].estimate
         p.ledger.near("plan.implied_effect", implied, right, p.mean_error / 20)
     shown = sheet.group_effects

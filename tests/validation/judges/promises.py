@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import stats
 
-import designplanner as dp
 from tests.validation import guesses
 from tests.validation.factors import CLUSTERED, GROUPED, TIMED
 from tests.validation.judges.plan import NO_SAVING, POWER
@@ -96,7 +95,7 @@ def blinded_pilot(p):
     if not (fits and p.goal.finds_n):
         return
     pilot = p.user.pilot
-    needed = dp.reestimate(p.plan, pilot.drop(columns="t")).amendment.needed
+    needed = p.user.reestimate(p.plan, pilot.drop(columns="t")).amendment.needed
     p.ledger.equal("reestimate.needed: by its own pilot", needed, p.design.n, 0.06)
 
 
