@@ -297,8 +297,8 @@ def test_an_outcome_is_adjusted_for_its_own_baseline():
         assert shown.by_arm["treated"] == pytest.approx(plain.by_arm["treated"])
     with refuses("other visits are: 'Baseline'"):
         dp.evaluate(long, **options, adjust="y@screening")
-    with refuses("outcome"):
-        dp.evaluate(long, **options, adjust="y@Week 12")
+    with refuses("copy of the outcome"):
+        dp.evaluate(long_trial()[0], **CLEAN, id="id", where="visit=week 12", adjust="y@week 12")
 
 
 def test_a_blank_baseline_is_not_taken_from_another_endpoint():
