@@ -370,8 +370,12 @@ def _notes(
     fewest = int(drawn.slot[np.append(drawn.slot[1:] == 1, True)].min())
     found = [
         f"Each {who} takes the next free slot of their stratum. Each has at least "
-        f"{counted(fewest, 'slot')}. To add slots or levels, give its key to --extend."
+        f"{counted(fewest, 'slot')}. To add slots or levels, give the statistician's file to "
+        "--extend."
     ]
+    if options.extended:
+        kept = counted(sum(map(len, options.extended.slots.values())), "slot")
+        found.insert(0, f"The {kept} of {options.extended.name} stay as they were.")
     by_rule = RULE in scenario.method.arms.values()
     if options.redcap:
         found.append(redcap.note(plan, has_rule_arm=by_rule))

@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from designplanner.core.errors import InputError
 from designplanner.core.record import Mask
 from designplanner.data.conditions import Condition
+from designplanner.data.long_files import in_every_arm
 from designplanner.data.table import Table
 from designplanner.data.words import listing, quoted
 
@@ -19,20 +22,31 @@ class AtVisit(NamedTuple):
     column: int
     visit: str
 
-    def rows(self, table: Table, visits: Sequence[Condition]) -> Mask:
-        """`visits` are the conditions that choose among a person's rows."""
+    def rows(self, table: Table, visits: Sequence[Condition], known: Mask) -> Mask:
+        """`visits` are the conditions that choose among a person's rows. `known` have a value."""
         for each in visits:
-            there = Condition(table, table.names[each.index], [self.visit])
-            meets = there.read(table.gather([each.index], ordered=True))
+            twins = in_every_arm(self.visit, each.others)
+            there = Condition(table, table.names[each.index], twins)
+            meets = there.read(table.gather([each.index], ordered=True)) & known
             if meets.any():
                 return meets
-        known = listing([quoted(visit) for each in visits for visit in each.others])
+        others = listing([quoted(each) for each in visits_with(table, visits, known)])
         raise InputError(
-            f"{quoted(self.name)} asks for the visit {quoted(self.visit)}, which no column of "
-            f"--where holds. The other visits are: {known or 'none'}.",
+            f"{quoted(self.name)} asks for the visit {quoted(self.visit)}, where that column has "
+            f"no value. The other visits that have one are: {others or 'none'}.",
             code="missing-column",
             options=("where",),
         )
+
+
+def visits_with(table: Table, visits: Sequence[Condition], known: Mask) -> list[str]:
+    """Those in which some of the `known` rows lie, apart from the chosen, in the file's order."""
+    found = []
+    for each in visits:
+        seen = each.anew()
+        seen.read(table.gather([each.index], ordered=True).take(np.flatnonzero(known)))
+        found += seen.others
+    return found
 
 
 def asked_for(table: Table, names: Iterable[str | None]) -> list[AtVisit]:

@@ -14,7 +14,7 @@ from designplanner.core.limits import MAX_N
 from designplanner.core.record import Mask
 from designplanner.core.words import counted
 from designplanner.data.arrays import Raw, cell_text, distinct, is_text, joined, text_array
-from designplanner.data.at_visit import AtVisit
+from designplanner.data.at_visit import MARK, AtVisit, visits_with
 from designplanner.data.conditions import Condition, nobody_meets
 from designplanner.data.keys import Keys
 from designplanner.data.long_files import ENDPOINTS
@@ -141,8 +141,8 @@ class ByPerson(View):
         np.maximum.at(most, self.person.codes, closeness)
         return np.where(closeness == self.person.each(most), values, -1)
 
-    def changing(self, index: int) -> str | None:
-        """A column's name, if for many people the chosen row departs from their nearest others."""
+    def changes(self, index: int) -> bool:
+        """Whether for many people a column's chosen row departs from their nearest others."""
         values = self._values(self.table.gather([index], ordered=True).columns[index])
         chosen = self.places[~self.added]
         own, person = values[chosen], self.person.codes[chosen]
@@ -150,7 +150,13 @@ class ByPerson(View):
         donor, differs = (each[person] for each in self._donors(self._nearest(values)))
         compared = (own >= 0) & (donor >= 0)
         changed = compared & (differs | (own != values[donor]))
-        return self.names[index] if changed.sum() > _SOME * len(chosen) else None
+        return bool(changed.sum() > _SOME * len(chosen))
+
+    def at_first_visit(self, index: int) -> str | None:
+        """The name of a column's value at the first other visit that has one."""
+        values = self._values(self.table.gather([index], ordered=True).columns[index])
+        visits = visits_with(self.table, self.visits, (values >= 0) & self.of_endpoint)
+        return f"{self.names[index].strip()}{MARK}{visits[0]}" if visits else None
 
     def require_once(self, treatment: int | None) -> None:
         """People with both treatments are left to the search for a design."""
@@ -183,8 +189,9 @@ class ByPerson(View):
 
     def _at_visit(self, named: AtVisit, whole: Batch) -> Raw:
         raw, person = whole.columns[named.column], self.person.codes[self.places]
-        there = named.rows(self.table, self.visits) & self.of_endpoint
-        values = self._nearest(np.where(there, self._values(raw), -1))
+        values = self._values(raw)
+        there = named.rows(self.table, self.visits, (values >= 0) & self.of_endpoint)
+        values = self._nearest(np.where(there, values, -1))
         donor, differs = self._donors(values)
         if differs[person].any():
             raise self._differing(named.column, whole, int(person[differs[person]][0]), values)

@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Sequence
 
 from designplanner.core.columns import Columns, Reading
+from designplanner.core.errors import InputError
 from designplanner.core.remarks import Remark
 from designplanner.core.words import counted, listed
 from designplanner.data import at_visit, long_files, unobserved
@@ -76,8 +77,10 @@ def _meeting(table: Table, columns: Columns, described: Sequence[str]) -> Table:
     earlier = *rules, *columns.adjust, *columns.features, *columns.places
     elsewhere = at_visit.asked_for(table, (*earlier, *described))
     view = ByPerson(table, conditions, columns.id, own=own, fixed=fixed, elsewhere=elsewhere)
-    changing = filter(None, map(view.changing, sorted(places(*earlier) - own)))
-    table.warnings += (_measured_again(name, view) for name in changing)
+    for index in places(*earlier) & places(columns.outcome):
+        _refuse_own_outcome(view, index)
+    changing = filter(view.changes, sorted(places(*earlier) - own))
+    table.warnings += (_measured_again(view, index) for index in changing)
     more = " A blank there, other than an outcome, takes the value in that person's other rows."
     if lacking := int(view.added.sum()):
         more += f" {counted(lacking, 'person', 'people')} with no such row count as lost."
@@ -85,12 +88,22 @@ def _meeting(table: Table, columns: Columns, described: Sequence[str]) -> Table:
     return view.on(table)
 
 
-def _measured_again(name: str, view: ByPerson) -> Remark:
-    visit = next((visit for each in view.visits for visit in each.others), "VISIT")
+def _refuse_own_outcome(view: ByPerson, index: int) -> None:
+    if earlier := view.at_first_visit(index):
+        raise InputError(
+            f"Column {quoted(view.names[index])} is the outcome. For its value at a visit before "
+            f"treatment, name that visit too, as in {shlex.quote(earlier)}.",
+            code="column-clash",
+            options=("outcome",),
+        )
+
+
+def _measured_again(view: ByPerson, index: int) -> Remark:
+    example = view.at_first_visit(index) or f"COL{at_visit.MARK}VISIT"
     text = (
-        f"Column {quoted(name)} changes between a person's rows, and its value in the chosen row "
-        "was used. If that was measured after randomization, the results are biased. Name it with "
-        f"the baseline's visit, as in {shlex.quote(name + at_visit.MARK + visit)}."
+        f"Column {quoted(view.names[index])} changes between a person's rows, and its value in the "
+        "chosen row was used. If that was measured after randomization, the results are biased. "
+        f"Name it with the baseline's visit, as in {shlex.quote(example)}."
     )
     return Remark.of("measured-again", text, options=("where",))
 

@@ -44,6 +44,10 @@ class Condition(Column):
             self.unmet.pop(name, None)
         return not names.isdisjoint(self._wanted)
 
+    def anew(self) -> Condition:
+        """The same, with nothing read yet."""
+        return Condition(self.table, self.table.names[self.index], self._wanted)
+
     @property
     def others(self) -> list[str]:
         """The values that were read and not asked for, in the file's order."""

@@ -125,7 +125,7 @@ def refuse_long(table: Table, columns: Columns) -> None:
     example = "" if "" in levels else list(levels)[0 if is_endpoint else -1]
     example = EXTRA_RECORDS.get(fold(name), example)
     others = [x for x in table.reading.where if table.position(x.partition("=")[0]) != found.visit]
-    chosen = (f"{name}={each}" for each in _in_every_arm(example, levels))
+    chosen = (f"{name}={each}" for each in in_every_arm(example, levels))
     advice = [f"--where {shlex.quote(each)}" for each in (*others, *chosen)]
     raise InputError(
         f"{table.name} has several rows with the same {quoted(found.name(found.person))}, which "
@@ -166,7 +166,7 @@ def without_identifier(table: Table, columns: Columns, conditions: list[Conditio
     return [Remark.of("rows-left-out", text)]
 
 
-def _in_every_arm(example: str, levels: Collection[str]) -> list[str]:
+def in_every_arm(example: str, levels: Collection[str]) -> list[str]:
     """A REDCap project may give each arm events of its own."""
     return [x for x in levels if _ARM.sub("", x) == _ARM.sub("", example)] or [example]
 

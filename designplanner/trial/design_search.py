@@ -15,6 +15,7 @@ from designplanner.core.placement import Placement
 from designplanner.core.remarks import Remark
 from designplanner.data import Table, read_rows, read_summary
 from designplanner.data.assigned import every_text
+from designplanner.data.at_visit import MARK
 from designplanner.data.by_person import people_of
 from designplanner.data.events import is_a_status
 from designplanner.data.head import MOST_COLUMNS, MOST_ROWS, Head, Other
@@ -68,6 +69,7 @@ def _search(table: Table, trial: Trial) -> tuple[list[Remark], list[str]]:
     if trial.study.given["summary"]:
         return _in_summary(table, columns, design), []
     used = [columns.outcome, columns.treatment, columns.arm, columns.score, columns.id]
+    used += [table.find(x.partition(MARK)[0]) for x in table.names if MARK in x]  # measured later
     used += [x for x in table.names if _OF_THE_OUTCOME.fullmatch(x)]
     used += [columns.event, *filter(table.find, columns.secondary)]
     used += [x for x in table.names if columns.event and is_a_status(x)]  # the event, said again

@@ -295,10 +295,28 @@ def test_an_outcome_is_adjusted_for_its_own_baseline():
     assert found.estimates["pape"].estimate == pytest.approx(right.estimates["pape"].estimate)
     for shown, plain in zip(found.baseline, right.baseline, strict=True):
         assert shown.by_arm["treated"] == pytest.approx(plain.by_arm["treated"])
-    with refuses("other visits are: 'Baseline'"):
+    with refuses("have one are: 'Baseline'"):
         dp.evaluate(long, **options, adjust="y@screening")
     with refuses("copy of the outcome"):
         dp.evaluate(long_trial()[0], **CLEAN, id="id", where="visit=week 12", adjust="y@week 12")
+
+
+def test_the_advice_names_the_baseline_in_each_of_a_projects_arms():
+    long, wide = long_trial()
+    before = wide.set_index("id").y.fillna(20) + np.arange(60) % 7
+    long["y"] = long.y.mask(long.visit == "baseline", long.id.map(before))
+    long = pd.concat([wide[["id"]].assign(visit="consent"), long])
+    arm = long.id.map(wide.set_index("id").t + 1).astype(str)
+    long["redcap_event_name"] = long.pop("visit").str.replace(" ", "_") + "_arm_" + arm
+    options = {"id": "id", "where": [f"redcap_event_name=week_12_arm_{k}" for k in (1, 2)]}
+    long = long.sort_values("redcap_event_name")
+    with refuses("as in y@baseline_arm_1"):
+        dp.evaluate(long, **CLEAN, **options, adjust="y")
+    with refuses("no value"):
+        dp.evaluate(long, **CLEAN, **options, adjust="y@consent_arm_1")
+    found = dp.evaluate(long, **CLEAN, **options, adjust="y@baseline_arm_1")
+    right = dp.evaluate(wide.assign(x=before.to_numpy()), **CLEAN, adjust="x")
+    assert found.estimates["pape"].estimate == pytest.approx(right.estimates["pape"].estimate)
 
 
 def test_a_blank_baseline_is_not_taken_from_another_endpoint():
@@ -311,10 +329,12 @@ def test_a_blank_baseline_is_not_taken_from_another_endpoint():
 
 
 def test_a_change_from_baseline_is_not_offered_as_strata():
-    trial = pd.read_csv(CASES / "clean.csv")[["y", "t", "f"]]
-    blocks = trial.groupby("t").cumcount()
-    assert warning_with(dp.evaluate(trial.assign(block=blocks), **CLEAN), "'block'")
-    assert not any("CHG" in x for x in dp.evaluate(trial.assign(CHG=blocks), **CLEAN).warnings)
+    rng = np.random.default_rng(0)
+    t = np.arange(400) % 2
+    y = (2 * t + rng.normal(size=400)).round()
+    trial = pd.DataFrame({"y": y + rng.normal(size=400) / 9, "t": t, "f": rng.random(400) < 0.4})
+    assert warning_with(dp.evaluate(trial.assign(band=y.clip(0, 2)), **CLEAN), "'band'")
+    assert not dp.evaluate(trial.assign(CHG=y.clip(0, 2)), **CLEAN).warnings
 
 
 def test_the_advice_takes_an_event_in_each_of_a_projects_arms(tmp_path):
@@ -362,7 +382,7 @@ def test_a_name_may_hold_a_comma(tmp_path):
 def test_rows_that_disagree_on_the_arm_are_refused():
     long, _ = long_trial()
     again = long[long.visit == "baseline"].head(1).assign(visit="week 4", t=lambda x: 1 - x.t)
-    with refuses("the chosen row has neither"):
+    with refuses("and one is needed"):
         dp.evaluate(pd.concat([long, again]), **CLEAN, id="id", where="visit=week 12")
 
 
