@@ -103,8 +103,8 @@ def in_sites(rng, sites, size, *, whole=False, shares=(0.5,), level_sd=1.0, slop
 
 
 def warning_with(result, words):
-    """The one warning that holds these words."""
-    (found,) = (warning for warning in result.warnings if words in warning)
+    """The one warning that holds these words, as the command line prints it."""
+    (found,) = (warning for warning in result.to_dict()["warnings"] if words in warning)
     return found
 
 

@@ -41,8 +41,8 @@ def workspace(demo, tmp_path, monkeypatch):
 def test_commands_run_and_print_what_is_shown(page, workspace):
     for content in blocks(page, "toml"):
         (workspace / "assumptions.toml").write_text(content)
-    for content in blocks(page, "csv"):
-        (workspace / "table.csv").write_text(content)
+    for name, content in zip(("table.csv", "result.csv"), blocks(page, "csv"), strict=False):
+        (workspace / name).write_text(content)
     printed = ""
     for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
         if line.startswith("designplanner "):

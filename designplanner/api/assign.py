@@ -16,6 +16,7 @@ from designplanner.data.given_arrays import GivenArrays
 from designplanner.data.table import TableSource
 from designplanner.options import Given, Verb
 from designplanner.options.table import AssignOptions
+from designplanner.reporting.terms import Terms
 from designplanner.study.build import study_of
 
 
@@ -30,7 +31,7 @@ def assign(
     """
     arrays = GivenArrays(roster)
     given = Given.to(Verb.ASSIGN, arrays.named(options))
-    study = study_of(given, Plan.load(plan), data=name_of(roster))
+    study = study_of(given, stored := Plan.load(plan), data=name_of(roster))
     output, path = output_for(given, roster, plan)
     out = None if path is None else Destination.claimed(output, path, given)
     # Fifteen digits, which is all that a spreadsheet keeps.
@@ -43,5 +44,5 @@ def assign(
             None,
         )
     result = Assignment(**dict(record))
-    result._list, result._key = listed, key
+    result._list, result._key, result._terms = listed, key, Terms.of(stored)
     return result

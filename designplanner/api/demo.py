@@ -88,4 +88,7 @@ def _made_in(folder: Path) -> tuple[Plan, Evaluation]:
     _write(folder / "synthetic-look-2.csv", running[:290])
     _write(folder / "synthetic-blinded.csv", running[:200].drop(columns="treatment"))
     _write(folder / "synthetic-survival.csv", synthetic.survival(random))
+    # These are as large as the manual's plans for them.
+    _write(folder / "synthetic-endline.csv", synthetic.endline(random, villages=225))
+    _write(folder / "synthetic-campaign.csv", synthetic.campaign(random, n=21_144))
     return planned, evaluate(trial_path, plan=folder / "plan", out=folder / "results")

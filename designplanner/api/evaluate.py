@@ -44,7 +44,7 @@ def evaluate(trial: TableSource, **options: Unpack[EvaluateOptions]) -> Evaluati
     result._scores = ByRow(scores)
     result._recipe = Recipe.of(given, trial=trial, **arrays.columns)
     if folder is not None:
-        write_results(result, folder, output, result._recipe.text(folder))
+        write_results(result._as_stored(), folder, output, result._recipe.text(folder))
     return result
 
 

@@ -28,6 +28,8 @@ _OWN_WORDS = {
     "outcome_description": "outcome",
     "rule_description": "rule",
     "justification": "justification",
+    "unit": "unit",
+    "time_unit": "time_unit",
 }
 
 
@@ -70,7 +72,7 @@ def plan(pilot: TableSource | None = None, **options: Unpack[PlanOptions]) -> Pl
     result = Plan(**dict(record) | more | varied).signed()
     result._recipe = Recipe.of(given, pilot=pilot, moments=moments, words=words, **arrays.columns)
     if folder is not None:
-        write_plan(result, folder, output, result._recipe.text(folder))
+        write_plan(result._as_stored(), folder, output, result._recipe.text(folder))
     return result
 
 

@@ -41,7 +41,7 @@ def reestimate(
     result = Plan(**dict(amended(study, table, repeating(given, arguments, {}))))
     result._recipe = Recipe.of(given, plan=plan, blinded=blinded)
     if folder is not None:
-        write_plan(result, folder, output, result._recipe.text(folder))
+        write_plan(result._as_stored(), folder, output, result._recipe.text(folder))
     return result
 
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from pydantic import PrivateAttr, ValidationError
 
@@ -16,6 +16,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.formulas import Section, Working
 from designplanner.core.keywords import in_python
 from designplanner.core.output import Output
+from designplanner.core.plan import Variant
 from designplanner.core.record import Record
 from designplanner.core.remarks import Remark
 from designplanner.core.results import (
@@ -28,8 +29,9 @@ from designplanner.core.version import PLAN_SCHEMA, SOFTWARE
 from designplanner.data import explain, read_json
 from designplanner.data.store import DataFrame
 from designplanner.options.table import PathLike
-from designplanner.reporting import evaluation_summary, folder, phrases, simulation_summary
+from designplanner.reporting import evaluation_summary, folder, simulation_summary
 from designplanner.reporting.blocks import Block, Heading, Paragraph, reworded, titled
+from designplanner.reporting.terms import Terms
 from designplanner.study.stored import PlanRecord
 
 # The parts of an evaluation that convert to a frame, and the name of each one's index.
@@ -47,8 +49,47 @@ _INDEXES = {
 }
 
 
+_MESSAGES = {"warnings", "notes", "departures", "wrong_guesses", "remarks"}
+
+
+class _Messages:
+    """A field of messages, which is stored with flags and read with Python's keywords."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __get__(self, result: _Result | None, _: type) -> tuple[Any, ...]:
+        if result is None:
+            raise AttributeError(self.name)
+        stored: tuple[Any, ...] = vars(result)[self.name]
+        return stored if result._names_flags else tuple(map(self._reworded, stored))
+
+    def __set__(self, result: _Result, value: object) -> None:
+        raise AttributeError(self.name)  # which also makes it come before the stored value
+
+    @staticmethod
+    def _reworded(each: str | Remark) -> str | Remark:
+        if isinstance(each, str):
+            return in_python(each)
+        return each.model_copy(update={"text": in_python(each.text)})
+
+
 class _Result(Record):
     _recipe: Recipe = PrivateAttr(Recipe())
+    _terms: Terms = PrivateAttr(Terms())  # the plan's, for a result that does not hold them
+
+    _names_flags: bool = PrivateAttr(False)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        for name in _MESSAGES & cls.model_fields.keys():
+            setattr(cls, name, _Messages(name))
+
+    def _as_stored(self) -> Self:
+        """A copy whose messages name the flags, as its JSON and its documents do."""
+        copy = self.model_copy()
+        copy._names_flags = True
+        return copy
 
     def _blocks(self) -> list[Block]:
         raise NotImplementedError
@@ -94,6 +135,14 @@ def _frame(rows: list[dict[str, Any]], index: str | None = None) -> DataFrame:
     return frame.set_index(index) if index else frame
 
 
+def _at_its_own_n(variant: Variant) -> dict[str, Any]:
+    """So that its columns describe one trial. The last two are at the design's n."""
+    own = {"std_error": variant.own_std_error, "power": variant.own_power}
+    at_n = {"std_error_at_n": variant.std_error, "power_at_n": variant.power}
+    stored = variant.model_dump(include={"n", "std_error", "power", "cost"}, exclude_none=True)
+    return stored | {k: x for k, x in (own | at_n).items() if x is not None or k in stored}
+
+
 class Plan(_Result, PlanRecord):
     """A planned trial. Its attributes are the keys of plan.json."""
 
@@ -125,6 +174,7 @@ class Plan(_Result, PlanRecord):
         rows = [
             {"design": name, "recommended": name == self.recommended}
             | design.model_dump(exclude=inner, exclude_none=True)  # type: ignore[arg-type]
+            | {key: _at_its_own_n(each) for key, each in design if isinstance(each, Variant)}
             for name, design in self.designs.items()
         ]
         return _frame(rows, "design")
@@ -133,7 +183,7 @@ class Plan(_Result, PlanRecord):
         """Write plan.json and the pre-registration into a folder. Returns the web page's path."""
         output, path = Output(), Path(out).expanduser()
         folder.claim_for_plan(output, path, force=force)
-        return folder.write_plan(self, path, output, self._recipe.text(path))
+        return folder.write_plan(self._as_stored(), path, output, self._recipe.text(path))
 
     @classmethod
     def load(cls, source: Record | PathLike | Mapping[str, Any]) -> Plan:
@@ -217,7 +267,7 @@ class Evaluation(_Result, EvaluationRecord):
     def save(self, out: PathLike) -> Path:
         """Write results.json and the report into a folder. Returns the web page's path."""
         path = Path(out).expanduser()
-        return folder.write_results(self, path, Output(), self._recipe.text(path))
+        return folder.write_results(self._as_stored(), path, Output(), self._recipe.text(path))
 
 
 class Simulation(_Result, SimulationRecord):
@@ -227,7 +277,7 @@ class Simulation(_Result, SimulationRecord):
     remarks: tuple[Remark, ...] = ()
 
     def _blocks(self) -> list[Block]:
-        return simulation_summary.summary(self)
+        return simulation_summary.summary(self, self._terms)
 
     def to_frame(self) -> DataFrame:
         """One row for each measure, with its Monte Carlo error."""
@@ -262,7 +312,7 @@ class Assignment(_Result, AssignmentRecord):
         return [
             Paragraph(
                 f"Assigned {self.n:,} participants in the {self.design} design: "
-                f"{phrases.arms(self.allocation)}.",
+                f"{self._terms.arms(self.allocation)}.",
                 "lead",
             ),
             Paragraph(f"Randomization: {self.randomization}."),

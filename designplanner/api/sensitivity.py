@@ -6,6 +6,7 @@ import warnings
 
 from designplanner.api.results import Plan, StoredPlan
 from designplanner.core import checks
+from designplanner.core.keywords import in_python
 from designplanner.data.store import DataFrame
 from designplanner.planning import stored_promise
 from designplanner.planning.grid import Varied, solved
@@ -47,7 +48,7 @@ def sensitivity(
         "shift": shift,
     }
     frame = solved(planned, name, given, solve_for)
-    frame.attrs["warnings"] = [each.text for each in stored_promise.warnings(planned)]
+    frame.attrs["warnings"] = [in_python(each.text) for each in stored_promise.warnings(planned)]
     # A frame shows no warnings of its own.
     for text in frame.attrs["warnings"]:
         warnings.warn(text, stacklevel=2)

@@ -12,6 +12,7 @@ from designplanner.core.remarks import result_fields
 from designplanner.options import Given, Verb
 from designplanner.options.table import SimulateOptions
 from designplanner.planning.simulated import simulated
+from designplanner.reporting.terms import Terms
 from designplanner.simulation.sources import PAPER_MODEL
 from designplanner.study.build import study_of
 
@@ -23,9 +24,12 @@ def simulate(plan: StoredPlan, **options: Unpack[SimulateOptions]) -> Simulation
     `plan` is a Plan or its path.
     """
     given = Given.to(Verb.SIMULATE, options)
-    study = study_of(given, Plan.load(plan), data=name_of(population := given["population"]))
+    stored, population = Plan.load(plan), given["population"]
+    study = study_of(given, stored, data=name_of(population))
     is_table = population is not None and not (
         isinstance(population, str) and population == PAPER_MODEL
     )
     record, warnings = simulated(study, opened(population, given, study.plan) if is_table else None)
-    return Simulation(**dict(record) | result_fields(warnings))
+    result = Simulation(**dict(record) | result_fields(warnings))
+    result._terms = Terms.of(stored)
+    return result

@@ -94,7 +94,7 @@ def make_list(
     rules_seen = roster_check.RosterRules.of(table, columns, targets, new.get(SCORE_COLUMN))
     checks, differences = roster_check.against_plan(plan, table, columns, draw, rules_seen)
     warnings += [*respellings, *draw.warnings, *differences]
-    if targets is None:
+    if targets is None and not columns.no_rule:
         warnings.append(
             Remark.of(
                 "roster-without-rule",
@@ -102,10 +102,8 @@ def make_list(
                 options=("rule",),
             )
         )
-    elif not columns.rule or (columns.rule, columns.targeted) != (
-        plan.columns.rule,
-        plan.columns.targeted,
-    ):
+    is_planned = (columns.rule, columns.targeted) == (plan.columns.rule, plan.columns.targeted)
+    if targets is not None and not (columns.rule and is_planned):
         new[TARGETED_COLUMN] = draw.targeted.astype(int)
     if changes := rule_departures(plan.columns, given_columns(given)):
         warnings += [
@@ -183,6 +181,8 @@ def _targets(
     table: Table, plan: PlanRecord, columns: Columns, learned: Array | None
 ) -> Grouping | None:
     """Whom the rule targets. An ex-post trial can be randomized without knowing."""
+    if columns.no_rule:
+        return None
     if learned is not None:
         return rules.grouping(None, learned, columns)
     name = columns.score or columns.rule or ("score" if columns.budget else "rule")

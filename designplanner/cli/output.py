@@ -101,6 +101,7 @@ def _spelt(error: UnicodeError) -> tuple[str, int]:
 
 
 def emit(result: Any, *, as_json: bool = False, details: bool = False, wrote: str = "") -> None:
+    result = result._as_stored()
     if as_json:
         # An unbuffered stream may take only a part, and say so in its count alone.
         data = memoryview(f"{result.to_json()}\n".encode())

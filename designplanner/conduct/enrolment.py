@@ -38,7 +38,8 @@ class Enrolment:
     first: Grouping | None = None  # the first of two rules, by itself
 
     def findings(self) -> list[Finding]:
-        return [self._shares(), *self._strata(), *self._cluster_sizes()]
+        shares = [] if self.plan.columns.no_rule else [self._shares()]
+        return [*shares, *self._strata(), *self._cluster_sizes()]
 
     @cached_property
     def _strata_seen(self) -> tuple[int, float] | None:

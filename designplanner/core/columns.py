@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from designplanner.core.groups import NO_RULE, ONE_RULE, Groups
 from designplanner.core.record import GrowingRecord
 
 
@@ -23,6 +24,7 @@ class Columns(GrowingRecord):
         "horizon",
         "measure",
         "secondary",
+        "no_rule",
     )
 
     outcome: str | None = None
@@ -53,11 +55,24 @@ class Columns(GrowingRecord):
     horizon: float | None = Field(None, gt=0)
     measure: Literal["restricted-mean", "survival"] | None = None
     secondary: tuple[str, ...] = ()  # other outcomes
+    no_rule: bool = False  # a plain two-arm trial, for the ATE
+
+    @property
+    def groups(self) -> Groups:
+        """Those of its first rule."""
+        return NO_RULE if self.no_rule else ONE_RULE
 
     @property
     def places(self) -> tuple[str, ...]:
         """The columns that say where each row stood in the randomization."""
         return (*self.strata, *filter(None, (self.cluster, self.probability)))
+
+    def arm_labels(self, seen: tuple[str, str] | None) -> tuple[str, str] | None:
+        """The control's and the treated's, if either was named. The data may show the other."""
+        if self.treated is None and self.control is None:
+            return None
+        control, treated = seen or ("control", "treated")
+        return self.control or control, self.treated or treated
 
     @property
     def compares(self) -> bool:

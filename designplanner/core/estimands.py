@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, TypeVar
 from designplanner.core.arms import TREATED
 from designplanner.core.errors import InputError
 from designplanner.core.groups import ONE_RULE, TARGETED, TWO_RULES, UNTARGETED, Groups
-from designplanner.core.words import figure
 
 if TYPE_CHECKING:
     from designplanner.core.record import Array, Numbers, Row, Table
@@ -40,12 +39,6 @@ class Quantity:
 
     def __repr__(self) -> str:
         return self.name
-
-    def asked(self, margin: float | None) -> str:
-        """Its question, which a margin makes one of non-inferiority."""
-        if not margin:
-            return self.question
-        return f"Does {self.subject} lose less than {figure(margin, 6)} against {self.comparator}?"
 
     def sign(self, lower_is_better: bool) -> float:
         """What turns an estimate into a benefit."""

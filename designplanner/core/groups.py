@@ -55,6 +55,11 @@ class Groups(ABC):
         """Refuses a pilot whose groups leave nothing to compare."""
         return
 
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The groups' names in a result."""
+        return self.names
+
     def cell_name(self, arm: int, group: int) -> str:
         return f"{self.names[group]} and {ARM_NAMES[arm]}"
 
@@ -84,6 +89,19 @@ class OneRule(Groups):
         if shares[UNTARGETED] == 0:
             return "everybody"
         return "nobody" if shares[TARGETED] == 0 else None
+
+
+class NoRule(OneRule):
+    """A plain two-arm trial. Its one group stands where the targeted do."""
+
+    names, headings = ("nobody", "participants"), ("nobody", "everybody")
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return self.headings
+
+    def cell_name(self, arm: int, group: int) -> str:
+        return ARM_NAMES[arm]
 
 
 class TwoRules(Groups):
@@ -133,4 +151,4 @@ class TwoRules(Groups):
             )
 
 
-ONE_RULE, TWO_RULES = OneRule(), TwoRules()
+NO_RULE, ONE_RULE, TWO_RULES = NoRule(), OneRule(), TwoRules()

@@ -49,7 +49,7 @@ def in_python(message: str) -> str:
         if found["quoted"]:
             return found[0]
         name, value = found["name"].replace("-", "_"), found["number"] or found["word"]
-        if name in FLAGS:
+        if name in FLAGS and not message.startswith(" is True", found.end()):
             return f"`{name}=True`{f' {value}' if value else ''}"
         return f"`{name}={found['number'] or repr(value)}`" if value else f"`{name}`"
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from designplanner.core.arms import LARGE_STRATUM
 from designplanner.core.defaults import SPENDINGS
-from designplanner.core.estimands import Estimand
+from designplanner.core.estimands import Estimand, benefit_sign
 from designplanner.core.limits import MAX_MAGNITUDE, MAX_N
 from designplanner.core.looks import Look
 from designplanner.core.record import GrowingRecord, Record
@@ -28,18 +28,23 @@ def asked_name(option: str) -> str:
     )
 
 
-class Variant(Record):
-    """The same goal with one choice or assumption changed. No n means that none reaches it."""
+class Variant(GrowingRecord):
+    """The same goal with one choice or assumption changed. No n means that none reaches it.
+
+    `std_error` and `power` are at the plan's n.
+    """
+
+    later_fields = ("own_std_error", "own_power")
 
     n: int | None
     std_error: float | None
     power: float | None
-    cost: float | None = None  # at that n
+    cost: float | None = None  # at its own n, as these are for a choice
+    own_std_error: float | None = None
+    own_power: float | None = None
 
 
 class SensitivityRow(Variant):
-    """`power` and `std_error` are at the planned n; `n` is what the goal would then take."""
-
     change: Literal[
         "effect",
         "p_f",
@@ -203,6 +208,15 @@ class GroupEffects(Record):
     gap: float
 
 
+class Prices(Record):
+    cost_per_treatment: float = Field(ge=0, le=MAX_MAGNITUDE)
+    value_per_outcome: float = Field(gt=0, le=MAX_MAGNITUDE)
+
+    def charge(self, lower_is_better: bool) -> float:
+        """What a treatment costs, in the outcome's own units and sign."""
+        return benefit_sign(lower_is_better) * self.cost_per_treatment / self.value_per_outcome
+
+
 class Goal(GrowingRecord):
     """What the user asked for."""
 
@@ -222,6 +236,7 @@ class Goal(GrowingRecord):
         "min_n",
         "max_n",
         "past_looks",
+        "prices",
     )
 
     fixed: Literal["power", "half-width", "n", "total-cost", "clusters", "enrol"]
@@ -255,6 +270,8 @@ class Goal(GrowingRecord):
     max_n: Count | None = None
     # In an amended plan: the looks that were due before the check, as they were first planned.
     past_looks: tuple[Look, ...] = ()
+    # With these the trial is for the net gain, and the plan's effects and errors are of that.
+    prices: Prices | None = None
 
     @property
     def costs(self) -> tuple[float | None, ...]:

@@ -168,3 +168,10 @@ class Rule(Flags):
         # Only 1 is a safe guess at a word, since nobody need name the value that means no.
         both_answers &= wanted != "0" or not may_be_a_code_of(wanted, label)
         return wanted in (label, *split_numbered(label)) or by_code or by_label or both_answers
+
+
+class Everybody(Flags):
+    """In place of a rule, where there is none. It stands on any column, and ignores its values."""
+
+    def read(self, batch: Batch) -> Any:
+        return np.ones(len(batch.columns[self.index]), np.int8)

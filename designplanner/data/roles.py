@@ -11,7 +11,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.remarks import Remark
 from designplanner.core.words import counted
 from designplanner.data.arms import SLOTS, UNKNOWN, ComparedLabels, Treatment
-from designplanner.data.flags import Rule
+from designplanner.data.flags import Everybody, Flags, Rule
 from designplanner.data.table import Table
 from designplanner.data.values import Column, NumberColumn
 from designplanner.data.words import listing, quoted
@@ -35,7 +35,9 @@ def needed(name: str | None, role: str) -> str:
     return name
 
 
-def rule_or_score(table: Table, columns: Columns) -> Rule | NumberColumn:
+def rule_or_score(table: Table, columns: Columns) -> Flags | NumberColumn:
+    if columns.no_rule:
+        return Everybody(table, needed(columns.treatment, "treatment"))
     if columns.rule is not None:
         return Rule(table, columns.rule, columns.targeted)
     return NumberColumn(table, needed(columns.score, "score"), columns.threshold)

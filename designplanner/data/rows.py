@@ -158,6 +158,8 @@ def _readers(table: Table, columns: Columns) -> dict[str, Column]:
     for role, kind in kinds.items():
         if (name := getattr(columns, role)) is not None:
             readers[role] = kind(name)
+    if columns.no_rule:
+        readers["rule"] = rule_or_score(table, columns)
     return readers
 
 

@@ -138,7 +138,7 @@ class _Reader:
         self.outcome = NumberColumn(table, needed(columns.outcome, "outcome"))
         self.treatment = Treatment(table, needed(columns.treatment, "treatment"), columns)
         self.arm = None if columns.arm is None else RuleArm(table, columns.arm)
-        if columns.rule is None and columns.score is None:
+        if columns.rule is None and columns.score is None and not columns.no_rule:
             raise InputError(
                 "Name the rule's column with --rule, or its score with --score.",
                 code="missing-option",

@@ -13,7 +13,7 @@ from designplanner.core.record import Array, Mask
 from designplanner.core.remarks import Remark
 from designplanner.data.arms import Treatment
 from designplanner.data.arrays import cell_text, is_text
-from designplanner.data.flags import Rule, RuleArm
+from designplanner.data.flags import Everybody, Flags, Rule, RuleArm
 from designplanner.data.keys import Placer
 from designplanner.data.numerals import numeral
 from designplanner.data.roles import Attendance, refuse_shared_columns
@@ -42,7 +42,9 @@ def read_summary(table: Table, columns: Columns, *, keep_lost: bool = False) -> 
     """Reads one row for each cell. Rows of the same cell, stratum and cluster merge."""
     names = summary_columns(table, columns)
     treatment = Treatment(table, names["treatment"], columns)
-    rule = Rule(table, names["rule"], columns.targeted)
+    rule: Flags = Everybody(table, names["treatment"])
+    if not columns.no_rule:
+        rule = Rule(table, names["rule"], columns.targeted)
     placer = Placer(table, columns)
     batch = table.gather([table.position(name) for name in (*names.values(), *columns.places)])
     figures = {role: NumberColumn(table, names[role]) for role in names.keys() & _FIGURES}
@@ -73,6 +75,10 @@ def read_summary(table: Table, columns: Columns, *, keep_lost: bool = False) -> 
     return tally.summary(
         rule, treatment.warnings + rule.warnings + _against_rates(table, names, groups)
     )
+
+
+def has_a_rule(table: Table) -> bool:
+    return any(map(table.find, _SPELLINGS["rule"]))
 
 
 def names_a_figure(name: str) -> bool:
@@ -116,7 +122,7 @@ def summary_columns(table: Table, columns: Columns) -> dict[str, str]:
     ]
     unused = _FIGURES - {"count", "randomized", *(binary[:1] or ("mean", "sd"))}
     for role, spellings in _SPELLINGS.items():
-        if role in unused:
+        if role in unused or (role == "rule" and columns.no_rule):
             continue
         found = [name for name in spellings if table.find(name) not in {None, *taken}]
         if role in names or (role in _OPTIONAL and not found and given.get(role) is None):

@@ -28,6 +28,7 @@ from designplanner.estimators.cell_summary import CellSummary
 # What is ruled out wherever the rule sets the chance of treatment.
 NEEDS_ONE_RULE = {
     Feature.TWO_RULES: "Two rules are compared in the ex-post design.",
+    Feature.NO_RULE: "It is randomized by a rule. A plain two-arm trial is ex-post.",
     Feature.CROSS_FITTING: "It is randomized by one fixed rule. Give that rule's column as --rule.",
     Feature.CURVES: "They need the ex-post design.",
     Feature.PROBABILITY: "The design sets the chances. A column of chances goes with ex-post.",

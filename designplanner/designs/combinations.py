@@ -11,6 +11,7 @@ from designplanner.core.estimands import Estimand
 
 class Feature(Enum):
     TWO_RULES = "a second rule"
+    NO_RULE = "the ATE with no rule"
     CROSS_FITTING = "a cross-fitted rule"
     CURVES = "curves over budgets"
     CLUSTERS = "--cluster"
@@ -18,7 +19,7 @@ class Feature(Enum):
     PLANNED_STRATA = "--strata in a plan"
     FIXED_SHIFT = "a fixed --shift"
     RANDOM_STRATA = "--random-strata"
-    SHARED_BUDGET = "two rules on one --budget"
+    SHARED_BUDGET = "a second rule under a --budget"
     ADJUSTED_MEAN = "the PAV with --adjust"
     POTENTIAL_OUTCOMES = "a --population of y0 and y1"
     SUMMARY = "--summary"
@@ -29,6 +30,7 @@ class Feature(Enum):
     PRECISION = "--half-width or the PAV"
     LOOKS = "--looks"
     REESTIMATING = "a blinded check of the size"
+    MARGIN = "--margin"
     HARM = "a test for harm alone"
 
 

@@ -107,7 +107,8 @@ class AgainstPlan:
         of_rule = Finding.of("rule", listed.of_rule or ())
         if listed.of_rule is None:
             of_rule = Finding("rule", unknown="No list records the rule from before the trial.")
-        return [Finding("list", tuple(listed.of_arms), unknown), of_rule]
+        found = [Finding("list", tuple(listed.of_arms), unknown)]
+        return found if self.plan.columns.no_rule else [*found, of_rule]
 
     def _loss(self) -> list[Finding]:
         overall = self.headcount.loss()

@@ -49,8 +49,9 @@ class AsRun:
             test=study.test,
             lower_is_better=study.lower_is_better,
             shift="auto" if shift is None else shift,
-            registered_shift=plan.design.shift if plan and self._keeps_shift_of(plan) else None,
+            registered_shift=None if study.goal.prices else self.planned_shift,
             budget=study.columns.budget,
+            only_primary=study.columns.no_rule,
             registered_bound=bool(
                 plan and plan.second_rule_effect is not None and plan.cutoff_effects is None
             ),
@@ -59,12 +60,17 @@ class AsRun:
             warnings=list(self.warnings),
         )
 
-    def _keeps_shift_of(self, plan: PlanRecord) -> bool:
+    @property
+    def planned_shift(self) -> float | None:
+        """Where it holds. In a plan with prices, it is the net gain's."""
         study = self.study
+        if (plan := study.plan) is None:
+            return None
         as_planned = (study.design.name, study.estimand.name) == (plan.recommended, plan.estimand)
         # Strata, clusters and chances that the plan did not foresee have no registered shift.
         unforeseen = given_columns(study.given).places or self.set_chances
-        return as_planned and not (unforeseen or study.goal.refit or "shift" in study.given)
+        replaced = unforeseen or study.goal.refit or "shift" in study.given
+        return plan.design.shift if as_planned and not replaced else None
 
 
 def as_run(given: Given, plan: PlanRecord | None, table: Table) -> AsRun:

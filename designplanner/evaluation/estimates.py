@@ -117,13 +117,16 @@ class OutcomeEstimates:
         sample = trial.sample(self._fitted)
         analysis.check_draws(sample)
         if isinstance(trial, Participants) and analysis.test.redraws:
-            analysis.redrawn = {ONE_RULE: trial.redrawn(trial.rule, self._fitted)}
+            analysis.redrawn = {ONE_RULE.rules: trial.redrawn(trial.rule, self._fitted)}
         if self._splits:
             fits = [self._fit(analysis, x.charged(amount), fit) for x, fit in self._splits]
             return Splits(fits).estimates()
         found: dict[str, Estimate] = {}
         for estimand in estimands:
-            found |= replace(analysis, primary=estimand).estimates(sample)
+            asked = replace(analysis, primary=estimand)
+            if self.run.study.goal.prices and estimand is own.primary:  # as the plan registered
+                asked = replace(asked, test=own.test, registered_shift=self.run.planned_shift)
+            found |= asked.estimates(sample)
         return found
 
     def _fit(self, analysis: Analysis, people: Participants, fitted: Array | None) -> CrossFit:
@@ -171,7 +174,7 @@ class OutcomeEstimates:
         shifted = study.estimand if self.run.screening else PAPE
         if "shift" in given and not analysis.method(shifted).shifts:
             analysis.notes.append(f"--shift has no effect in {design.title}.")
-        if not (learned or study.plan):
+        if not (learned or study.plan or columns.no_rule):
             analysis.notes.append(readers.IN_SAMPLE)
 
     def _measure_curves(self, people: Participants) -> None:
@@ -207,10 +210,10 @@ class OutcomeEstimates:
     def _redraw(self, people: Participants) -> None:
         analysis, fitted = self.analysis, self._fitted
         groupings = filter(None, (people.rule, people.compared))
-        analysis.redrawn = tests = {by.groups: people.redrawn(by, fitted) for by in groupings}
+        analysis.redrawn = tests = {by.groups.rules: people.redrawn(by, fitted) for by in groupings}
         if people.source.binary:
             analysis.redrawn_plain = (
-                tests[ONE_RULE] if fitted is None else people.redrawn(people.rule)
+                tests[ONE_RULE.rules] if fitted is None else people.redrawn(people.rule)
             )
         draws = min(test.draws for test in tests.values())
         others = " So do the areas and, where skew leaves it safe, the curves and the score groups."

@@ -28,7 +28,7 @@ from designplanner.evaluation.verdicts import beaten_by_default
 from designplanner.inference.analysis import Analysis
 from designplanner.inference.counts import describe_cells
 from designplanner.inference.curve_points import with_everybody
-from designplanner.inference.net_benefit import Prices
+from designplanner.inference.net_benefit import best_budget
 from designplanner.inference.sample import Sample
 from designplanner.inference.subgroups import Subgroups
 from designplanner.planning import stored_promise
@@ -37,6 +37,8 @@ from designplanner.study.refusals.of_steps import require_as_planned
 from designplanner.study.stored import EDITED
 from designplanner.trial import design_search
 from designplanner.trial.record import Trial
+
+_OWN_WORDS = ("title", "unit", "time_unit")
 
 
 def evaluation_of(run: AsRun) -> tuple[EvaluationRecord, dict[str, Any]]:
@@ -154,7 +156,7 @@ class _Evaluator:
             checks=checks,
             wrong_guesses=tuple(wrong_guesses),
             text=(plan.text if plan else {})
-            | ({"title": given["title"].strip()} if given["title"] else {}),
+            | {name: given[name].strip() for name in _OWN_WORDS if given[name]},
             notes=tuple(dict.fromkeys([*texts_of(table.store.notes), *analysis.notes])),
             **result_fields(table.warnings + analysis.all_warnings, departures),
         )
@@ -168,7 +170,7 @@ class _Evaluator:
         return primary.model_copy(update={"estimate": look.estimate, **limits})
 
     def _net_benefit(self, qini: tuple[CurvePoint, ...], *, has_verdict: bool) -> NetBenefit | None:
-        if not (prices := self.run.study.given.among(("cost_per_treatment", "value_per_outcome"))):
+        if (prices := self.run.study.prices) is None:
             return None
         if not (qini or has_verdict):
             raise InputError(
@@ -176,7 +178,7 @@ class _Evaluator:
                 "this trial can estimate neither. Leave out --value-per-outcome and its cost.",
                 code="not-estimable",
             )
-        return Prices(**prices).best(qini) if qini else None
+        return best_budget(prices, qini) if qini else None
 
     def _look(self, look: NextLook, estimates: dict[str, Estimate], n: int) -> dict[str, Estimate]:
         found, plan = self.run.found, look.plan
@@ -234,4 +236,5 @@ class _Evaluator:
             effect=plan.effect,
             std_error=plan.design.std_error,
             amendment=plan.amendment,
+            prices=plan.goal.prices,
         )

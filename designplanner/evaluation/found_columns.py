@@ -15,6 +15,7 @@ from designplanner.core.list_columns import (
 )
 from designplanner.core.remarks import Remark
 from designplanner.data import Table
+from designplanner.data.summary import has_a_rule
 from designplanner.data.words import key, truth
 from designplanner.designs import enriched
 from designplanner.inference.learners import planned_model
@@ -23,6 +24,7 @@ from designplanner.study.columns import (
     given_columns,
     names_a_rule,
     over_plan,
+    with_no_rule,
     with_usual_rule,
     without,
 )
@@ -51,12 +53,15 @@ class Found:
 def found_in(listing: Listing, given: Given) -> Found:
     own, plan, given = given_columns(given), listing.plan, _with_listed_design(listing, given)
     if plan is None:
-        found = Found(given, own)
+        in_table = given["summary"] and has_a_rule(listing.table)
+        found = Found(given, own if in_table else with_no_rule(own, given))
     elif given["summary"]:
         found = _in_summary(listing.table, _against_plan(listing, plan, given))
     else:
         found = _against_plan(listing, plan, given)
-        found = found if names_a_rule(own) else _with_rule(listing, plan, found)
+        found = (
+            found if names_a_rule(own) or plan.columns.no_rule else _with_rule(listing, plan, found)
+        )
         found = _with_outcome(listing.table, plan, found)
     places = ListPlaces(listing)
     columns = require_planned_clusters(listing, places.laid_over(found.columns, own))

@@ -6,13 +6,13 @@ has the trial's own estimator, and its interval allows for the share treated bei
 
 from __future__ import annotations
 
-from designplanner.core.estimands import ATE, GAIN_OVER_ALL, GAIN_OVER_NONE, benefit_sign
+from designplanner.core.estimands import ATE, GAIN_OVER_ALL, GAIN_OVER_NONE
 from designplanner.core.findings import Verdict
 from designplanner.core.results import Estimate
 from designplanner.evaluation.estimates import OutcomeEstimates
 
 _GAINS = {"over_none": GAIN_OVER_NONE, "over_all": GAIN_OVER_ALL}
-_IN_UNITS = ("estimate", "std_error", "ci_low", "ci_high", "shift")
+_IN_UNITS = {"estimate", "std_error", "ci_low", "ci_high", "bound", "shift"}
 
 
 def net_gains(
@@ -20,19 +20,19 @@ def net_gains(
 ) -> tuple[dict[str, Estimate], Verdict | None]:
     """Those of the two that this trial can estimate."""
     study = found.run.study
-    cost, value, people = (
-        study.given[name] for name in ("cost_per_treatment", "value_per_outcome", "population_size")
-    )
+    prices, people = study.prices, study.given["population_size"]
     wanted = [each for each in (*_GAINS.values(), ATE) if each.name in estimates]
-    if value is None or not set(wanted) - {ATE}:
+    if prices is None or not set(wanted) - {ATE}:
         return {}, None
-    net = found.charged(benefit_sign(study.lower_is_better) * cost / value, wanted)
+    net, value = (
+        found.charged(prices.charge(study.lower_is_better), wanted),
+        prices.value_per_outcome,
+    )
     scaled = {name: _times(each, value * (people or 1)) for name, each in net.items()}
     gains = {key: scaled[each.name] for key, each in _GAINS.items() if each.name in scaled}
     best, is_clear = _best(gains, scaled.get(ATE.name))
     return gains, Verdict(
-        cost_per_treatment=cost,
-        value_per_outcome=value,
+        **dict(prices),
         population_size=people,
         best=best,
         is_clear=is_clear,
@@ -40,7 +40,8 @@ def net_gains(
 
 
 def _times(estimate: Estimate, factor: float) -> Estimate:
-    return estimate.model_copy(update={x: factor * getattr(estimate, x) for x in _IN_UNITS})
+    amounts = estimate.model_dump(include=_IN_UNITS, exclude_none=True)
+    return estimate.model_copy(update={name: factor * x for name, x in amounts.items()})
 
 
 def _best(gains: dict[str, Estimate], of_all: Estimate | None) -> tuple[str, bool]:
@@ -50,9 +51,14 @@ def _best(gains: dict[str, Estimate], of_all: Estimate | None) -> tuple[str, boo
     behind = {name: each for name, each in rivals.items() if each and not each.note}
     same = next((name for name, each in rivals.items() if each and each.note), "rule")
     if all(each.estimate > 0 for each in behind.values()):
-        return same, bool(behind) and all(each.ci_low > 0 for each in behind.values())
+        return same, bool(behind) and all(map(_is_shown, behind.values()))
     best = min(behind, key=lambda name: behind[name].estimate)
     beats_other = len(behind) == 1 or bool(
         of_all and (of_all.ci_low > 0 if best == "everybody" else of_all.ci_high < 0)
     )
     return best, behind[best].ci_high < 0 and beats_other
+
+
+def _is_shown(gain: Estimate) -> bool:
+    """By a plan's one-sided test, if it has one."""
+    return gain.ci_low > 0 or (gain.bound is not None and 0 < gain.bound < gain.estimate)

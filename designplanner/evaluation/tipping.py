@@ -126,7 +126,7 @@ class Tipping:
             mean = float(seen.mean + seen.origin)
             missing = MissingCell(
                 arm=ARM_KEYS[arm],
-                group=gaps.groups.names[g] if g < 2 else "tied at the cut-off",
+                group=gaps.groups.keys[g] if g < 2 else "tied at the cut-off",
                 missing=round(share * float(cell.count)),
                 randomized=round(float(cell.count)),
                 direction=direction,

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from designplanner.core.arms import ARM_NAMES, FEWEST
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import DIFFERENCE, OF_ONE_RULE, Estimand, Quantity
-from designplanner.core.groups import Groups
 from designplanner.core.record import Numbers
 from designplanner.core.remarks import Remark
 from designplanner.core.results import Estimate
@@ -45,8 +44,8 @@ class Analysis:
     only_primary: bool = False
     # Whether the plan registered Imai and Li's bound for two rules on one budget.
     registered_bound: bool = False
-    # With --test randomization: the test for each way of grouping the participants.
-    redrawn: dict[Groups, RandomizationTest] = field(default_factory=dict)
+    # With --test randomization: the test of one rule, and of two, by their number.
+    redrawn: dict[int, RandomizationTest] = field(default_factory=dict)
     redrawn_plain: RandomizationTest | None = None  # the same for the rule, with no adjustment
     leaning: Leaning | None = None  # where the intervals must allow for the draws' own skew
     can_redraw: bool = True  # whether --test randomization would be allowed
@@ -117,7 +116,7 @@ class Analysis:
         if score := self._score_test(sample, estimand, result):
             self.notes.append(margins.NOTE)
             return self._possible(estimand, score.summarise(self.test, float(result.shift) + 0.0))
-        if estimand.tested and (redrawn := self.redrawn.get(estimand.groups)):
+        if estimand.tested and (redrawn := self.redrawn.get(estimand.groups.rules)):
             redrawn.require_enough_ways(self.test.alpha / 2)
             found = self.summarise(estimand, result, redrawn.of_estimator(estimator))
             if found.df is not None:

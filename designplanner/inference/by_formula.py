@@ -30,14 +30,15 @@ from designplanner.symbolic import generated
 
 @dataclass(frozen=True, kw_only=True)
 class ByFormula(Sample):
-    # For two rules on one budget: each person's part, with both cut-offs.
+    # For a second rule under a budget: each person's part, with the cut-offs.
     compared_people: Parts | None = None
+    shares_budget: bool = True  # whether that rule has a cut-off too
 
     def estimate(self, method: Method) -> Estimates:
         trial = self.trial(method.estimand)
         if trial is not self.comparison or method.budget is None:
             return method.estimator.estimate(trial)
-        if method.as_published or self.compared_people is None:
+        if (method.as_published and self.shares_budget) or self.compared_people is None:
             bound = self._shared_budget_variance(float(method.budget))
             return method.estimator.estimate(trial, bound)
         # This adds `symbolic.two_rules` person by person, which allows ties and is never negative.

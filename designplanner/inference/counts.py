@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from designplanner.core.arms import ARM_KEYS, RULE
+from designplanner.core.groups import NO_RULE
 from designplanner.core.remarks import Remark
 from designplanner.core.results import CellRow
 from designplanner.core.words import percent
@@ -32,14 +33,15 @@ def unequal_shares(first: float, second: float) -> list[Remark]:
 def describe_cells(trial: CellSummary, outcome: Outcome) -> tuple[CellRow, ...]:
     rows = []
     arms = [arm for arm, size in enumerate(trial.sizes) if size]
+    has_one_group = trial.screened is not None or trial.groups is NO_RULE
     for arm in reversed(arms):
-        for group in (1, 0) if trial.screened is None else [int(trial.shares[1] > 0)]:
+        for group in [int(trial.shares[1] > 0)] if has_one_group else (1, 0):
             # The rule's arm gets rows of its own, so it is not pooled with the others.
             cell = trial.cells[arm, group] if len(trial.sizes) > RULE else trial.cell(arm, group)
             rows.append(
                 CellRow(
                     arm=ARM_KEYS[arm],
-                    group=trial.groups.names[group],
+                    group=trial.groups.keys[group],
                     count=round(float(cell.count), 6),
                     mean=float(cell.mean + cell.origin) if cell.count else None,
                     sd=float(cell.variance**0.5) if cell.count > 1 else None,

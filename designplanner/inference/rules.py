@@ -110,7 +110,7 @@ def effect_among(
 
 def grouping(rule: Mask | None, score: Array | None, columns: Columns) -> Grouping:
     if rule is not None:
-        return Grouping(rule)
+        return Grouping(rule, groups=columns.groups)
     assert score is not None
     if columns.budget is not None:
         return top_share(priority(score, columns), columns.budget)

@@ -13,7 +13,7 @@ import numpy as np
 from designplanner.core.arms import ARM_KEYS, FEWEST, RULE, treatment_in
 from designplanner.core.estimands import GROUP_EFFECT, LOG_RATIO, MEAN, PAV
 from designplanner.core.findings import Ratio
-from designplanner.core.groups import ONE_RULE
+from designplanner.core.groups import NO_RULE, ONE_RULE, UNTARGETED, Groups
 from designplanner.core.indexing import ratio
 from designplanner.core.record import Array, Numbers
 from designplanner.core.results import CellRow, Estimate
@@ -45,6 +45,10 @@ class Subgroups:
     def _shape(self) -> Shape:
         return self.sample.shape(self.analysis.method(PAV))
 
+    @property
+    def _groups(self) -> Groups:
+        return self.sample.by_rule.groups
+
     def _table(self, treatments: dict[int, int], *, by_rule: bool = False) -> Array | None:
         """By [arm][group]: 1 in the cell that shows each of these groups under its treatment.
 
@@ -64,13 +68,16 @@ class Subgroups:
 
     def _policies(self) -> Iterator[tuple[str, Array]]:
         for name, policy in POLICIES.items():
-            table = self._table(dict(enumerate(policy)), by_rule=name == "rule")
-            if table is not None:
+            treatments = dict(enumerate(policy))
+            if self._groups is NO_RULE:
+                del treatments[UNTARGETED]
+            table = self._table(treatments, by_rule=name == "rule")
+            if table is not None and not (self._groups is NO_RULE and name == "rule"):
                 yield name, table
 
     def _in_groups(self) -> Iterator[tuple[int, Array, Array]]:
         """Each group with its treated cell and its control."""
-        for t in (1, 0):
+        for t in () if self._groups is NO_RULE else (1, 0):
             treated, control = self._table({t: 1}), self._table({t: 0})
             if treated is not None and control is not None:
                 yield t, treated, control
@@ -81,7 +88,7 @@ class Subgroups:
             name, effect = ONE_RULE.names[t], partial(_within, t, (treated - control)[:, t])
             if not (result := effect(self._adjusted)).usable:
                 continue
-            redrawn = analysis.redrawn.get(ONE_RULE)
+            redrawn = analysis.redrawn.get(ONE_RULE.rules)
             reference = redrawn.of_group(effect, t) if redrawn else None
             found[name] = analysis.summarise(GROUP_EFFECT, result._replace(shift=0.0), reference)
             if found[name].df is not None:
@@ -150,7 +157,9 @@ class Subgroups:
 
         def with_error(cell: CellRow) -> CellRow:
             weights = np.equal(ARM_KEYS[: self._plain.layout.arm_count], cell.arm).astype(float)
-            result = _within(ONE_RULE.names.index(cell.group), weights, self._plain, levels=False)
+            result = _within(
+                self._groups.keys.index(cell.group), weights, self._plain, levels=False
+            )
             error = float(np.sqrt(result.variance)) if result.usable else None
             return cell.model_copy(update={"std_error": error})
 

@@ -311,6 +311,12 @@ class Design(TypedDict, total=False):
     ]
     cost_per_participant: Annotated[Number, _cost("The cost of enrolling one participant.")]
     cost_per_treatment: Annotated[Number, _cost("The further cost of treating one.")]
+    value_per_outcome: Annotated[
+        Number,
+        number(
+            "V", "What a unit of benefit is worth. Size for the gain net of costs.", above=_TINY
+        ),
+    ]
     cost_per_screening: Annotated[Number, _cost("The cost of finding one person's rule value.")]
     total_cost: Annotated[Number, number("C", "Give the most power for this cost.", above=0)]
     max_treated_share: Annotated[
@@ -439,7 +445,14 @@ class CrossFitting(OtherRules, total=False):
     ]
 
 
-class Words(TypedDict, total=False):
+class Units(TypedDict, total=False):
+    """Your words."""
+
+    unit: Annotated[Text, words("TEXT", "The outcome's unit, such as mmHg or dollars.")]
+    time_unit: Annotated[Text, words("TEXT", "The unit of a time to an event, such as months.")]
+
+
+class Words(Units, total=False):
     """Your words, for the pre-registration."""
 
     title: Annotated[Text, words("TEXT", "The study's title.")]
@@ -735,6 +748,7 @@ class EvaluateOptions(
     Analysis,
     Question,
     CrossFitting,
+    Units,
     Reading,
     Running,
     Studied,

@@ -7,7 +7,7 @@ _DATA = "outcome treatment treated rule score budget lower_is_better"
 # A verb that is not here has few enough options to show them all.
 COMMON = {
     Verb.PLAN: f"share_targeted control_rate sd baseline {_DATA} effect effect_targeted "
-    "effect_untargeted estimand power n vary out study",
+    "effect_untargeted estimand power n unit vary out study",
     Verb.EVALUATE: f"plan {_DATA} adjust strata cluster estimand cost_per_treatment "
     "value_per_outcome out study",
     Verb.ASSIGN: "schedule levels extend redcap rule score strata cluster id out seed study",
@@ -30,7 +30,7 @@ _GROUPS: dict[str, tuple[type, ...]] = {
     "population": (table.Population,),
     "schedule": (table.Schedule,),
     "roster": (table.Roster,),
-    "words": (table.Words,),
+    "words": (table.Words, table.Units),
     "files": (table.Reading,),
 }
 _BY_TITLE = {

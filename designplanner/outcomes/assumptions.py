@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from designplanner.core.arms import CELLS, Cell
+from designplanner.core.columns import Columns
 from designplanner.core.estimands import Estimand
-from designplanner.core.groups import ONE_RULE, TARGETED, TWO_RULES, UNTARGETED, Groups
+from designplanner.core.groups import NO_RULE, ONE_RULE, TARGETED, TWO_RULES, UNTARGETED, Groups
 from designplanner.core.indexing import sum_over
 from designplanner.core.moment_table import MomentTable, stacked
 from designplanner.core.moments import CellMoments, GroupMoments, Moments
@@ -26,7 +27,7 @@ def interpolated_effect(moments: MomentTable) -> Numbers:
 
 
 class SharedBudget(NamedTuple):
-    """Two rules on one budget."""
+    """Two rules on one budget. A second that has no score has an effect of 0 at its cut-off."""
 
     budget: float
     second_effect: Numbers  # among those whom the second rule treats
@@ -60,6 +61,12 @@ class Assumptions:
         groups = ONE_RULE if moments.p_g is None else TWO_RULES
         table, own = MomentTable.of(shares, cells), cls.of(raw, kind=kind) if raw else None
         return cls(replace(table, mean=table.mean - origin), origin, outcome, groups, own)
+
+    def named_for(self, columns: Columns) -> Assumptions:
+        """Moments alone do not show that there is no rule."""
+        if not columns.no_rule:
+            return self
+        return replace(self, groups=NO_RULE, raw=self.raw and self.raw.named_for(columns))
 
     def to_moments(self) -> Moments:
         def cell(s: int, t: int) -> CellMoments:
@@ -152,6 +159,14 @@ class Assumptions:
                 variance = variance * raw.variance(s, t) / self.unadjusted.variance(s, t)
             cells[s, t] = mean, variance
         return replace(self.with_cells(cells), raw=raw)
+
+    def charged(self, amount: float) -> Assumptions:
+        """With an amount taken off every treated outcome, which leaves the variances alone."""
+        if not amount:
+            return self
+        cells = {(1, t): (self.mean(1, t) - amount, self.variance(1, t)) for t in (0, 1)}
+        raw = self.raw and self.raw.charged(amount)
+        return replace(self.with_cells(cells), outcome=CONTINUOUS, raw=raw)
 
     def effect(self, group: int) -> Numbers:
         return self.mean(1, group) - self.mean(0, group)

@@ -45,11 +45,6 @@ class Outcome(ABC):
     possible = "a rate must lie between 0 and 1"
     by_cells = False  # whether it is estimated within each cell, and not person by person
 
-    @property
-    def described(self) -> str:
-        """What is averaged, where that is not the outcome itself."""
-        return ""
-
     # Moments
 
     @abstractmethod

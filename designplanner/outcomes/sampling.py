@@ -13,6 +13,7 @@ from designplanner.core.record import Array, Numbers
 
 _DRAWS_AT_ONCE = 2**17  # small enough to stay in the processor's cache
 _BINOMIAL_COST = 20  # of one binomial draw, in draws of one unit
+_EVENTS, _LARGEST_POOL = 200, 2_000_000  # enough to hold a rate to a quarter of a percent
 
 
 def normal(rng: Generator, count: Array) -> tuple[Array, Array]:
@@ -49,6 +50,11 @@ class Pool:
         # Sorted, so that results do not depend on the order of the rows.
         deviations = np.sort(outcomes) - outcomes.mean() if len(outcomes) else np.zeros(1)
         return cls(deviations / (deviations.std() or 1.0))
+
+    @classmethod
+    def of_event(cls, rate: float) -> Pool:
+        size = int(np.clip(_EVENTS / max(min(rate, 1 - rate), 1e-9), 0, _LARGEST_POOL))
+        return cls.of(1.0 * (np.arange(size) < np.clip(round(rate * size), 1, size - 1)))
 
     @cached_property
     def skewness(self) -> float:

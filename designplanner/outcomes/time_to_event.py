@@ -47,13 +47,6 @@ class TimeToEvent(Continuous):
         return "restricted mean" if self.measure.is_area else "survival"
 
     @property
-    def described(self) -> str:
-        horizon = figure(self.measure.horizon, 10)
-        if self.measure.is_area:
-            return f"the mean time without the event, up to {horizon} (the restricted mean)"
-        return f"the chance of being without the event at {horizon}"
-
-    @property
     def observed_as(self) -> tuple[str, str]:  # type: ignore[override]
         return self.measured.capitalize(), "Std. error"
 

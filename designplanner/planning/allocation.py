@@ -40,7 +40,7 @@ def pinned(scenario: Scenario, allocation: str) -> Scenario | None:
 
 def best_shares(scenario: Scenario, least: float | None = None) -> Shares:
     """The shares with the least variance in a large trial, none below `least`."""
-    method, symbols = scenario.method, scenario.assumed.moments.symbols
+    method, symbols = scenario.method, scenario.analysed.moments.symbols
     if isinstance(method.shift, str) or not method.shifts:
         best = method.formulas.best_shares(**symbols)
     else:

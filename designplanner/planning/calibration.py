@@ -75,7 +75,8 @@ def from_moments(
 ) -> Population:
     """`curves` says where those of a time to an event come from."""
     name = f"{scenario.assumed.outcome.distribution} outcomes with the plan's moments"
-    by_person = scenario.randomization.grouped or scenario.test.redraws or scenario.assumed.raw
+    is_changed = scenario.assumed.raw or scenario.charge
+    by_person = scenario.randomization.grouped or scenario.test.redraws or is_changed
     if isinstance(scenario.assumed.outcome, Survival) and not by_person:
         return EventTimes(f"entry, event and censoring times from {curves}", scenario.assumed)
     pools = pseudo_observations(scenario.assumed.unadjusted)
@@ -102,6 +103,7 @@ def witness(
     skewed mean's interval uncorrected.
     """
     units, predictors = scenario.randomization, scenario.predictors if fits else None
+    population = population.charged(scenario.charge)
     if predictors and predictors.paid * scenario.unpaid(n) < _COSTLY_FIT:
         predictors = None
     drops = units.grouped and units.attrition.rate and not units.attrition.weighted

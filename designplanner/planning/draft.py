@@ -115,6 +115,7 @@ def _from_assumptions(study: Study) -> Planner:
         assumed = Assumptions.of(study.moments)
     else:
         assumed = follow_up.stated(study.moments, measure_of(study.columns), study.follow_up)
+    assumed = assumed.named_for(study.columns)
     planner = Planner(study, assumed, warnings=stated.doubtful_pairs(study.given))
     if unused := study.reading.model_dump(
         exclude={"missing", "where", "blank_means_no"}, exclude_none=True

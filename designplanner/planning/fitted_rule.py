@@ -93,7 +93,9 @@ def _unsorted(planned: Scenario, given: Scenario) -> Scenario:
     assumed = _alike(given.assumed)
     if shared := assumed.shared_budget:
         effect = float(assumed.effect(0))
-        shared = shared._replace(second_effect=effect, cutoff_effects=(effect, effect))
+        is_fixed = shared.cutoff_effects is not None and not shared.cutoff_effects[1]
+        at_cut_offs = effect, 0.0 if is_fixed else effect
+        shared = shared._replace(second_effect=effect, cutoff_effects=at_cut_offs)
     # The variance between sites stays as it was, so its share falls.
     factor = float(given.assumed.moments.variance.mean() / assumed.moments.variance.mean())
     units = planned.randomization.diluted(factor)

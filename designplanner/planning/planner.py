@@ -97,7 +97,7 @@ class Planner:
         self.notes += sizing.notes
         self.warnings += sizing.warnings + calibration.small_cells(scenario, design.n, goal)
         self.warnings += follow_up.few_at_risk(scenario, design.n)
-        if "sd" in study.given and "control_mean" not in study.given:
+        if "sd" in study.given and not ("control_mean" in study.given or study.columns.no_rule):
             self.warnings += sensitivity.unstated_gap(scenario, design.n)
         self.warnings += unseen_places.warnings(scenario, design.n, goal, self.pilot)
         self.warnings += frozen.drift(scenario, design.n)
@@ -116,7 +116,7 @@ class Planner:
         if_fitted, doubts = fitted_rule.if_fitted(study, self.pilot, given, scenario, design)
         self.warnings += doubts
         implied = self._implied(given)
-        effect = self._implied(target) if study.effect is None else study.effect
+        effect = self._implied(target) if study.effect is None else study.effect - target.cost
         assumed, shared = target.assumed, target.assumed.shared_budget
         return {
             "effect": effect if study.estimand.tested else None,
@@ -172,7 +172,7 @@ class Planner:
     def _implied(self, given: Scenario) -> float:
         """The estimand's value by the pilot or the assumptions."""
         estimand = self.study.estimand
-        assumed = given.assumed.defining(estimand)
+        assumed = given.analysed.defining(estimand)
         value = given.sign * float(given.method.mean(assumed.moments))
         return float(estimand.from_origin(value, assumed.origin))
 
@@ -192,6 +192,7 @@ class Planner:
             randomization=self.study.randomization,
             refit=goal.refit,
             predictors=self.predictors,
+            charge=study.charge,
         )
 
     def _aligned(self) -> Assumptions:

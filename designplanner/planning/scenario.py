@@ -53,6 +53,8 @@ class Scenario:
     # Whether the trial estimates its own shift. The plan's is then only what is expected.
     refit: bool = False
     predictors: Predictors | None = None  # where it fits its own adjustment too
+    # For a net gain: a treatment's cost, as an amount of the outcome. `assumed` does not hold it.
+    charge: float = 0.0
 
     @classmethod
     def of(
@@ -79,6 +81,7 @@ class Scenario:
             randomization,
             goal.refit,
             plan.predictors,
+            study.charge,
         )
 
     @property
@@ -86,8 +89,18 @@ class Scenario:
         return self.method.design.allocation
 
     @cached_property
+    def analysed(self) -> Assumptions:
+        """What the estimator is given."""
+        return self.assumed.charged(self.charge)
+
+    @cached_property
     def benefit(self) -> Numbers:
-        return self.sign * self.method.mean(self.assumed.moments)
+        return self.sign * self.method.mean(self.analysed.moments)
+
+    @property
+    def cost(self) -> Numbers:
+        """How far the charge lowers the benefit."""
+        return replace(self, charge=0.0).benefit - self.benefit if self.charge else 0.0
 
     def with_benefit(self, benefit: Numbers) -> Scenario:
         by = self.sign * (benefit - self.benefit)
@@ -221,7 +234,7 @@ class Scenario:
         allocated = self.allocation.symbols(self.shares, lambda: self.sizes(n, whole=whole))
         if whole and self.randomization.grouped:
             n = self.randomization.among(n) * self.randomization.size
-        method, assumed = self.method, self.assumed
+        method, assumed = self.method, self.analysed
         cutoff_effect = assumed.cutoff_effect if method.budget else 0.0
         formula = SimpleFormula(
             method, assumed.moments, n, allocated, 0.0, cutoff_effect, self._extra_variance(n)

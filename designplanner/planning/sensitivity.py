@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from designplanner.core.groups import NO_RULE
 from designplanner.core.plan import Goal, SensitivityRow
 from designplanner.core.record import Numbers
 from designplanner.core.remarks import Remark
@@ -88,7 +89,8 @@ def table(
     paid = scenario.predictors.paid if scenario.predictors else 1.0
     left = share_left(scenario.assumed) / paid
     for change, value, units in scenario.randomization.alternatives(sd, left):
-        cases.append((change, value, replace(planned, randomization=units)))
+        if change == "icc" or scenario.assumed.groups is not NO_RULE:
+            cases.append((change, value, replace(planned, randomization=units)))
     if scenario.method.shifts and not scenario.refit:
         cases += [("shift", shift + k * sd, planned.with_shift(shift + k * sd)) for k in (-0.5, 1)]
     shares = _other_shares(scenario, n, goal, allocate)

@@ -83,7 +83,7 @@ def simulated(study: Study, table: Table | None) -> tuple[SimulationRecord, list
 def _with_usual_names(columns: Columns) -> Columns:
     """A plan from assumptions may name no columns."""
     usual = {name: getattr(columns, name) or name for name in ("outcome", "treatment")}
-    if not (columns.rule or columns.score or columns.features or columns.budget):
+    if not (columns.rule or columns.score or columns.features or columns.budget or columns.no_rule):
         usual["rule"] = "rule"
     return columns.model_copy(update=usual)
 

@@ -33,7 +33,7 @@ def at_target(study: Study, scenario: Scenario) -> Scenario:
     if study.group_effects is not None:
         sign = benefit_sign(study.lower_is_better)
         return replace(scenario, assumed=study.group_effects.applied(scenario.assumed, sign))
-    return scenario if study.effect is None else scenario.with_benefit(study.effect)
+    return scenario if study.effect is None else scenario.with_benefit(study.effect - scenario.cost)
 
 
 @dataclass
@@ -159,6 +159,7 @@ class Sizing:
         actual = replace(scenario, shares=rounded)
         screens = scenario.method.only_group is not None
         one_rule = scenario.assumed.groups.rules == 1
+        has_rule = one_rule and not self.study.columns.no_rule
         return DesignPlan(
             n=n,
             allocation=sizes,
@@ -172,7 +173,7 @@ class Sizing:
             enrol_allocation=enrol,
             cost=price.total_cost(scenario, n, self.goal) if self.goal.priced else None,
             share_treated=float(price.share_treated(actual)),
-            share_following_rule=price.share_following_rule(actual) if one_rule else None,
+            share_following_rule=price.share_following_rule(actual) if has_rule else None,
             expected_outcome=price.expected_outcome(actual) if one_rule else None,
             shares={name: float(scenario.arm_shares[index]) for name, index in arms.items()},
             shares_optimal=self.closed_form,
@@ -308,13 +309,22 @@ class Sizing:
                 unadjusted = unadjusted.with_benefit(scenario.benefit)
             if unadjusted.assumed.feasible:
                 others["no_adjustment"] = self.anew(unadjusted)
-        if self.goal.total_cost:
-            # Another allocation buys another n.
-            return {
-                k: variant(each, _affordable(each, self.goal), self.goal)
-                for k, each in others.items()
-            }
-        return {name: variant(other, n, self.goal) for name, other in others.items()}
+        # For a total cost, another allocation buys another n.
+        return {
+            name: _choice(
+                each, _affordable(each, self.goal) if self.goal.total_cost else n, self.goal
+            )
+            for name, each in others.items()
+        }
+
+
+def _choice(scenario: Scenario, n: int, goal: Goal) -> Variant:
+    found = variant(scenario, n, goal)
+    if found.n is None:
+        return found
+    power = float(scenario.power(found.n)) if scenario.method.estimand.tested else None
+    error = float(scenario.precision(found.n).std_error)
+    return found.model_copy(update={"own_std_error": error, "own_power": power})
 
 
 def _design_effect(scenario: Scenario, n: int) -> float | None:

@@ -80,6 +80,18 @@ class Target:
     def _label(self) -> str:
         return self.study.estimand.label
 
+    def _require_profit(self, target: Scenario) -> None:
+        prices, (gain, cost) = self.study.goal.prices, (target.benefit + target.cost, target.cost)
+        if prices and self.study.goal.fixed == "power" and target.benefit <= self._rounding:
+            net = figure(float(target.benefit) * prices.value_per_outcome)
+            raise InputError(
+                f"No sample size works: at these prices the rule does not pay. Its {self._label} "
+                f"is taken to be {figure(float(gain))}, and must be over {figure(float(cost))} to "
+                f"cover the costs, so its net gain is {net} a person. Check the effect, "
+                "--cost-per-treatment and --value-per-outcome.",
+                code="no-sample-size",
+            )
+
     @property
     def _rounding(self) -> float:
         return 1e-12 * outcome_sd(self.given)
@@ -89,9 +101,18 @@ class Target:
         if self.given.assumed.unadjusted.outcome.is_chance:
             require_room_on_a_rate(study)
         target = at_target(study, self.given)
+        stated = study.effect is not None or study.group_effects is not None
+        if (
+            target.charge
+            and abs(float(target.benefit + target.cost)) <= self._rounding
+            and not stated
+        ):
+            target = target if study.goal.finds_n else target.with_benefit(0.0)  # it breaks even
+        self._require_profit(target)
         if study.group_effects is not None:
             self._check_group_effects(target)
-        self._check_direction(float(target.benefit) if study.effect is None else study.effect)
+        is_stated = study.effect is not None and not target.charge
+        self._check_direction(study.effect or 0.0 if is_stated else float(target.benefit))
         if study.effect is not None:
             self._check_effect(target, study.effect)
         elif study.group_effects is None:
@@ -107,7 +128,7 @@ class Target:
             return
         text = (
             f"No --effect was given, so the target is the pilot's own {self._label}, "
-            f"{figure(benefit)}"
+            f"{figure(benefit + float(self.given.cost))}"
         )
         if estimate := pilot.estimate:
             low, high = (beside(x, estimate.std_error) for x in (estimate.ci_low, estimate.ci_high))
@@ -243,13 +264,14 @@ class Target:
                 )
             )
             return
-        clear = estimate.ci_high < 0 if estimate else self.given.benefit < -small
+        own = float(self.given.benefit + self.given.cost)
+        clear = estimate.ci_high < 0 if estimate else own < -small
         if clear and study.test.alternative != "less" and target != 0:
             self.warnings.append(
                 Remark.of(
                     "evidence-of-harm",
                     f"By the {'pilot' if self.pilot else 'assumptions'}, the {self._label} is "
-                    f"{figure(float(self.given.benefit))}, which is a harm. {_DIRECTION}",
+                    f"{figure(own)}, which is a harm. {_DIRECTION}",
                 )
             )
 

@@ -272,10 +272,16 @@ class Clusters(Grouped):
         text = (
             f"Clusters hold {figure(clusters.size, 4)} analysed participants on average, with a "
             f"coefficient of variation of {figure(clusters.cv)}. The intracluster correlation "
-            f"is {figure(clusters.icc)} for the outcome and {figure(clusters.rule_icc)} for "
-            "the rule. The gap between the targeted and the untargeted has a standard deviation of "
-            f"{figure(clusters.gap_sd)} across clusters."
+            f"is {figure(clusters.icc)} for the outcome"
         )
+        if self.columns.no_rule:
+            text += "."
+        else:
+            text += (
+                f" and {figure(clusters.rule_icc)} for the rule. The gap between the targeted and "
+                f"the untargeted has a standard deviation of {figure(clusters.gap_sd)} across "
+                "clusters."
+            )
         if clusters.unadjusted_icc is not None:
             text += f" Before the adjustment, the outcome's is {figure(clusters.unadjusted_icc)}."
         if clusters.level_corr:

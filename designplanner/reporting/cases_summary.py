@@ -12,17 +12,19 @@ from designplanner.core.plan import Case, asked_name
 from designplanner.core.words import figure, listed, percent
 from designplanner.reporting.blocks import Block, Bullets, Table
 from designplanner.reporting.phrases import NONE
+from designplanner.reporting.terms import Terms
 from designplanner.study.stored import PlanRecord
 
-_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+# Each one's title, and how to show it unless it is an amount of the estimand.
+_COLUMNS: dict[str, tuple[str, Callable[[Any], str] | None]] = {
     "design": ("Design", str),
     "enrol": ("Enrol", figure),
     "n": ("Participants", figure),
     "clusters": ("Clusters", figure),
     "cost": ("Cost", figure),
     "power": ("Power", lambda x: percent(x, 1)),
-    "detectable_effect": ("Detects", figure),
-    "half_width": ("Half-width", figure),
+    "detectable_effect": ("Detects", None),
+    "half_width": ("Half-width", None),
 }
 
 
@@ -51,14 +53,17 @@ def table(plan: PlanRecord) -> list[Block]:
     if not plan.table:
         return []
     keys, rows, remarks = _shown(plan), [], dict[str, int]()
-    own = {each.code for each in plan.remarks}
+    own, terms = {each.code for each in plan.remarks}, Terms.of(plan).of_widths
+    shown: dict[str, Callable[[Any], str]] = {x: _COLUMNS[x][1] or terms.figure for x in keys}
     for row in plan.table:
         new = [code for code in str(row["warnings"] or "").split() if code not in own]
         remark = str(row["problem"] or "") or (_warned(new) if new else "")
         mark = f"[{remarks.setdefault(remark, len(remarks) + 1)}]" if remark else NONE
-        cells = (NONE if row[key] is None else _COLUMNS[key][1](row[key]) for key in keys)
+        cells = (NONE if row[x] is None else shown[x](row[x]) for x in keys)
         rows.append((*(value(row, name) for name in plan.varied), *cells, mark))
-    titles = (_COLUMNS[key][0] for key in keys)
+    titles = (
+        title if plain else terms.titled(title) for title, plain in map(_COLUMNS.__getitem__, keys)
+    )
     header = (*(flag_of(name)[2:] for name in plan.varied), *titles, "")
     if "enrol" in keys:
         header = tuple("Analysed" if each == "Participants" else each for each in header)

@@ -40,9 +40,9 @@ _OF_RESULTS = (
 
 
 def of_plan(plan: PlanRecord) -> list[Block]:
-    rows = []
+    rows, known = [], {*plan.text, *["rule"] * plan.columns.no_rule}
     for *item, where, keys in _OF_PLAN:
-        lacking = ", ".join(key for key in keys if key not in plan.text)
+        lacking = ", ".join(key for key in keys if key not in known)
         rows.append((*item, where, lacking))
     header = ("Item", "SPIRIT", "CONSORT", "DELTA2", "AEA registry", "Where", "Words lacking")
     return [

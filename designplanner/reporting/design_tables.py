@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TypeAlias
 
+from designplanner.core.estimands import MEAN
 from designplanner.core.plan import DesignPlan, Goal, Variant
 from designplanner.core.words import beside, figure, level, percent, sentence_case
 from designplanner.planning.scenario import Scenario, outcome_sd
@@ -11,6 +12,7 @@ from designplanner.planning.target import seeks_detectable
 from designplanner.reporting.blocks import Bullets, Table
 from designplanner.reporting.phrases import NONE, count
 from designplanner.reporting.plan_summary import procedure, uses_shift
+from designplanner.reporting.terms import Terms
 from designplanner.study.stored import PlanRecord
 
 # One design's cells, by the label of their row. None where the row does not apply to it.
@@ -48,33 +50,34 @@ def _performance(plan: PlanRecord, name: str) -> _Column:
     goal, design, sd = plan.goal, plan.designs[name], outcome_sd(Scenario.of(plan))
     refitted = goal.refit and not plan.stratification and Scenario.of(plan, name).method.shifts
     detectable, following = design.detectable_effect, design.share_following_rule
+    terms, own = Terms.of(plan).of_widths, Terms.of(plan, net=False).about(MEAN)
     return {
         "Outcome shift": beside(design.shift, sd) if uses_shift(plan, name) else None,
         "Expected shift, refitted in the trial": beside(design.shift, sd) if refitted else None,
-        "Standard error": figure(design.std_error),
+        terms.titled("Standard error"): terms.figure(design.std_error),
         "Interval half-width": (
-            figure(design.half_width) if goal.half_width or design.power is None else None
+            terms.figure(design.half_width) if goal.half_width or design.power is None else None
         ),
         "Simulated power" if goal.calibrate else "Power": (
             percent(design.power, 1) if design.power and not goal.half_width else None
         ),
         f"Effect detectable at {level(goal.power)} power": (
-            None if detectable is None else beside(detectable, design.std_error)
+            None if detectable is None else terms.beside(detectable, design.std_error)
         ),
         "Get what the rule recommends": None if following is None else percent(following),
-        "Participants' expected outcome": (
-            None if design.expected_outcome is None else beside(design.expected_outcome, sd)
+        own.titled("Participants' expected outcome"): (
+            None if design.expected_outcome is None else own.beside(design.expected_outcome, sd)
         ),
     }
 
 
-def _variants(goal: Goal, design: DesignPlan) -> _Column:
+def _variants(goal: Goal, design: DesignPlan, terms: Terms) -> _Column:
     def other(variant: Variant | None) -> str | None:
         if variant is None:
             return None
         if goal.finds_n:
             return count(variant.n)
-        return figure(variant.std_error) if variant.std_error else None
+        return terms.figure(variant.std_error) if variant.std_error else None
 
     measure, equal = "Participants" if goal.finds_n else "Standard error", design.equal_allocation
     if goal.calibrate or goal.assurance:
@@ -91,8 +94,9 @@ def _variants(goal: Goal, design: DesignPlan) -> _Column:
 
 
 def in_full(plan: PlanRecord) -> Table:
+    terms = Terms.of(plan)
     columns = [
-        _sizes(plan.goal, design) | _performance(plan, name) | _variants(plan.goal, design)
+        _sizes(plan.goal, design) | _performance(plan, name) | _variants(plan.goal, design, terms)
         for name, design in plan.designs.items()
     ]
     rows = ((label, *(column[label] or NONE for column in columns)) for label in columns[0])
@@ -123,13 +127,13 @@ def has_choice(plan: PlanRecord) -> bool:
 
 def in_brief(plan: PlanRecord) -> Table:
     """A row for each design, and one for an ex-ante trial's other analysis."""
-    goal, rows = plan.goal, list[tuple[str, ...]]()
+    goal, terms, rows = plan.goal, Terms.of(plan), list[tuple[str, ...]]()
     for name, design in plan.designs.items():
         follows = design.share_following_rule
         following = NONE if follows is None else percent(follows)
-        reach = percent(design.power, 1) if design.power else figure(design.half_width)
+        reach = percent(design.power, 1) if design.power else terms.figure(design.half_width)
         if seeks_detectable(plan):
-            reach = figure(design.detectable_effect) if design.detectable_effect else NONE
+            reach = terms.figure(design.detectable_effect) if design.detectable_effect else NONE
         cells = (
             f"{design.enrol:,}",
             f"{design.screened:,}" if design.screened else NONE,

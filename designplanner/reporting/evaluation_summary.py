@@ -19,10 +19,7 @@ from designplanner.reporting import (
 )
 from designplanner.reporting.blocks import Block, Bullets, Heading, Paragraph, Table, titled
 from designplanner.reporting.phrases import NONE
-
-
-def interval(estimate: Estimate) -> str:
-    return phrases.span(estimate.ci_low, estimate.ci_high, estimate.std_error)
+from designplanner.reporting.terms import Terms
 
 
 def _side(result: EvaluationRecord) -> str:
@@ -42,26 +39,27 @@ def _claim(result: EvaluationRecord) -> str:
     estimate, estimand = result.estimates[result.primary], REPORTED[result.primary]
     if estimate.note:
         return estimate.note
-    limits = f"interval {interval(estimate)}"
+    terms, error = Terms.of(result), estimate.std_error
+    limits = f"interval {terms.span(estimate.ci_low, estimate.ci_high, error)}"
     if estimate.bound is not None:
-        limits = f"{_side(result)} bound {beside(estimate.bound, estimate.std_error)}"
-    value = beside(estimate.estimate, estimate.std_error)
-    numbers = f"{estimand.label} is {value} ({level(1 - result.alpha)} {limits}"
+        limits = f"{_side(result)} bound {terms.beside(estimate.bound, error)}"
+    numbers = f"{terms.amount(estimate.estimate, scale=error)} ({level(1 - result.alpha)} {limits}"
+    named = f"That is the {estimand.label}."
     if not estimand.tested:
-        return f"The {numbers})."
+        return f"The mean outcome under the rule is {numbers}). {named}"
     p = phrases.p_value(estimate.p_value)
     sided = "" if result.alternative == "two-sided" else "one-sided "
     numbers += f", {sided}p < {p[1:]})" if p.startswith("<") else f", {sided}p = {p})"
-    subject = estimand.learned_subject if result.cross_fitting else estimand.subject
-    other = estimand.comparator
+    numbers = f"the estimated benefit is {numbers}. {named}"
+    subject, other = phrases.rivals(estimand, terms, learned=bool(result.cross_fitting))
     shown = estimate.p_value < result.alpha
     if result.interim:
         shown = result.interim.harm or result.interim.decision == "benefit"
     if result.margin:
         verb = "shows" if shown else "does not show"
         claim = (
-            f"The trial {verb} that {subject} loses less than {figure(result.margin, 6)} against "
-            f"{other}"
+            f"The trial {verb} that {subject} loses less than {terms.amount(result.margin, 6)} "
+            f"against {other}"
         )
     elif shown:
         claim = (
@@ -71,7 +69,7 @@ def _claim(result: EvaluationRecord) -> str:
     elif result.interim and estimate.p_value < result.alpha and estimate.estimate < 0:
         # Only the boundaries may declare harm, and this trial stopped short of that one.
         return (
-            f"The trial shows no benefit of {subject} over {other}: the {numbers}. That points to "
+            f"The trial shows no benefit of {subject} over {other}: {numbers} It points to "
             "harm, but falls short of the boundary for declaring it."
         )
     else:
@@ -79,18 +77,18 @@ def _claim(result: EvaluationRecord) -> str:
             result.alternative, "differs from"
         )
         claim = f"The trial does not show that {subject} {relation} {other}"
-    return f"{claim}: the {numbers}."
+    return f"{claim}: {numbers}"
 
 
-def _row(label: str, estimate: Estimate, *, tested: bool = True) -> tuple[str, ...]:
+def _row(label: str, estimate: Estimate, terms: Terms, *, tested: bool = True) -> tuple[str, ...]:
     if estimate.note:
         return (label, "0", NONE, NONE, NONE)
-    value, error = (beside(x, estimate.std_error) for x in (estimate.estimate, estimate.std_error))
+    scale = estimate.std_error
     return (
         label,
-        value,
-        error,
-        interval(estimate),
+        terms.beside(estimate.estimate, scale),
+        terms.beside(scale, scale),
+        terms.span(estimate.ci_low, estimate.ci_high, scale),
         phrases.p_value(estimate.p_value) if tested else NONE,
     )
 
@@ -101,13 +99,15 @@ def _header(result: EvaluationRecord, first: str) -> tuple[str, ...]:
 
 def estimates_table(result: EvaluationRecord) -> Table:
     first = "registered" if result.registered else "primary"
-    rows = []
+    if result.planned and result.planned.prices:
+        first = "before costs"
+    rows, terms = [], Terms.of(result).of_widths
     for name, estimate in result.estimates.items():
         role = first if name == result.primary else "secondary" if result.planned else ""
         label = sentence_case(REPORTED[name].label)
         label = f"{label} ({role})" if role else label
-        rows.append(_row(label, estimate, tested=REPORTED[name].tested))
-    return Table(tuple(rows), _header(result, ""))
+        rows.append(_row(label, estimate, terms, tested=REPORTED[name].tested))
+    return Table(tuple(rows), _header(result, terms.titled("")))
 
 
 def questions(result: EvaluationRecord) -> Bullets:
@@ -117,7 +117,8 @@ def questions(result: EvaluationRecord) -> Bullets:
 
 
 def subgroups_table(result: EvaluationRecord) -> list[Block]:
-    rows = tuple(_row(f"The {name}", each) for name, each in result.subgroups.items())
+    terms = Terms.of(result)
+    rows = tuple(_row(f"The {name}", each, terms) for name, each in result.subgroups.items())
     return [Table(rows, _header(result, "Treatment's benefit among"))] if rows else []
 
 
@@ -126,7 +127,7 @@ def cells_table(result: EvaluationRecord) -> Table:
     scale = phrases.largest_sd(result)
     for cell in result.cells:
         shown = [text or NONE for text in outcome.show_observed(cell, scale)]
-        rows.append((phrases.cell(cell.group, cell.arm), figure(cell.count), *shown))
+        rows.append((Terms.of(result).cell(cell.group, cell.arm), figure(cell.count), *shown))
     return Table(tuple(rows), ("", "Participants", *outcome.observed_as))
 
 
@@ -134,7 +135,8 @@ def groups_table(result: EvaluationRecord) -> list[Block]:
     if not result.groups:
         return []
     ends = {1: " (least favoured)", len(result.groups): " (most favoured)"}
-    rows = (_row(f"{i}{ends.get(i, '')}", each) for i, each in enumerate(result.groups, start=1))
+    terms, groups = Terms.of(result), enumerate(result.groups, start=1)
+    rows = (_row(f"{i}{ends.get(i, '')}", each, terms) for i, each in groups)
     table = Table(tuple(rows), _header(result, "Effect by score group"))
     asked = {
         "heterogeneity": "Do the groups' effects differ?",
@@ -149,16 +151,16 @@ def groups_table(result: EvaluationRecord) -> list[Block]:
 
 
 def curve_table(result: EvaluationRecord) -> list[Block]:
-    rows = []
-    gains = {point.budget: beside(point.estimate, point.std_error) for point in result.qini}
+    rows, terms = [], Terms.of(result)
+    gains = {point.budget: terms.beside(point.estimate, point.std_error) for point in result.qini}
     for point in result.curve:
         if round(point.budget * 100) % 20 == 10:
             rows.append(
                 (
                     percent(point.budget),
-                    beside(point.estimate, point.std_error),
-                    phrases.span(point.ci_low, point.ci_high, point.std_error),
-                    phrases.span(point.band_low, point.band_high, point.std_error),
+                    terms.beside(point.estimate, point.std_error),
+                    terms.span(point.ci_low, point.ci_high, point.std_error),
+                    terms.span(point.band_low, point.band_high, point.std_error),
                     gains.get(point.budget, NONE),
                 )
             )
@@ -175,9 +177,10 @@ def curve_table(result: EvaluationRecord) -> list[Block]:
 def remarks(result: EvaluationRecord) -> tuple[str, ...]:
     estimate, found = result.estimates[result.primary], []
     if estimate.bound is not None:
+        bound = Terms.of(result).amount(estimate.bound, scale=estimate.std_error)
         found.append(
             f"The one-sided test rests on the {level(1 - result.alpha)} {_side(result)} bound, "
-            f"{beside(estimate.bound, estimate.std_error)}. The table's intervals are two-sided."
+            f"{bound}. The table's intervals are two-sided."
         )
     by_units = result.randomization and (
         result.randomization.strata or result.randomization.clusters
@@ -204,11 +207,13 @@ def context(result: EvaluationRecord) -> str:
         screened = " of those randomized"
     if not share_was_seen(result):
         screened = ", by the plan"
+    trial = f"{sentence_case(result.design)} design{pooled}"
+    targets = f" The rule targets {percent(result.p_f)}{screened}."
+    if result.columns.no_rule:
+        trial, targets = "Two arms", ""
     return (
-        f"{sentence_case(result.design)} design{pooled}, {phrases.rows_used(result.source)}: "
-        f"{phrases.arms(result.allocation)}. The rule targets {percent(result.p_f)}{screened}. "
-        f"{phrases.direction(result.lower_is_better, result.columns)}"
-        f"{survival_summary.events(result)}"
+        f"{trial}, {phrases.rows_used(result.source)}: {Terms.of(result).arms(result.allocation)}."
+        f"{targets} {phrases.direction(result)}{survival_summary.events(result)}"
     )
 
 
@@ -246,7 +251,7 @@ def opening(result: EvaluationRecord, *heading: Block) -> list[Block]:
 
 
 def summary(result: EvaluationRecord) -> list[Block]:
-    asked = Heading(REPORTED[result.primary].asked(result.margin))
+    asked = Heading(phrases.question(REPORTED[result.primary], Terms.of(result), result.margin))
     return [
         *opening(result, asked),
         Paragraph(context(result)),

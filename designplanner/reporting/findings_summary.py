@@ -6,6 +6,7 @@ from designplanner.core.results import EvaluationRecord
 from designplanner.core.words import beside, figure, level, percent, sentence_case
 from designplanner.reporting import phrases
 from designplanner.reporting.blocks import Block, Paragraph, Table
+from designplanner.reporting.terms import Terms
 
 _COMPARED = {
     "targeted": "Treatment, among the targeted",
@@ -35,7 +36,8 @@ def risk_ratios(result: EvaluationRecord) -> list[Block]:
     if result.lower_is_better:
         # A lift is a rise that is wanted.
         rows, header = [row[:2] for row in rows], header[:2]
-    return [Table(tuple(rows), header), Paragraph(_STANDARDISED)] if rows else []
+    caution = [] if result.columns.no_rule else [Paragraph(_STANDARDISED)]
+    return [Table(tuple(rows), header), *caution] if rows else []
 
 
 def secondary(result: EvaluationRecord) -> list[Block]:
@@ -71,7 +73,7 @@ def tipping_point(result: EvaluationRecord) -> str:
         return ""
     if point.difference is None:
         return "No values of the missing outcomes would change the conclusion."
-    by = figure(point.difference)
+    by = Terms.of(result).of_widths.amount(point.difference)
     if sd := phrases.largest_sd(result):
         by += f" ({figure(point.difference / sd, 2)} SD)"
     if result.source.binary:
@@ -98,7 +100,7 @@ def missing_cells(result: EvaluationRecord) -> list[Block]:
         return []
     rows = [
         (
-            phrases.cell(cell.group, cell.arm),
+            Terms.of(result).cell(cell.group, cell.arm),
             f"{cell.missing:,.0f} of {cell.randomized:,.0f}",
             "higher" if cell.direction > 0 else "lower",
         )
@@ -127,15 +129,18 @@ def baseline(result: EvaluationRecord) -> list[Block]:
     shares = (
         f"{n:,.0f} ({percent(min(n / result.allocation[arm], 1))})" for arm, n in targeted.items()
     )
-    rows = [("Targeted by the rule", *shares)]
+    rows = [] if result.columns.no_rule else [("Targeted by the rule", *shares)]
     for row in result.baseline:
         label = f"{row.column}: {'mean (SD)' if row.category is None else row.category}"
         rows.append((label, *(_baseline_cell(row, arm) for arm in arms)))
     header = (
         "At baseline",
-        *(f"{sentence_case(phrases.arm(a))} ({n:,})" for a, n in result.allocation.items()),
+        *(
+            f"{sentence_case(Terms.of(result).arm(a))} ({n:,})"
+            for a, n in result.allocation.items()
+        ),
     )
-    return [Table(tuple(rows), header)]
+    return [Table(tuple(rows), header)] if rows else []
 
 
 def best_budget(result: EvaluationRecord) -> list[Block]:

@@ -3,9 +3,9 @@
 from designplanner.core.estimands import REPORTED
 from designplanner.core.looks import Interim
 from designplanner.core.results import EvaluationRecord
-from designplanner.core.words import beside, level, listed, percent
+from designplanner.core.words import level, listed, percent
 from designplanner.reporting.blocks import Block, Paragraph, Table
-from designplanner.reporting.phrases import span
+from designplanner.reporting.terms import Terms
 from designplanner.study.size_check import size_limits
 from designplanner.study.stored import PlanRecord
 
@@ -31,10 +31,10 @@ def expected(plan: PlanRecord) -> str:
 def table(plan: PlanRecord) -> list[Block]:
     if not plan.looks:
         return []
-    scale, rows = plan.design.std_error, []
+    scale, terms, rows = plan.design.std_error, Terms.of(plan), []
 
     def boundary(z: float | None, effect: float | None) -> str:
-        return "" if z is None or effect is None else f"{beside(effect, scale)} ({z:.3f})"
+        return "" if z is None or effect is None else f"{terms.beside(effect, scale)} ({z:.3f})"
 
     for number, look in enumerate(plan.looks, start=1):
         futility = [boundary(look.futility_z, look.futility_effect)] * plan.goal.futility
@@ -74,9 +74,10 @@ def blinded_check(plan: PlanRecord) -> str:
     if not plan.goal.reestimate or plan.amendment:
         return ""
     least, most = size_limits(plan.goal, plan.design.n)
+    shares = "" if plan.columns.no_rule else "the share targeted and "
     return (
-        f"When {level(plan.goal.reestimate)} have an outcome, we will estimate the share targeted "
-        "and the outcome's spread again, without the treatments. We will then analyse the number "
+        f"When {level(plan.goal.reestimate)} have an outcome, we will estimate {shares}"
+        "the outcome's spread again, without the treatments. We will then analyse the number "
         f"that restores the {'precision' if plan.goal.half_width else 'power'}, but no fewer than "
         f"{least:,} and no more than {most:,}."
     )
@@ -125,10 +126,12 @@ def look(result: EvaluationRecord) -> list[Block]:
     if (interim := result.interim) is None:
         return []
     scale, label = result.estimates[result.primary].std_error, REPORTED[result.primary].label
-    repeated = span(interim.repeated_low, interim.repeated_high, scale)
+    terms = Terms.of(result)
+    so_far = terms.amount(interim.estimate, scale=scale)
+    repeated = terms.span(interim.repeated_low, interim.repeated_high, scale)
     rows = [
         ("Reached", f"{result.n:,} participants, {percent(interim.fraction, 1)} of the plan's"),
-        (f"The {label} so far", f"{beside(interim.estimate, scale)}, so z is {interim.z:.3f}"),
+        (f"The {label} so far", f"{so_far}, so z is {interim.z:.3f}"),
         ("Stop for benefit", f"if z is {interim.efficacy_z:.3f} or more"),
     ]
     if result.alternative == "two-sided" and result.margin is None:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.formulas import Equation
-from designplanner.core.words import beside, figure, listed
+from designplanner.core.words import figure, listed
 from designplanner.outcomes import BINARY
 from designplanner.planning.scenario import Scenario
 from designplanner.reporting import papers_view, phrases, pictures, survival_summary, what_if
@@ -15,6 +14,7 @@ from designplanner.reporting.blocks import (
     Paragraph,
     Table,
 )
+from designplanner.reporting.terms import Terms
 from designplanner.study.stored import PlanRecord
 from designplanner.symbolic import stored
 
@@ -38,8 +38,8 @@ def assumptions(plan: PlanRecord) -> list[Block]:
         text += f" {phrases.SAME_SPREAD}"
     elif plan.effect_source == "given" and plan.implied_effect and not plan.amendment:
         text += (
-            f" There the {ESTIMANDS[plan.estimand].label} is "
-            f"{beside(plan.implied_effect, plan.design.std_error)}; "
+            f" There the {Terms.of(plan).label} is "
+            f"{Terms.of(plan).amount(plan.implied_effect, scale=plan.design.std_error)}; "
             "the treated means below have been moved so that it equals the target."
         )
     found: list[Block] = [
@@ -49,7 +49,7 @@ def assumptions(plan: PlanRecord) -> list[Block]:
     if plan.unadjusted_moments:
         found += [
             Paragraph("After adjustment, allowing for the error in its coefficients:"),
-            summary.moments_table(plan.moments),
+            summary.moments_table(plan, plan.moments),
         ]
     found += papers_view.moments(plan)
     if plan.survival:
@@ -58,10 +58,8 @@ def assumptions(plan: PlanRecord) -> list[Block]:
         )
     if plan.trial_randomization.grouped:
         found.append(Paragraph(plan.trial_randomization.assumed()))
-    conditions = (
-        *plan.trial_randomization.conditions(),
-        "The rule is fixed before the trial, and uses only what is known before randomization.",
-    )
+    fixed = "The rule is fixed before the trial, and uses only what is known before randomization."
+    conditions = (*plan.trial_randomization.conditions(), *[fixed] * (not plan.columns.no_rule))
     own = (Scenario.of(plan).method.design.assumes, plan.survival and survival_summary.INDEPENDENT)
     return [
         *found,
@@ -174,6 +172,11 @@ def analysis(plan: PlanRecord) -> list[Block]:
     if method.estimand.sign(plan.lower_is_better) < 0:
         extra += (
             " Lower is better, so the estimate has a minus sign. All else keeps the outcome's own."
+        )
+    if charge := Scenario.of(plan).charge:
+        extra += (
+            f" For the net gain, {figure(charge, 6)} is first subtracted from each treated "
+            "outcome, and the estimate is then multiplied by the value of a unit."
         )
     if plan.survival:
         extra += (

@@ -78,6 +78,8 @@ def _column(moments: Moments, scale: float) -> list[str]:
 
 def moments(plan: PlanRecord) -> list[Block]:
     """The pilot's own beside those planned on."""
+    if plan.columns.no_rule:
+        return []
     estimand, scenario = ESTIMANDS[plan.estimand], Scenario.of(plan)
     names, sd = estimand.groups.headings, outcome_sd(scenario)
     cells = [f"{names[t]}, {('control', 'treated')[s]}" for s, t in _CELLS]

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from designplanner.core.columns import Columns, Source
 from designplanner.core.defaults import TESTS
+from designplanner.core.estimands import ATE, ESTIMANDS, Quantity
 from designplanner.core.own_words import PROMPTS
 from designplanner.core.results import EvaluationRecord
-from designplanner.core.words import beside, figure, level, listed, sentence_case
-from designplanner.outcomes import outcome_of
+from designplanner.core.words import beside, figure, level, listed
+from designplanner.outcomes.time_to_event import measure_of
 from designplanner.reporting.blocks import gap
+from designplanner.reporting.terms import Terms
 from designplanner.study.stored import PlanRecord
 
 NONE = ""  # in a table, where a figure does not apply
@@ -17,12 +19,6 @@ SAME_SPREAD = (
     "controls', or for an event to follow from its rate."
 )
 UNTITLED = "a randomized trial of a treatment rule"
-_RULES_ARM = "rule's arm"
-_ARMS = {
-    "rule": "following the rule",
-    "random_treated": "treated at random",
-    "random_control": "control at random",
-}
 
 
 def own_words(plan: PlanRecord, key: str) -> str:
@@ -34,28 +30,57 @@ def count(value: int | None) -> str:
     return "none is enough" if value is None else f"{value:,}"
 
 
-def arm(name: str) -> str:
-    return _ARMS.get(name, name)
+def rivals(quantity: Quantity, terms: Terms, *, learned: bool = False) -> tuple[str, str]:
+    """What is tried, and what against."""
+    if quantity is ATE and terms.labels:
+        return terms.named("treated"), terms.named("control")
+    return quantity.learned_subject if learned else quantity.subject, quantity.comparator
 
 
-def cell(group: str, arm_name: str) -> str:
-    return f"{sentence_case(group)}, {_RULES_ARM if arm_name == 'rule' else arm_name}"
+def question(quantity: Quantity, terms: Terms, margin: float | None) -> str:
+    """A margin makes it one of non-inferiority."""
+    subject, other = rivals(quantity, terms)
+    if margin:
+        return f"Does {subject} lose less than {terms.amount(margin, 6)} against {other}?"
+    if terms.is_money:
+        return f"Does {subject} pay better than {other}?"
+    return (
+        f"Does {subject} beat {other}?" if quantity is ATE and terms.labels else quantity.question
+    )
 
 
-def arms(allocation: dict[str, int]) -> str:
-    return listed(f"{size:,} {arm(name)}" for name, size in allocation.items())
+def meaning(plan: PlanRecord) -> str:
+    """Of its estimand."""
+    text = ESTIMANDS[plan.estimand].meaning
+    if (prices := plan.goal.prices) is None:
+        return text
+    cost, value = (figure(price, 6) for _, price in prices)
+    return f"{text}, at a value of {value} a unit, and allowing for a cost of {cost} a treatment"
 
 
 def test(plan: PlanRecord) -> str:
     side, margin = "two-sided" if plan.alternative == "two-sided" else "one-sided", plan.margin
     kind = "" if plan.goal.test == TESTS[0] else f"{plan.goal.test} "
     text = f"a {side} {kind}test at the {level(plan.alpha)} level"
-    return f"{text} with a non-inferiority margin of {figure(margin, 6)}" if margin else text
+    return (
+        f"{text} with a non-inferiority margin of {Terms.of(plan).amount(margin, 6)}"
+        if margin
+        else text
+    )
 
 
-def direction(lower_is_better: bool, columns: Columns) -> str:
-    if columns.horizon:
-        what = outcome_of(binary=False, columns=columns).described
+def measured(record: PlanRecord | EvaluationRecord) -> str:
+    """What is averaged, for a time to an event."""
+    horizon = Terms.of(record).time(record.columns.horizon or 0, 10)
+    if measure_of(record.columns).is_area:
+        return f"the mean time without the event, up to {horizon} (the restricted mean)"
+    return f"the chance of being without the event at {horizon}"
+
+
+def direction(record: PlanRecord | EvaluationRecord) -> str:
+    lower_is_better = record.lower_is_better
+    if record.columns.horizon:
+        what = measured(record)
         return f"The outcome is {what}. {'Shorter' if lower_is_better else 'Longer'} is better."
     if lower_is_better:
         return "Lower is better, so a positive effect is a reduction."

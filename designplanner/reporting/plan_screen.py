@@ -15,6 +15,7 @@ from designplanner.reporting import (
 )
 from designplanner.reporting import plan_summary as summary
 from designplanner.reporting.blocks import Block, Bullets, Paragraph, titled
+from designplanner.reporting.terms import Terms
 from designplanner.study.stored import PlanRecord
 
 # A screen of 30 lines and 80 columns, less two for saying what was written.
@@ -22,13 +23,17 @@ _LINES, _COLUMNS = 28, 80
 
 
 def _answer(plan: PlanRecord) -> list[Block]:
-    estimand = ESTIMANDS[plan.estimand]
-    question = f"{estimand.asked(plan.margin)} The {estimand.label} is {estimand.meaning}."
-    better = phrases.direction(plan.lower_is_better, plan.columns)
+    terms = Terms.of(plan)
+    asked = phrases.question(ESTIMANDS[plan.estimand], terms, plan.margin)
+    question, better = (
+        f"{asked} The {terms.label} is {phrases.meaning(plan)}.",
+        phrases.direction(plan),
+    )
+    shift = "" if plan.columns.no_rule else f" {papers_view.shift(plan)}"
     return [
         Paragraph(f"{summary.decision(plan)} {summary.aim(plan)}", "lead"),
         *looks_summary.amended(plan),
-        Paragraph(f"{question} {better} {papers_view.shift(plan)}"),
+        Paragraph(f"{question} {better}{shift}"),
         *map(Paragraph, _to_confirm(plan)),
         *cases_summary.table(plan),
     ]
@@ -89,7 +94,7 @@ def brief(plan: PlanRecord) -> list[Block]:
 
 def details(plan: PlanRecord) -> list[Block]:
     context = [plan.reason]
-    if ESTIMANDS[plan.estimand].groups.rules == 1:
+    if ESTIMANDS[plan.estimand].groups.rules == 1 and not plan.columns.no_rule:
         context.append(f"The rule targets {percent(plan.moments.p_f)} of people.")
     if plan.pilot and plan.baseline:
         context.append(f"Baseline data: {phrases.rows_used(plan.pilot)}. {phrases.SAME_SPREAD}")

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from designplanner import designs
-from designplanner.core.estimands import ESTIMANDS
+from designplanner.core.estimands import ESTIMANDS, GROUP_EFFECT
 from designplanner.core.groups import ONE_RULE
 from designplanner.core.moments import Moments
-from designplanner.core.words import beside, figure, level, listed, percent, sentence_case
+from designplanner.core.words import beside, level, listed, percent, sentence_case
 from designplanner.outcomes import Outcome
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.planning import target
@@ -19,13 +19,18 @@ from designplanner.reporting import (
 )
 from designplanner.reporting.blocks import Table
 from designplanner.reporting.phrases import count
+from designplanner.reporting.terms import Terms
 from designplanner.study.stored import PlanRecord
 
 
 def split(plan: PlanRecord, allocation: dict[str, int]) -> str:
     allocated = designs.named(plan.recommended).allocation
-    by_arm = units_summary.clusters_by_arm(plan) or phrases.arms(allocation)
+    by_arm = units_summary.clusters_by_arm(plan) or Terms.of(plan).arms(allocation)
     return allocated.describe(plan.design, by_arm)
+
+
+def trial_name(plan: PlanRecord) -> str:
+    return "a two-arm trial" if plan.columns.no_rule else f"the {plan.recommended} design"
 
 
 def decision(plan: PlanRecord, start: str = "Run") -> str:
@@ -33,7 +38,7 @@ def decision(plan: PlanRecord, start: str = "Run") -> str:
     if (plan.effect or 0) < -1e-6 * design.std_error and not (plan.margin or plan.goal.half_width):
         start = "This plan looks for a harm, not a benefit. To detect that harm would take"
     text = (
-        f"{start} the {plan.recommended} design with {design.enrol:,} participants"
+        f"{start} {trial_name(plan)} with {design.enrol:,} participants"
         f"{units_summary.in_clusters(plan)}: {split(plan, design.enrol_allocation)}."
     )
     if design.screened:
@@ -52,19 +57,26 @@ def uses_shift(plan: PlanRecord, name: str | None = None) -> bool:
     return Scenario.of(plan, name).method.shifts and not plan.goal.refit
 
 
+def _planned(plan: PlanRecord) -> float:
+    """Its effect, without what rounding has left of a zero."""
+    effect = plan.effect or 0.0
+    return effect if abs(effect) > 1e-6 * plan.design.std_error else 0.0
+
+
 def aim(plan: PlanRecord) -> str:
     """What the recommended trial achieves."""
-    design, label = plan.design, ESTIMANDS[plan.estimand].label
+    design, terms = plan.design, Terms.of(plan)
+    label = terms.label
     if plan.goal.half_width or design.power is None or plan.effect is None:
         return (
             f"Its {level(1 - plan.alpha)} interval for the {label} will reach about "
-            f"{figure(design.half_width)} either side."
+            f"{terms.of_widths.amount(design.half_width)} either side."
         )
     test = phrases.test(plan)
     if target.seeks_detectable(plan):
         return (
             f"The smallest {label} that it detects with {level(plan.goal.power)} power is "
-            f"{figure(design.detectable_effect or 0)}, in {test}."
+            f"{terms.amount(design.detectable_effect or 0)}, in {test}."
         )
     if (
         design.detectable_effect is None
@@ -79,7 +91,7 @@ def aim(plan: PlanRecord) -> str:
         "pilot": " (the pilot's estimate)",
         "assumptions": " (as the assumptions imply)",
     }
-    effect = figure(plan.effect, 4 if plan.effect_source == "given" else 3)
+    effect = terms.amount(_planned(plan), 4 if plan.effect_source == "given" else 3)
     return (
         f"It has {percent(design.power, 1)} power if the {label} is "
         f"{effect}{source[plan.effect_source]}, in {test}."
@@ -88,7 +100,7 @@ def aim(plan: PlanRecord) -> str:
 
 def who_is_treated(plan: PlanRecord) -> str:
     scenario = Scenario.of(plan)
-    if scenario.assumed.groups.rules > 1:
+    if scenario.assumed.groups.rules > 1 or plan.columns.no_rule:
         return f"{percent(plan.design.share_treated)} of the participants are treated, at random."
     words, chances = {}, scenario.allocation.chances_of_treatment(scenario.shares)
     for t in (t for t in (1, 0) if scenario.method.only_group in (None, t)):
@@ -109,16 +121,20 @@ def group_effects(plan: PlanRecord) -> str:
         estimand.groups.names,
     )
     tiny = 1e-9 * outcome_sd(scenario)
-    first, second, gap = (figure(x if abs(x) > tiny else 0) for _, x in effects)
-    follows = "" if plan.effect is None else f", so the {estimand.label} is {figure(plan.effect)}"
+    terms, own = Terms.of(plan), Terms.of(plan, net=False).about(GROUP_EFFECT)
+    first, second, gap = (x if abs(x) > tiny else 0 for _, x in effects)
+    if plan.columns.no_rule:
+        return f"The plan takes the treatment's benefit to be {own.amount(first)}."
+    follows = f", so the {terms.label} is {terms.amount(_planned(plan))}"
     return (
-        f"The plan takes the treatment's benefit to be {first} for those {names[1]} and {second} "
-        f"for those {names[0]}: a gap of {gap}{follows}."
+        f"The plan takes the treatment's benefit to be {own.amount(first)} for those {names[1]} "
+        f"and {own.figure(second)} for those {names[0]}: a gap of {own.figure(gap)}"
+        f"{follows * (plan.effect is not None)}."
     )
 
 
-def moments_table(moments: Moments, kind: Outcome | None = None) -> Table:
-    assumed = Assumptions.of(moments, kind=kind)
+def moments_table(plan: PlanRecord, moments: Moments, kind: Outcome | None = None) -> Table:
+    assumed, terms = Assumptions.of(moments, kind=kind).named_for(plan.columns), Terms.of(plan)
     scale = max(cell.sd or 0 for arm in moments.cells for cell in arm)
     rows = []
     for t in (1, 0):
@@ -126,16 +142,19 @@ def moments_table(moments: Moments, kind: Outcome | None = None) -> Table:
             cells = [assumed.outcome.show_stated(moments.cells[s][t], scale) for s in (1, 0)]
             rows.append((sentence_case(assumed.groups.headings[t]), percent(share, 1), *cells))
     measure = assumed.outcome.stated_as
-    return Table(tuple(rows), ("", "Share", f"Treated: {measure}", f"Control: {measure}"))
+    arms = (f"{sentence_case(terms.named(arm))}: {measure}" for arm in ("treated", "control"))
+    return Table(tuple(rows), ("", "Share", *arms))
 
 
 def cells_table(plan: PlanRecord) -> Table:
     return moments_table(
-        plan.unadjusted_moments or plan.moments, plan.assumptions.unadjusted.outcome
+        plan, plan.unadjusted_moments or plan.moments, plan.assumptions.unadjusted.outcome
     )
 
 
 def procedure(plan: PlanRecord, name: str) -> str:
+    if plan.columns.no_rule:
+        return "randomize everybody to treatment or control"
     return designs.named(name).procedure(ESTIMANDS[plan.estimand])
 
 

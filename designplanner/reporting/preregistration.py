@@ -7,7 +7,7 @@ from datetime import date
 from designplanner.assignment import permuted_blocks
 from designplanner.core.defaults import DROP, WEIGHT
 from designplanner.core.estimands import ESTIMANDS
-from designplanner.core.words import figure, level, listed
+from designplanner.core.words import level, listed
 from designplanner.planning.scenario import Scenario
 from designplanner.planning.target import seeks_detectable
 from designplanner.reporting import (
@@ -35,6 +35,7 @@ from designplanner.reporting.blocks import (
     titled,
 )
 from designplanner.reporting.phrases import own_words
+from designplanner.reporting.terms import Terms
 from designplanner.study.stored import EDITED, PlanRecord
 
 CREDIT = (
@@ -74,6 +75,7 @@ def _for_reviewers(plan: PlanRecord) -> list[Block]:
 def _appendices(plan: PlanRecord) -> list[Block]:
     explores = (
         not (plan.trial_randomization.grouped or plan.looks or plan.survival)
+        and not (plan.goal.prices or plan.columns.no_rule)
         and plan.effect is not None
         and Scenario.of(plan).test.distance(plan.effect) > 0
     )
@@ -99,7 +101,7 @@ def _appendices(plan: PlanRecord) -> list[Block]:
         Heading("Appendix D. Checklists"),
         *checklists.of_plan(plan),
         Heading("Appendix E. Simulation check, and reproducing this plan"),
-        *(simulation_summary.checks(plan.simulation) if plan.simulation else []),
+        *(simulation_summary.checks(plan.simulation, Terms.of(plan)) if plan.simulation else []),
         Paragraph(f"Made with {plan.software} and the seed {plan.seed}, by:"),
         Code(plan.command),
         *([Code(plan.amendment.command)] if plan.amendment else []),
@@ -107,13 +109,14 @@ def _appendices(plan: PlanRecord) -> list[Block]:
 
 
 def _hypothesis(plan: PlanRecord) -> str:
-    label = ESTIMANDS[plan.estimand].label
+    terms = Terms.of(plan)
+    label = terms.label
     if not ESTIMANDS[plan.estimand].tested:
         return "None is tested. The aim is an interval."
     if plan.margin:
         return (
-            f"Null: the {label} is {figure(-plan.margin, 6)} or less. Alternative: it is greater "
-            "(non-inferiority)."
+            f"Null: the {label} is {terms.amount(-plan.margin, 6)} or less. Alternative: it is "
+            "greater (non-inferiority)."
         )
     null, other = {"greater": ("0 or less", "above 0"), "less": ("0 or more", "below 0")}.get(
         plan.alternative, ("0", "not 0")
@@ -134,16 +137,20 @@ def _rows(plan: PlanRecord) -> str:
 def _question(plan: PlanRecord) -> Table:
     estimand, columns, design = ESTIMANDS[plan.estimand], plan.columns, plan.design
     column = f" It is in column \u201c{columns.outcome}\u201d." if columns.outcome else ""
-    direction = phrases.direction(plan.lower_is_better, columns)
+    direction, asked = (
+        phrases.direction(plan),
+        phrases.question(estimand, Terms.of(plan), plan.margin),
+    )
     rows = [
         ("Background", own_words(plan, "background")),
-        ("Question", f"{estimand.asked(plan.margin)} {_hypothesis(plan)}"),
+        ("Question", f"{asked} {_hypothesis(plan)}"),
         ("Primary outcome", f"{own_words(plan, 'outcome')}{column} {direction}{_rows(plan)}"),
         ("Secondary outcomes", _secondary(plan)),
         ("Treatment", _arm(plan, "treatment", columns.treated)),
         ("Control", _arm(plan, "control", columns.control)),
-        ("Rule", f"{phrases.rule(columns) or ''} {own_words(plan, 'rule')}".strip()),
     ]
+    if not columns.no_rule:
+        rows.append(("Rule", f"{phrases.rule(columns) or ''} {own_words(plan, 'rule')}".strip()))
     if learning := plan.learning:
         kind = f"{learning.meta_learner.upper()}-learner"
         own = [f"{name}={value}" for name, value in (learning.parameters or {}).items()]
@@ -197,8 +204,8 @@ def _participants(plan: PlanRecord) -> Table:
 
 
 _LOST = {
-    WEIGHT: "Those with no outcome stay in the analysis. People of the same arm, group of the rule "
-    "and any stratum or cluster stand in for them, by weighting. That assumes that, among such "
+    WEIGHT: "Those with no outcome stay in the analysis. People of the same arm stand in for them, "
+    "by weighting, within any group of a rule, stratum or cluster. That assumes that, among such "
     "people, loss is unrelated to the outcome.",
     DROP: "We will leave them out.",
 }
@@ -206,6 +213,8 @@ _LOST = {
 
 def _analysis(plan: PlanRecord) -> Table:
     secondary = "The other estimands, and the effect in each of the rule's groups, are secondary."
+    if plan.columns.no_rule:
+        secondary = "Any other analysis is secondary."
     if plan.columns.secondary:
         secondary += " Secondary outcomes get the primary estimand, with Holm's correction."
     interim = "There are none, and no stopping rule."

@@ -3,7 +3,6 @@
 from designplanner import designs
 from designplanner.assignment import permuted_blocks
 from designplanner.core.arms import CELLS
-from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.moments import Moments
 from designplanner.core.words import beside, figure, level, listed, percent
 from designplanner.outcomes import hazards
@@ -17,6 +16,7 @@ from designplanner.reporting import (
     units_summary,
 )
 from designplanner.reporting import plan_summary as summary
+from designplanner.reporting.terms import Terms
 from designplanner.study.stored import PlanRecord
 
 
@@ -38,22 +38,26 @@ def target(plan: PlanRecord, effect: float, digits: int = 4) -> str:
     outcome = scenario.assumed.unadjusted.outcome
     if abs(effect) < 0.01 * plan.design.std_error:
         return "0"
+    terms = Terms.of(plan)
+    if terms.is_money:
+        return terms.amount(effect, digits)
     if outcome.free_spread:
         sds = figure(effect / outcome_sd(scenario), 2)
-        return f"{figure(effect, digits)} ({sds} standard deviations of the outcome under control)"
+        amount = terms.amount(effect, digits)
+        return f"{amount} ({sds} standard deviations of the outcome under control)"
     if not outcome.is_chance:
-        return figure(effect, digits)
-    return f"{figure(effect, digits)} ({figure(100 * effect, digits)} percentage points)"
+        return terms.amount(effect, digits)
+    return f"{figure(effect, digits)} ({terms.amount(effect, digits)})"
 
 
 def _enrolment(plan: PlanRecord) -> list[str]:
     design = plan.design
     found = [
-        f"We will enrol {design.enrol:,} participants{units_summary.in_clusters(plan)} in the "
-        f"{plan.recommended} design, and {summary.procedure(plan, plan.recommended)}."
+        f"We will enrol {design.enrol:,} participants{units_summary.in_clusters(plan)} in "
+        f"{summary.trial_name(plan)}, and {summary.procedure(plan, plan.recommended)}."
     ]
     if len(design.allocation) > 1:
-        arms = " to ".join(map(phrases.arm, design.allocation))
+        arms = " to ".join(map(Terms.of(plan).arm, design.allocation))
         found.append(f"The allocation ratio is {ratio(plan)} ({arms}).")
     if design.screened:
         found.append(f"We expect to screen {design.screened:,} people to find them.")
@@ -69,25 +73,23 @@ def _enrolment(plan: PlanRecord) -> list[str]:
 
 
 def _question(plan: PlanRecord) -> list[str]:
-    estimand, columns, kind = (
-        ESTIMANDS[plan.estimand],
-        plan.columns,
-        plan.assumptions.unadjusted.outcome,
-    )
+    columns, kind, label = plan.columns, plan.assumptions.unadjusted.outcome, Terms.of(plan).label
     named = f"\u201c{columns.outcome}\u201d" if columns.outcome else None
     outcome = (plan.text.get("outcome") or named or phrases.own_words(plan, "outcome")).rstrip(".")
     better = "lower" if plan.lower_is_better else "higher"
     found = [f"The primary outcome ({kind.name}; {better} is better) is: {outcome}."]
-    if kind.described:
-        found.append(f"We measure it as {kind.described}.")
-    return [*found, f"The primary estimand is the {estimand.label}, {estimand.meaning}."]
+    if plan.survival:
+        found.append(f"We measure it as {phrases.measured(plan)}.")
+    elif plan.text.get("unit") and kind.free_spread:
+        found.append(f"It is in {plan.text['unit']}.")
+    return [*found, f"The primary estimand is the {label}, {phrases.meaning(plan)}."]
 
 
 def _by_group(plan: PlanRecord, what: str, cells: dict[tuple[int, int], str]) -> list[str]:
     assumed = plan.assumptions
     return [
-        f"Among those {assumed.groups.names[t]}, the {what} is {cells[1, t]} with treatment and "
-        f"{cells[0, t]} without."
+        ("The" if plan.columns.no_rule else f"Among those {assumed.groups.names[t]}, the")
+        + f" {what} is {cells[1, t]} with treatment and {cells[0, t]} without."
         for t in (1, 0)
         if assumed.share(t)
     ]
@@ -107,8 +109,9 @@ def _assumptions(plan: PlanRecord) -> list[str]:
         shares += ", a budget that is filled in order of a score"
     scale = max(_sds(moments).values()) / 10
     cells = {(s, t): own.outcome.show_stated(moments.cells[s][t], scale) for s, t in CELLS}
+    taken = "these figures" if plan.columns.no_rule else f"it that {shares}"
     found = [
-        f"From {methods_section.source(plan)}, we take it that {shares}.",
+        f"From {methods_section.source(plan)}, we take {taken}.",
         *_by_group(plan, own.outcome.stated_as, cells),
     ]
     if plan.cutoff_offset:
@@ -116,13 +119,15 @@ def _assumptions(plan: PlanRecord) -> list[str]:
         found.append(f"At the score's cut-off, treatment moves the outcome by {effect}.")
     if plan.baseline and own.outcome.free_spread:
         found.append("Variances under treatment are assumed equal to those in the baseline data.")
-    if not plan.pilot and own.mean(0, 0) + own.origin == own.mean(0, 1) + own.origin == 0:
+    is_guessed = not (plan.pilot or plan.columns.no_rule)
+    if is_guessed and own.mean(0, 0) + own.origin == own.mean(0, 1) + own.origin == 0:
         found.append("These means are measured from one that the groups share without treatment.")
     if course := plan.survival:
         by_horizon = listed(
-            f"{percent(hazards.chance_by(course.curves[t], plan.columns.horizon or 0))} of those "
-            f"{own.groups.names[t]}"
+            f"{percent(hazards.chance_by(course.curves[t], plan.columns.horizon or 0))}"
+            + f" of those {own.groups.names[t]}" * (not plan.columns.no_rule)
             for t in (1, 0)
+            if own.share(t)
         )
         found += [
             "Those SDs allow for censoring.",
@@ -140,16 +145,16 @@ def _assumptions(plan: PlanRecord) -> list[str]:
 
 
 def _result(plan: PlanRecord) -> list[str]:
-    design, goal, label = plan.design, plan.goal, ESTIMANDS[plan.estimand].label
+    design, goal, terms = plan.design, plan.goal, Terms.of(plan)
     if plan.effect is None or design.power is None or goal.half_width:
         reach = (
-            f"a {level(1 - plan.alpha)} interval of about {figure(design.half_width, 4)} either "
-            "side of the estimate"
+            f"a {level(1 - plan.alpha)} interval of about "
+            f"{terms.of_widths.amount(design.half_width, 4)} either side of the estimate"
         )
     else:
         power = level(goal.power) if seeks_detectable(plan) else percent(design.power, 1)
         effect = target(plan, aimed_at(plan) or 0)
-        reach = f"{power} power in {phrases.test(plan)}, if the {label} is {effect}"
+        reach = f"{power} power in {phrases.test(plan)}, if the {terms.label} is {effect}"
     found = [f"Analysing {design.n:,} participants gives {reach}."]
     if why := plan.text.get("justification"):
         found.append(f"Our reason for this target is: {why.rstrip('.')}.")

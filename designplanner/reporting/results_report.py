@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from designplanner.core.defaults import WEIGHT
 from designplanner.core.estimands import DIFFERENCE, ESTIMANDS, REPORTED
 from designplanner.core.results import EvaluationRecord
-from designplanner.core.words import beside, figure, listed, percent, sentence_case
+from designplanner.core.words import listed, percent, sentence_case
 from designplanner.reporting import (
     checklists,
     findings_summary,
@@ -17,6 +19,7 @@ from designplanner.reporting import (
 from designplanner.reporting import evaluation_summary as summary
 from designplanner.reporting.blocks import Block, Bullets, Heading, Paragraph, Table, titled
 from designplanner.reporting.preregistration import CREDIT
+from designplanner.reporting.terms import Terms
 
 
 def title(result: EvaluationRecord) -> str:
@@ -62,7 +65,9 @@ def blocks(result: EvaluationRecord) -> list[Block]:
             tuple(f"The {REPORTED[n].label} is {REPORTED[n].meaning}." for n in result.estimates)
         ),
         *pictures.drawn(result, "forest", "value"),
-        *_section("By the rule's groups (secondary)", by_groups),
+        *_section(
+            "Ratios" if result.columns.no_rule else "By the rule's groups (secondary)", by_groups
+        ),
         *_section("Secondary outcomes", findings_summary.secondary(result)),
         *_section("By score (secondary)", by_score),
         *_against_plan(result),
@@ -98,18 +103,37 @@ def _against_plan(result: EvaluationRecord) -> list[Block]:
     ]
     rows += [
         (
-            f"  {phrases.arm(arm)}",
+            f"  {Terms.of(result).arm(arm)}",
             *(f"{sizes.get(arm, 0):,}" for sizes in (planned.allocation, result.allocation)),
         )
         for arm in planned.allocation | result.allocation
     ]
-    if ESTIMANDS[planned.estimand].groups.rules == 1 and summary.share_was_seen(result):
+    has_share = ESTIMANDS[planned.estimand].groups.rules == 1 and not result.columns.no_rule
+    if has_share and summary.share_was_seen(result):
         rows.append(("Share targeted", percent(planned.p_f, 1), percent(result.p_f, 1)))
-    if observed := result.estimates.get(planned.estimand):
-        label, scale = sentence_case(REPORTED[planned.estimand].label), planned.std_error
+    terms, observed = (
+        Terms.of(result).about(REPORTED[planned.estimand]),
+        result.estimates.get(planned.estimand),
+    )
+    own = terms
+    if planned.prices:  # the plan's figures are in the outcome's units, and a net gain is in money
+        terms, people = (
+            terms.priced(planned.prices),
+            result.verdict and result.verdict.population_size,
+        )
+        observed = result.net_gains.get(planned.estimand.removeprefix("gain-").replace("-", "_"))
+        own = replace(terms, factor=1 / (people or 1))
+    if observed:
+        scale = planned.std_error * terms.factor / own.factor
         if planned.effect is not None:
-            rows.append((label, beside(planned.effect, scale), beside(observed.estimate, scale)))
-        rows.append(("Standard error", figure(planned.std_error), figure(observed.std_error)))
+            effects = (
+                terms.beside(planned.effect, planned.std_error),
+                own.beside(observed.estimate, scale),
+            )
+            rows.append((terms.titled(sentence_case(terms.label)), *effects))
+        rows.append(
+            ("Standard error", terms.figure(planned.std_error), own.figure(observed.std_error))
+        )
     return [Heading("Planned and observed"), Table(tuple(rows), ("", "Planned", "Observed"))]
 
 

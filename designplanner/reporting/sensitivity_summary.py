@@ -7,15 +7,16 @@ from designplanner.planning.scenario import Scenario, outcome_sd
 from designplanner.planning.target import seeks_detectable
 from designplanner.reporting.blocks import Block, Paragraph, Table
 from designplanner.reporting.phrases import NONE, count
+from designplanner.reporting.terms import Terms
 from designplanner.study.stored import PlanRecord
 
 
 def _words(plan: PlanRecord, row: SensitivityRow) -> tuple[str, str]:
-    label, value = ESTIMANDS[plan.estimand].label, row.value
+    terms, value = Terms.of(plan), row.value
     sd, by = outcome_sd(Scenario.of(plan)), percent(abs(value - 1))
     level, held = plan.assumptions.unadjusted.outcome.level_words
     return {
-        "effect": (f"The {label} is {figure(value)}", "control arm, share"),
+        "effect": (f"The {terms.label} is {terms.figure(value)}", "control arm, share"),
         "p_f": (f"The share targeted is {percent(min(abs(value), 1), 1)}", "the four cells"),
         "sd": (f"The SDs are {by} {'larger' if value > 1 else 'smaller'}", "means"),
         "shift": (f"The shift is wrongly set to {beside(value, sd)}", "the four cells"),
@@ -39,7 +40,13 @@ def table(plan: PlanRecord) -> list[Block]:
     rows = []
     for row in (*plan.sensitivity, *plan.level_sensitivity):
         value = row.power if by_power else row.std_error
-        shown = NONE if value is None else percent(value, 1) if by_power else figure(value)
+        shown = (
+            NONE
+            if value is None
+            else percent(value, 1)
+            if by_power
+            else Terms.of(plan).figure(value)
+        )
         change, fixed = _words(plan, row)
         if row.change == "p_f" and not (plan.level_sensitivity or plan.goal.refit):
             fixed = f"the {ESTIMANDS[plan.estimand].label}"  # as release 0.1 worked it out

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.results import SimulationRecord
-from designplanner.core.words import beside, listed, percent
+from designplanner.core.words import listed, percent
 from designplanner.reporting.blocks import Block, Heading, Paragraph, Table
 from designplanner.reporting.phrases import NONE
+from designplanner.reporting.terms import Terms
 
 
-def checks(result: SimulationRecord) -> list[Block]:
+def checks(result: SimulationRecord, terms: Terms) -> list[Block]:
     error, scale = result.monte_carlo_error, result.std_error
     tails, sides = result.tails, []
     if tails is not None and tails.benefit is not None and tails.harm is not None:
@@ -36,7 +36,10 @@ def checks(result: SimulationRecord) -> list[Block]:
         ("Bias", 0.0, result.bias, error.bias),
         ("True standard error", result.planned_std_error, result.std_error, error.std_error),
     )
-    rows += [(label, *(beside(x, scale / 10) for x in values)) for label, *values in sizes]
+    rows += [
+        (terms.of_widths.titled(label), *(terms.beside(x, scale / 10) for x in values))
+        for label, *values in sizes
+    ]
     clusters = f" in {result.clusters:,} clusters" if result.clusters else ""
     looks = ""
     if result.stops:
@@ -50,14 +53,14 @@ def checks(result: SimulationRecord) -> list[Block]:
         Paragraph(
             f"{result.replicates:,} {result.design} trials of {result.n:,} participants{clusters}, "
             f"with seed {result.seed}. Population: {result.population}. The true "
-            f"{ESTIMANDS[result.estimand].label} there is {beside(result.true_value, scale)}. "
+            f"{terms.label} there is {terms.amount(result.true_value, scale=scale)}. "
             f"Trials that could not be analysed: {result.not_analysed:,}.{looks}"
         ),
         Table(tuple(rows), ("", "Planned", "Simulated", "Monte Carlo error")),
     ]
 
 
-def summary(result: SimulationRecord) -> list[Block]:
-    context, table = checks(result)
+def summary(result: SimulationRecord, terms: Terms) -> list[Block]:
+    context, table = checks(result, terms)
     randomization = Paragraph(f"Randomization simulated: {result.randomization}.")
     return [Heading("Does the plan keep its promise?"), context, randomization, table]

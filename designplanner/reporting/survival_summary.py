@@ -3,11 +3,12 @@
 from designplanner.core.arms import CELLS
 from designplanner.core.results import EvaluationRecord
 from designplanner.core.survival import HazardRatio
-from designplanner.core.words import figure, listed, sentence_case
+from designplanner.core.words import figure, listed
 from designplanner.outcomes import hazards
 from designplanner.planning.target import seeks_detectable
 from designplanner.reporting.blocks import Block, Paragraph, Table
 from designplanner.reporting.phrases import count
+from designplanner.reporting.terms import Terms
 from designplanner.study.stored import PlanRecord
 
 INDEPENDENT = (
@@ -22,7 +23,8 @@ def expected(plan: PlanRecord) -> str:
     course, design = plan.survival, plan.design
     if course is None:
         return ""
-    text = f" It lasts {figure(course.length, 6)} units of time"
+    terms = Terms.of(plan)
+    text = f" It lasts {terms.time(course.length)}{'' if terms.time_unit else ' units of time'}"
     if design.events is None:
         return f"{text}."
     return (
@@ -34,9 +36,8 @@ def expected(plan: PlanRecord) -> str:
 def follow_up(plan: PlanRecord) -> str:
     if (course := plan.survival) is None:
         return ""
-    accrual, after, loss = (
-        figure(x, 6) for x in (course.accrual, course.follow_up, course.loss_rate)
-    )
+    accrual, after = map(Terms.of(plan).time, (course.accrual, course.follow_up))
+    loss = figure(course.loss_rate, 6)
     lost = f"the hazard of loss is {loss}" if course.loss_rate else "nobody is lost"
     if plan.goal.attrition and not course.loss_rate:
         lost = "nobody is lost part of the way"
@@ -54,8 +55,8 @@ def curves(plan: PlanRecord) -> str:
         return f"The survival curves have the shapes of the {plan.source}'s."
     by_cell, assumed = dict(zip(CELLS, course.curves, strict=True)), plan.assumptions
     groups = [
-        f"among the {assumed.groups.headings[t]} the controls' median is "
-        f"{figure(hazards.median(by_cell[0, t]), 4)} and the hazard ratio is "
+        f"among the {assumed.groups.names[t]} the controls' median is "
+        f"{Terms.of(plan).time(hazards.median(by_cell[0, t]), 4)} and the hazard ratio is "
         f"{figure(by_cell[1, t].hazards[0] / by_cell[0, t].hazards[0], 4)}"
         for t in (1, 0)
         if assumed.share(t)
@@ -69,9 +70,10 @@ def trade(plan: PlanRecord) -> list[Block]:
     rows = []
     for each in plan.survival.choices:
         times = (figure(x, 6) for x in (each.follow_up, each.horizon, each.length))
-        effect = "" if each.effect is None else figure(each.effect)
+        effect = "" if each.effect is None else Terms.of(plan).figure(each.effect)
         rows.append((*times, effect, count(each.n), f"{each.events:,.0f}" if each.events else ""))
-    header = ("If follow-up is", "and the horizon", "Trial lasts", "Effect", "n needed", "Events")
+    effects = Terms.of(plan).titled("Effect")
+    header = ("If follow-up is", "and the horizon", "Trial lasts", effects, "n needed", "Events")
     return [Table(tuple(rows), header, labels=0)]
 
 
@@ -97,10 +99,10 @@ def events(result: EvaluationRecord) -> str:
 def observed(result: EvaluationRecord) -> list[Block]:
     if (seen := result.survival) is None:
         return []
-    shown = slice(None, None, (len(seen.times) - 1) // 4)
+    shown, terms = slice(None, None, (len(seen.times) - 1) // 4), Terms.of(result)
     rows = [
         (
-            f"{sentence_case(curve.group)}, {curve.arm}",
+            terms.cell(curve.group, curve.arm),
             *(
                 f"{n:,} ({s:.0%})"
                 for n, s in zip(curve.at_risk[shown], curve.survival[shown], strict=True)
@@ -109,10 +111,14 @@ def observed(result: EvaluationRecord) -> list[Block]:
         )
         for curve in seen.curves
     ]
-    header = ("At risk (survival) at", *(figure(time, 4) for time in seen.times[shown]), "Events")
+    at = "At risk (survival) at" + f", in {terms.time_unit}" * bool(terms.time_unit)
+    header = (at, *(figure(time, 4) for time in seen.times[shown]), "Events")
     found: list[Block] = [Table(tuple(rows), header)]
     if seen.hazard_ratios:
-        ratios = listed(f"{_ratio(r)} among the {group}" for group, r in seen.hazard_ratios.items())
+        ratios = listed(
+            _ratio(each) + f" among the {group}" * (not result.columns.no_rule)
+            for group, each in seen.hazard_ratios.items()
+        )
         found.append(
             Paragraph(
                 f"As description only, the hazard ratio over the whole follow-up is {ratios}. No "

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from designplanner import designs
 from designplanner.core.words import figure, level
-from designplanner.reporting import phrases
 from designplanner.reporting.blocks import Block, Paragraph, Table
+from designplanner.reporting.terms import Terms
 from designplanner.study.stored import PlanRecord
 
 
@@ -27,10 +27,7 @@ def in_clusters(plan: PlanRecord) -> str:
 
 def clusters_by_arm(plan: PlanRecord) -> str | None:
     clusters = plan.design.clusters
-    if clusters is None:
-        return None
-    (first, count), *others = clusters.items()
-    return phrases.arms({f"clusters {phrases.arm(first)}": count, **dict(others)})
+    return Terms.of(plan).arms(clusters, "clusters") if clusters else None
 
 
 def trade(plan: PlanRecord) -> list[Block]:

@@ -113,7 +113,7 @@ def _more_lost(source: Source, planned: float) -> list[Remark]:
 def _columns(table: Table, study: Study) -> Columns:
     """The plan's or, where it names none that the table has, the usual ones."""
     columns, given = study.columns, given_columns(study.given)
-    if not (names_a_rule(given) or columns.rule or columns.score):
+    if not (names_a_rule(given) or columns.rule or columns.score or columns.no_rule):
         if columns.budget:
             own = {"score": table.find(SCORE_COLUMN) or "score", "features": ()}
             columns = columns.model_copy(update=own)

@@ -24,7 +24,7 @@ from designplanner.estimators.base import Estimates
 from designplanner.estimators.cell_summary import CellSummary
 from designplanner.estimators.layout import Layout
 from designplanner.inference.redraws import Redraws
-from designplanner.outcomes import sampling
+from designplanner.outcomes import BINARY, sampling
 from designplanner.outcomes.assumptions import Assumptions
 from designplanner.outcomes.sampling import Pool
 from designplanner.simulation import lost
@@ -64,6 +64,15 @@ class Population:
         source = self.assumed.defining(method.estimand)
         value = float(method.mean(source.moments))
         return method.estimand.from_origin(value, source.origin - self.assumed.origin)
+
+    def charged(self, amount: float) -> Population:
+        """With an amount taken off every treated outcome. An event keeps its two values."""
+        if not amount:
+            return self
+        assumed, pools = self.assumed, self.pools
+        if assumed.outcome is BINARY:
+            pools = {cell: Pool.of_event(float(assumed.mean(*cell))) for cell in CELLS}
+        return replace(self, assumed=assumed.charged(amount), pools=pools)
 
     def batch_size(self, protocol: Protocol) -> int:
         """Large enough to be fast, and small enough to report progress."""

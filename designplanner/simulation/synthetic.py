@@ -31,13 +31,21 @@ def with_outcome(random: np.random.RandomState, people: DataFrame) -> DataFrame:
     )
 
 
-def survey(random: np.random.RandomState) -> DataFrame:
-    """Households in 60 villages, before any programme."""
-    village = np.repeat(np.arange(60), 20)
-    assets = random.normal(0, 0.5, 60)[village] + random.normal(size=len(village))
-    own = random.normal(0, 8, 60)[village] + random.normal(0, 25, len(village))
+def survey(random: np.random.RandomState, villages: int = 60) -> DataFrame:
+    """Households, before any programme."""
+    village = np.repeat(np.arange(villages), 20)
+    assets = random.normal(0, 0.5, villages)[village] + random.normal(size=len(village))
+    own = random.normal(0, 8, villages)[village] + random.normal(0, 25, len(village))
     income = (100 + 15 * assets + own).round()
     return pandas.DataFrame({"village": village + 1, "assets": assets.round(2), "income": income})
+
+
+def endline(random: np.random.RandomState, villages: int) -> DataFrame:
+    """After a programme in half of the villages, which does most for the poor."""
+    homes = survey(random, villages)
+    treated = (1 - random.permutation(villages) % 2)[homes["village"] - 1]
+    gain = np.where(homes["assets"] < -0.5, 10, 4) * treated
+    return homes.assign(treatment=treated, income=homes["income"] + gain)
 
 
 def customers(random: np.random.RandomState) -> DataFrame:
@@ -45,6 +53,13 @@ def customers(random: np.random.RandomState) -> DataFrame:
     uplift = random.normal(0, 0.02, 20_000).round(4)
     bought = random.random_sample(len(uplift)) < 0.05 + 0.5 * uplift
     return pandas.DataFrame({"uplift": uplift, "bought": bought.astype(int)})
+
+
+def campaign(random: np.random.RandomState, n: int) -> DataFrame:
+    """After half got the offer, which does about what the model says."""
+    uplift, treated = random.normal(0, 0.02, n).round(4), 1 - random.permutation(n) % 2
+    bought = random.random_sample(n) < 0.05 + 0.5 * uplift + (0.01 + uplift) * treated
+    return pandas.DataFrame({"uplift": uplift, "treatment": treated, "bought": bought.astype(int)})
 
 
 def survival(random: np.random.RandomState) -> DataFrame:

@@ -11,7 +11,7 @@ from designplanner.core.columns import Columns, Reading
 from designplanner.core.defaults import ALPHA, TESTS, WEIGHT
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import ESTIMANDS, GAIN_OVER_NONE
-from designplanner.core.plan import Goal
+from designplanner.core.plan import Goal, Prices
 from designplanner.designs import ex_ante
 from designplanner.designs.base import Design
 from designplanner.options import Given, Verb
@@ -21,6 +21,8 @@ from designplanner.study import choices, refusals, stated
 from designplanner.study.columns import columns_of
 from designplanner.study.record import Study
 from designplanner.study.stored import PlanRecord
+
+_OF_THE_TRIAL = ("cost_per_participant", "cost_per_screening", "cost_per_cluster", "total_cost")
 
 
 def study_of(
@@ -78,6 +80,8 @@ def reading_of(given: Given, plan: PlanRecord | None) -> Reading:
 
 def _laid_over(given: Given, plan: PlanRecord | None, data: str | None, columns: Columns) -> Study:
     chosen = {**(plan.question if plan else {}), **given.values, **_holdout(given)}
+    if given.verb is Verb.PLAN and "value_per_outcome" in given:
+        chosen.setdefault("estimand", GAIN_OVER_NONE.name)
     primary = ESTIMANDS.get(chosen.get("estimand", ""))
     open_designs = _designs(given, plan, chosen)
     study = Study(
@@ -99,7 +103,9 @@ def _laid_over(given: Given, plan: PlanRecord | None, data: str | None, columns:
         return study
     return replace(
         study,
-        moments=None if data else given["moments"] or stated.moments(given),
+        moments=None
+        if data
+        else given["moments"] or stated.moments(given, no_rule=columns.no_rule),
         group_effects=stated.group_effects(given),
         follow_up=stated.follow_up(given),
     )
@@ -158,5 +164,9 @@ def _goal(given: Given, plan: PlanRecord | None) -> Goal:
     values = given.among(Goal.model_fields) | {"power": given["power"]}
     values["allocation"] = _holdout(given).get("allocation", given["allocation"])
     values["refit"] = bool(given["refit"] or reason_to_refit(given))
+    if "value_per_outcome" in given:
+        values["prices"] = Prices(**given.among(Prices.model_fields))
+        if not given.among(_OF_THE_TRIAL):
+            del values["cost_per_treatment"]  # alone, it would make controls free
     fixed = next(iter(given.among(refusals.SIZES)), "power")
     return Goal(fixed=fixed.replace("_", "-"), **values)

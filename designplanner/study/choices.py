@@ -75,6 +75,15 @@ class SeveralOutcomes(Choice):
     }
 
 
+class NetGain(Choice):
+    title = "a plan with --value-per-outcome"
+    refuses: Mapping[Feature, str] = {
+        Feature.BOTH_GROUPS: "A net gain is over treating nobody, or everybody.",
+        Feature.LOOKS: "The boundaries are for the outcome itself, and not for money.",
+        Feature.MARGIN: "Prices already say how much loss a saving is worth.",
+    }
+
+
 def open_designs(study: Study) -> tuple[Design, ...]:
     """Refuses a feature that a choice rules out. Where there are other designs, one only drops."""
     given, goal, columns = study.given, study.goal, study.columns
@@ -95,6 +104,7 @@ def open_designs(study: Study) -> tuple[Design, ...]:
         (Censoring(), columns.horizon, of_trial + of_file),
         (Looks(), "looks" in given or "look" in given, of_trial),
         (Reestimating(), Feature.REESTIMATING in of_trial, of_trial),
+        (NetGain(), plans and goal.prices, of_trial),
         (Redrawing(), evaluates and study.test.redraws, of_file),
         (study.randomization, plans, of_trial),
     ]
@@ -115,7 +125,9 @@ def _features(study: Study) -> list[Feature]:
     return named + asked(
         {
             Feature.TWO_RULES: evaluates and columns.compares,
+            Feature.NO_RULE: columns.no_rule,
             Feature.PRECISION: plans and (goal.half_width or not estimand.tested),
+            Feature.MARGIN: study.test.margin,
             Feature.HARM: study.test.alternative == "less",
             Feature.CLUSTERS: isinstance(study.randomization, Clusters),
             Feature.PLANNED_STRATA: columns.strata and not evaluates,
@@ -147,6 +159,7 @@ def table() -> list[tuple[str, str, str]]:
         Reestimating,
         Censoring,
         SeveralOutcomes,
+        NetGain,
     ]
     rows = [(each.title, f.value, why) for each in choices for f, why in each.refuses.items()]
     return rows + [

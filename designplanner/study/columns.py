@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from designplanner.core.columns import Columns
+from designplanner.core.estimands import ATE
 from designplanner.options import Given
+from designplanner.study import stated
 from designplanner.study.stored import PlanRecord
 
 # The fields of `Columns` that say whom the rule treats.
@@ -16,6 +18,13 @@ RULE_FIELDS = (
     "treat_below",
     "features",
     "fold",
+    "no_rule",
+)
+# Each of these options speaks of a rule, so a study that has one cannot do without.
+_OF_A_RULE = (
+    *RULE_FIELDS,
+    *("learner", "versus_rule", "versus_score", "share_targeted", "moments", "min_following"),
+    *("effect_targeted", "effect_untargeted", "rule_icc", "gap_sd", "level_corr", "arm"),
 )
 EVENT_FIELDS = ("event", "event_label", "horizon", "measure")
 # These describe a pilot, and say nothing about the trial.
@@ -29,7 +38,17 @@ def given_columns(given: Given) -> Columns:
 
 def columns_of(given: Given, plan: PlanRecord | None) -> Columns:
     own = given_columns(given)
-    return own if plan is None else over_plan(plan.columns, own)
+    if plan is not None:
+        return over_plan(plan.columns, own)
+    # A summary may hold its rule under the usual name.
+    return own if given["summary"] else with_no_rule(own, given)
+
+
+def with_no_rule(columns: Columns, given: Given) -> Columns:
+    """If only the ATE is asked for, and nothing is said of a rule."""
+    if given["estimand"] != ATE.name or given.among(_OF_A_RULE) or stated.pairs(given):
+        return columns
+    return columns.model_copy(update={"no_rule": True})
 
 
 def names_a_rule(given: Columns) -> bool:
@@ -56,6 +75,8 @@ def over_plan(planned: Columns, given: Columns) -> Columns:
         dropped += ["rule", "targeted", "score"]
     elif given.score is not None:
         dropped.append("features")
+    if names_a_rule(given):
+        dropped.append("no_rule")
     if given.threshold is not None or given.budget is not None:
         dropped += ["threshold", "budget"]
     if given.compares:

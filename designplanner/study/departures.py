@@ -4,7 +4,7 @@ from designplanner.core.columns import Columns
 from designplanner.core.keywords import flag_of
 from designplanner.core.remarks import Remark
 from designplanner.options import Given
-from designplanner.study.columns import RULE_FIELDS, without
+from designplanner.study.columns import RULE_FIELDS, names_a_rule, without
 from designplanner.study.stored import PlanRecord
 
 
@@ -45,6 +45,8 @@ def analysis_departures(plan: PlanRecord, given: Given) -> list[Remark]:
             "where", where and tuple(sorted(where)), tuple(sorted(plan.trial_where))
         )
     found += overridden("shift", given["shift"], "auto" if plan.goal.refit else plan.design.shift)
+    for name, price in plan.goal.prices or ():
+        found += overridden(name, given[name], price)
     if given["refit"] and not plan.goal.refit:
         text = "--refit replaces the plan's frozen shift and adjustment."
         found.append(Remark.of("overridden-option", text))
@@ -53,6 +55,8 @@ def analysis_departures(plan: PlanRecord, given: Given) -> list[Remark]:
 
 def rule_departures(planned: Columns, given: Columns) -> list[Remark]:
     """A plan that names no rule or score leaves it open, apart from any budget."""
+    if planned.no_rule and names_a_rule(given):
+        return [Remark.of("rule-differs", "The plan has no rule.", options=("rule",))]
     if planned.rule or planned.score:
         if planned.score and not planned.budget:
             planned = planned.model_copy(update={"threshold": planned.threshold or 0.0})

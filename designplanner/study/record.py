@@ -8,7 +8,7 @@ from designplanner.core.columns import Columns, Reading
 from designplanner.core.defaults import WEIGHT
 from designplanner.core.estimands import Estimand, usual_estimand
 from designplanner.core.moments import Moments
-from designplanner.core.plan import Goal
+from designplanner.core.plan import Goal, Prices
 from designplanner.core.record import Progress
 from designplanner.core.survival import FollowUp
 from designplanner.designs.base import Design
@@ -82,6 +82,17 @@ class Study:
         """The target, where it is stated as the estimand itself."""
         effect: float | None = self.given["effect"]
         return effect
+
+    @property
+    def prices(self) -> Prices | None:
+        """Those that were given, over any that the plan registered."""
+        own = dict(self.goal.prices or ()) | self.given.among(Prices.model_fields)
+        return Prices(**own) if own.keys() == Prices.model_fields.keys() else None
+
+    @property
+    def charge(self) -> float:
+        """What the plan takes off each treated person's outcome."""
+        return self.goal.prices.charge(self.lower_is_better) if self.goal.prices else 0.0
 
     @property
     def seed(self) -> int:

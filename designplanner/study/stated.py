@@ -23,15 +23,16 @@ GUESSES = ("share_targeted", "control_rate", "control_mean", "sd", "control_medi
 CLUSTER_FIELDS = {"cluster_size": "size", "cluster_cv": "cv"} | {
     name: name for name in ("icc", "rule_icc", "gap_sd", "level_corr")
 }
+WITHOUT_A_RULE = "A plain two-arm trial takes --estimand ate, and nothing about a rule."
 _MOST_LOST = 5.0  # the cumulative hazard of loss, by the horizon
 
 
-def moments(given: Given) -> Moments:
+def moments(given: Given, *, no_rule: bool) -> Moments:
     """With a treatment that does nothing, unless hazard ratios were stated."""
     share, rates, means, sds, medians, ratios = (given[name] for name in GUESSES)
-    if (share := share or given["budget"]) is None:
+    if (share := 1.0 if no_rule else share or given["budget"]) is None:
         raise InputError(
-            "Give --share-targeted: the share of people whom the rule treats.",
+            f"Give --share-targeted: the share of people whom the rule treats. {WITHOUT_A_RULE}",
             code="missing-option",
         )
     if medians and not (sds or means or rates):

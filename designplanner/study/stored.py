@@ -208,12 +208,7 @@ class PlanRecord(GrowingRecord):
 
     @property
     def arm_labels(self) -> tuple[str, str] | None:
-        """The control's and the treated's, if either was named. The pilot may show the other."""
-        columns, seen = self.columns, self.pilot.labels if self.pilot else None
-        if columns.treated is None and columns.control is None:
-            return None
-        control, treated = seen or ("control", "treated")
-        return columns.control or control, columns.treated or treated
+        return self.columns.arm_labels(self.pilot.labels if self.pilot else None)
 
     @property
     def trial_where(self) -> tuple[str, ...]:
@@ -248,7 +243,7 @@ class PlanRecord(GrowingRecord):
         course = self.survival
         kind = _survival(measure_of(self.columns), course.curves, course) if course else None
         return replace(
-            Assumptions.of(self.moments, self.unadjusted_moments, kind),
+            Assumptions.of(self.moments, self.unadjusted_moments, kind).named_for(self.columns),
             cutoff_offset=self.cutoff_offset or 0.0,
             shared_budget=shared,
         )

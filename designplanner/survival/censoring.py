@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from designplanner.core.arms import ARM_NAMES, ENOUGH
 from designplanner.core.errors import InputError
-from designplanner.core.groups import ONE_RULE
 from designplanner.core.indexing import Codes, sort
 from designplanner.core.record import Array, Mask
 from designplanner.core.remarks import Remark
@@ -169,7 +168,7 @@ class Censored:
                 curves.append(
                     CellCurve(
                         arm=ARM_NAMES[s],
-                        group=ONE_RULE.names[t],
+                        group=rule.groups.keys[t],
                         events=events,
                         censored=censored,
                         survival=survival.round(6).tolist(),
@@ -177,7 +176,7 @@ class Censored:
                     )
                 )
             if len(places) and (ratio := hazard_ratio(group, arm, None if tied else alpha)):
-                ratios[ONE_RULE.names[t]] = ratio
+                ratios[rule.groups.keys[t]] = ratio
         return Observed(
             events=int(self.event.sum()), times=times.tolist(), curves=curves, hazard_ratios=ratios
         )

@@ -93,7 +93,7 @@ def _summarised(table: Table, study: Study) -> Trial:
         cells=sets.cells,
         arm=design.arm_of(sets.treatment, sets.arm).astype(np.intp),
         placement=placement,
-        rule=Grouping(sets.rule),
+        rule=Grouping(sets.rule, groups=columns.groups),
         unplaced=unplaced,
         dropped=dropped,
         cubes=_cubes(read, design),
@@ -255,7 +255,7 @@ def _uncensored(
 
     def name(code: int) -> str:
         arm, *groups = np.unravel_index(code, (len(ARM_NAMES), *[2] * len(fixed)))
-        words = [ONE_RULE.names[t] for t in groups]
+        words = [] if columns.no_rule else [ONE_RULE.names[t] for t in groups]
         by_rule = [*words[:1], *(f"{word} by the second rule" for word in words[1:])]
         return " and ".join([*by_rule, ARM_NAMES[arm]])
 

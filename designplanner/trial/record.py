@@ -224,7 +224,7 @@ class Participants(Trial):
 
         def effect_at_cut_off(scores: Array | None) -> float:
             if scores is None:
-                return math.nan
+                return 0.0  # a yes-or-no rule displaces nobody
             near = rules.near_cut_off(rules.priority(scores, columns), budget)
             alike = [near & members for members in design.same_chance(self.rule.f)]
             return rules.effect_among(sample.by_part.mean, self.rows.treatment, alike, weight)
@@ -232,7 +232,8 @@ class Participants(Trial):
         effects = effect_at_cut_off(self.score), effect_at_cut_off(self.rows.versus_score)
         if self.second is not None and isinstance(sample, ByFormula):
             people = replace(self, placement=Placement()).sample(fitted)
-            sample = replace(sample, compared_people=people.in_places(DIFFERENCE))
+            compared, shares = people.in_places(DIFFERENCE), columns.versus_score is not None
+            sample = replace(sample, compared_people=compared, shares_budget=shares)
         return sample.under_budget(*effects)
 
     def redrawn(self, by: Grouping, fitted: Array | None = None) -> RandomizationTest:

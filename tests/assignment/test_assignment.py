@@ -155,7 +155,7 @@ def test_a_budget_survives_a_plan_that_names_no_score():
 def test_a_list_made_with_another_rule_or_plan_is_a_departure(pilot):
     plan = dp.plan(pilot, **COLUMNS, effect=0.4, design="stratified")
     listed = dp.assign(plan, roster(plan.design.n), score="x", seed=0)
-    assert "--score is x" in listed.warnings[0]
+    assert "`score` is x" in listed.warnings[0]
     trial = run_trial(listed.to_frame())
     result = dp.evaluate(trial, plan=plan)
     assert result.p_f == (trial.x > 0).mean()

@@ -125,15 +125,15 @@ def test_departures_are_listed(plan_file, tmp_path):
     changed = changed[(changed.treated == 1) | (changed.index > 60)]
     text = " ".join(dp.evaluate(changed, plan=plan_file, alpha=0.05, shift=0).departures)
     for phrase in (
-        "--alpha is 0.05",
-        "--shift is 0",
+        "`alpha` is 0.05",
+        "`shift` is 0",
         f"{len(changed)} participants",
         "The allocation",
         "The share targeted",
     ):
         assert phrase in text
     assert (
-        "--rule is"
+        "`rule` is"
         in dp.evaluate(frame.assign(new=frame.x1 > 0), plan=plan_file, rule="new").departures[0]
     )
     assert "--score is" in dp.evaluate(frame, plan=plan_file, score="other_score").departures[0]

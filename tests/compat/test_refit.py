@@ -31,7 +31,9 @@ def test_the_table_is_closed():
 def test_a_plan_names_the_option_that_made_it_refit(options, reason):
     plan = dp.plan(TRIAL, **COLUMNS, effect=0.5, design="ex-post", **options)
     assert plan.goal.refit
-    assert plan.notes[0].startswith(f"With {reason}, the trial estimates its own shift")
+    assert plan.to_dict()["notes"][0].startswith(
+        f"With {reason}, the trial estimates its own shift"
+    )
 
 
 @pytest.mark.parametrize(

@@ -398,7 +398,7 @@ def test_a_plan_registers_its_rows_but_baseline_data_do_not():
     plan = dp.plan(long, **options, where="visit=week 12")
     assert dp.evaluate(long, plan=plan).n == 54
     other = dp.evaluate(long, plan=plan, where="visit=baseline")
-    assert any("--where is visit=baseline" in each for each in other.departures)
+    assert any("`where` is visit=baseline" in each for each in other.departures)
     survey = dp.plan(long, **options | {"treatment": None}, where="visit=baseline", baseline=True)
     with refuses("Choose the rows"):
         dp.evaluate(long, plan=survey, treatment="t")

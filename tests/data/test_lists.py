@@ -169,8 +169,9 @@ def test_assign_and_plan_give_the_warnings_of_evaluate():
     )
     columns["threshold"] = 55
     expected = warning_with(dp.evaluate(path, **columns), "999 = 'Not assessed'")
-    assert expected in dp.plan(path, **columns, effect=1).warnings
-    assert expected in dp.assign(dp.plan(moments=moments(), score="s", threshold=55), path).warnings
+    assert warning_with(dp.plan(path, **columns, effect=1), expected)
+    plan = dp.plan(moments=moments(), score="s", threshold=55)
+    assert warning_with(dp.assign(plan, path), expected)
 
 
 def test_a_list_is_private_and_a_replaced_one_keeps_its_place(plan, tmp_path):

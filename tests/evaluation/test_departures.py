@@ -115,7 +115,7 @@ def test_a_slot_used_twice_is_found():
 
 def test_a_reversed_rule_or_another_outcome_is_not_as_planned():
     plan, trial = planned(design="ex-post"), people(np.random.default_rng(10), 500)
-    assert "--targeted 0 reverses" in dp.evaluate(trial, plan=plan, targeted=0).departures[0]
+    assert "`targeted=0` reverses" in dp.evaluate(trial, plan=plan, targeted=0).departures[0]
     assert not dp.evaluate(trial, plan=plan, outcome="y0").registered
     assert dp.evaluate(trial.rename(columns={"y": "z"}), plan=plan, outcome="z").registered
     with refuses("plan's own question, outcome and rule"):

@@ -53,7 +53,7 @@ def test_pooling_is_the_stratified_analysis_of_the_same_rows():
     plain = dp.evaluate(trial[[*columns]], **columns, design="stratified", lower_is_better=True)
     for name, estimate in plain.estimates.items():
         assert dict(pooled.estimates[name]) == pytest.approx(dict(estimate))
-    assert "--pool-arms is True" in pooled.departures[0]
+    assert "`pool_arms` is True" in pooled.departures[0]
     with refuses("needs --design ex-ante"):
         dp.plan(**BIOMARKER, design="ex-post", pool_arms=True)
 

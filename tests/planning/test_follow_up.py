@@ -111,7 +111,7 @@ def test_the_horizon_is_registered(plan):
     result = dp.evaluate(trial, plan=plan, outcome="months", horizon=20)
     assert (result.registered, result.departures) == (
         False,
-        ("--horizon is 20, where the plan has 24.",),
+        ("`horizon` is 20, where the plan has 24.",),
     )
 
 

@@ -143,7 +143,7 @@ def test_a_pilots_moments_are_its_cell_means_and_deviations():
     summary = frame.groupby(["rule", "treated"]).y.agg(["mean", "var"]).iloc[::-1]
     assert np.array(cells(plan)) == pytest.approx(summary.to_numpy())
     assert plan.moments.p_f == frame.rule.mean()
-    assert any("No --effect" in warning and "interval" in warning for warning in plan.warnings)
+    assert any("No `effect`" in warning and "interval" in warning for warning in plan.warnings)
     assert dp.plan(moments=plan.to_dict()["moments"]).design.n == plan.design.n
 
 
@@ -218,11 +218,11 @@ def test_star():
 
 def test_a_forgotten_direction_is_flagged():
     assert (
-        "--lower-is-better"
+        "`lower_is_better=True`"
         in dp.plan(moments=moments(), effect=0.5, lower_is_better=True).warnings[0]
     )
     assert (
-        "--lower-is-better"
+        "`lower_is_better=True`"
         in dp.plan(TRIAL, **COLUMNS, effect=0.5, lower_is_better=True).warnings[0]
     )
     with pytest.raises(dp.InputError, match="True or False"):

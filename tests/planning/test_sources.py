@@ -215,7 +215,9 @@ def test_unstated_means_warn_where_their_gap_counts():
 def test_a_fixed_sample_with_no_effect_gives_what_it_can_detect():
     plan = dp.plan(**STATED, n=1000)
     least = plan.design.detectable_effect
-    assert f"detects with 80% power is {least:.3g}" in " ".join(str(plan).split())
+    assert f"detects with 80% power is {100 * least:.3g} percentage points" in " ".join(
+        str(plan).split()
+    )
     assert dp.plan(**STATED, n=1000, effect=least).design.power == pytest.approx(0.8, abs=1e-3)
 
 

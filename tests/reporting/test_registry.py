@@ -52,8 +52,21 @@ class Reader:
             for pair in zip(means, sds, strict=True)
         ]
 
+    def plain(self):
+        ((_, control),) = self.cells()
+        return {
+            "estimand": "ate",
+            "control_rate": control.get("rate"),
+            "sd": control.get("sd"),
+            "effect": self.one("if the ATE is #"),
+            "power": self.one("#% power", 100),
+            "allocation": self.word(r"ratio is (\S+)"),
+        }
+
     def options(self):
         label = self.word("estimand is the (.*?),")
+        if "two-arm trial" in self.text:
+            return self.plain()
         groups = [dict(zip(("treated", "control"), cells, strict=True)) for cells in self.cells()]
         shares = {
             "p_f": self.one("targets #% of people", 100),
@@ -65,14 +78,14 @@ class Reader:
         found = {
             "moments": dict(zip(("targeted", "untargeted"), groups, strict=True)) | shares,
             "design": self.word(r"in the (\S+) design"),
-            "estimand": ESTIMANDS.get(label, label.replace(" ", "-")),
+            "estimand": ESTIMANDS.get(label, label.removeprefix("net ").replace(" ", "-")),
             "allocation": "optimal" if "among the targeted and" in self.text else ratio,
             "lower_is_better": "lower is better" in self.text,
             "effect": self.one(f"if the {label} is #"),
             "power": self.one("#% power", 100) or 0.8,
             "half_width": self.one("about # either side"),
             "alpha": self.one("the #% level", 100) or 0.05,
-            "margin": self.one("margin of #"),
+            "margin": self.one("margin of #", 100 if "rate is" in self.text else 1),
             "attrition": self.one("#% attrition", 100) or 0,
             "pool_arms": "will be pooled" in self.text,
             "refit": "constant estimated in the trial" in self.text,
@@ -86,6 +99,9 @@ class Reader:
             "level_corr": self.one("have a correlation of #"),
             "budget": shares["p_f"] if "a budget" in self.text else None,
         }
+        if label.startswith("net"):  # the cells hold the effect
+            prices = {"value_per_outcome": "value of #", "cost_per_treatment": "cost of #"}
+            found |= {"effect": None} | {name: self.one(x) for name, x in prices.items()}
         if "median" in self.text:
             found["horizon"] = self.one("up to #")
             found["accrual"], found["follow_up"] = self.every("even over #, follow-up lasts #")[0]
@@ -121,6 +137,10 @@ CASES = [
     PILOT | {"estimand": "pav", "effect": None, "half_width": 0.1, "design": "ex-post"},
     RATES | {"looks": 3, "futility": True},
     RATES | {"budget": 0.3},
+    RATES | {"cost_per_treatment": 3, "value_per_outcome": 40},
+    RATES | {"estimand": "gain-over-all", "margin": 0.03},
+    {"estimand": "ate", "control_rate": 0.2, "effect": 0.05},
+    {"estimand": "ate", "sd": 12, "effect": 2, "unit": "mmHg"},
     {"moments": moments(rates=(0.0031, 0.0012, 0.001, 0.001))},
     FILES | {"pilot": REFERENCE / "clustered.csv", "cluster": "cluster"},
     FILES | {"pilot": REFERENCE / "sites.csv", "strata": "site"},

@@ -153,7 +153,7 @@ def test_a_skewed_pilot_is_caught_and_calibration_mends_the_power():
     pilot = pd.DataFrame({"treated": np.arange(2000) % 2, "rule": rng.random(2000) < 0.2})
     pilot["y"] = rng.lognormal(0, np.where(pilot.treated & pilot.rule, 1.1, 0.3))
     options = COLUMNS | {"effect": 0.25, "design": "ex-post"}
-    assert "--calibrate" in str(dp.plan(pilot, **options).warnings)
+    assert "`calibrate=True`" in str(dp.plan(pilot, **options).warnings)
     plan = dp.plan(pilot, **options, calibrate=True)
     assert plan.design.n < 0.8 * plan.design.formula_n
     power = dp.simulate(plan, population=pilot, replicates=40_000, seed=99).power

@@ -10,7 +10,7 @@ from tests.randomization.test_analysis import AWARDS, NAMES, STAR
 
 
 def advice(result):
-    return [w for w in result.warnings if "--strata" in w or "--cluster" in w]
+    return [w for w in result.to_dict()["warnings"] if "--strata" in w or "--cluster" in w]
 
 
 @pytest.mark.parametrize("verb", [dp.evaluate, dp.plan])

@@ -403,6 +403,7 @@ FACTORS = {
             "dropped", "loss-at-random", options={"lost_outcomes": "drop"}, warns="rows-left-out"
         ),
         Level("own-baseline", "visits adjusted", options={"adjust": f"x@{BASELINE}"}),
+        Level("versus-fixed", "two-scores", options={"versus_score": None, "versus_rule": "g"}),
         Level("large-ate", "large-effect", {"effect": (1.2, 0.4)}),
     ],
 }
@@ -445,6 +446,7 @@ TELLING = [
     "pairs local-learner",
     "equal schedule looks blinded",
     "time adjusted",
+    *(f"versus-fixed large-effect {x}" for x in ("pilot", "no-plan", "no-plan sites")),
     "sites extended-schedule",
     "visits sites loss-by-site",
     "endpoints clusters loss-at-random no-plan",
@@ -506,7 +508,7 @@ REFUSED = {
     f"pooled {CLUSTERED}": "--pool-arms | --cluster",
     f"pooled {STRATIFIED}": "--pool-arms | --strata",
     f"random-sites {PLANNED}": "a plan that has strata | --random-strata",
-    f"{GROUPED} two-scores {PLANNED}": "a plan that has strata | two rules on one --budget",
+    f"{GROUPED} two-scores {PLANNED}": "a plan that has strata | a second rule under a --budget",
     f"{GROUPED} pav !unadjusted|refit {PLANNED}": "a plan that has strata | the PAV with --adjust",
     f"randomization {CROSS_FITTED} no-plan": "--test randomization | a cross-fitted rule",
     "randomization chances no-plan": "--test randomization | --probability",
@@ -514,7 +516,7 @@ REFUSED = {
     f"{LOOKS} pav": "--looks | --half-width or the PAV",
     f"{LOOKS} {CLUSTERED}": "--looks | --cluster",
     f"{LOOKS} randomization": "--looks | --test randomization",
-    f"{LOOKS} two-scores": "--looks | two rules on one --budget",
+    f"{LOOKS} two-scores": "--looks | a second rule under a --budget",
     f"blinded {CLUSTERED}": "a blinded check of the size | --cluster",
     f"{TIMED} {LOOKS}": "a time to an event | --looks",
     f"{TIMED} blinded": "a time to an event | a blinded check of the size",

@@ -13,6 +13,7 @@ from tests.validation.factors import GROUPED, PLANNED, SCHEDULE, TIMED, WARNED
 from tests.validation.judges import (
     by_forecast,
     by_peer,
+    equivalents,
     estimates,
     looks,
     promises,
@@ -83,9 +84,9 @@ class Study:
             with self.attempt("large trial"):
                 trial, options = user.own_trial(user.world, LARGE), user.unplanned() | {"test": "t"}
                 result = user.evaluate(trial, **options)
-                self.judge_results(
-                    [Analysed(self.ledger, user, user.truth(LARGE), trial, result, large=True)]
-                )
+                large = Analysed(self.ledger, user, user.truth(LARGE), trial, result, large=True)
+                self.judge_results([large])
+                equivalents.of_large_trial(large)
             with self.attempt("plan", self._plan_may_refuse):
                 if self.case.has(PLANNED):
                     self._make_plan()
@@ -234,6 +235,8 @@ class Study:
             with self.attempt("a changed plan", "impossible-assumptions"):
                 promises.blinded_pilot(planned)
                 what_if.fresh_plans(planned, thorough=self.thorough)
+            with self.attempt("an equivalent plan", BAD_LUCK):
+                equivalents.of_plan(planned)
         with self.attempt("slips"):
             people = self.user.enrolled(self.plan.design)
             listed = self.user.assigned(self.plan, people)[0]

@@ -56,7 +56,8 @@ class Rule:
 
     def targets(self, people, role=""):
         score, budget = self.score(people, role), self.options.get("budget")
-        return top(score, budget) if budget else score > self.threshold
+        is_ranked = budget and not self.options.get(f"{role}rule")
+        return top(score, budget) if is_ranked else score > self.threshold
 
 
 class Truth:

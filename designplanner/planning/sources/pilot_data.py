@@ -95,7 +95,7 @@ class PilotReader:
         self.warnings += [*self.table.warnings, *listing.warnings, *places.remarks, *trial.warnings]
         if people is not None:
             self._remark_on(people)
-        if people is None or people.scores is None:
+        if not (columns.no_rule or (people and people.scores)):
             self.notes.append(readers.IN_SAMPLE)
         warnings, notes = design_search.randomization(listing, trial, sample)
         self.notes += notes

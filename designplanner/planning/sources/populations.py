@@ -152,7 +152,7 @@ def _potential_outcomes(
     score = table.find(columns.score) if columns.score else None
     if score is None and columns.budget:
         score = "score"
-    rule = None if score else rule or "rule"
+    rule = None if score or columns.no_rule else rule or "rule"
     estimand = ESTIMANDS[plan.estimand]
     two_rules = estimand.groups.rules > 1
     if two_rules and not columns.compares:
@@ -164,7 +164,9 @@ def _potential_outcomes(
         covariates=list(plan.adjustment or ()),
         rule=columns if table.find(columns.rule or columns.score or "") else None,
     )
-    first = targets = rules.grouping(read.get(rule or ""), read.get(score or ""), columns)
+    everybody = np.ones(len(read["y0"]), bool) if columns.no_rule else None
+    listed = read[rule] if rule else everybody
+    first = targets = rules.grouping(listed, read.get(score or ""), columns)
     if two_rules:
         second = rules.grouping(
             read.get(columns.versus_rule or ""), read.get(columns.versus_score or ""), columns
@@ -192,8 +194,8 @@ def _potential_outcomes(
         return float(effect[near].mean())
 
     if two_rules:
-        other = read[columns.versus_score or score]
-        derived = (at_cut_off(read[score]), at_cut_off(other)) if plan.cutoff_effects else None
+        other = at_cut_off(read[columns.versus_score]) if columns.versus_score else 0.0
+        derived = (at_cut_off(read[score]), other) if plan.cutoff_effects else None
         shared = SharedBudget(columns.budget, np.average(effect, weights=second.f), derived)
         assumed = replace(assumed, shared_budget=shared)
     else:

@@ -5,10 +5,11 @@ from matplotlib.axes import Axes
 from designplanner.core.defaults import WEIGHT
 from designplanner.core.results import EvaluationRecord
 from designplanner.core.words import sentence_case
-from designplanner.reporting import phrases
 from designplanner.reporting.figures import style
 from designplanner.reporting.figures.of_plan import NoFigureError
 from designplanner.reporting.figures.style import GREY, INK
+from designplanner.reporting.terms import Terms
+from designplanner.reporting.text import plain
 
 
 def flow(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
@@ -21,7 +22,7 @@ def flow(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
 
     def box(x: float, y: float, text: str) -> None:
         frame = {"boxstyle": "round,pad=0.45", "facecolor": "white", "edgecolor": INK}
-        ax.text(x, y, text, ha="center", va="center", fontsize=9.5, bbox=frame)
+        ax.text(x, y, text, ha="center", va="center", fontsize=9.5, bbox=frame, parse_math=False)
 
     others = {
         "in other arms": result.source.other_arms,
@@ -39,7 +40,7 @@ def flow(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
         x, analysed = (index + 0.5) / len(counts.randomized), counts.analysed.get(arm, 0)
         ax.plot([0.5, 0.5, x, x], [0.89, 0.73, 0.73, 0.08], color=GREY, linewidth=1)
         lost = randomized - analysed
-        box(x, 0.6, f"{sentence_case(phrases.arm(arm))}\n{randomized:,}")
+        box(x, 0.6, f"{sentence_case(plain(Terms.of(result).arm(arm)))}\n{randomized:,}")
         box(x, 0.34, f"{gone}: {lost:,}" + f"\n({why})" * bool(lost))
         box(x, 0.08, f"{kept}: {analysed:,}")
     return ax

@@ -12,6 +12,7 @@ from designplanner.planning.target import seeks_detectable
 from designplanner.reporting.cases_summary import value
 from designplanner.reporting.figures import style
 from designplanner.reporting.figures.of_plan import NoFigureError
+from designplanner.reporting.terms import Terms
 from designplanner.study.stored import PlanRecord
 
 
@@ -45,6 +46,8 @@ def table(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     ax.set_ylim(0, 1.02 if key == "power" else None)
     if key == "power":
         style.as_percent(ax.yaxis)
+    elif key != "enrol":
+        style.in_terms(ax.yaxis, Terms.of(plan).of_widths)
     if len(lines) > 1:
         style.legend(ax, 2)
     return ax

@@ -19,6 +19,7 @@ from designplanner.planning.solve import required_n
 from designplanner.planning.uncertainty import QUANTILES
 from designplanner.reporting.figures import style
 from designplanner.reporting.figures.style import GREY, INK
+from designplanner.reporting.terms import Terms
 from designplanner.study.stored import PlanRecord
 
 
@@ -27,7 +28,7 @@ class NoFigureError(InputError):
 
 
 def _error_label(plan: PlanRecord) -> str:
-    return f"Standard error of the {ESTIMANDS[plan.estimand].label}"
+    return f"Standard error of the {Terms.of(plan).label}"
 
 
 def power(plan: PlanRecord, ax: Axes | None = None) -> Axes:
@@ -52,6 +53,8 @@ def power(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     ax.set_ylim(0, 1.02 if by_power else None)
     if by_power:
         style.as_percent(ax.yaxis)
+    else:
+        style.in_terms(ax.yaxis, Terms.of(plan).of_widths)
     style.log_counts(ax)
     style.legend(ax)
     return ax
@@ -59,7 +62,7 @@ def power(plan: PlanRecord, ax: Axes | None = None) -> Axes:
 
 def following(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     """The participants needed against the share who get what the rule recommends."""
-    marks = following_rule.marks(plan)
+    marks = [] if plan.columns.no_rule else following_rule.marks(plan)
     if not marks:
         raise NoFigureError(
             "The price of following needs a plan for one rule that can find an n.",
@@ -84,7 +87,7 @@ def looks(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     """The estimate that would stop the trial at each look."""
     if not plan.looks:
         raise NoFigureError("The boundaries need a plan made with --looks.", code="not-available")
-    ax = style.axes(ax, "Participants analysed", f"Estimated {ESTIMANDS[plan.estimand].label}")
+    ax = style.axes(ax, "Participants analysed", f"Estimated {Terms.of(plan).label}")
     n, efficacy = np.array([(look.n, look.efficacy_effect) for look in plan.looks]).T
     lines = [("stop for benefit", efficacy, style.BLUE)]
     if plan.goal.futility:
@@ -98,6 +101,7 @@ def looks(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     ax.axhline(plan.effect or 0, color=GREY, linewidth=1, dashes=(6, 3), label="planned effect")
     ax.axhline(-(plan.margin or 0), color=INK, linewidth=1)
     ax.set_xlim(0, 1.05 * n[-1])
+    style.in_terms(ax.yaxis, Terms.of(plan))
     style.legend(ax, 2)
     return ax
 
@@ -129,6 +133,7 @@ def shift(plan: PlanRecord, ax: Axes | None = None) -> Axes:
             label="no shift",
         )
     ax.set_ylim(bottom=0)
+    style.in_terms(ax.yaxis, Terms.of(plan).of_widths)
     ax.locator_params(axis="x", nbins=3 if abs(best) > 1e5 else 6)
     style.legend(ax)
     return ax
@@ -149,6 +154,7 @@ def allocation(plan: PlanRecord, ax: Axes | None = None) -> Axes:
         ax.plot(share, line, **pen.line, label=name or plan.recommended)
         ax.plot(planned, design.std_error, **pen.point, label=f"planned: {planned:.0%}")
     ax.set(xlim=(0, 1), ylim=(0, 2.5 * design.std_error))
+    style.in_terms(ax.yaxis, Terms.of(plan).of_widths)
     style.as_percent(ax.xaxis)
     style.legend(ax, 2)
     return ax
@@ -189,12 +195,13 @@ def sensitivity(plan: PlanRecord, ax: Axes | None = None) -> Axes:
         )
     ax = style.axes(
         ax,
-        f"True {ESTIMANDS[plan.estimand].label}",
+        f"True {Terms.of(plan).label}",
         "Share targeted" if by_share else "Standard deviations, as a share of those assumed",
     )
     levels = np.unique(
         [float(f"{n:.2g}") for n in np.geomspace(needed.min(), needed.max(), 10)[1:-1]]
     )
+    style.in_terms(ax.xaxis, Terms.of(plan))
     ax.grid(False)
     ax.contourf(
         x,

@@ -9,16 +9,17 @@ from matplotlib.axes import Axes
 
 from designplanner.core.estimands import ATE, PAPE, PAV, REPORTED
 from designplanner.core.results import CurvePoint, Estimate, EvaluationRecord
-from designplanner.core.words import beside, level, percent, sentence_case
-from designplanner.inference.net_benefit import Prices
+from designplanner.core.words import level, percent, sentence_case
+from designplanner.inference.net_benefit import net_curve
 from designplanner.reporting.figures import style
 from designplanner.reporting.figures.of_plan import NoFigureError
 from designplanner.reporting.figures.style import BLUE, GREY, INK, RED
+from designplanner.reporting.terms import Terms
 
 
-def _numbers(each: Estimate) -> str:
+def _numbers(each: Estimate, terms: Terms) -> str:
     value, low, high = (
-        beside(x, 10 * each.std_error) for x in (each.estimate, each.ci_low, each.ci_high)
+        terms.beside(x, 10 * each.std_error) for x in (each.estimate, each.ci_low, each.ci_high)
     )
     return f"{value} ({low} to {high})"
 
@@ -35,9 +36,10 @@ def forest(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
         raise NoFigureError("This result has no contrast to draw.", code="not-available")
     ax = style.axes(
         ax,
-        f"{sentence_case(style.benefit_name(result))}, with {level(1 - result.alpha)} interval",
+        f"{sentence_case(style.benefit_name(result))} and its {level(1 - result.alpha)} interval",
         "",
     )
+    style.in_terms(ax.xaxis, Terms.of(result).of_widths)
     for place, each in enumerate(rows.values()):
         primary = each is result.estimates[result.primary]
         colour = BLUE.colour if primary else GREY
@@ -51,7 +53,7 @@ def forest(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
             markersize=8 if primary else 6,
         )
         at_right = ((1, place), (6, 0), ("axes fraction", "data"), "offset points")
-        ax.annotate(_numbers(each), *at_right, va="center", fontsize=9)
+        ax.annotate(_numbers(each, Terms.of(result)), *at_right, va="center", fontsize=9)
     ax.set_yticks(range(len(rows)), list(rows), fontsize=9.5)
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.locator_params(axis="x", nbins=4)
@@ -75,6 +77,7 @@ def value(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
     intervals = {0: result.mean_if.get("nobody"), share: pav, 1: result.mean_if.get("everybody")}
     label = f"Mean {style.outcome_name(result)}" + " (lower is better)" * result.lower_is_better
     ax = style.axes(ax, "Share treated", label)
+    style.in_terms(ax.yaxis, Terms.of(result).about(PAV))
     for place, each in intervals.items():
         colour = BLUE.colour if place == share else GREY
         if each is not None:
@@ -83,7 +86,7 @@ def value(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
     ax.plot([0, 1], ends, color=GREY, linewidth=2, **hollow, label="treating at random")
     ax.plot(share, pav.estimate, **BLUE.point, label="the rule")
     gap = [np.interp(share, [0, 1], ends), pav.estimate]
-    ax.plot([share + 0.02] * 2, gap, **RED.line, label=f"PAPE: {_numbers(pape)}")
+    ax.plot([share + 0.02] * 2, gap, **RED.line, label=f"PAPE: {_numbers(pape, Terms.of(result))}")
     ax.margins(x=0.03, y=0.08)
     style.as_percent(ax.xaxis)
     style.legend(ax, 2)
@@ -99,6 +102,7 @@ def _over_budgets(
             code="not-available",
         )
     ax = style.axes(ax, "Budget: the share treated", label)
+    style.in_terms(ax.yaxis, Terms.of(result).of_widths)
     column = {name: [getattr(point, name) for point in points] for name in CurvePoint.model_fields}
     ax.plot(column["budget"], column["estimate"], **BLUE.line, label="estimate")
     ax.fill_between(
@@ -146,9 +150,7 @@ def net_benefit(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
             code="not-available",
         )
     ax = style.axes(ax, "Budget: the share treated", "Net benefit for each person")
-    budgets, (net, low, high) = Prices(best.cost_per_treatment, best.value_per_outcome).curve(
-        result.qini
-    )
+    budgets, (net, low, high) = net_curve(best, result.qini)
     ax.plot(budgets, net, **BLUE.line, label="estimate")
     _band(ax, budgets[1:], low[1:], high[1:])
     ax.plot([best.budget] * 2, [best.ci_low, best.ci_high], color=INK, linewidth=1.5, clip_on=False)

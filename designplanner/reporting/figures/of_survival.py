@@ -11,6 +11,8 @@ from designplanner.core.words import figure
 from designplanner.reporting.figures import style
 from designplanner.reporting.figures.of_plan import NoFigureError
 from designplanner.reporting.figures.style import BLUE, GREEN, INK, RED
+from designplanner.reporting.terms import Terms
+from designplanner.reporting.text import plain
 from designplanner.study.stored import PlanRecord
 
 
@@ -19,7 +21,10 @@ def _start(result: EvaluationRecord, ax: Axes | None) -> tuple[Observed, Axes]:
         raise NoFigureError(
             "Survival curves need a trial that was evaluated with --event.", code="not-available"
         )
-    ax = style.axes(ax, style.outcome_name(result), "Without the event")
+    unit = Terms.of(result).time_unit
+    ax = style.axes(
+        ax, style.outcome_name(result) + f", in {unit}" * bool(unit), "Without the event"
+    )
     ax.set(xlim=(0, result.survival.times[-1]), ylim=(0, 1.02))
     style.as_percent(ax.yaxis)
     return result.survival, ax
@@ -31,15 +36,18 @@ def kaplan_meier(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
     marked = range(0, len(seen.times), (len(seen.times) - 1) // 4)
     ax.set_xticks([seen.times[i] for i in marked])
     for row, curve in enumerate(seen.curves):
-        colour = (BLUE if curve.group == ONE_RULE.names[1] else RED).colour
+        colour = (RED if curve.group == ONE_RULE.names[0] else BLUE).colour
         dashes = "-" if curve.arm == ARM_NAMES[1] else (0, (3, 1.5))
-        name, width = f"{curve.group}, {curve.arm}", 2.2 if colour == BLUE.colour else 1.3
+        name, width = (
+            plain(Terms.of(result).cell(curve.group, curve.arm)),
+            2.2 if colour == BLUE.colour else 1.3,
+        )
         ax.step(
             seen.times, curve.survival, where="post", color=colour, ls=dashes, lw=width, label=name
         )
         under = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
         small = {"color": colour, "fontsize": 8.5, "annotation_clip": False, **under}
-        ax.annotate(name, (0, 0), (-24, -46 - 11 * row), ha="right", **small)  # type: ignore[arg-type]
+        ax.annotate(name, (0, 0), (-24, -46 - 11 * row), ha="right", parse_math=False, **small)  # type: ignore[arg-type]
         for i in marked:
             text, place = f"{curve.at_risk[i]:,}", (seen.times[i], 0)
             ax.annotate(text, place, (0, -46 - 11 * row), ha="center", **small)  # type: ignore[arg-type]
@@ -79,7 +87,8 @@ def follow_up(plan: PlanRecord, ax: Axes | None = None) -> Axes:
         raise NoFigureError(
             "This figure needs a plan for a time to an event, with --accrual.", code="not-available"
         )
-    ax = style.axes(ax, "Length of the trial, from first entry to the end", "Participants needed")
+    title, unit = "Length of the trial, from first entry to the end", Terms.of(plan).time_unit
+    ax = style.axes(ax, title + f", in {unit}" * bool(unit), "Participants needed")
     length, n = np.array([(each.length, each.n) for each in choices]).T
     ax.plot(length, n, **BLUE.line, marker="o", label=f"horizon of {figure(horizon or 0, 6)}")
     ax.axvline(course.length, color=INK, linewidth=1, label="planned")

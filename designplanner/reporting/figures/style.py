@@ -18,6 +18,7 @@ from designplanner.core.results import EvaluationRecord
 from designplanner.core.words import figure, level
 from designplanner.outcomes import outcome_of
 from designplanner.reporting.blocks import Picture
+from designplanner.reporting.terms import Terms
 from designplanner.reporting.text import plain
 
 SIZE = (6.0, 3.7)
@@ -102,6 +103,13 @@ def tick(value: float, _: Any = None) -> str:
     )
 
 
+def in_terms(axis: Any, terms: Terms) -> None:
+    """For an axis of amounts."""
+    title = terms.titled(" ".join(axis.get_label_text().split()))
+    axis.set_label_text(textwrap.fill(plain(title), 56 if axis.axis_name == "x" else 36))
+    axis.set_major_formatter(lambda value, _: tick(terms.factor * value))
+
+
 def as_percent(axis: Any) -> None:
     axis.set_major_formatter(lambda value, _: level(round(value, 8) + 0.0))
 
@@ -119,7 +127,7 @@ def log_counts(ax: Axes, which: str = "x") -> None:
 
 def legend(ax: Axes, columns: int = 3) -> None:
     """Above the plot, where it can hide nothing."""
-    ax.legend(
+    box = ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
         ncols=columns,
@@ -128,6 +136,8 @@ def legend(ax: Axes, columns: int = 3) -> None:
         columnspacing=1.2,
         fontsize=9.5,
     )
+    for text in box.get_texts():
+        text.set(text=plain(text.get_text()), parse_math=False)
 
 
 def picture(name: str, caption: str, draw: Callable[[Axes], object]) -> Picture:

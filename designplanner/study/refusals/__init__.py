@@ -20,6 +20,7 @@ def of_options(given: Given, plan: PlanRecord | None, data: str | None) -> None:
         of_sources.one_source(given, data)
         of_goals.one_size(given)
         of_goals.holdout(given)
+        of_goals.prices(given)
     elif plan and given.verb is Verb.SIMULATE and "design" in given:
         checks.choice("design", given["design"], plan.designs)
 

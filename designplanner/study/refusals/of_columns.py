@@ -4,6 +4,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.keywords import flag_of
 from designplanner.options import Verb
 from designplanner.study.record import Study
+from designplanner.study.stated import WITHOUT_A_RULE
 
 
 def rule(study: Study) -> None:
@@ -19,9 +20,10 @@ def rule(study: Study) -> None:
             f"{named[0]} and {named[1]} each say whom to treat. Give only one.",
             code="conflicting-options",
         )
-    if study.asks and study.has_rows and not named:
+    if study.asks and study.has_rows and not (named or columns.no_rule):
         raise InputError(
-            "Say whom the rule treats, with --rule COLUMN, --score COLUMN or --learner.",
+            "Say whom the rule treats, with --rule COLUMN, --score COLUMN or --learner. "
+            + WITHOUT_A_RULE,
             code="missing-option",
         )
     if learns != bool(columns.features):
@@ -59,9 +61,12 @@ def rule(study: Study) -> None:
             "--versus-rule and --versus-score each name the second rule. Give only one.",
             code="conflicting-options",
         )
-    if columns.compares and columns.budget and not (columns.score and columns.versus_score):
+    if columns.compares and columns.no_rule:
+        raise InputError("A second rule needs a first: --rule or --score.", code="missing-option")
+    if columns.compares and columns.budget and not columns.score:
         raise InputError(
-            "Two rules that share a --budget both need scores: --score and --versus-score.",
+            "Under a --budget the first rule needs a --score. Give a yes-or-no rule second, as "
+            "--versus-rule.",
             code="missing-option",
         )
     if columns.fold and not (columns.score or learns):

@@ -33,6 +33,14 @@ def holdout(given: Given) -> None:
         )
 
 
+def prices(given: Given) -> None:
+    if "value_per_outcome" in given and "cost_per_treatment" not in given:
+        raise InputError(
+            "A net gain needs both --cost-per-treatment and --value-per-outcome.",
+            code="missing-option",
+        )
+
+
 def side(study: Study) -> None:
     if study.test.margin and study.test.alternative == "less":
         raise InputError(
@@ -127,7 +135,7 @@ def power(study: Study) -> None:
             f"({level(test.alpha)}), which a test reaches by chance with no effect at all.",
             code="out-of-range",
         )
-    if study.effect is not None and goal.half_width is None:
+    if study.effect is not None and goal.half_width is None and not goal.prices:
         require_detectable(test, study.effect, "--effect")
 
 

@@ -4,6 +4,7 @@ from designplanner.core import checks
 from designplanner.core.columns import Columns, Reading
 from designplanner.core.errors import InputError
 from designplanner.core.keywords import flag_of
+from designplanner.core.plan import Prices
 from designplanner.core.remarks import Remark
 from designplanner.designs.combinations import Feature
 from designplanner.study.departures import question_departures
@@ -139,17 +140,23 @@ def analysis(study: Study) -> None:
             "--alternative.",
             code="inapplicable-option",
         )
+    if columns.no_rule and (estimand.depends_on_rule or study.prices):
+        raise InputError(
+            f"The {estimand.label if estimand.depends_on_rule else 'net gain'} needs a rule: "
+            "--rule, --score or --learner.",
+            code="missing-option",
+        )
     if estimand.groups.rules > 1 and not columns.compares:
         raise InputError(
             "The difference needs a second rule: --versus-rule or --versus-score.",
             code="missing-option",
         )
-    if ("cost_per_treatment" in given) != ("value_per_outcome" in given):
+    if given.among(Prices.model_fields) and study.prices is None:
         raise InputError(
             "A net benefit needs both --cost-per-treatment and --value-per-outcome.",
             code="missing-option",
         )
-    if "population_size" in given and "value_per_outcome" not in given:
+    if "population_size" in given and study.prices is None:
         raise InputError(
             "--population-size scales a net gain, so it goes with --cost-per-treatment and "
             "--value-per-outcome.",

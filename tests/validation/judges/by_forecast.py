@@ -65,12 +65,26 @@ class Design:
             room = 2.5 * self.room
             self.ledger.between(f"{name}: n", shown, low * (1 - room), high * (1 + room))
 
+    def _at_its_own_size(self, name, row, error):
+        """There a choice just meets the goal, with an error that goes with the root of n."""
+        if (power := row.own_power) and not self.goal.half_width:
+            self.ledger.between(f"{name}: own_power", power, self.goal.power - 1e-9, 1)
+        if (
+            row.std_error
+            and not (self.few or self.goal.total_cost)
+            and 0.5 < row.n / self.shown.n < 2
+        ):
+            right = row.std_error * (self.shown.n / row.n) ** 0.5
+            self.ledger.equal(f"{name}: own_std_error", error, right, 0.03 + 2 * self.room)
+
     def row(self, name, row, forecast, *, lowest=None):
         """A row's standard error and power are at the plan's n."""
         n, error, power, cost = row.n, row.std_error, row.power, row.cost
         if error and power and forecast and self.knows_power:
             right = self.test.power(error**2 * self.shown.n, forecast.effect, self.shown.n)
             self.ledger.within(f"{name}: power", power - right, self.room)
+        if own := row.own_std_error:
+            self._at_its_own_size(name, row, own)
         if not forecast or self.few:
             return
         if error and not self.goal.total_cost:

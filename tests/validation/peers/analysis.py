@@ -116,7 +116,8 @@ class Peer:
             displaced = self.under(budget)[1]
         if name == "difference":
             f = f - self.rule.targets(self.data, "versus_")
-            displaced = budget and displaced - self.under(budget, 1)[1]
+            if budget and not self.rule.options.get("versus_rule"):
+                displaced = displaced - self.under(budget, 1)[1]
         form = "shifted" if shift is not None and self.design == "ex-post" else "cells"
         by_curve = self.user.case.has(f"{TIMED} complete !budget|two-scores")
         by_arm = self.whole_arms or (name == "ate" and self.design == "ex-post" and not by_curve)
