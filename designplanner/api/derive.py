@@ -10,6 +10,7 @@ from designplanner import designs
 from designplanner.api.results import Derivation, Plan, StoredPlan
 from designplanner.api.signatures import with_options
 from designplanner.api.study_file import LEFT_OUT
+from designplanner.core import checks
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import ESTIMANDS
 from designplanner.core.formulas import Section
@@ -74,7 +75,11 @@ def derive(plan: StoredPlan | None = None, **options: Unpack[DeriveOptions]) -> 
 
 
 def _of_plan(plan: Plan, given: Given) -> Derivation:
-    if others := [name for name, value in given.values.items() if value and name not in LEFT_OUT]:
+    if "design" in given:
+        name = checks.choice("design", given["design"], plan.designs)
+        plan = plan.model_copy(update={"recommended": name})
+    allowed = (*LEFT_OUT, "design")
+    if others := [name for name, value in given.values.items() if value and name not in allowed]:
         raise InputError(
             f"The plan says what to derive, so leave out {flag_of(others[0])}.",
             code="conflicting-options",

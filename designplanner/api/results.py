@@ -76,7 +76,9 @@ class _Messages:
 
 class _Result(Record):
     _recipe: Recipe = PrivateAttr(Recipe())
-    _terms: Terms = PrivateAttr(Terms())  # the plan's, for a result that does not hold them
+    _terms: Terms = PrivateAttr(
+        default_factory=Terms
+    )  # the plan's, for a result that does not hold them
 
     _names_flags: bool = PrivateAttr(False)
 

@@ -214,6 +214,18 @@ class Difference(Estimand):
         return (q > 0) * -by / (p + q), (p > 0) * by / (p + q)
 
 
+class NetGain(Quantity):
+    """A gain less the cost of the treatments, in money for each person."""
+
+    is_bounded = False
+
+    def __init__(self, gross: Estimand) -> None:
+        self.gross, self.comparator = gross, gross.comparator
+        self.name, self.label = f"net-{gross.name}", f"net {gross.label}"
+        self.question = f"Does the rule pay better than {gross.comparator}?"
+        self.meaning = f"{gross.meaning}, in money, and allowing for the cost of the treatments"
+
+
 class RankingArea(Quantity):
     name, label = "ranking-area", "ranking area"
     question = "Does the score put those who benefit most first?"
@@ -266,7 +278,10 @@ RANKING_AREA, AUPEC, GROUP_EFFECT = RankingArea(), PrescriptiveArea(), GroupEffe
 
 OF_ONE_RULE: tuple[Estimand, ...] = (PAPE, PAV, ATE, GAIN_OVER_NONE, GAIN_OVER_ALL)
 ESTIMANDS = {each.name: each for each in (*OF_ONE_RULE, DIFFERENCE)}
-REPORTED: dict[str, Quantity] = {**ESTIMANDS, RANKING_AREA.name: RANKING_AREA, AUPEC.name: AUPEC}
+NET_GAINS = {each.name: NetGain(each) for each in (GAIN_OVER_NONE, GAIN_OVER_ALL)}  # by the gross
+REPORTED: dict[str, Quantity] = {
+    each.name: each for each in (*ESTIMANDS.values(), *NET_GAINS.values(), RANKING_AREA, AUPEC)
+}
 
 
 def usual_estimand(*, two_rules: bool) -> Estimand:

@@ -11,7 +11,7 @@ from designplanner.core.defaults import SPENDINGS
 from designplanner.core.estimands import Estimand, benefit_sign
 from designplanner.core.limits import MAX_MAGNITUDE, MAX_N
 from designplanner.core.looks import Look
-from designplanner.core.record import GrowingRecord, Record
+from designplanner.core.record import GrowingRecord, Numbers, Record
 
 Share: TypeAlias = Annotated[float, Field(gt=0, lt=1)]
 Icc: TypeAlias = Annotated[float, Field(ge=0, lt=1)]
@@ -94,7 +94,7 @@ class Clustering(GrowingRecord):
 class Stratification(GrowingRecord):
     """What is assumed about the strata."""
 
-    later_fields = ("mixed_levels", "matched")
+    later_fields = ("mixed_levels", "matched", "effect_spread", "treated_share")
 
     # Typical numbers of units in one, from the least to the most. No sizes means large.
     sizes: tuple[Count, ...] = ()
@@ -109,6 +109,18 @@ class Stratification(GrowingRecord):
     # Of clusters: the share of the variance of their levels that lies between the strata. It is
     # negative where treatment moves a pair's levels apart.
     matched: float = Field(0.0, gt=-1, lt=1)
+    # The variance of the effect between the strata, over the outcome's within a cell, and the
+    # share treated in the data that showed it.
+    effect_spread: float = Field(0.0, ge=0)
+    treated_share: float = Field(0.5, gt=0, lt=1)
+
+    def off_level(self, treatment: int, treated_share: Numbers) -> Numbers:
+        """What an arm's variance about its stratum's mean gains at another share treated.
+
+        That mean lies near the larger arm's, so where effects differ the smaller is far from it.
+        """
+        new, old = treatment - treated_share, treatment - self.treated_share
+        return self.effect_spread * (new * new - old * old)
 
     @property
     def in_pairs(self) -> bool:
@@ -270,7 +282,7 @@ class Goal(GrowingRecord):
     max_n: Count | None = None
     # In an amended plan: the looks that were due before the check, as they were first planned.
     past_looks: tuple[Look, ...] = ()
-    # With these the trial is for the net gain, and the plan's effects and errors are of that.
+    # With these the trial is for the net gain, and the plan's effects and errors are in money.
     prices: Prices | None = None
 
     @property

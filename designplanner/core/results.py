@@ -16,7 +16,6 @@ from designplanner.core.findings import (
     Verdict,
 )
 from designplanner.core.looks import Amendment, Interim
-from designplanner.core.plan import Prices
 from designplanner.core.record import GrowingRecord, Record
 from designplanner.core.remarks import Remark
 from designplanner.core.survival import Observed
@@ -66,7 +65,7 @@ class CurvePoint(Record):
 class Planned(GrowingRecord):
     """What the plan promised, to set beside what happened."""
 
-    later_fields = ("amendment", "prices")
+    later_fields = ("amendment",)
 
     fingerprint: str
     design: str
@@ -77,7 +76,6 @@ class Planned(GrowingRecord):
     effect: float | None
     std_error: float
     amendment: Amendment | None = None
-    prices: Prices | None = None  # if the effect and its error are those of a net gain
 
 
 class CrossFitting(Record):

@@ -92,7 +92,10 @@ class OutcomeEstimates:
             )
         sample, fitted = self.sample, self._fitted
         analysis.check_draws(sample)
-        analysis.by_cells = analysis.outcome.by_cells and not (trial.layout or trial.scores)
+        # A plan counts on its groups' own curves, whatever strata a schedule then adds.
+        planned = study.plan and not study.plan.trial_randomization.grouped
+        as_individuals = trial.layout is None or bool(planned and not trial.layout.clustered)
+        analysis.by_cells = analysis.outcome.by_cells and as_individuals and not trial.scores
         analysis.weighted_for_censoring = bool(trial.censored and trial.censored.by_place)
         self.survival = _observed(trial, analysis.test.alpha)
         if analysis.test.redraws:

@@ -8,7 +8,7 @@ from typing import Any
 from designplanner.assignment import list_check
 from designplanner.conduct.checklist import Finding, checks_of, departures_in
 from designplanner.core.errors import InputError
-from designplanner.core.estimands import ATE, ESTIMANDS
+from designplanner.core.estimands import ATE, ESTIMANDS, NET_GAINS, REPORTED, NetGain
 from designplanner.core.findings import NetBenefit
 from designplanner.core.looks import Interim
 from designplanner.core.remarks import Remark, result_fields, texts_of
@@ -76,6 +76,8 @@ class _Evaluator:
             estimates |= self._look(look, estimates, trial.source.rows)
         analysis.warnings += analysis.test.wrong_way(lower_is_better=analysis.lower_is_better)
         net_gains, verdict = money.net_gains(found, estimates)
+        asked = next(iter(estimates))
+        estimates = money.registered(run.study, net_gains) | estimates
         if not (verdict and verdict.best == "rule"):  # which the costs may make it
             analysis.warnings += beaten_by_default(estimates, analysis.test.alpha)
         source = trial.source
@@ -148,7 +150,7 @@ class _Evaluator:
             interim=self.interim,
             registered=bool(
                 plan
-                and plan.estimand in list(estimates)[:1]
+                and plan.estimand == asked
                 and not (other_rule or run.found.other_rule or run.found.other_outcome)
                 and bool(plan.looks) == bool(look)
             ),
@@ -163,7 +165,9 @@ class _Evaluator:
 
     def _deciding(self, estimates: dict[str, Estimate]) -> Estimate:
         """The estimate and the interval on which the conclusion rests."""
-        primary, look = next(iter(estimates.values())), self.interim
+        (name, primary), look = next(iter(estimates.items())), self.interim
+        if isinstance(REPORTED[name], NetGain) and (prices := self.run.study.prices):
+            return money.times(primary, 1 / prices.value_per_outcome)
         if look is None:
             return primary
         limits = {"ci_low": look.repeated_low, "ci_high": look.repeated_high, "bound": None}
@@ -229,12 +233,11 @@ class _Evaluator:
         return Planned(
             fingerprint=plan.fingerprint,
             design=plan.recommended,
-            estimand=plan.estimand,
+            estimand=NET_GAINS[plan.estimand].name if plan.goal.prices else plan.estimand,
             n=plan.design.n,
             allocation=plan.design.allocation,
             p_f=plan.moments.p_f,
             effect=plan.effect,
             std_error=plan.design.std_error,
             amendment=plan.amendment,
-            prices=plan.goal.prices,
         )

@@ -6,10 +6,11 @@ has the trial's own estimator, and its interval allows for the share treated bei
 
 from __future__ import annotations
 
-from designplanner.core.estimands import ATE, GAIN_OVER_ALL, GAIN_OVER_NONE
+from designplanner.core.estimands import ATE, GAIN_OVER_ALL, GAIN_OVER_NONE, NET_GAINS
 from designplanner.core.findings import Verdict
 from designplanner.core.results import Estimate
 from designplanner.evaluation.estimates import OutcomeEstimates
+from designplanner.study.record import Study
 
 _GAINS = {"over_none": GAIN_OVER_NONE, "over_all": GAIN_OVER_ALL}
 _IN_UNITS = {"estimate", "std_error", "ci_low", "ci_high", "bound", "shift"}
@@ -28,7 +29,7 @@ def net_gains(
         found.charged(prices.charge(study.lower_is_better), wanted),
         prices.value_per_outcome,
     )
-    scaled = {name: _times(each, value * (people or 1)) for name, each in net.items()}
+    scaled = {name: times(each, value * (people or 1)) for name, each in net.items()}
     gains = {key: scaled[each.name] for key, each in _GAINS.items() if each.name in scaled}
     best, is_clear = _best(gains, scaled.get(ATE.name))
     return gains, Verdict(
@@ -39,7 +40,16 @@ def net_gains(
     )
 
 
-def _times(estimate: Estimate, factor: float) -> Estimate:
+def registered(study: Study, gains: dict[str, Estimate]) -> dict[str, Estimate]:
+    """The net gain for each person, if the plan made it the primary estimand."""
+    key = next((key for key, each in _GAINS.items() if each is study.primary), None)
+    if key is None or not (study.goal.prices and key in gains):
+        return {}
+    each = times(gains[key], 1 / (study.given["population_size"] or 1))
+    return {NET_GAINS[_GAINS[key].name].name: each}
+
+
+def times(estimate: Estimate, factor: float) -> Estimate:
     amounts = estimate.model_dump(include=_IN_UNITS, exclude_none=True)
     return estimate.model_copy(update={name: factor * x for name, x in amounts.items()})
 

@@ -205,7 +205,9 @@ class Target(TypedDict, total=False):
         Number, number("X", "In place of --effect: the benefit to the targeted.")
     ]
     effect_untargeted: Annotated[Number, number("X", "And the benefit to the rest.")]
-    relative: Annotated[bool, flag("Those two are fractions of the level without treatment.")]
+    relative: Annotated[
+        bool, flag("Those two, or with no rule --effect, are fractions of the control level.")
+    ]
     power: Annotated[
         float, number("P", "The chance of detecting the effect.", 0.8, above=0, below=1)
     ]

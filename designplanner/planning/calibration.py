@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from designplanner.core.arms import ENOUGH, Cell, treatment_in
+from designplanner.core.arms import ENOUGH, TREATED, Cell, treatment_in
 from designplanner.core.errors import InputError
 from designplanner.core.limits import MAX_DRAWN, MAX_N
 from designplanner.core.plan import Goal, Stratification
@@ -16,6 +16,7 @@ from designplanner.core.record import Progress
 from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, listed
 from designplanner.inference import skew
+from designplanner.outcomes.assumptions import Assumptions
 from designplanner.outcomes.sampling import Pool
 from designplanner.outcomes.time_to_event import Survival
 from designplanner.planning.allocation import DesignError
@@ -87,11 +88,21 @@ def from_moments(
     clustering, strata = scenario.randomization.records
     return GroupedPopulation(
         name,
-        scenario.assumed,
+        _off_level(scenario, strata),
         pools,
         clustering=clustering,
         stratification=strata or Stratification(),
     )
+
+
+def _off_level(scenario: Scenario, strata: Stratification | None) -> Assumptions:
+    """The simulated strata have one effect, so what differing effects cost is put in as noise."""
+    assumed = scenario.assumed
+    if not (strata and strata.effect_spread and scenario.method.shifts):
+        return assumed
+    treated, variance = scenario.arm_shares[TREATED], assumed.moments.variance
+    added = np.array([[strata.off_level(s, treated)] for s in (0, 1)]) * variance.mean()
+    return assumed.changed(variance=np.maximum(variance + added, variance / 2))
 
 
 def witness(

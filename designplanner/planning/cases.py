@@ -10,13 +10,18 @@ from designplanner.options import Given
 from designplanner.planning.draft import draft
 from designplanner.planning.sources.pilot_file import PilotFile
 from designplanner.study.build import study_of
+from designplanner.study.refusals import SIZES
+from designplanner.study.stated import CLUSTER_FIELDS
 from designplanner.study.stored import PlanRecord
+
+_FOUND = (*SIZES, *CLUSTER_FIELDS)  # by solving, or from the data
 
 
 def table(given: Given, name: str | None, data: PilotFile | None) -> tuple[tuple[Case, ...], Given]:
     """With the options of the plan itself.
 
-    There, one with no other value, and no default, is as in the first row that has an answer.
+    There, one with no other value, and no default, is as in the first row that has an answer,
+    unless the plan can find or do without it.
     """
     varied, progress = dict(given["vary"]), given["progress"]
     cases = [dict(zip(varied, each, strict=True)) for each in product(*varied.values())]
@@ -35,7 +40,18 @@ def table(given: Given, name: str | None, data: PilotFile | None) -> tuple[tuple
     if not answered:
         raise errors[0]
     own = {k: x for k, x in answered[0].items() if given[k] is None}
+    needed = {k: x for k, x in own.items() if k not in _FOUND}
+    if needed != own and _has_answer(given.changed(**needed), name, data):
+        own = needed
     return _aligned(rows), given.changed(**own)
+
+
+def _has_answer(given: Given, name: str | None, data: PilotFile | None) -> bool:
+    try:
+        draft(study_of(given.changed(progress=None), data=name), data, in_brief=True)
+    except InputError:
+        return False
+    return True
 
 
 def _answer(plan: PlanRecord) -> Case:

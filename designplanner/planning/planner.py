@@ -116,7 +116,7 @@ class Planner:
         if_fitted, doubts = fitted_rule.if_fitted(study, self.pilot, given, scenario, design)
         self.warnings += doubts
         implied = self._implied(given)
-        effect = self._implied(target) if study.effect is None else study.effect - target.cost
+        effect = self._implied(target) if study.effect is None else target.net(study.effect)
         assumed, shared = target.assumed, target.assumed.shared_budget
         return {
             "effect": effect if study.estimand.tested else None,
@@ -173,7 +173,7 @@ class Planner:
         """The estimand's value by the pilot or the assumptions."""
         estimand = self.study.estimand
         assumed = given.analysed.defining(estimand)
-        value = given.sign * float(given.method.mean(assumed.moments))
+        value = given.worth * given.sign * float(given.method.mean(assumed.moments))
         return float(estimand.from_origin(value, assumed.origin))
 
     def _scenario(self) -> Scenario:
@@ -192,7 +192,7 @@ class Planner:
             randomization=self.study.randomization,
             refit=goal.refit,
             predictors=self.predictors,
-            charge=study.charge,
+            prices=goal.prices,
         )
 
     def _aligned(self) -> Assumptions:
@@ -245,6 +245,11 @@ class Planner:
             self.notes.append(
                 "The effect is taken to change smoothly at the budget's cut-off. If it jumps "
                 "there, the power can be a few points less. A known jump suits --threshold."
+            )
+        if best.by_cells and not (best.estimand.depends_on_rule or self.study.columns.no_rule):
+            self.notes.append(
+                "Each of the rule's groups gets its own curves, so the ATE is adjusted for them. A "
+                "trial that does not record the groups needs more."
             )
         if self.study.goal.shift is not None and not best.shifts:
             self.notes.append(f"--shift has no effect on this estimand in {best.design.title}.")

@@ -13,6 +13,7 @@ from designplanner.core.adjustment import Predictors
 from designplanner.core.arms import CONTROL, FEWEST, RULE, TREATED, Cell, treatment_in
 from designplanner.core.limits import SLIGHT
 from designplanner.core.moment_table import MomentTable
+from designplanner.core.plan import Prices
 from designplanner.core.record import Numbers
 from designplanner.core.thresholds import firm
 from designplanner.designs.allocations import Allocation, Shares
@@ -53,8 +54,8 @@ class Scenario:
     # Whether the trial estimates its own shift. The plan's is then only what is expected.
     refit: bool = False
     predictors: Predictors | None = None  # where it fits its own adjustment too
-    # For a net gain: a treatment's cost, as an amount of the outcome. `assumed` does not hold it.
-    charge: float = 0.0
+    # With these, the benefit and its errors are net of costs, and in money. `assumed` is not.
+    prices: Prices | None = None
 
     @classmethod
     def of(
@@ -81,12 +82,22 @@ class Scenario:
             randomization,
             goal.refit,
             plan.predictors,
-            study.charge,
+            goal.prices,
         )
 
     @property
     def allocation(self) -> Allocation:
         return self.method.design.allocation
+
+    @property
+    def charge(self) -> float:
+        """What is taken off each treated person's outcome."""
+        return self.prices.charge(self.sign < 0) if self.prices else 0.0
+
+    @property
+    def worth(self) -> float:
+        """Of one unit of the outcome."""
+        return self.prices.value_per_outcome if self.prices else 1.0
 
     @cached_property
     def analysed(self) -> Assumptions:
@@ -95,15 +106,19 @@ class Scenario:
 
     @cached_property
     def benefit(self) -> Numbers:
-        return self.sign * self.method.mean(self.analysed.moments)
+        return self.worth * self.sign * self.method.mean(self.analysed.moments)
 
     @property
-    def cost(self) -> Numbers:
-        """How far the charge lowers the benefit."""
-        return replace(self, charge=0.0).benefit - self.benefit if self.charge else 0.0
+    def gross(self) -> Numbers:
+        """The benefit before any costs, in the outcome's units."""
+        return replace(self, prices=None).benefit if self.prices else self.benefit
+
+    def net(self, gross: float) -> Numbers:
+        """The benefit that goes with this one before costs."""
+        return self.benefit + self.worth * (gross - self.gross) if self.prices else gross
 
     def with_benefit(self, benefit: Numbers) -> Scenario:
-        by = self.sign * (benefit - self.benefit)
+        by = self.sign * (benefit - self.benefit) / self.worth
         return replace(self, assumed=self.assumed.raised(self.method.estimand, by))
 
     def with_shift(self, shift: Shift) -> Scenario:
@@ -192,7 +207,7 @@ class Scenario:
         variance, df = self.randomization.variance_and_df(formula)
         if self.predictors:
             variance = variance * self._unpaid(self.predictors, formula, variance)
-        return Precision(np.sqrt(variance), df, shift)
+        return Precision(self.worth * np.sqrt(variance), df, shift)
 
     def unpaid(self, n: int) -> float:
         """The factor for fitting the adjustment at this size, beyond what the moments hold."""

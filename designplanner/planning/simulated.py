@@ -55,7 +55,7 @@ def simulated(study: Study, table: Table | None) -> tuple[SimulationRecord, list
     if seeks_detectable(plan) and chosen.detectable_effect:
         effect, power = chosen.detectable_effect, plan.goal.power
         error = float(as_stated(plan, name).precision(chosen.n).std_error)
-    truth = protocol.sign * people.value(protocol.method)
+    truth = Scenario.of(plan, name).worth * protocol.sign * people.value(protocol.method)
     elsewhere = effect is not None and abs(truth - effect) > 0.05 * chosen.std_error
     if elsewhere and effect is not None:
         warnings.append(

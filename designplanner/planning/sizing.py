@@ -33,7 +33,7 @@ def at_target(study: Study, scenario: Scenario) -> Scenario:
     if study.group_effects is not None:
         sign = benefit_sign(study.lower_is_better)
         return replace(scenario, assumed=study.group_effects.applied(scenario.assumed, sign))
-    return scenario if study.effect is None else scenario.with_benefit(study.effect - scenario.cost)
+    return scenario if study.effect is None else scenario.with_benefit(scenario.net(study.effect))
 
 
 @dataclass

@@ -81,15 +81,16 @@ class Target:
         return self.study.estimand.label
 
     def _require_profit(self, target: Scenario) -> None:
-        prices, (gain, cost) = self.study.goal.prices, (target.benefit + target.cost, target.cost)
-        if prices and self.study.goal.fixed == "power" and target.benefit <= self._rounding:
-            net = figure(float(target.benefit) * prices.value_per_outcome)
+        pays = target.benefit > self._rounding * target.worth
+        if target.prices and self.study.goal.fixed == "power" and not pays:
+            gain, needed = (float(each.gross) for each in (target, target.with_benefit(0.0)))
             raise InputError(
                 f"No sample size works: at these prices the rule does not pay. Its {self._label} "
-                f"is taken to be {figure(float(gain))}, and must be over {figure(float(cost))} to "
-                f"cover the costs, so its net gain is {net} a person. Check the effect, "
-                "--cost-per-treatment and --value-per-outcome.",
+                f"is taken to be {figure(gain)}, and must be over {figure(needed)} to cover the "
+                "costs. Check the prices, and the effect, which is before costs and in the "
+                "outcome's units.",
                 code="no-sample-size",
+                options=("effect", "cost_per_treatment", "value_per_outcome"),
             )
 
     @property
@@ -102,16 +103,12 @@ class Target:
             require_room_on_a_rate(study)
         target = at_target(study, self.given)
         stated = study.effect is not None or study.group_effects is not None
-        if (
-            target.charge
-            and abs(float(target.benefit + target.cost)) <= self._rounding
-            and not stated
-        ):
+        if target.prices and abs(float(target.gross)) <= self._rounding and not stated:
             target = target if study.goal.finds_n else target.with_benefit(0.0)  # it breaks even
         self._require_profit(target)
         if study.group_effects is not None:
             self._check_group_effects(target)
-        is_stated = study.effect is not None and not target.charge
+        is_stated = study.effect is not None and not target.prices
         self._check_direction(study.effect or 0.0 if is_stated else float(target.benefit))
         if study.effect is not None:
             self._check_effect(target, study.effect)
@@ -128,7 +125,7 @@ class Target:
             return
         text = (
             f"No --effect was given, so the target is the pilot's own {self._label}, "
-            f"{figure(benefit + float(self.given.cost))}"
+            f"{figure(float(self.given.gross))}"
         )
         if estimate := pilot.estimate:
             low, high = (beside(x, estimate.std_error) for x in (estimate.ci_low, estimate.ci_high))
@@ -178,7 +175,7 @@ class Target:
             source = f"the {self._label} that follows from these effects"
             require_detectable(study.test, float(target.benefit), source, self._rounding)
         for t in {0, 1} - stated.by_group.keys():
-            if study.estimand.only_group in (t, None):
+            if study.estimand.only_group in (t, None) and not study.columns.no_rule:
                 name = own.groups.names[t]
                 effect = figure(float(benefit_sign(study.lower_is_better) * own.effect(t)))
                 if self.pilot and self.pilot.was_treated:
@@ -255,16 +252,17 @@ class Target:
             return
         small = 1000 * self._rounding
         if target < -small and study.goal.half_width is None:
+            label = f"{'net ' * bool(study.goal.prices)}{self._label}"
             self.warnings.append(
                 Remark.of(
                     "tests-for-harm",
-                    f"The target {self._label} is {figure(target)}, which is a harm, so this trial "
-                    f"is sized to show that {study.estimand.subject} does worse. {_DIRECTION}",
+                    f"The target {label} is {figure(target)}, which is a harm, so this trial is "
+                    f"sized to show that {study.estimand.subject} does worse. {_DIRECTION}",
                     options=("effect",),
                 )
             )
             return
-        own = float(self.given.benefit + self.given.cost)
+        own = float(self.given.gross)
         clear = estimate.ci_high < 0 if estimate else own < -small
         if clear and study.test.alternative != "less" and target != 0:
             self.warnings.append(

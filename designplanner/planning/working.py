@@ -60,14 +60,17 @@ def _steps(scenario: Scenario, n: int, planned_error: float) -> Iterator[tuple[s
     units = scenario.randomization
     drawn = f"Randomizing {units.title}" if units.grouped else "Knowing the groups of the lost"
     yield drawn, float(units.variance_and_df(own)[0])
-    yield "Fitting the adjustment in the trial", float(scenario.precision(n).std_error) ** 2
+    whole = float(scenario.precision(n).std_error) ** 2
+    yield "Fitting the adjustment in the trial", whole / scenario.worth**2
+    yield "Counting it in money", whole
     yield "The stored plan's difference from this release", planned_error**2
 
 
 def _share(plan: PlanRecord, name: str) -> DesignShare:
     design = plan.designs[name]
-    formula = replace(Scenario.of(plan, name), refit=False).formula(design.n)
-    means, own = float(formula.between_groups()), float(formula.variance())
+    scenario = replace(Scenario.of(plan, name), refit=False)
+    formula, scale = scenario.formula(design.n), scenario.worth**2
+    means, own = scale * float(formula.between_groups()), scale * float(formula.variance())
     return DesignShare(
         n=design.n,
         spread=design.n * (own - means),

@@ -283,7 +283,7 @@ class Clusters(Grouped):
                 "clusters."
             )
         if clusters.unadjusted_icc is not None:
-            text += f" Before the adjustment, the outcome's is {figure(clusters.unadjusted_icc)}."
+            text += f" Unadjusted, the outcome's correlation is {figure(clusters.unadjusted_icc)}."
         if clusters.level_corr:
             text += (
                 " A cluster's level and its share targeted have a correlation of "

@@ -102,6 +102,13 @@ class Strata(Grouped):
             varying = 1 - mean**2 / np.maximum(square, 1e-300) if method.shifts else 0.0
             icc = strata.icc_in(s, t)
             level = (in_mixed(s, t) + added.between) * varying * (1 - strata.rule_icc) * missed
+            if strata.effect_spread and method.shifts:
+                variance = formula.moments.variance
+                treated = formula.size(TREATED) / formula.n
+                relative = ratio(
+                    (q * variance[:, 0] + p * variance[:, 1]).mean(0), (q + p) * variance[s, t]
+                )
+                level = level + varying * strata.off_level(s, treated) * relative
             return self._after_loss(formula, s, 1 - icc + added.within, level)
 
         return left

@@ -50,7 +50,7 @@ def _performance(plan: PlanRecord, name: str) -> _Column:
     goal, design, sd = plan.goal, plan.designs[name], outcome_sd(Scenario.of(plan))
     refitted = goal.refit and not plan.stratification and Scenario.of(plan, name).method.shifts
     detectable, following = design.detectable_effect, design.share_following_rule
-    terms, own = Terms.of(plan).of_widths, Terms.of(plan, net=False).about(MEAN)
+    terms, own = Terms.of(plan).of_widths, Terms.of(plan).about(MEAN)
     return {
         "Outcome shift": beside(design.shift, sd) if uses_shift(plan, name) else None,
         "Expected shift, refitted in the trial": beside(design.shift, sd) if refitted else None,

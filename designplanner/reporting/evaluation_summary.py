@@ -31,7 +31,7 @@ def finding(result: EvaluationRecord) -> str:
     """The primary result, in a sentence or two."""
     if (interim := result.interim) is None:
         return _claim(result)
-    verdict = looks_summary.verdict(interim)
+    verdict = looks_summary.verdict(interim, has_margin=bool(result.margin))
     return f"{verdict} {_claim(result)}" if interim.stops else verdict
 
 
@@ -50,6 +50,8 @@ def _claim(result: EvaluationRecord) -> str:
     p = phrases.p_value(estimate.p_value)
     sided = "" if result.alternative == "two-sided" else "one-sided "
     numbers += f", {sided}p < {p[1:]})" if p.startswith("<") else f", {sided}p = {p})"
+    if result.verdict and not terms.is_money:
+        named = f"That is the {estimand.label}, before costs."
     numbers = f"the estimated benefit is {numbers}. {named}"
     subject, other = phrases.rivals(estimand, terms, learned=bool(result.cross_fitting))
     shown = estimate.p_value < result.alpha
@@ -99,15 +101,16 @@ def _header(result: EvaluationRecord, first: str) -> tuple[str, ...]:
 
 def estimates_table(result: EvaluationRecord) -> Table:
     first = "registered" if result.registered else "primary"
-    if result.planned and result.planned.prices:
-        first = "before costs"
-    rows, terms = [], Terms.of(result).of_widths
+    rows, terms = [], Terms.of(result).of_effects
     for name, estimate in result.estimates.items():
         role = first if name == result.primary else "secondary" if result.planned else ""
         label = sentence_case(REPORTED[name].label)
+        own = terms.about(REPORTED[name])
+        label = own.titled(label) if own.is_money else label
         label = f"{label} ({role})" if role else label
-        rows.append(_row(label, estimate, terms, tested=REPORTED[name].tested))
-    return Table(tuple(rows), _header(result, terms.titled("")))
+        rows.append(_row(label, estimate, own, tested=REPORTED[name].tested))
+    title = terms.titled("Before costs" if result.verdict else "")
+    return Table(tuple(rows), _header(result, title))
 
 
 def questions(result: EvaluationRecord) -> Bullets:
@@ -117,7 +120,7 @@ def questions(result: EvaluationRecord) -> Bullets:
 
 
 def subgroups_table(result: EvaluationRecord) -> list[Block]:
-    terms = Terms.of(result)
+    terms = Terms.of(result).of_effects
     rows = tuple(_row(f"The {name}", each, terms) for name, each in result.subgroups.items())
     return [Table(rows, _header(result, "Treatment's benefit among"))] if rows else []
 
@@ -135,7 +138,7 @@ def groups_table(result: EvaluationRecord) -> list[Block]:
     if not result.groups:
         return []
     ends = {1: " (least favoured)", len(result.groups): " (most favoured)"}
-    terms, groups = Terms.of(result), enumerate(result.groups, start=1)
+    terms, groups = Terms.of(result).of_effects, enumerate(result.groups, start=1)
     rows = (_row(f"{i}{ends.get(i, '')}", each, terms) for i, each in groups)
     table = Table(tuple(rows), _header(result, "Effect by score group"))
     asked = {
@@ -151,7 +154,7 @@ def groups_table(result: EvaluationRecord) -> list[Block]:
 
 
 def curve_table(result: EvaluationRecord) -> list[Block]:
-    rows, terms = [], Terms.of(result)
+    rows, terms = [], Terms.of(result).of_effects
     gains = {point.budget: terms.beside(point.estimate, point.std_error) for point in result.qini}
     for point in result.curve:
         if round(point.budget * 100) % 20 == 10:
@@ -185,7 +188,7 @@ def remarks(result: EvaluationRecord) -> tuple[str, ...]:
     by_units = result.randomization and (
         result.randomization.strata or result.randomization.clusters
     )
-    if estimate.shift and not by_units:
+    if estimate.shift and not (by_units or Terms.of(result).is_money):
         scale = phrases.largest_sd(result)
         found.append(
             f"For the {REPORTED[result.primary].label}, {beside(estimate.shift, scale)} was "
@@ -251,7 +254,7 @@ def opening(result: EvaluationRecord, *heading: Block) -> list[Block]:
 
 
 def summary(result: EvaluationRecord) -> list[Block]:
-    asked = Heading(phrases.question(REPORTED[result.primary], Terms.of(result), result.margin))
+    asked = Heading(phrases.question(Terms.of(result), result.margin))
     return [
         *opening(result, asked),
         Paragraph(context(result)),

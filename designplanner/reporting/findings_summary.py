@@ -1,6 +1,7 @@
 """An evaluation's risk ratios, other outcomes, missing outcomes, baseline table and best budget."""
 
-from designplanner.core.estimands import REPORTED
+from designplanner.core.defaults import WEIGHT
+from designplanner.core.estimands import REPORTED, NetGain
 from designplanner.core.findings import BaselineRow, Ratio
 from designplanner.core.results import EvaluationRecord
 from designplanner.core.words import beside, figure, level, percent, sentence_case
@@ -29,10 +30,12 @@ def _lift(ratio: Ratio) -> str:
 
 def risk_ratios(result: EvaluationRecord) -> list[Block]:
     rows: list[tuple[str, ...]] = []
+    terms = Terms.of(result)
+    against = terms.named("control") if terms.labels else "no treatment"
     for name, ratio in result.risk_ratios.items():
         value, low, high = (figure(x) for _, x in ratio)
         rows.append((_COMPARED[name], f"{value} ({low} to {high})", _lift(ratio)))
-    header: tuple[str, ...] = ("Against no treatment", "Risk ratio", "Relative lift")
+    header: tuple[str, ...] = (f"Against {against}", "Risk ratio", "Relative lift")
     if result.lower_is_better:
         # A lift is a rise that is wanted.
         rows, header = [row[:2] for row in rows], header[:2]
@@ -43,7 +46,8 @@ def risk_ratios(result: EvaluationRecord) -> list[Block]:
 def secondary(result: EvaluationRecord) -> list[Block]:
     if not result.secondary:
         return []
-    rows, label = [], REPORTED[result.primary].label
+    primary = REPORTED[result.primary]
+    rows, label = [], (primary.gross if isinstance(primary, NetGain) else primary).label
     for name, each in result.secondary.items():
         value = beside(each.estimate, each.std_error)
         interval = phrases.span(each.ci_low, each.ci_high, each.std_error)
@@ -73,7 +77,7 @@ def tipping_point(result: EvaluationRecord) -> str:
         return ""
     if point.difference is None:
         return "No values of the missing outcomes would change the conclusion."
-    by = Terms.of(result).of_widths.amount(point.difference)
+    by = Terms.of(result).of_effects.amount(point.difference)
     if sd := phrases.largest_sd(result):
         by += f" ({figure(point.difference / sd, 2)} SD)"
     if result.source.binary:
@@ -129,16 +133,16 @@ def baseline(result: EvaluationRecord) -> list[Block]:
     shares = (
         f"{n:,.0f} ({percent(min(n / result.allocation[arm], 1))})" for arm, n in targeted.items()
     )
-    rows = [] if result.columns.no_rule else [("Targeted by the rule", *shares)]
+    sizes, among = result.allocation, " by the rule"
+    if result.flow and result.lost_outcomes == WEIGHT and result.n != result.n_randomized:
+        sizes, among = sizes | result.flow.randomized, ", of those with an outcome"
+    rows = [] if result.columns.no_rule else [(f"Targeted{among}", *shares)]
     for row in result.baseline:
         label = f"{row.column}: {'mean (SD)' if row.category is None else row.category}"
         rows.append((label, *(_baseline_cell(row, arm) for arm in arms)))
     header = (
         "At baseline",
-        *(
-            f"{sentence_case(Terms.of(result).arm(a))} ({n:,})"
-            for a, n in result.allocation.items()
-        ),
+        *(f"{sentence_case(Terms.of(result).arm(a))} ({sizes[a]:,})" for a in arms),
     )
     return [Table(tuple(rows), header)] if rows else []
 

@@ -11,9 +11,13 @@ from designplanner.study.stored import PlanRecord
 
 KEY = (
     "Each boundary is an estimate, with its z in brackets. The last two columns are the chances "
-    "that the trial ends at that look, with the planned effect and with none."
+    "that the trial ends at that look, with the planned effect and under the null hypothesis."
 )
 SPENDING_NAMES = {"obrien-fleming": "O'Brien-Fleming", "pocock": "Pocock"}
+
+
+def success(has_margin: bool) -> str:
+    return "non-inferiority" if has_margin else "benefit"
 
 
 def expected(plan: PlanRecord) -> str:
@@ -23,8 +27,8 @@ def expected(plan: PlanRecord) -> str:
         return ""
     return (
         f" With {len(plan.looks)} looks it may stop sooner: on average at {design.expected_n:,.0f} "
-        f"analysed if the effect is as planned, and at {design.expected_n_if_null:,.0f} if there "
-        "is none."
+        f"analysed if the effect is as planned, and at {design.expected_n_if_null:,.0f} if "
+        f"{'the loss is the whole margin' if plan.margin else 'there is none'}."
     )
 
 
@@ -44,10 +48,10 @@ def table(plan: PlanRecord) -> list[Block]:
     header = (
         "Look",
         "n",
-        "Benefit from (z)",
+        f"{'Shown' if plan.margin else 'Benefit'} from (z)",
         *["Futile under (z)"] * plan.goal.futility,
         "Ends here",
-        "If no effect",
+        "At the margin" if plan.margin else "If no effect",
     )
     return [Table(tuple(rows), header)]
 
@@ -109,14 +113,14 @@ def amended(plan: PlanRecord) -> list[Block]:
     ]
 
 
-def verdict(interim: Interim) -> str:
+def verdict(interim: Interim, *, has_margin: bool) -> str:
     """The start of the finding."""
     where = f"look {interim.look} of {interim.planned_looks}"
     if interim.harm:
         return f"Stop for harm at {where}."
     return {
         "continue": f"Continue after {where}. This is no final result.",
-        "benefit": f"Stop for benefit at {where}.",
+        "benefit": f"Stop for {success(has_margin)} at {where}.",
         "futility": f"Stop for futility at {where}, though this boundary does not bind.",
         "no benefit shown": f"The trial ends at {where}.",
     }[interim.decision]
@@ -132,7 +136,7 @@ def look(result: EvaluationRecord) -> list[Block]:
     rows = [
         ("Reached", f"{result.n:,} participants, {percent(interim.fraction, 1)} of the plan's"),
         (f"The {label} so far", f"{so_far}, so z is {interim.z:.3f}"),
-        ("Stop for benefit", f"if z is {interim.efficacy_z:.3f} or more"),
+        (f"Stop for {success(bool(result.margin))}", f"if z is {interim.efficacy_z:.3f} or more"),
     ]
     if result.alternative == "two-sided" and result.margin is None:
         rows.append(("Stop for harm", f"if z is {-interim.efficacy_z:.3f} or less"))

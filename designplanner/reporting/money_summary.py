@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from designplanner.core.estimands import REPORTED
 from designplanner.core.results import EvaluationRecord
 from designplanner.core.words import beside, figure, level, listed
 from designplanner.reporting import phrases
@@ -58,8 +57,6 @@ def _caveats(result: EvaluationRecord) -> list[str]:
         for name, policy in _AGAINST.items()
         if name not in result.net_gains
     ]
-    if result.registered and result.planned and result.planned.prices:
-        found.append(f"The plan registered the net {REPORTED[result.primary].label}.")
     if result.columns.compares:
         found.append("Only the first rule is priced. To price the second, evaluate it alone.")
     if result.interim:

@@ -64,7 +64,7 @@ def shift(plan: PlanRecord) -> str:
     if saved <= 0:
         return f"{text} It saves nobody here."
     needed = "to be analysed" if goal.attrition else "needed"
-    return f"{text} It saves {saved:,} of the {count(none.n)} {needed} with none."
+    return f"{text} It saves {saved:,} participants: with no shift, {count(none.n)} are {needed}."
 
 
 def _column(moments: Moments, scale: float) -> list[str]:
@@ -117,7 +117,7 @@ def working(found: Working) -> list[Block]:
         Heading("This plan's numbers in that formula"),
         Paragraph(f"Here {inputs}."),
         Table(tuple(rows), ("Term", "", "Value", "Share"), labels=2),
-        Heading(f"Why the {found.design} design"),
+        Heading("The designs compared"),
         *_designs(found),
     ]
 
@@ -134,17 +134,15 @@ def _designs(found: Working) -> list[Block]:
         )
         for name, each in found.designs.items()
     ]
-    best, worst = (
-        found.designs[found.design],
-        max(found.designs, key=lambda x: found.designs[x].total),
-    )
-    other, why = found.designs[worst], ""
-    if worst != found.design:
+    least, *_, worst = sorted(found.designs, key=lambda x: found.designs[x].total)
+    best, other, why = found.designs[least], found.designs[worst], ""
+    if other.total > best.total:
         gaps = {
             "it gives more weight to the spread within the cells": other.spread - best.spread,
             "the gaps between the cells' means add to its noise": other.means - best.means,
             "of what the trial adds to its formula": other.other - best.other,
         }
-        why = f" The {worst} design has the most, mainly because {max(gaps, key=gaps.__getitem__)}."
+        cause = max(gaps, key=gaps.__getitem__)
+        why = f" The {worst} design has the largest variance, mainly because {cause}."
     header = ("n times the variance", "From the v", f"From the {KAPPA}", "Other", "In all", "n")
     return [Table(tuple(rows), header), Paragraph(found.reason + why)]

@@ -18,7 +18,6 @@ SAME_SPREAD = (
     "Nobody in them was treated, so the variances under treatment are assumed equal to the "
     "controls', or for an event to follow from its rate."
 )
-UNTITLED = "a randomized trial of a treatment rule"
 
 
 def own_words(plan: PlanRecord, key: str) -> str:
@@ -37,21 +36,32 @@ def rivals(quantity: Quantity, terms: Terms, *, learned: bool = False) -> tuple[
     return quantity.learned_subject if learned else quantity.subject, quantity.comparator
 
 
-def question(quantity: Quantity, terms: Terms, margin: float | None) -> str:
+def question(terms: Terms, margin: float | None) -> str:
     """A margin makes it one of non-inferiority."""
+    quantity = terms.quantity
     subject, other = rivals(quantity, terms)
     if margin:
         return f"Does {subject} lose less than {terms.amount(margin, 6)} against {other}?"
-    if terms.is_money:
-        return f"Does {subject} pay better than {other}?"
     return (
         f"Does {subject} beat {other}?" if quantity is ATE and terms.labels else quantity.question
     )
 
 
+def defined(quantity: Quantity, terms: Terms) -> str:
+    if quantity is ATE and terms.labels:
+        return "the average treatment effect: the mean benefit of {} over {}".format(
+            *rivals(ATE, terms)
+        )
+    return quantity.meaning
+
+
+def untitled(columns: Columns) -> str:
+    return "a randomized trial" + " of a treatment rule" * (not columns.no_rule)
+
+
 def meaning(plan: PlanRecord) -> str:
     """Of its estimand."""
-    text = ESTIMANDS[plan.estimand].meaning
+    text = defined(ESTIMANDS[plan.estimand], Terms.of(plan))
     if (prices := plan.goal.prices) is None:
         return text
     cost, value = (figure(price, 6) for _, price in prices)

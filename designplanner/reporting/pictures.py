@@ -25,7 +25,7 @@ OF_PLAN = {
         "The estimates that would stop the trial, if the outcome's spread is as assumed. Each look "
         "decides by z.",
     ),
-    "table": (of_cases.table, "The table's plans. Of over five lines, an even selection is drawn."),
+    "table": (of_cases.table, "The table's plans. At most five lines are drawn."),
     "follow-up": (of_survival.follow_up, "Longer follow-up against more participants."),
     "baseline-uncertainty": (
         of_plan.pilot_uncertainty,

@@ -24,7 +24,7 @@ _LINES, _COLUMNS = 28, 80
 
 def _answer(plan: PlanRecord) -> list[Block]:
     terms = Terms.of(plan)
-    asked = phrases.question(ESTIMANDS[plan.estimand], terms, plan.margin)
+    asked = phrases.question(terms, plan.margin)
     question, better = (
         f"{asked} The {terms.label} is {phrases.meaning(plan)}.",
         phrases.direction(plan),

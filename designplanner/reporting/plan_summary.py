@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from designplanner import designs
-from designplanner.core.estimands import ESTIMANDS, GROUP_EFFECT
+from designplanner.core.estimands import ESTIMANDS, PAPE
 from designplanner.core.groups import ONE_RULE
 from designplanner.core.moments import Moments
 from designplanner.core.words import beside, level, listed, percent, sentence_case
@@ -121,16 +121,19 @@ def group_effects(plan: PlanRecord) -> str:
         estimand.groups.names,
     )
     tiny = 1e-9 * outcome_sd(scenario)
-    terms, own = Terms.of(plan), Terms.of(plan, net=False).about(GROUP_EFFECT)
+    terms, own = Terms.of(plan), Terms.of(plan).of_effects
     first, second, gap = (x if abs(x) > tiny else 0 for _, x in effects)
     if plan.columns.no_rule:
         return f"The plan takes the treatment's benefit to be {own.amount(first)}."
-    follows = f", so the {terms.label} is {terms.amount(_planned(plan))}"
-    return (
+    text = (
         f"The plan takes the treatment's benefit to be {own.amount(first)} for those {names[1]} "
-        f"and {own.figure(second)} for those {names[0]}: a gap of {own.figure(gap)}"
-        f"{follows * (plan.effect is not None)}."
+        f"and {own.figure(second)} for those {names[0]}"
     )
+    if estimand is PAPE:
+        text += f": a gap of {own.figure(gap)}"
+    if plan.effect is not None:
+        text += f", so the {terms.label} is {terms.amount(_planned(plan))}"
+    return f"{text}{' at these prices' * terms.is_money}."
 
 
 def moments_table(plan: PlanRecord, moments: Moments, kind: Outcome | None = None) -> Table:

@@ -45,7 +45,7 @@ CREDIT = (
 
 
 def title(plan: PlanRecord) -> str:
-    return f"Pre-registration: {plan.text.get('title', phrases.UNTITLED)}"
+    return f"Pre-registration: {plan.text.get('title', phrases.untitled(plan.columns))}"
 
 
 def blocks(plan: PlanRecord) -> list[Block]:
@@ -139,12 +139,14 @@ def _question(plan: PlanRecord) -> Table:
     column = f" It is in column \u201c{columns.outcome}\u201d." if columns.outcome else ""
     direction, asked = (
         phrases.direction(plan),
-        phrases.question(estimand, Terms.of(plan), plan.margin),
+        phrases.question(Terms.of(plan), plan.margin),
     )
+    outcome = own_words(plan, "outcome")
+    outcome += "." * outcome[-1].isalnum()
     rows = [
         ("Background", own_words(plan, "background")),
         ("Question", f"{asked} {_hypothesis(plan)}"),
-        ("Primary outcome", f"{own_words(plan, 'outcome')}{column} {direction}{_rows(plan)}"),
+        ("Primary outcome", f"{outcome}{column} {direction}{_rows(plan)}"),
         ("Secondary outcomes", _secondary(plan)),
         ("Treatment", _arm(plan, "treatment", columns.treated)),
         ("Control", _arm(plan, "control", columns.control)),
@@ -170,7 +172,7 @@ def _question(plan: PlanRecord) -> Table:
         }
         rows.append(("Target effect", summary.group_effects(plan) + source[plan.effect_source]))
     rows.append(("Why this target", own_words(plan, "justification")))
-    if design.detectable_effect is not None:
+    if design.detectable_effect is not None and not (plan.margin and plan.goal.finds_n):
         detectable = registry.target(plan, design.detectable_effect, 3)
         rows.append(("Detectable effect", f"{detectable}, at {level(plan.goal.power)} power."))
     return Table(tuple(rows))

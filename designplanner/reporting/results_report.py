@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from designplanner.core.defaults import WEIGHT
-from designplanner.core.estimands import DIFFERENCE, ESTIMANDS, REPORTED
+from designplanner.core.estimands import DIFFERENCE, REPORTED
 from designplanner.core.results import EvaluationRecord
 from designplanner.core.words import listed, percent, sentence_case
 from designplanner.reporting import (
@@ -21,9 +19,14 @@ from designplanner.reporting.blocks import Block, Bullets, Heading, Paragraph, T
 from designplanner.reporting.preregistration import CREDIT
 from designplanner.reporting.terms import Terms
 
+_SECONDARY = (
+    "All but the first are secondary. Their intervals and p-values make no allowance for looking "
+    "at several."
+)
+
 
 def title(result: EvaluationRecord) -> str:
-    return f"Results: {result.text.get('title', phrases.UNTITLED)}"
+    return f"Results: {result.text.get('title', phrases.untitled(result.columns))}"
 
 
 def blocks(result: EvaluationRecord) -> list[Block]:
@@ -41,6 +44,7 @@ def blocks(result: EvaluationRecord) -> list[Block]:
         status += f" A blinded check amended the plan, which was first for {change.original_n:,}."
     described = "everybody randomized" if result.lost_outcomes == WEIGHT else "those analysed"
     by_groups = [*summary.subgroups_table(result), *findings_summary.risk_ratios(result)]
+    terms, quantities = Terms.of(result), [REPORTED[name] for name in result.estimates]
     by_score = [
         *summary.groups_table(result),
         *summary.curve_table(result),
@@ -56,14 +60,8 @@ def blocks(result: EvaluationRecord) -> list[Block]:
         *_section("This look", looks_summary.look(result)),
         Heading("Estimates"),
         summary.estimates_table(result),
-        Paragraph(
-            "All but the first are secondary. Their intervals and p-values make no allowance "
-            "for looking at several.",
-            "aside",
-        ),
-        Bullets(
-            tuple(f"The {REPORTED[n].label} is {REPORTED[n].meaning}." for n in result.estimates)
-        ),
+        *[Paragraph(_SECONDARY, "aside")] * (len(result.estimates) > 1),
+        Bullets(tuple(f"The {x.label} is {phrases.defined(x, terms)}." for x in quantities)),
         *pictures.drawn(result, "forest", "value"),
         *_section(
             "Ratios" if result.columns.no_rule else "By the rule's groups (secondary)", by_groups
@@ -99,7 +97,7 @@ def _against_plan(result: EvaluationRecord) -> list[Block]:
         return []
     rows: list[tuple[str, ...]] = [
         ("Design", planned.design, result.design),
-        ("Participants", f"{planned.n:,}", f"{result.n:,}"),
+        ("Participants analysed", f"{planned.n:,}", f"{result.n:,}"),
     ]
     rows += [
         (
@@ -108,32 +106,15 @@ def _against_plan(result: EvaluationRecord) -> list[Block]:
         )
         for arm in planned.allocation | result.allocation
     ]
-    has_share = ESTIMANDS[planned.estimand].groups.rules == 1 and not result.columns.no_rule
+    has_share = planned.estimand != DIFFERENCE.name and not result.columns.no_rule
     if has_share and summary.share_was_seen(result):
         rows.append(("Share targeted", percent(planned.p_f, 1), percent(result.p_f, 1)))
-    terms, observed = (
-        Terms.of(result).about(REPORTED[planned.estimand]),
-        result.estimates.get(planned.estimand),
-    )
-    own = terms
-    if planned.prices:  # the plan's figures are in the outcome's units, and a net gain is in money
-        terms, people = (
-            terms.priced(planned.prices),
-            result.verdict and result.verdict.population_size,
-        )
-        observed = result.net_gains.get(planned.estimand.removeprefix("gain-").replace("-", "_"))
-        own = replace(terms, factor=1 / (people or 1))
-    if observed:
-        scale = planned.std_error * terms.factor / own.factor
+    if observed := result.estimates.get(planned.estimand):
+        terms, scale = Terms.of(result).about(REPORTED[planned.estimand]), planned.std_error
         if planned.effect is not None:
-            effects = (
-                terms.beside(planned.effect, planned.std_error),
-                own.beside(observed.estimate, scale),
-            )
+            effects = (terms.beside(x, scale) for x in (planned.effect, observed.estimate))
             rows.append((terms.titled(sentence_case(terms.label)), *effects))
-        rows.append(
-            ("Standard error", terms.figure(planned.std_error), own.figure(observed.std_error))
-        )
+        rows.append(("Standard error", terms.figure(scale), terms.figure(observed.std_error)))
     return [Heading("Planned and observed"), Table(tuple(rows), ("", "Planned", "Observed"))]
 
 
@@ -142,7 +123,9 @@ def _left_out(result: EvaluationRecord) -> list[Block]:
     if not any(left_out.values()):
         return [Paragraph("No row has a missing value.")]
     arms = {"treated": 0, "control": 0} | left_out
-    rows = tuple((sentence_case(arm), f"{size:,}") for arm, size in arms.items())
+    rows = tuple(
+        (sentence_case(Terms.of(result).named(arm)), f"{size:,}") for arm, size in arms.items()
+    )
     return [Table(rows, ("Arm", "Rows with a missing value"))]
 
 

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from designplanner.core.estimands import ESTIMANDS, REPORTED, Quantity
+from designplanner.core.estimands import ATE, GROUP_EFFECT, NET_GAINS, REPORTED, NetGain, Quantity
 from designplanner.core.groups import NO_RULE
-from designplanner.core.plan import Prices
 from designplanner.core.results import EvaluationRecord
 from designplanner.core.words import beside, figure, listed, sentence_case
 from designplanner.data.numerals import label_number
 from designplanner.data.words import ARM_PAIRS, key, truth
-from designplanner.outcomes import Outcome, outcome_of
+from designplanner.outcomes import outcome_of
 from designplanner.study.stored import PlanRecord
 
 _POINTS, _PERCENT = "percentage points", "%"
@@ -23,48 +22,61 @@ _ARMS = {"rule": "following the rule", "random_treated": "treated", "random_cont
 class Terms:
     """Its amounts are of one quantity, which is the primary one unless `about` names another."""
 
-    label: str = ""
-    unit: str = ""
-    factor: float = 1.0  # from the outcome's own units
+    quantity: Quantity = ATE
+    outcome_unit: str = ""
+    is_chance: bool = False
     time_unit: str = ""
     labels: tuple[str, str] | None = None  # the control's and the treated's
-    is_money: bool = False
 
     @classmethod
-    def of(cls, record: PlanRecord | EvaluationRecord, *, net: bool = True) -> Terms:
-        """A plan with prices speaks of money, unless what is `net` of them is not meant."""
-        columns, quantity = record.columns, Quantity()
+    def of(cls, record: PlanRecord | EvaluationRecord) -> Terms:
+        columns = record.columns
         if isinstance(record, PlanRecord):
             outcome, labels = record.assumptions.unadjusted.outcome, record.arm_labels
-            quantity, prices = ESTIMANDS[record.estimand], record.goal.prices if net else None
+            net = NET_GAINS[record.estimand] if record.goal.prices else None
+            quantity = net or REPORTED[record.estimand]
         else:
             outcome = outcome_of(binary=record.source.binary, columns=columns)
-            labels = columns.arm_labels(record.source.labels)
-            quantity, prices = REPORTED[record.primary], None
+            quantity, labels = REPORTED[record.primary], columns.arm_labels(record.source.labels)
         unit, time_unit = (record.text.get(name, "") for name in ("unit", "time_unit"))
         if columns.horizon:
             unit = time_unit = time_unit or unit
-        terms = cls(time_unit=time_unit, labels=labels if labels and _say_more(labels) else None)
-        terms = terms._in(outcome, unit).about(quantity)
-        return terms.priced(prices) if prices else terms
-
-    def priced(self, prices: Prices) -> Terms:
-        value = prices.value_per_outcome
-        return replace(self, label=f"net {self.label}", unit="", factor=value, is_money=True)
-
-    def _in(self, outcome: Outcome, unit: str) -> Terms:
-        return (
-            replace(self, unit=_POINTS, factor=100)
-            if outcome.is_chance
-            else replace(self, unit=unit)
-        )
+        labels = labels if labels and _say_more(labels) else None
+        return cls(quantity, unit, outcome.is_chance, time_unit, labels)
 
     def about(self, quantity: Quantity) -> Terms:
+        return replace(self, quantity=quantity)
+
+    @property
+    def of_effects(self) -> Terms:
+        """For differences in the outcome itself."""
+        return self.about(GROUP_EFFECT)
+
+    @property
+    def of_widths(self) -> Terms:
+        """For distances, such as a standard error, which are in points even for a rate."""
+        return self if self.is_money else self.of_effects
+
+    @property
+    def label(self) -> str:
+        return self.quantity.label
+
+    @property
+    def is_money(self) -> bool:
+        return isinstance(self.quantity, NetGain)
+
+    @property
+    def factor(self) -> float:
+        return 100 if self.is_chance and not self.is_money else 1
+
+    @property
+    def unit(self) -> str:
         """A rate is a percentage, and moves in points."""
-        unit = self.unit
-        if self.factor == 100 and unit in (_POINTS, _PERCENT):
-            unit = _PERCENT if quantity.total_weight else _POINTS
-        return replace(self, label=quantity.label, unit=unit)
+        if self.is_money:
+            return "money"
+        if self.is_chance:
+            return _PERCENT if self.quantity.total_weight else _POINTS
+        return self.outcome_unit
 
     # Amounts
 
@@ -87,17 +99,11 @@ class Terms:
         unit = self.unit.removesuffix("s") if number == "1" and self.unit == _POINTS else self.unit
         return f"{number} {unit}".rstrip()
 
-    @property
-    def of_widths(self) -> Terms:
-        """For distances, such as a standard error, which are in points even for a rate."""
-        return replace(self, unit=_POINTS) if self.unit == _PERCENT else self
-
     def titled(self, title: str) -> str:
         """For an axis, or a table's heading."""
-        unit = "money" if self.is_money else self.unit
-        if not unit:
+        if not self.unit:
             return title
-        return f"{title}, in {unit}" if title else f"In {unit}"
+        return f"{title}, in {self.unit}" if title else f"In {self.unit}"
 
     def time(self, value: float, digits: int = 6) -> str:
         return f"{figure(value, digits)} {self.time_unit}".rstrip()

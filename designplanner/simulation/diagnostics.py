@@ -34,7 +34,12 @@ def record(
     method = protocol.method
     critical = -float(special.ndtri(protocol.test.tail)) if method.estimand.tested else None
     value, error = tally.performance(critical=critical)
-    truth = protocol.sign * population.value(method)
+    worth = goal.prices.value_per_outcome if goal.prices else 1.0
+    value, error = (
+        each.model_copy(update={"bias": worth * each.bias, "std_error": worth * each.std_error})
+        for each in (value, error)
+    )
+    truth = worth * protocol.sign * population.value(method)
     clusters = protocol.randomization.clusters_by_arm({"all": sum(protocol.sizes)})
     failed = tally.replicates - tally.analysed
     tails, too_heavy = _tails(tally, protocol)
@@ -69,7 +74,7 @@ def record(
         replicates=tally.replicates,
         not_analysed=failed,
         seed=seed,
-        mean_std_error=tally.mean_std_error,
+        mean_std_error=worth * tally.mean_std_error,
         planned_power=planned_power,
         planned_std_error=planned_std_error,
         monte_carlo_error=error,

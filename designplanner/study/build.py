@@ -106,7 +106,7 @@ def _laid_over(given: Given, plan: PlanRecord | None, data: str | None, columns:
         moments=None
         if data
         else given["moments"] or stated.moments(given, no_rule=columns.no_rule),
-        group_effects=stated.group_effects(given),
+        group_effects=stated.group_effects(given, no_rule=columns.no_rule),
         follow_up=stated.follow_up(given),
     )
 

@@ -81,18 +81,13 @@ class Study:
     def effect(self) -> float | None:
         """The target, where it is stated as the estimand itself."""
         effect: float | None = self.given["effect"]
-        return effect
+        return None if self.columns.no_rule and self.group_effects else effect
 
     @property
     def prices(self) -> Prices | None:
         """Those that were given, over any that the plan registered."""
         own = dict(self.goal.prices or ()) | self.given.among(Prices.model_fields)
         return Prices(**own) if own.keys() == Prices.model_fields.keys() else None
-
-    @property
-    def charge(self) -> float:
-        """What the plan takes off each treated person's outcome."""
-        return self.goal.prices.charge(self.lower_is_better) if self.goal.prices else 0.0
 
     @property
     def seed(self) -> int:

@@ -98,8 +98,10 @@ def follow_up(given: Given) -> FollowUp | None:
     return found
 
 
-def group_effects(given: Given) -> StatedEffects | None:
+def group_effects(given: Given, *, no_rule: bool) -> StatedEffects | None:
     names = {TARGETED: "effect_targeted", UNTARGETED: "effect_untargeted"}
+    if no_rule and given["relative"]:
+        names = {TARGETED: "effect"}
     by_group = {group: given[name] for group, name in names.items() if name in given}
     return StatedEffects(by_group, given["relative"]) if by_group else None
 

@@ -136,7 +136,7 @@ def test_departures_are_listed(plan_file, tmp_path):
         "`rule` is"
         in dp.evaluate(frame.assign(new=frame.x1 > 0), plan=plan_file, rule="new").departures[0]
     )
-    assert "--score is" in dp.evaluate(frame, plan=plan_file, score="other_score").departures[0]
+    assert "`score` is" in dp.evaluate(frame, plan=plan_file, score="other_score").departures[0]
 
 
 @pytest.mark.parametrize(

@@ -84,3 +84,9 @@ def test_a_forgotten_rule_is_still_refused():
         dp.plan(estimand="ate", sd=(1, 2), effect=1)
     with refuses("the ATE with no rule"):
         dp.plan(estimand="ate", sd=1, effect=1, design="ex-ante")
+
+
+def test_its_effect_may_be_relative():
+    guesses = {"estimand": "ate", "control_rate": 0.2}
+    relative = dp.plan(**guesses, effect=0.25, relative=True)
+    assert relative.design.n == dp.plan(**guesses, effect=0.05).design.n

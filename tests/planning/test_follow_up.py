@@ -129,3 +129,16 @@ def test_the_horizon_is_registered(plan):
 def test_mistakes_are_refused(options, words):
     with refuses(words):
         dp.plan(**options)
+
+
+def test_strata_that_a_schedule_adds_keep_the_saving_of_the_groups_curves():
+    rates = {"share_targeted": 0.5, "control_median": (40, 5), "hazard_ratio": (0.7, 0.8)}
+    plan = dp.plan(**rates, estimand="ate", horizon=24, allocation="equal", design="ex-post")
+    rng, sites = np.random.default_rng(0), {"site": list("ABCD")}
+    slots = dp.assign(plan, schedule=True, levels=sites, seed=1).to_frame()
+    trial = slots[slots.slot <= plan.design.n / 4]
+    rule, treated = rng.random(len(trial)) < 0.5, trial.treatment.astype(int)
+    time = rng.exponential(np.where(rule, 40 / 0.7**treated, 5 / 0.8**treated) / np.log(2))
+    trial = trial.assign(rule=rule * 1, time=time.clip(max=24), event=(time < 24) * 1)
+    error = dp.evaluate(trial, plan=plan).estimates["ate"].std_error
+    assert error == pytest.approx(plan.design.std_error, rel=0.06)

@@ -24,14 +24,14 @@ def trial_of(rng, plan):
 )
 def test_trials_have_the_planned_power_and_error(estimand, key, money):
     plan = dp.plan(**RATES, **PRICES, estimand=estimand, design="ex-post")
-    assert 50 * plan.effect == pytest.approx(money)
+    assert plan.effect == pytest.approx(money)
     assert plan.design.cost is None
     assert within_chance(plan.simulation.power, 0.8, 20_000, allowance=0.01)
     rng = np.random.default_rng(0)
     gains = [dp.evaluate(trial_of(rng, plan), plan=plan).net_gains[key] for _ in range(300)]
     assert within_chance(np.mean([each.ci_low > 0 for each in gains]), 0.8, 300)
     errors = [each.std_error for each in gains]
-    assert np.mean(errors) == pytest.approx(50 * plan.design.std_error, rel=0.02)
+    assert np.mean(errors) == pytest.approx(plan.design.std_error, rel=0.02)
 
 
 def test_the_effect_is_stated_before_costs_and_a_free_treatment_changes_nothing():
@@ -44,7 +44,7 @@ def test_the_effect_is_stated_before_costs_and_a_free_treatment_changes_nothing(
 def test_a_fixed_size_gives_the_net_gain_that_it_can_detect():
     plan = dp.plan(share_targeted=0.3, control_rate=0.2, n=2000, **PRICES)
     assert "smallest net gain over none" in " ".join(str(plan).split())
-    gain = plan.design.detectable_effect + 0.3 * 6 / 50
+    gain = (plan.design.detectable_effect + 0.3 * 6) / 50
     again = dp.plan(share_targeted=0.3, control_rate=0.2, n=2000, effect=gain, **PRICES)
     assert again.design.power == pytest.approx(0.8, abs=0.01)
 
@@ -68,3 +68,26 @@ def test_other_prices_are_a_departure():
 def test_what_has_no_answer_is_refused(options, words):
     with refuses(words):
         dp.plan(**RATES, **PRICES | options)
+
+
+def test_every_figure_is_in_money():
+    plan = dp.plan(**RATES, **PRICES, design="ex-post", half_width=1.5)
+    assert plan.design.half_width == pytest.approx(1.5, rel=0.01)
+    simulated = dp.simulate(plan, replicates=4000)
+    assert simulated.true_value == pytest.approx(2.7)
+    assert simulated.std_error == pytest.approx(plan.design.std_error, rel=0.05)
+    assert dp.derive(plan).working.std_error == plan.design.std_error
+    sized = dp.plan(**RATES, **PRICES, design="ex-post")
+    assert dp.sensitivity(sized, effect=2.7)["n"].item() == sized.design.n
+
+
+def test_the_registered_net_gain_is_the_primary_estimate(tmp_path):
+    plan = dp.plan(**RATES, **PRICES, design="ex-post", attrition=0.1)
+    trial = trial_of(np.random.default_rng(1), plan)
+    trial.loc[::12, "outcome"] = np.nan
+    result = dp.evaluate(trial, plan=plan, population_size=1000, out=tmp_path)
+    assert (result.primary, result.registered) == ("net-gain-over-none", True)
+    net, total = result.estimates[result.primary], result.net_gains["over_none"]
+    assert (1000 * net.estimate, net.p_value) == pytest.approx((total.estimate, total.p_value))
+    assert result.tipping_point.shown == (net.ci_low > 0)
+    assert "Net gain over none, in money (registered)" in (tmp_path / "report.md").read_text()

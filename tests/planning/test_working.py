@@ -71,7 +71,8 @@ def test_the_pilots_own_moments_stay_beside_those_planned_on(tmp_path):
 def test_the_first_screen_says_what_the_shift_saves():
     options = PILOT | {"design": "ex-post", "allocation": "equal"}
     plan, without = dp.plan(**options), dp.plan(**options, shift=0).design.n
-    assert f"saves {without - plan.design.n:,} of the {without:,}" in " ".join(str(plan).split())
+    printed = " ".join(str(plan).split())
+    assert f"saves {without - plan.design.n:,} participants: with no shift, {without:,}" in printed
 
 
 def test_a_poor_shift_is_set_beside_the_best():
@@ -85,8 +86,15 @@ def test_a_stored_plan_is_derived_and_takes_no_other_options():
     path = ROOT / "tests" / "fixtures" / "plan-v2-clusters.json"
     terms = dp.derive(path).working.terms
     assert sum(x.value for x in terms) == pytest.approx(dp.Plan.load(path).design.std_error ** 2)
-    with refuses("leave out --design"):
-        dp.derive(path, design="ex-ante")
+    with refuses("leave out --estimand"):
+        dp.derive(path, estimand="ate")
+
+
+def test_another_of_a_plans_designs_is_derived():
+    plan = dp.plan(**PILOT)
+    found = dp.derive(plan, design="ex-ante").working
+    assert found.std_error == plan.designs["ex-ante"].std_error
+    assert not [term for term in found.terms if "stored plan" in term.caption]
 
 
 def test_a_derivation_is_in_the_papers_terms():

@@ -96,7 +96,7 @@ def test_the_results_report_leads_with_the_registered_result(study):
     folder, _, result = study
     text = visible((folder / "results.html").read_text())
     order = [
-        "That is the PAPE.",
+        "That is the PAPE",
         "PAPE (registered)",
         "ATE (secondary)",
         "Planned and observed",

@@ -342,6 +342,7 @@ FACTORS = {
             "most-succeed",
             f"binary margin small-effect power {PLANNED} ate|gain-over-none !assurance",
             {"rate": 0.985, "n": 400, "margin": 0.04},
+            warns="coding-assumed",  # in a trial where everybody does
         ),
         Level(
             "nearly-all-succeed",
@@ -446,6 +447,7 @@ TELLING = [
     "pairs local-learner",
     "equal schedule looks blinded",
     "time adjusted",
+    "nine-to-one sites effect-by-level",
     *(f"versus-fixed large-effect {x}" for x in ("pilot", "no-plan", "no-plan sites")),
     "sites extended-schedule",
     "visits sites loss-by-site",

@@ -60,6 +60,9 @@ class Study:
         # One that loses far more than planned may run out of people before its last look.
         runs_out = case.has("enriched loss-by-group|loss-by-score")
         self._trial_may_refuse = BAD_LUCK + " look-out-of-order" * runs_out
+        # A tenth of the few who are not targeted cannot fill a cell, or reach the horizon in it.
+        self._large_may_refuse = BAD_LUCK * case.has("nine-to-one nearly-all-targeted")
+        self._plan_may_refuse += " out-of-range" * case.has("nine-to-one nearly-all-targeted")
         if case.has("capped learner") or case.has("capped nearly-all-targeted"):
             self._plan_may_refuse += " infeasible-allocation"  # the rule alone may pass the cap
 
@@ -81,7 +84,7 @@ class Study:
         with self.attempt("first trial"):
             user.choose_effect()
             self.truth = user.truth(None if self.case.has(PLANNED) else user.nature.n)
-            with self.attempt("large trial"):
+            with self.attempt("large trial", self._large_may_refuse):
                 trial, options = user.own_trial(user.world, LARGE), user.unplanned() | {"test": "t"}
                 result = user.evaluate(trial, **options)
                 large = Analysed(self.ledger, user, user.truth(LARGE), trial, result, large=True)

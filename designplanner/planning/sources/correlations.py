@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from designplanner.core.arms import CONTROL, ENOUGH, LARGE_STRATUM, TREATED
 from designplanner.core.cells import Cells
@@ -22,6 +23,7 @@ from designplanner.randomization.lean import Lean
 
 _SIZES_KEPT, _CLOSELY_MATCHED, _MOST_MATCHED = 20, 0.3, 0.95
 _PLAINLY = 2.0  # standard errors
+_PLAINLY_DIFFER = 0.01  # a p-value
 _SHOWS_ARMS, _SHOWS_CELLS = 3, 8  # smaller strata blur their variances together
 
 
@@ -162,6 +164,7 @@ def stratification(parts: Parts, estimand: Estimand) -> Stratification:
         rule_icc=rule_icc,
         gap_between=gap if parts.groups.rules == 1 else 0.0,
         cell_icc=by_cell,
+        **(_effect_spread(parts, residuals, strata, within) if size >= _SHOWS_CELLS else {}),
     )
     if not (found.in_pairs and icc > _CLOSELY_MATCHED) or estimand.total_weight:
         return found
@@ -170,6 +173,26 @@ def stratification(parts: Parts, estimand: Estimand) -> Stratification:
     overall = residuals[parts.member(0) + parts.member(1) > 0].pooled(0).variance
     mixed = None if level is None else level / float(icc * overall)
     return found.model_copy(update={"mixed_levels": mixed})
+
+
+def _effect_spread(parts: Parts, residuals: Cells, strata: Index, within: float) -> dict[str, Any]:
+    """Where the strata's effects plainly differ. The estimate is DerSimonian and Laird's."""
+    arms = Index(2 * strata.codes + parts.layout.arm, 2 * strata.size)
+    by_arm = residuals.summed(arms).reshaped((strata.size, 2))
+    both = by_arm.count.min(1) > 0
+    if both.sum() < 2:
+        return {}
+    count, effect = by_arm.count[both], np.diff(by_arm.mean[both], axis=1)[:, 0]
+    noise = by_arm.squares[both].sum(0) / np.maximum(count.sum(0) - both.sum(), 1)
+    weight = 1 / np.maximum((noise / count).sum(1), 1e-12 * within)
+    statistic = weight @ (effect - np.average(effect, weights=weight)) ** 2
+    if special.chdtrc(both.sum() - 1, statistic) > _PLAINLY_DIFFER:
+        return {}
+    spread = (statistic - both.sum() + 1) / (weight.sum() - weight @ weight / weight.sum())
+    return {
+        "effect_spread": float(spread / residuals.pooled(0).variance),
+        "treated_share": float(count[:, TREATED].sum() / count.sum()),
+    }
 
 
 def _by_arm(

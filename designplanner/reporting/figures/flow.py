@@ -42,5 +42,13 @@ def flow(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
         lost = randomized - analysed
         box(x, 0.6, f"{sentence_case(plain(Terms.of(result).arm(arm)))}\n{randomized:,}")
         box(x, 0.34, f"{gone}: {lost:,}" + f"\n({why})" * bool(lost))
-        box(x, 0.08, f"{kept}: {analysed:,}")
+        box(x, 0.08, f"{kept}: {analysed:,}{_censored(result, arm)}")
     return ax
+
+
+def _censored(result: EvaluationRecord, arm: str) -> str:
+    """The curves go by the treatment, so an ex-ante trial's arms have none of their own."""
+    if result.survival is None or "rule" in result.allocation:
+        return ""
+    count = sum(curve.censored for curve in result.survival.curves if curve.arm == arm)
+    return f"\n({count:,} censored before the horizon)"

@@ -19,6 +19,7 @@ from designplanner.planning.solve import required_n
 from designplanner.planning.uncertainty import QUANTILES
 from designplanner.reporting.figures import style
 from designplanner.reporting.figures.style import GREY, INK
+from designplanner.reporting.looks_summary import success
 from designplanner.reporting.terms import Terms
 from designplanner.study.stored import PlanRecord
 
@@ -89,7 +90,7 @@ def looks(plan: PlanRecord, ax: Axes | None = None) -> Axes:
         raise NoFigureError("The boundaries need a plan made with --looks.", code="not-available")
     ax = style.axes(ax, "Participants analysed", f"Estimated {Terms.of(plan).label}")
     n, efficacy = np.array([(look.n, look.efficacy_effect) for look in plan.looks]).T
-    lines = [("stop for benefit", efficacy, style.BLUE)]
+    lines = [(f"stop for {success(bool(plan.margin))}", efficacy, style.BLUE)]
     if plan.goal.futility:
         # At the last look the two boundaries meet.
         futility = [*(look.futility_effect for look in plan.looks[:-1]), efficacy[-1]]

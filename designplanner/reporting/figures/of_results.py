@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from designplanner.core.estimands import ATE, PAPE, PAV, REPORTED
+from designplanner.core.estimands import ATE, PAPE, PAV, REPORTED, NetGain
 from designplanner.core.results import CurvePoint, Estimate, EvaluationRecord
 from designplanner.core.words import level, percent, sentence_case
 from designplanner.inference.net_benefit import net_curve
@@ -29,7 +29,7 @@ def forest(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
     rows = {
         sentence_case(REPORTED[name].label) + "\n(primary)" * (name == result.primary): each
         for name, each in result.estimates.items()
-        if REPORTED[name].tested and not each.note
+        if REPORTED[name].tested and not (each.note or isinstance(REPORTED[name], NetGain))
     }
     rows |= {f"Among {name}": each for name, each in result.subgroups.items()}
     if not rows:
@@ -39,7 +39,7 @@ def forest(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
         f"{sentence_case(style.benefit_name(result))} and its {level(1 - result.alpha)} interval",
         "",
     )
-    style.in_terms(ax.xaxis, Terms.of(result).of_widths)
+    style.in_terms(ax.xaxis, Terms.of(result).of_effects)
     for place, each in enumerate(rows.values()):
         primary = each is result.estimates[result.primary]
         colour = BLUE.colour if primary else GREY
@@ -53,7 +53,7 @@ def forest(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
             markersize=8 if primary else 6,
         )
         at_right = ((1, place), (6, 0), ("axes fraction", "data"), "offset points")
-        ax.annotate(_numbers(each, Terms.of(result)), *at_right, va="center", fontsize=9)
+        ax.annotate(_numbers(each, Terms.of(result).of_effects), *at_right, va="center", fontsize=9)
     ax.set_yticks(range(len(rows)), list(rows), fontsize=9.5)
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.locator_params(axis="x", nbins=4)
@@ -86,7 +86,12 @@ def value(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
     ax.plot([0, 1], ends, color=GREY, linewidth=2, **hollow, label="treating at random")
     ax.plot(share, pav.estimate, **BLUE.point, label="the rule")
     gap = [np.interp(share, [0, 1], ends), pav.estimate]
-    ax.plot([share + 0.02] * 2, gap, **RED.line, label=f"PAPE: {_numbers(pape, Terms.of(result))}")
+    ax.plot(
+        [share + 0.02] * 2,
+        gap,
+        **RED.line,
+        label=f"PAPE: {_numbers(pape, Terms.of(result).of_effects)}",
+    )
     ax.margins(x=0.03, y=0.08)
     style.as_percent(ax.xaxis)
     style.legend(ax, 2)
@@ -102,7 +107,7 @@ def _over_budgets(
             code="not-available",
         )
     ax = style.axes(ax, "Budget: the share treated", label)
-    style.in_terms(ax.yaxis, Terms.of(result).of_widths)
+    style.in_terms(ax.yaxis, Terms.of(result).of_effects)
     column = {name: [getattr(point, name) for point in points] for name in CurvePoint.model_fields}
     ax.plot(column["budget"], column["estimate"], **BLUE.line, label="estimate")
     ax.fill_between(

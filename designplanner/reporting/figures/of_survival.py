@@ -1,5 +1,7 @@
 """Figures of a time to an event."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -12,7 +14,6 @@ from designplanner.reporting.figures import style
 from designplanner.reporting.figures.of_plan import NoFigureError
 from designplanner.reporting.figures.style import BLUE, GREEN, INK, RED
 from designplanner.reporting.terms import Terms
-from designplanner.reporting.text import plain
 from designplanner.study.stored import PlanRecord
 
 
@@ -23,7 +24,7 @@ def _start(result: EvaluationRecord, ax: Axes | None) -> tuple[Observed, Axes]:
         )
     unit = Terms.of(result).time_unit
     ax = style.axes(
-        ax, style.outcome_name(result) + f", in {unit}" * bool(unit), "Without the event"
+        ax, f"Time, in {unit}" if unit else style.outcome_name(result), "Without the event"
     )
     ax.set(xlim=(0, result.survival.times[-1]), ylim=(0, 1.02))
     style.as_percent(ax.yaxis)
@@ -38,13 +39,8 @@ def kaplan_meier(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
     for row, curve in enumerate(seen.curves):
         colour = (RED if curve.group == ONE_RULE.names[0] else BLUE).colour
         dashes = "-" if curve.arm == ARM_NAMES[1] else (0, (3, 1.5))
-        name, width = (
-            plain(Terms.of(result).cell(curve.group, curve.arm)),
-            2.2 if colour == BLUE.colour else 1.3,
-        )
-        ax.step(
-            seen.times, curve.survival, where="post", color=colour, ls=dashes, lw=width, label=name
-        )
+        name, width = Terms().cell(curve.group, curve.arm), 2.2 if colour == BLUE.colour else 1.3
+        ax.step(seen.times, curve.survival, where="post", color=colour, ls=dashes, lw=width)
         under = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
         small = {"color": colour, "fontsize": 8.5, "annotation_clip": False, **under}
         ax.annotate(name, (0, 0), (-24, -46 - 11 * row), ha="right", parse_math=False, **small)  # type: ignore[arg-type]
@@ -54,6 +50,9 @@ def kaplan_meier(result: EvaluationRecord, ax: Axes | None = None) -> Axes:
     ax.annotate(
         "At risk", (0, 0), (-24, -35), "axes fraction", "offset points", ha="right", fontsize=8.5
     )
+    for arm, dashes in ((ARM_NAMES[1], "-"), (ARM_NAMES[0], (0, (3, 1.5)))):
+        label = textwrap.shorten(Terms.of(result).named(arm), 22, placeholder="\u2026")
+        ax.plot([], [], color=INK, ls=dashes, lw=1.5, label=label)
     style.legend(ax, 2)
     return ax
 

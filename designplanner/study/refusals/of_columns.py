@@ -63,7 +63,7 @@ def rule(study: Study) -> None:
         )
     if columns.compares and columns.no_rule:
         raise InputError("A second rule needs a first: --rule or --score.", code="missing-option")
-    if columns.compares and columns.budget and not columns.score:
+    if columns.compares and columns.budget and not (columns.score or learns):
         raise InputError(
             "Under a --budget the first rule needs a --score. Give a yes-or-no rule second, as "
             "--versus-rule.",
@@ -76,7 +76,8 @@ def rule(study: Study) -> None:
         )
     if (learns or columns.fold) and columns.compares:
         raise InputError(
-            "A cross-fitted rule cannot be compared with a second rule. Fix both rules first.",
+            "A cross-fitted rule cannot be compared with a second rule. Fit the model on other "
+            "data, and give its predictions as --score.",
             code="conflicting-options",
         )
 

@@ -142,7 +142,8 @@ def power(study: Study) -> None:
 def require_room_on_a_rate(study: Study) -> None:
     """For an outcome that is a chance. No difference of two chances reaches 1."""
     for option, value in (("margin", study.test.margin), ("half-width", study.goal.half_width)):
-        if value and value >= 1 and (option == "margin" or study.verb is Verb.PLAN):
+        is_a_rate = option == "margin" or (study.verb is Verb.PLAN and not study.goal.prices)
+        if value and value >= 1 and is_a_rate:
             points = f" For {value:g} points, give {value / 100:g}." if value < 100 else ""
             raise InputError(
                 f"--{option} is {value:g}, and a rate cannot move so far: it lies between 0 and "

@@ -41,6 +41,13 @@ def assumptions(study: Study) -> None:
             f"Comparing two rules under a --budget needs a pilot, not {source}.",
             code="inapplicable-option",
         )
+    if given["baseline"] and columns.outcome in columns.adjust and "r_squared" not in given:
+        raise InputError(
+            f"One survey cannot show how well {columns.outcome!r} predicts its own later value. "
+            "To adjust for it, state that share of the variance as --r-squared, and name the later "
+            "column with --trial-outcome.",
+            code="missing-option",
+        )
     if moments is None:
         return
     if columns.adjust and "r_squared" not in given:

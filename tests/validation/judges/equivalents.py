@@ -54,8 +54,8 @@ def _in_money(p):
     grown = (p.plan.moments.p_f - p.case.has("gain-over-all")) * _COST / _VALUE
     priced = user.plan(p.options | _PRICES | {"effect": p.plan.effect + grown}, dearer(user.pilot))
     new, old = priced.design, p.plan.design
-    p.ledger.equal("in money: plan.effect", priced.effect, p.plan.effect, 1e-6)
-    p.ledger.equal("in money: plan", [new.n, new.std_error], [old.n, old.std_error], 0.004)
+    p.ledger.equal("in money: plan.effect", priced.effect / _VALUE, p.plan.effect, 1e-6)
+    p.ledger.equal("in money: plan", [new.n, new.std_error / _VALUE], [old.n, old.std_error], 0.004)
     if priced.simulation and p.plan.simulation:
         gap = priced.simulation.power - p.plan.simulation.power
         p.ledger.within("in money: simulated power", gap, 0.03)

@@ -23,6 +23,7 @@ ECHOES = """schema_version seed alpha margin goal.* columns.threshold columns.bu
 # The plan's working, which is judged by the standard error and the sizes that it leads to.
 WORKING = """adjustment.* outcome_slopes unadjusted_moments.p_? cutoff_offset
     second_rule_effect stratification.sizes stratification.*icc stratification.gap_between
+    stratification.effect_spread stratification.treated_share
     clustering.level_corr predictors.slopes predictors.within predictors.between predictors.paid"""
 POWER = 0.03
 NO_SAVING = "pav clusters-in-regions"  # as the manual says

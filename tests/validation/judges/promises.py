@@ -31,7 +31,9 @@ def precision_and_power(p, first, last):
     if p.instead:  # which takes each arm's whole spread, though the rule may explain a little
         design, low = p.instead, 0.7 * p.case.has("!large-effect")
     ratio = (error / design.std_error) ** 2
-    if not any("score test" in note for note in first.notes):  # whose error is that at the margin
+    # A score test's error is that at the margin. Where most trials get it, the others are those
+    # with an event in a cell that expects none, and do not stand for all.
+    if not (any("score test" in note for note in first.notes) or p.case.has("most-succeed")):
         p.ledger.average("plan.std_error", ratio, low, high, error=p.variance_error)
     aimed_true = not p.case.has("assurance")
     if design.power and aimed_true and not p.needs_excuse:
