@@ -84,7 +84,9 @@ def read_blinded(table: Table, study: Study) -> Blinded:
     strata, size = plan.stratification, None
     if strata is not None and parts is not None:
         seen = correlations.stratification(parts.of_the_seen(), study.estimand)
-        strata = seen.model_copy(update={"sizes": strata.sizes or seen.sizes})
+        # Blinded data cannot show how the effect differs between them.
+        kept = strata.model_dump(include={"effect_spread", "treated_share"})
+        strata = seen.model_copy(update={"sizes": strata.sizes or seen.sizes} | kept)
         size = float(np.mean(seen.sizes))
     if columns.budget:
         shares = plan.assumptions.moments.shares.tolist()

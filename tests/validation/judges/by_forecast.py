@@ -172,6 +172,10 @@ def other_choices(d):
             # Nor does it know what rounding costs in blocks that the plan's own arms do not fit.
             same &= key != "equal_allocation" or not d.case.has("blocks two-to-one")
             same &= key != "equal_allocation" or d.test.df_each * d.shown.n > 15
+            # Nor how the cost of effects that differ by stratum changes with the arms.
+            same &= key != "equal_allocation" or not (d.plan.stratification or {}).get(
+                "effect_spread"
+            )
             d.row(f"plan.what_if.{key}", row, same and forecast, lowest=lowest)
 
 
