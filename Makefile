@@ -5,10 +5,13 @@ BIN := $(VENV)/bin
 # The tests start many processes, and each would compile every module again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test validate lint formulas options
+.PHONY: app demo test validate lint formulas options
 
 demo: $(VENV)/.core
 	$(BIN)/designplanner demo --out demo
+
+app: $(VENV)/.app
+	$(BIN)/designplanner app
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2
@@ -40,6 +43,10 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 # One stamp for each extra. mypy reads the optional libraries' types too.
 $(VENV)/.test $(VENV)/.reports: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$(subst .,,$(@F))]"
+	touch $@
+
+$(VENV)/.app: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[app,formats,learn]"
 	touch $@
 
 $(VENV)/.lint: pyproject.toml | $(BIN)/python

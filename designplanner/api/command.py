@@ -19,27 +19,32 @@ class Variable(str):
 
 def repeating(given: Given, arguments: Sequence[str], shown: Mapping[str, object]) -> str:
     """`shown` stands in for values that are not to be recorded as they are, such as a path."""
+    options = _options(given, shown)
+    if not all(map(_can_be_typed, (*arguments, *options.values()))):
+        return as_python(given, arguments, shown)
+    words = (word for name, x in options.items() for word in _words(given.verb.options[name], x))
+    return shlex.join(["designplanner", given.verb.name.lower(), *arguments, *words])
+
+
+def as_python(given: Given, arguments: Sequence[str], shown: Mapping[str, object]) -> str:
+    keywords = (f"{name}={_literal(value)}" for name, value in _options(given, shown).items())
+    return f"dp.{given.verb.name.lower()}({', '.join([*map(_literal, arguments), *keywords])})"
+
+
+def _options(given: Given, shown: Mapping[str, object]) -> dict[str, object]:
     values = {**given.values, **shown}
     if (looks := given["looks"]) and looks == evenly(len(looks)):
         values["looks"] = len(looks)
     if "vary" in given:
         values["vary"] = varied.as_typed(given["vary"])
-    options = {
+    return {
         name: values[name]
-        for name in given.verb.options
+        for name, option in given.verb.options.items()
         if name not in LEFT_OUT
         and name in values
-        and values[name] is not False
+        and (values[name] is not False or option.default)
         and values[name] != ()
     }
-    verb = given.verb.name.lower()
-    if all(map(_can_be_typed, (*arguments, *options.values()))):
-        words = (
-            word for name, x in options.items() for word in _words(given.verb.options[name], x)
-        )
-        return shlex.join(["designplanner", verb, *arguments, *words])
-    keywords = (f"{name}={_literal(value)}" for name, value in options.items())
-    return f"dp.{verb}({', '.join([*map(_literal, arguments), *keywords])})"
 
 
 def _can_be_typed(value: object) -> bool:
@@ -58,7 +63,7 @@ def _literal(value: object) -> str:
 
 def _words(option: Option, value: object) -> list[str]:
     if option.kind == "flag":
-        return [option.flag]
+        return [option.flag if value else f"--no-{option.flag[2:]}"]
     parts = value if isinstance(value, tuple) else (value,)
     texts = [str(x).removesuffix(".0") if isinstance(x, float) else str(x) for x in parts]
     if isinstance(value, Pair) and (value.doubtful or may_be_one_number(",".join(texts))):

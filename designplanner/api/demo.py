@@ -58,11 +58,8 @@ def _write(path: Path, frame: DataFrame) -> None:
 
 def _made_in(folder: Path) -> tuple[Plan, Evaluation]:
     random = synthetic.source()
-    pilot = synthetic.with_outcome(
-        random, synthetic.people(random, 300).assign(treatment=random.permutation(300) % 2)
-    )
     pilot_path, trial_path = folder / "synthetic-pilot.csv", folder / "synthetic-trial.csv"
-    _write(pilot_path, pilot)
+    _write(pilot_path, synthetic.pilot(random))
     planned = plan(
         pilot_path,
         outcome="outcome",

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 import click
@@ -12,6 +14,7 @@ import designplanner as dp
 from designplanner.cli import options
 from designplanner.cli.help import by_topic
 from designplanner.cli.output import Command, emit, progress
+from designplanner.core.errors import require
 from designplanner.options import Verb
 
 _DETAILS = options.flag(
@@ -32,7 +35,7 @@ class _InOrder(click.Group):
 def main() -> None:
     """Plan and evaluate randomized trials of rules that say whom to treat.
 
-    New here? Run: designplanner demo
+    New here? Run: designplanner demo, or designplanner app
     """
 
 
@@ -173,3 +176,35 @@ def derive(form: str = "text", json: bool = False, **given: Any) -> None:
         click.echo(result.to_latex(), nl=False)
     else:
         emit(result, as_json=json)
+
+
+@_command(
+    click.Option(
+        ["--port"], type=click.IntRange(0, 65535), metavar="N", help="Default: a free one."
+    ),
+    click.Option(["--host"], metavar="H", help="The address to listen at. Default 127.0.0.1."),
+    click.Option(["--no-browser"], is_flag=True, help="Only print the page's address."),
+    runs_bare=True,
+)
+def app(port: int = 0, host: str = "127.0.0.1", no_browser: bool = False) -> None:
+    """Plan and evaluate in a browser."""
+    import webbrowser
+
+    require("shiny", extra="app", purpose="The page")
+    from designplanner.app import launch
+
+    listener = launch.listening(host, port)
+    if not launch.is_private(listener):
+        click.echo(
+            "Warning: The page has no login, and no encryption. Anybody who can reach this address "
+            "can use it. docs/app.md shows how to put it behind a proxy that has both.",
+            err=True,
+        )
+
+    def on_ready(address: str) -> None:
+        click.echo(f"The page is at {address}\nPress Ctrl-C to stop it.")
+        if not no_browser:
+            Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+
+    with suppress(KeyboardInterrupt):
+        launch.serve(listener, host, on_ready)

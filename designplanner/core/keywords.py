@@ -1,6 +1,7 @@
 """Messages are written for the command line. In Python they name the keywords instead."""
 
 import re
+from collections.abc import Callable
 
 from designplanner.core import defaults
 
@@ -44,16 +45,26 @@ def flag_of(keyword: str) -> str:
     return "--" + keyword.replace("_", "-")
 
 
-def in_python(message: str) -> str:
-    def keyword(found: re.Match[str]) -> str:
+def renamed(message: str, name_for: Callable[[str, str | None], str]) -> str:
+    """`name_for` is told each option's keyword, and the number or word that follows it."""
+
+    def replaced(found: re.Match[str]) -> str:
         if found["quoted"]:
             return found[0]
-        name, value = found["name"].replace("-", "_"), found["number"] or found["word"]
-        if name in FLAGS and not message.startswith(" is True", found.end()):
-            return f"`{name}=True`{f' {value}' if value else ''}"
-        return f"`{name}={found['number'] or repr(value)}`" if value else f"`{name}`"
+        return name_for(found["name"].replace("-", "_"), found["number"] or found["word"])
 
-    return _OPTION.sub(keyword, message)
+    return _OPTION.sub(replaced, message)
+
+
+def in_python(message: str) -> str:
+    def keyword(name: str, value: str | None) -> str:
+        if name in FLAGS:
+            return f"`{name}=True`{f' {value}' if value else ''}"
+        if not value:
+            return f"`{name}`"
+        return f"`{name}={value if value[-1].isdigit() else repr(value)}`"
+
+    return renamed(message, keyword).replace("=True` is True", "` is True")
 
 
 def options_of(message: str, about: tuple[str, ...] = ()) -> tuple[str, ...]:

@@ -18,17 +18,21 @@ _ALSO, _NEVER = ("looks", "shift", "allocation"), ("jobs", "header_row")
 _WORD = re.compile(r"[a-z]+|[\d.]+(:[\d.]+)+")
 
 
-def parsed(options: Mapping[str, Option], given: Any) -> Varied | None:
-    """From NAME=A,B or a mapping. A value out of range is left for its own row to report."""
-    open_to = [
+def open_to(options: Mapping[str, Option]) -> list[str]:
+    return [
         name
         for name, x in options.items()
         if (x.kind in _NUMERIC or name in _ALSO) and name not in _NEVER
     ]
+
+
+def parsed(options: Mapping[str, Option], given: Any) -> Varied | None:
+    """From NAME=A,B or a mapping. A value out of range is left for its own row to report."""
+    names = open_to(options)
     found: dict[str, tuple[float | str, ...]] = {}
     for typed, values in _pairs(given):
-        if (name := str(typed).strip().lstrip("-").replace("-", "_")) not in open_to:
-            near = [] if name in options else difflib.get_close_matches(name, open_to, 1)
+        if (name := str(typed).strip().lstrip("-").replace("-", "_")) not in names:
+            near = [] if name in options else difflib.get_close_matches(name, names, 1)
             hint = "".join(f" Did you mean '{each.replace('_', '-')}'?" for each in near)
             raise InputError(
                 f"--vary takes a numeric option and its values, as effect=0.1,0.2, and {typed!r} "

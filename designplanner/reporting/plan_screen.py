@@ -92,7 +92,17 @@ def brief(plan: PlanRecord) -> list[Block]:
     return screen(next((k for k in range(len(notes), 0, -1) if fits(k)), 0))
 
 
+def answer(plan: PlanRecord) -> list[Block]:
+    """For a page, where the rest is one step away."""
+    designs = [design_tables.in_brief(plan)] * design_tables.has_choice(plan)
+    return [*_answer(plan), *looks_summary.table(plan), _effects(plan), *designs]
+
+
 def details(plan: PlanRecord) -> list[Block]:
+    return [*_answer(plan), *working(plan)]
+
+
+def working(plan: PlanRecord) -> list[Block]:
     context = [plan.reason]
     if ESTIMANDS[plan.estimand].groups.rules == 1 and not plan.columns.no_rule:
         context.append(f"The rule targets {percent(plan.moments.p_f)} of people.")
@@ -103,7 +113,6 @@ def details(plan: PlanRecord) -> list[Block]:
         context.append(f"Pilot: {phrases.rows_used(plan.pilot)}; {how}.")
     context += filter(None, (survival_summary.curves(plan), survival_summary.follow_up(plan)))
     return [
-        *_answer(plan),
         Paragraph(" ".join(context)),
         *looks_summary.table(plan),
         _effects(plan),

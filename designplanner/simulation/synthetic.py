@@ -31,6 +31,10 @@ def with_outcome(random: np.random.RandomState, people: DataFrame) -> DataFrame:
     )
 
 
+def pilot(random: np.random.RandomState) -> DataFrame:
+    return with_outcome(random, people(random, 300).assign(treatment=random.permutation(300) % 2))
+
+
 def survey(random: np.random.RandomState, villages: int = 60) -> DataFrame:
     """Households, before any programme."""
     village = np.repeat(np.arange(villages), 20)

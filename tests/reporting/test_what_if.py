@@ -1,8 +1,5 @@
 """Drives the what-if panel in headless Chromium, and compares its n with Python's."""
 
-import os
-import shutil
-
 import numpy as np
 import pytest
 
@@ -10,22 +7,7 @@ import designplanner as dp
 from designplanner.reporting import html, what_if
 from tests.helpers import COLUMNS, SCORED, moments, people
 
-NAMES = ("chromium", "chromium-browser", "google-chrome")
-BROWSER = os.environ.get("DESIGNPLANNER_BROWSER") or next(
-    filter(None, map(shutil.which, NAMES)), None
-)
-pytestmark = pytest.mark.skipif(
-    not BROWSER, reason="no Chromium on PATH or in DESIGNPLANNER_BROWSER"
-)
 PILOT = people(np.random.default_rng(0), 1500)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=BROWSER)
 
 
 def shown(page, plan):
