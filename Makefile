@@ -82,6 +82,3 @@ test-spark: $(BIN)/uv
 
 test-install:
 	PYTHON=$(PYTHON) bash tests/install.sh
-
-docs/power.png: demo
-	cp demo/plan/figures/power.png $@

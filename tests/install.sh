@@ -15,4 +15,7 @@ for source in wheel/*.whl "git+file://$checkout"; do
   test -s designplanner-demo/plan/report.html -a -s designplanner-demo/results/report.html
   ls env/lib/python*/site-packages/designplanner/py.typed >/dev/null
   echo "The demo runs from $source"
+  [[ $source == *.whl ]] || continue
+  env/bin/python -m pip install --quiet "$source[app]"
+  env/bin/python "$checkout/tests/app/from_wheel.py"
 done

@@ -26,6 +26,8 @@ _HINTS = {
     "line makes a grid.",
     "effect_targeted": "In the outcome's units. For an event, 0.15 is 15 percentage points.",
     "relative": "Then 0.15 is 15% of the level without treatment.",
+    "words": "For eligibility, ethics and the like: download \u201cGaps to fill in\u201d, write in it "
+    "with any text editor, and choose it here.",
     "levels": "A stratum and its levels on each line, as in site=A,B,C.",
 }
 
@@ -153,5 +155,5 @@ def of_file(step: Step, name: str, upload: Tag) -> Tag:
         class_="chosen",
         hidden=True,
     )
-    hint = "Optional." if name in step.optional else ""
+    hint = _HINTS.get(name) or "Optional." * (name in step.optional)
     return _field(step, name, upload, chosen, hint=hint).add_class("file")

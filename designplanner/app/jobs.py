@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import designplanner as dp
 from designplanner.app.call import Call
 from designplanner.app.labels import in_labels
+from designplanner.app.steps import REESTIMATE
 from designplanner.core.columns import Reading
 from designplanner.core.record import Progress
 from designplanner.data.preview import preview
@@ -72,5 +73,6 @@ def first_rows(report: Report, path: Path, step: str, options: Mapping[str, Any]
     given = Given.to(Verb[step.upper()], reading)
     seen = preview(Table(path, Reading(**given.values)))
     header, rows = seen.names[:_COLUMNS_SHOWN], [row[:_COLUMNS_SHOWN] for row in seen.rows]
-    table = b.Table(rows, header, labels=len(header))
+    # Data that should be blinded may not be, and a look at them could not be undone.
+    table = b.Table([] if step == REESTIMATE.name else rows, header, labels=len(header))
     report({"html": {"rows": html.fragment([table])}, "columns": seen.names, "labels": seen.labels})

@@ -19,6 +19,7 @@ _OWN = {
     "population": "Population file",
     "previous": "Results of the look before",
     "extend": "Statistician's key to extend",
+    "words": "Your filled-in gaps",
     "study": "Open a study file",
     # Those whose names do not say enough.
     "control_rate": "Rate without treatment",

@@ -14,7 +14,7 @@ from designplanner.app import fields, limits
 from designplanner.app.examples import EXAMPLES, FIRST
 from designplanner.app.form import filled
 from designplanner.app.labels import label
-from designplanner.app.steps import PLAN, STEPS, Download, Step
+from designplanner.app.steps import PLAN, STEPS, WORDS, Download, Step
 
 STATIC = Path(__file__).with_name("static")
 STUDY, DATA = "study.toml", "data"
@@ -63,7 +63,9 @@ def _more(step: Step, typed: dict[str, object]) -> Iterator[Tag]:
 
     for heading, names in groupby(step.fields, title):
         own_fields = (fields.of_option(step, step.fields[name], typed) for name in names)
-        yield tags.details(tags.summary(heading), tags.div(*own_fields, class_="home"))
+        takes_words = WORDS in step.files and heading.startswith("Your words")
+        words = fields.of_file(step, WORDS, _upload(step, WORDS)) if takes_words else None
+        yield tags.details(tags.summary(heading), tags.div(*own_fields, class_="home"), words)
 
 
 def _form(step: Step) -> Tag:
@@ -71,7 +73,7 @@ def _form(step: Step) -> Tag:
     typed |= {"under": "made"}
     return tags.form(
         *(fields.question(step, name, typed) for name in step.questions),
-        *(fields.of_file(step, name, _upload(step, name)) for name in step.files),
+        *(fields.of_file(step, name, _upload(step, name)) for name in step.files if name != WORDS),
         tags.div(
             data_html="rows", class_="rows", role="region", aria_label="First rows", tabindex=0
         ),

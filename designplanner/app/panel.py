@@ -78,7 +78,7 @@ class Panel:
         """The files that it names are on the visitor's own computer, so they are only asked for."""
         try:
             options, _ = read_study(path)
-            files = [name for name in options if name in self.step.files]
+            files = [x for x in options if x in self.step.files and isinstance(options[x], str)]
             typed = filled(self.step, options, files)
         except InputError as error:
             await self.fail(error, at="study")
@@ -93,7 +93,7 @@ class Panel:
             *LEFT_OUT,
         }
         notice = f"Opened {path.name}."
-        for name in (name for name in files if isinstance(options[name], str)):
+        for name in files:
             notice += f" Upload {Path(options[name]).name} as \u201c{label(name)}\u201d."
         if unused := [name.replace("_", "-") for name in options if name not in used]:
             notice += f" These are not in use here: {listed(unused)}."

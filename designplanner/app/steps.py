@@ -11,9 +11,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from designplanner.app.labels import CHOICES, SET_BY
+from designplanner.core.own_words import WORDS_FILE
 from designplanner.options import Option, Verb
 from designplanner.options.table import Reading
 
+WORDS = "words"
 _ROWS = "from-baseline|from-pilot"
 _FILE = f"from-table|{_ROWS}"
 _RULE = "!plain"
@@ -118,7 +120,7 @@ PLAN = Step(
         "measured": _all("measured"),
         "known": _all("known"),
     },
-    files={"pilot": _FILE, "moments": "from-moments"},
+    files={"pilot": _FILE, "moments": "from-moments", WORDS: ""},
     data="pilot",
     first={
         **{name: f"{_ROWS} {when}" for name, when in _COLUMNS_FIRST.items()},
@@ -162,7 +164,12 @@ PLAN = Step(
         "trial_outcome": _FILE,
         "unit": "a-number",
     },
-    downloads=(*_DOCUMENTS, Download("table.csv", "Table")),
+    optional=(WORDS,),
+    downloads=(
+        *_DOCUMENTS,
+        Download("table.csv", "Table"),
+        Download(WORDS_FILE, "Gaps to fill in"),
+    ),
 )
 SIMULATE = Step(
     title="Simulate",

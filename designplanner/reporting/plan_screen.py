@@ -95,7 +95,8 @@ def brief(plan: PlanRecord) -> list[Block]:
 def answer(plan: PlanRecord) -> list[Block]:
     """For a page, where the rest is one step away."""
     designs = [design_tables.in_brief(plan)] * design_tables.has_choice(plan)
-    return [*_answer(plan), *looks_summary.table(plan), _effects(plan), *designs]
+    doubts = map(Paragraph, summary.findings(plan))
+    return [*_answer(plan), *looks_summary.table(plan), _effects(plan), *designs, *doubts]
 
 
 def details(plan: PlanRecord) -> list[Block]:

@@ -75,14 +75,14 @@ def test_an_upload_offers_its_columns_and_labels_as_text(visit, tmp_path):
 def test_a_study_file_fills_the_form_and_its_paths_are_never_followed(visit, tmp_path):
     people(np.random.default_rng(0), 300).to_csv(pilot := tmp_path / "pilot.csv", index=False)
     (study := tmp_path / "mine.toml").write_text(
-        f"pilot = '{pilot}'\nwords = '{pilot}'\nout = '{tmp_path / 'out'}'\noutcome = 'y'\n"
+        f"pilot = '{pilot}'\nprevious = '{pilot}'\nout = '{tmp_path / 'out'}'\noutcome = 'y'\n"
         "treatment = 'treated'\nrule = 'rule'\neffect = 0.3\nadjust = ['x']\n"
     )
     visitor = visit()
     visitor.upload("Open a study file", study)
     visitor.wait("waiting")
     assert "Upload pilot.csv" in (notice := visitor.step.locator(".notice").inner_text())
-    assert "not in use here: words" in notice
+    assert "not in use here: previous" in notice
     visitor.upload("Earlier data", pilot)
     visitor.wait()
     assert "--adjust x" in visitor.text("command")
@@ -127,3 +127,14 @@ def test_every_field_has_a_label_and_is_reached_by_keyboard(visit, width):
             page.keyboard.press("Tab")
         assert page.evaluate("[...unreached].map((each) => each.id)") == []
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_the_gaps_of_the_preregistration_can_be_filled(visit):
+    visitor = visit()
+    words = visitor.download("Gaps to fill in")
+    words.write_text(
+        words.read_text().replace('ethics = """"""', 'ethics = """Approved in May."""')
+    )
+    visitor.upload("Your filled-in gaps", words)
+    visitor.wait()
+    assert "Approved in May." in visitor.download("Pre-registration").read_text()
