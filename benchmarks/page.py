@@ -14,7 +14,8 @@ from designplanner.app.examples import FIRST
 from designplanner.app.limits import TYPING_SECONDS
 
 _CHANGE = """value => new Promise((done) => {
-    const step = document.querySelector(".step"), field = step.querySelector("[name=effect_targeted]");
+    const step = document.querySelector(".step");
+    const field = step.querySelector("[name=effect_targeted]");
     const start = performance.now();
     new MutationObserver(() => {
         if (step.dataset.state === "answered") done((performance.now() - start) / 1000);

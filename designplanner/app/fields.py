@@ -23,11 +23,11 @@ _LABELS_OF = {
 _SHARES = ("P", "SHARE", "A,B")
 _HINTS = {
     "vary": "Pick an input, and type its values after the sign, as in power=0.8,0.9. A second "
-    "line makes a grid.",
+    "line makes a grid. Write the targeted and the rest as 0.35/0.2.",
     "effect_targeted": "In the outcome's units. For an event, 0.15 is 15 percentage points.",
     "relative": "Then 0.15 is 15% of the level without treatment.",
-    "words": "For eligibility, ethics and the like: download \u201cGaps to fill in\u201d, write in it "
-    "with any text editor, and choose it here.",
+    "words": "For eligibility, ethics and the like: download \u201cGaps to fill in\u201d, "
+    "write in it with any text editor, and choose it here.",
     "levels": "A stratum and its levels on each line, as in site=A,B,C.",
 }
 

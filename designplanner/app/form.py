@@ -65,6 +65,13 @@ class Form:
         return [name for name, when in self.step.files.items() if holds(when, self.facts)]
 
     @property
+    def lacking(self) -> list[list[str]]:
+        """Of each list of fields, one must be filled in."""
+        required = self.step.required.items()
+        due = (names for names, when in required if holds(when, self.facts))
+        return [names.split("|")[:2] for names in due if not holds(names, self.facts)]
+
+    @property
     def options(self) -> dict[str, Any]:
         """Only those that are shown count."""
         found = {name: self._values[name] for name in self.shown if name in self._values}

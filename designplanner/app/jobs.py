@@ -41,6 +41,11 @@ def _progress(report: Report) -> Progress:
     return told
 
 
+def _measured(plan: dp.Plan) -> str:
+    is_event = (plan.unadjusted_moments or plan.moments).binary
+    return "a-time" if plan.survival else "an-event" if is_event else "a-number"
+
+
 def answer(report: Report, call: Call, folder: Path) -> None:
     """The answer comes first, since its figures and its documents take longer."""
     more: dict[str, Any] = {}
@@ -56,6 +61,7 @@ def answer(report: Report, call: Call, folder: Path) -> None:
         {
             "html": {"answer": _html([*first[:2], *warnings, *first[2:]])},
             "remarks": [(x.options, in_labels(x.text)) for x in result.remarks],
+            "measured": _measured(result) if is_plan else None,
             "plan": result.to_json() if call.verb is Verb.PLAN else None,
         }
     )

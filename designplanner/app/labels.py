@@ -79,6 +79,7 @@ _OWN = {
     "where": "Only the rows with",
     "decimal": "Decimal mark",
     "noise_sd": "Noise SD",
+    "levels": "Sites and other strata",
     "redcap": "For REDCap",
     "arm": "Rule's arm column",
     "screened": "Number screened",
@@ -121,6 +122,10 @@ CHOICES = {
 
 def label(name: str) -> str:
     return _OWN.get(name) or name.replace("_", " ").capitalize()
+
+
+def quoted(name: str) -> str:
+    return f"\u201c{label(name)}\u201d"
 
 
 def in_labels(message: str) -> str:

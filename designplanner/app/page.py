@@ -89,7 +89,7 @@ def _elsewhere(step: Step) -> Tag:
     saved = [Download(STUDY, "Save the study file")]
     saved += [Download(DATA, "Save the data")] * (step is PLAN)
     return tags.details(
-        tags.summary("The same as a command, in Python, or in a study file"),
+        tags.summary("Save or open a study, or take it to a command or Python"),
         tags.pre(data_text="command"),
         tags.pre(data_text="python"),
         tags.div(*(_download(step, each) for each in saved), class_="buttons saving"),

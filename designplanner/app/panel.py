@@ -14,7 +14,7 @@ from designplanner.api.study_file import LEFT_OUT
 from designplanner.app import choices, jobs
 from designplanner.app.call import Call
 from designplanner.app.form import Form, filled
-from designplanner.app.labels import SET_BY, in_labels, label
+from designplanner.app.labels import SET_BY, in_labels, quoted
 from designplanner.app.steps import Download, Step
 from designplanner.app.visitor import Visitor
 from designplanner.app.worker import Workers, failure
@@ -24,6 +24,10 @@ from designplanner.core.words import listed
 from designplanner.data.settings import read_study
 from designplanner.options import Verb
 
+_OTHER_KIND = {
+    "a-number": "In the file the outcome is a number, and the plan is for that.",
+    "an-event": "In the file the outcome is an event, and the plan is for that.",
+}
 _NO_PLAN = "Step 1 has no plan yet. Make one there, or choose a plan file."
 
 
@@ -46,6 +50,7 @@ class Panel:
     is_current: bool = False
     _tasks: dict[str, asyncio.Task[None]] = field(default_factory=dict)
     _previewed: object = None
+    _answered: object = None
     _loaded: tuple[Path, Plan] | None = None
 
     async def show(self, **parts: Any) -> None:
@@ -94,7 +99,7 @@ class Panel:
         }
         notice = f"Opened {path.name}."
         for name in files:
-            notice += f" Upload {Path(options[name]).name} as \u201c{label(name)}\u201d."
+            notice += f" Upload {Path(options[name]).name} as {quoted(name)}."
         if unused := [name.replace("_", "-") for name in options if name not in used]:
             notice += f" These are not in use here: {listed(unused)}."
         await self.fill(typed, {}, notice)
@@ -150,7 +155,21 @@ class Panel:
         if form.answer("under") == "made" and self.made_plan is None:
             return _NO_PLAN
         lacking = [x for x in form.files if x not in self.uploads and x not in self.step.optional]
-        return f"Choose a file under \u201c{label(lacking[0])}\u201d." if lacking else None
+        if lacking:
+            return f"Choose a file under {quoted(lacking[0])}."
+        fields = [
+            " or ".join(quoted(x) for x in names if x in form.first) for names in form.lacking
+        ]
+        return f"Fill in {listed(fields)}." if fields else None
+
+    def _inputs(self, call: Call) -> object:
+        """What an answer rests on. A plan that is made again is the same plan."""
+        plan = (
+            self._loaded
+            and self._loaded[0] == call.files.get("plan")
+            and self._loaded[1].fingerprint
+        )
+        return call.options, call.out, {**call.files, "plan": plan}
 
     async def refresh(self, *, asked: bool = False) -> None:
         """`asked` is for a step that waits for its button."""
@@ -161,6 +180,11 @@ class Panel:
         self.call = call = self._call(form)
         if waiting := self._waiting_for(form):
             state = {"state": "waiting", "status": waiting}
+        elif self.step.button and not asked and self._inputs(call) == self._answered:
+            self.is_current = (
+                True  # so a list that was drawn is not lost to a change that is undone
+            )
+            state = {"state": "done", "status": ""}
         elif self.step.button and not asked:
             state = {"state": "ready", "status": f"Press \u201c{self.step.button}\u201d."}
         else:
@@ -211,6 +235,7 @@ class Panel:
 
     async def _answer(self, form: Form, call: Call) -> None:
         self.visitor.discard(self.folder)
+        self._answered = None
         self.folder = folder = self.visitor.new_folder()
         async with aclosing(self.workers.reports(folder, jobs.answer, call, folder)) as reports:
             async for report in reports:
@@ -222,6 +247,10 @@ class Panel:
                     await self.show(**report)
                     continue
                 remarks = [{"fields": _fields_of(x), "text": text} for x, text in report["remarks"]]
+                if self.on_plan and form.answer("measured") != report["measured"]:
+                    remarks.append(
+                        {"fields": ["measured"], "text": _OTHER_KIND[report["measured"]]}
+                    )
                 status = "Writing the documents\u2026" * bool(self.step.downloads)
                 await self.show(
                     state="answered", status=status, html=report["html"], warnings=remarks
@@ -230,7 +259,7 @@ class Panel:
                     (path := folder / "plan.json").write_text(report["plan"], "utf-8")
                     await self.on_plan(path)
                 await self._explain(form, call)
-        self.is_current = True
+        self.is_current, self._answered = True, self._inputs(call)
         ready = [each.file for each in self.step.downloads if self.file_of(each)]
         await self.show(state="done", status="", downloads=ready)
 

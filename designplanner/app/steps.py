@@ -80,6 +80,8 @@ class Step:
     data: str  # the file whose columns the fields name
     first: Mapping[str, str]  # the fields that stand in the open, and when
     needs: Mapping[str, str] = field(default_factory=dict)  # any other field always applies
+    # What must be filled in before there is anything to ask: one of the fields, and when.
+    required: Mapping[str, str] = field(default_factory=dict)
     optional: tuple[str, ...] = ()  # files
     downloads: tuple[Download, ...] = ()
     button: str = ""  # if it runs only when asked
@@ -163,6 +165,17 @@ PLAN = Step(
         "assurance": _FILE,
         "trial_outcome": _FILE,
         "unit": "a-number",
+    },
+    required={
+        "share_targeted|budget": f"from-guesses {_RULE}",
+        "control_rate": "from-guesses an-event",
+        "sd": "from-guesses a-number",
+        "control_median": "from-guesses a-time",
+        "outcome": _ROWS,
+        "event": f"{_ROWS} a-time",
+        "horizon": "a-time",
+        "treatment": "from-pilot",
+        "rule|score|learner": f"{_ROWS} {_RULE}",
     },
     optional=(WORDS,),
     downloads=(

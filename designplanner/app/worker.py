@@ -51,9 +51,11 @@ class Workers:
         self._context.set_forkserver_preload(["designplanner.app.warm", __name__])
 
     def warm_up(self) -> None:
-        process = self._context.Process(target=int)
-        process.start()
-        process.join()
+        try:
+            (process := self._context.Process(target=int)).start()
+            process.join()
+        except OSError:  # as where the temporary folder's path is too long for a socket
+            self._context = multiprocessing.get_context("spawn")
 
     async def reports(
         self, scratch: Path, job: Callable[..., None], *arguments: Any

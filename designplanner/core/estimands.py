@@ -113,9 +113,9 @@ class Estimand(Quantity, ABC):
         if because := self.zero_because(shares):
             raise InputError(
                 f"{because}, so there is no {self.label} to detect: it is 0 by definition. Check "
-                "the rule, or plan for --estimand ate.",
+                "the rule, and a score's --threshold or --budget, or plan for --estimand ate.",
                 code="degenerate-rule",
-                options=("rule",),
+                options=("rule", "score"),
             )
 
 

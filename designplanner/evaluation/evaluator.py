@@ -153,6 +153,7 @@ class _Evaluator:
                 and plan.estimand == asked
                 and not (other_rule or run.found.other_rule or run.found.other_outcome)
                 and bool(plan.looks) == bool(look)
+                and plan.goal.prices in (None, run.study.prices)
             ),
             as_planned=not departures if plan else None,
             checks=checks,

@@ -97,6 +97,12 @@ def _against_plan(listing: Listing, plan: PlanRecord, given: Given) -> Found:
         *of_rule,
     ]
     if listing.under_another_plan:
+        if not listing.table.find(own.treatment or planned.treatment or "treatment"):
+            raise InputError(
+                f"{listing.table.name} was randomized under another plan, as its column "
+                f"{PLAN_COLUMN!r} shows. Give that one as --plan.",
+                code="plan-mismatch",
+            )
         departures.append(
             Remark.of(
                 "list-of-another-plan",

@@ -5,13 +5,14 @@ from __future__ import annotations
 from itertools import product
 
 from designplanner.core.errors import InputError
+from designplanner.core.keywords import flag_of
 from designplanner.core.plan import Case, asked_name
 from designplanner.options import Given
 from designplanner.planning.draft import draft
 from designplanner.planning.sources.pilot_file import PilotFile
 from designplanner.study.build import study_of
 from designplanner.study.refusals import SIZES
-from designplanner.study.stated import CLUSTER_FIELDS
+from designplanner.study.stated import CLUSTER_FIELDS, pairs
 from designplanner.study.stored import PlanRecord
 
 _FOUND = (*SIZES, *CLUSTER_FIELDS)  # by solving, or from the data
@@ -24,6 +25,14 @@ def table(given: Given, name: str | None, data: PilotFile | None) -> tuple[tuple
     unless the plan can find or do without it.
     """
     varied, progress = dict(given["vary"]), given["progress"]
+    for option, (targeted, rest) in pairs(given).items():
+        if one := next((x for x in varied.get(option, ()) if not isinstance(x, str)), None):
+            raise InputError(
+                f"{flag_of(option)} is {targeted:g} for the targeted and {rest:g} for the rest, so "
+                f"--vary needs both in each value, as in {one:g}/{rest:g}.",
+                code="missing-option",
+                options=("vary",),
+            )
     cases = [dict(zip(varied, each, strict=True)) for each in product(*varied.values())]
     rows, answered, errors = [], [], []
     for done, case in enumerate(cases):

@@ -109,7 +109,7 @@ def estimates_table(result: EvaluationRecord) -> Table:
         label = own.titled(label) if own.is_money else label
         label = f"{label} ({role})" if role else label
         rows.append(_row(label, estimate, own, tested=REPORTED[name].tested))
-    title = terms.titled("Before costs" if result.verdict else "")
+    title = terms.titled("Before costs" if result.verdict and not Terms.of(result).is_money else "")
     return Table(tuple(rows), _header(result, title))
 
 

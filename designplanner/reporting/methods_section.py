@@ -27,6 +27,16 @@ def source(plan: PlanRecord) -> str:
     return f"a pilot of {plan.pilot.rows:,} participants" if plan.pilot else "stated assumptions"
 
 
+def _has_an_effect(plan: PlanRecord) -> bool:
+    """Of its source's own. Guesses have none, though their net gain is then a loss."""
+    own = (
+        Scenario.of(plan).with_benefit(plan.implied_effect).gross
+        if plan.goal.prices
+        else plan.implied_effect
+    )
+    return abs(float(own)) > 1e-9 * plan.design.std_error
+
+
 def assumptions(plan: PlanRecord) -> list[Block]:
     text = f"The moments come from {source(plan)}"
     if (pilot := plan.pilot) and not plan.amendment:
@@ -36,7 +46,7 @@ def assumptions(plan: PlanRecord) -> list[Block]:
     text += "."
     if plan.baseline:
         text += f" {phrases.SAME_SPREAD}"
-    elif plan.effect_source == "given" and plan.implied_effect and not plan.amendment:
+    elif plan.effect_source == "given" and _has_an_effect(plan) and not plan.amendment:
         text += (
             f" There the {Terms.of(plan).label} is "
             f"{Terms.of(plan).amount(plan.implied_effect, scale=plan.design.std_error)}; "

@@ -65,7 +65,8 @@ def meaning(plan: PlanRecord) -> str:
     if (prices := plan.goal.prices) is None:
         return text
     cost, value = (figure(price, 6) for _, price in prices)
-    return f"{text}, at a value of {value} a unit, and allowing for a cost of {cost} a treatment"
+    unit = "an event" if Terms.of(plan).is_chance else "a unit"
+    return f"{text}, at a value of {value} {unit}, and allowing for a cost of {cost} a treatment"
 
 
 def test(plan: PlanRecord) -> str:

@@ -45,6 +45,15 @@ def _to_confirm(plan: PlanRecord) -> list[str]:
     if plan.as_read:
         read = (f"{flag_of(k)} {a:g} and {b:g}" for k, (a, b) in plan.as_read.items())
         found.append(f"As read, for the targeted and the rest: {'; '.join(read)}.")
+    if (
+        plan.clustering
+        and plan.clustering.unadjusted_icc
+        and (plan.clustering.icc > plan.clustering.unadjusted_icc)
+    ):
+        found.append(
+            "The adjustment is taken to explain little of the differences between clusters. If it "
+            "explains more, fewer clusters would do."
+        )
     if plan.pilot and columns.score and not (plan.baseline or columns.fold):
         found.append(
             "The score must not have been fitted to the pilot's own outcomes, or this plan is too "
@@ -94,7 +103,10 @@ def brief(plan: PlanRecord) -> list[Block]:
 
 def answer(plan: PlanRecord) -> list[Block]:
     """For a page, where the rest is one step away."""
-    designs = [design_tables.in_brief(plan)] * design_tables.has_choice(plan)
+    designs: list[Block] = [
+        design_tables.in_brief(plan),
+        design_tables.key(plan),
+    ] * design_tables.has_choice(plan)
     doubts = map(Paragraph, summary.findings(plan))
     return [*_answer(plan), *looks_summary.table(plan), _effects(plan), *designs, *doubts]
 

@@ -15,6 +15,7 @@ def _words(plan: PlanRecord, row: SensitivityRow) -> tuple[str, str]:
     terms, value = Terms.of(plan), row.value
     sd, by = outcome_sd(Scenario.of(plan)), percent(abs(value - 1))
     level, held = plan.assumptions.unadjusted.outcome.level_words
+    whose = "unadjusted" if plan.clustering and plan.clustering.unadjusted_icc else "outcome's"
     return {
         "effect": (f"The {terms.label} is {terms.figure(value)}", "control arm, share"),
         "p_f": (f"The share targeted is {percent(min(abs(value), 1), 1)}", "the four cells"),
@@ -25,7 +26,7 @@ def _words(plan: PlanRecord, row: SensitivityRow) -> tuple[str, str]:
             f"The control {level} are {by} {'higher' if value > 1 else 'lower'}",
             held,
         ),
-        "icc": (f"The outcome's ICC is {figure(value)}", "the four cells"),
+        "icc": (f"The {whose} ICC is {figure(value)}", "the four cells"),
         "rule_icc": (f"The rule's ICC is {figure(value)}", "the four cells"),
         "level_corr": (f"Level and share correlate by {figure(value)}", "the four cells"),
         "gap_sd": (f"The gap's SD is {figure(value)}", "the four cells"),

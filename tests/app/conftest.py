@@ -2,9 +2,11 @@
 
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -23,7 +25,8 @@ class Server(NamedTuple):
 
 @contextmanager
 def serving(folder, *options):
-    (temporary := folder / "temporary").mkdir()
+    # A short path, which the socket of the process that forks the jobs needs.
+    temporary = Path(tempfile.mkdtemp())
     command = [sys.executable, "-m", "designplanner", "app", "--no-browser", *options]
     with (log := folder / "log").open("w") as errors:
         process = subprocess.Popen(
@@ -40,6 +43,9 @@ def serving(folder, *options):
     finally:
         process.send_signal(signal.SIGINT)
         process.communicate(timeout=60)
+        left = list(temporary.iterdir())
+        shutil.rmtree(temporary)
+    assert not left
 
 
 @pytest.fixture(scope="session")

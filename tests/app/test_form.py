@@ -17,7 +17,9 @@ from designplanner.options import Given, Verb
 def test_its_conditions_name_only_what_exists_and_its_labels_differ(step):
     facts = {x for each in STEPS.values() for answers in each.questions.values() for x in answers}
     facts |= {name for each in STEPS.values() for name in (*each.fields, *each.files)}
-    named = re.findall(r"[\w-]+", " ".join([*step.first.values(), *step.needs.values()]))
+    named = re.findall(
+        r"[\w-]+", " ".join([*step.first.values(), *step.needs.values(), *step.required])
+    )
     assert set(named) <= facts | {"has-looks", "has-prices"}
     labels = [label(name) for name in (*step.fields, *step.files, *step.questions)]
     assert len(labels) == len(set(labels))

@@ -53,8 +53,11 @@ def test_an_upload_offers_its_columns_and_labels_as_text(visit, tmp_path):
     rows.to_excel(path := tmp_path / "my pilot.xlsx", index=False)
     visitor = visit()
     visitor.press("Blank")
-    visitor.wait("error")
-    visitor.fill({"What do you know?": "from-pilot"})
+    visitor.wait("waiting")
+    assert (
+        visitor.status == "Fill in \u201cShare targeted\u201d and \u201cStandard deviation\u201d."
+    )
+    visitor.fill({"What do you know?": "from-pilot", "What is measured?": "an-event"})
     visitor.upload("Earlier data", path)
     for label, value in {
         "Outcome column": MARKUP,
@@ -64,6 +67,7 @@ def test_an_upload_offers_its_columns_and_labels_as_text(visit, tmp_path):
     }.items():
         visitor.pick(label, value)
     visitor.wait()
+    assert "is a number" in visitor.beside("What is measured?").inner_text()
     assert MARKUP in visitor.text("rows")
     assert MARKUP in visitor.text("answer")
     assert visitor.page.locator("img[src=x]").count() == 0
@@ -89,7 +93,7 @@ def test_a_study_file_fills_the_form_and_its_paths_are_never_followed(visit, tmp
     assert not (tmp_path / "out").exists()
 
 
-def test_a_changed_plan_outdates_its_list(visit):
+def test_a_changed_plan_outdates_its_list_until_it_is_changed_back(visit):
     visitor = visit()
     visitor.fill({"Allocation": "equal"})
     visitor.wait()
@@ -97,12 +101,18 @@ def test_a_changed_plan_outdates_its_list(visit):
     visitor.fill({"How do people join?": "in-turn"})
     visitor.press("Draw")
     visitor.wait()
+    drawn = visitor.download("Schedule").read_text()
     visitor.go_to("Plan")
     visitor.fill({"Power": 0.9})
     visitor.wait()
     visitor.go_to("Randomize")
     visitor.wait("ready")
     assert not visitor.step.get_by_text("Schedule", exact=True).is_visible()
+    visitor.go_to("Plan")
+    visitor.fill({"Power": ""})
+    visitor.go_to("Randomize")
+    visitor.wait()
+    assert visitor.download("Schedule").read_text() == drawn
 
 
 @pytest.mark.parametrize("width", [375, 1366])

@@ -71,7 +71,7 @@ def test_the_trialist_goes_from_guesses_by_a_schedule_to_a_look(visit, tmp_path)
     plan = planned(visitor, tmp_path)
 
     visitor.go_to("Randomize")
-    visitor.fill({"How do people join?": "in-turn", "Levels": "site=A,B"})
+    visitor.fill({"How do people join?": "in-turn", "Sites and other strata": "site=A,B"})
     visitor.press("Draw")
     visitor.wait()
     assert not visitor.step.get_by_text("Statistician's key", exact=True).is_visible()

@@ -84,3 +84,13 @@ def test_a_rows_own_warning_is_shown():
 def test_a_table_that_cannot_be_made_is_refused(vary, why):
     with refuses(why):
         dp.plan(**GUESSES, vary=vary)
+
+
+def test_one_number_does_not_stand_for_two_that_differ():
+    with refuses("as in 0.3/0.2"):
+        dp.plan(share_targeted=0.3, control_rate=(0.35, 0.2), effect=0.02, vary="control-rate=0.3")
+
+
+def test_the_plan_solves_for_a_size_that_its_table_varies():
+    guesses = {"share_targeted": 0.3, "sd": 1, "effect": 0.1}
+    assert dp.plan(**guesses, vary="n=100,200").design.n == dp.plan(**guesses).design.n

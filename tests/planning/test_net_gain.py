@@ -53,6 +53,7 @@ def test_other_prices_are_a_departure():
     plan = dp.plan(**RATES, **PRICES, design="ex-post")
     result = dp.evaluate(trial_of(np.random.default_rng(1), plan), plan=plan, cost_per_treatment=1)
     assert result.departures == ("`cost_per_treatment` is 1, where the plan has 6.",)
+    assert not result.registered
 
 
 @pytest.mark.parametrize(

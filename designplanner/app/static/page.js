@@ -99,7 +99,7 @@ class Step {
     if (message.shown) this.arrange(message);
     if (message.state) this.state(message.state, message.status);
     if ("progress" in message) this.root.querySelector("progress").value = message.progress;
-    if (message.warnings) this.all("[data-html]:not(.rows)").forEach((each) => each.replaceChildren());
+    if (message.warnings) this.clear();
     for (const [name, html] of Object.entries(message.html ?? {})) {
       this.root.querySelector(`[data-html=${name}]`).innerHTML = html; // the server has escaped it
     }
@@ -113,6 +113,10 @@ class Step {
       link.hidden = !message.downloads.includes(link.dataset.file);
     }
     this.peek();
+  }
+
+  clear() {
+    this.all("[data-html]:not(.rows)").forEach((each) => each.replaceChildren());
   }
 
   state(state, status) {
@@ -134,6 +138,7 @@ class Step {
     this.revision += 1;
     this.state("typing", "");
     this.showsValues = true;
+    this.clear();
     this.send();
   }
 
@@ -165,7 +170,8 @@ class Step {
   }
 
   isSet(field) {
-    const control = field.querySelector("[name]");
+    const control = field.querySelector("[name]:not([type=file])");
+    if (!control) return false;
     return control.type === "checkbox" ? control.checked && control.name !== "curves" : control.value !== "";
   }
 
@@ -183,7 +189,9 @@ class Step {
 
   remark(kind, remarks) {
     for (const { fields, text } of remarks) {
-      const field = fields.map((name) => this.fields.get(name)).find((each) => each && !each.hidden);
+      const shown = fields.map((name) => this.fields.get(name)).filter((each) => each && !each.hidden);
+      // Of a rule and a score, it is the one in use.
+      const field = fields[0] === "rule" ? (shown.find((each) => this.isSet(each)) ?? shown[0]) : shown[0];
       if (!field) continue;
       const said = field.querySelector(".remarks");
       if (!said.textContent.includes(text)) said.append(element("p", text, kind));
@@ -197,7 +205,11 @@ class Step {
       const reasons = unavailable[control.name] ?? {};
       if (control.type === "checkbox") control.disabled = "true" in reasons;
       for (const option of control.options ?? []) option.disabled = Object.hasOwn(reasons, option.value);
-      const texts = [...new Set(Object.values(reasons))].map((text) => `Unavailable: ${text}`);
+      const choices = [...(control.options ?? [])];
+      const texts = [...new Set(Object.values(reasons))].map((reason) => {
+        const names = choices.filter((x) => reasons[x.value] === reason).map((x) => ` \u201c${x.text}\u201d`);
+        return `Unavailable${names.length ? ":" : ""}${names.join(",")}. ${reason}`;
+      });
       control.closest(".field").querySelector(".remarks").append(...texts.map((x) => element("p", x, "unavailable")));
     }
   }
