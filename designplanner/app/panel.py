@@ -196,7 +196,7 @@ class Panel:
         self._look_at(call)
         if state["state"] == "working":
             self._start("answer", self._answer(form, call))
-        else:
+        elif waiting != _NO_PLAN:  # which is so for a moment at every change to step 1
             await self._explain(form, call)
 
     async def _explain(self, form: Form, call: Call) -> None:
