@@ -1,7 +1,7 @@
 """Whether the outcome is the plan's: its kind, its scale and its direction.
 
-Only the untreated are compared, since the treatment's effect is what the trial is to find. A spread
-or a rate that is merely not the one expected is a wrong guess, and no departure.
+It is the untreated who must differ, since the treatment's effect is what the trial is to find. A
+spread or a rate that is merely not the one expected is a wrong guess, and no departure.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from designplanner.conduct.checklist import Finding
-from designplanner.core.arms import CONTROL, ENOUGH
+from designplanner.core.arms import CELLS, CONTROL, ENOUGH
 from designplanner.core.cells import Cells
 from designplanner.core.indexing import Index
 from designplanner.core.limits import BY_CHANCE
@@ -31,6 +31,10 @@ _ITEMS = ("outcome-scale", "outcome-direction")
 
 def _differs(item: str, text: str) -> Finding:
     return Finding.of(item, [Remark.of("outcome-differs", text, options=("outcome",))])
+
+
+def _reversed(rate: float, planned: float) -> bool:
+    return abs(rate - (1 - planned)) < abs(rate - planned) / 2
 
 
 @dataclass(frozen=True)
@@ -108,19 +112,30 @@ class Outcome:
         # A PAPE's own design effect would understate it.
         return max(alike, 1 + clusters.size * (1 + clusters.cv**2) * clusters.icc)
 
+    def _beyond_chance(self, rate: float, planned: float, count: float) -> bool:
+        samples = 1 / count + (4 / self.plan.pilot.rows if self.plan.pilot else 0)
+        room = BY_CHANCE * self._planned[1] * np.sqrt(samples * self._alike) + 1 / count
+        return bool(abs(rate - planned) > room)
+
     @property
     def _rate_is_off(self) -> bool:
-        (rate, _), (planned, sd) = self._found, self._planned
-        plan, count = self.plan, self._controls.count.sum()
-        samples = 1 / count + (4 / plan.pilot.rows if plan.pilot else 0)
-        room = BY_CHANCE * sd * np.sqrt(samples * self._alike) + 1 / count
-        return bool(abs(rate - planned) > room)
+        return self._beyond_chance(self._found[0], self._planned[0], self._controls.count.sum())
+
+    @property
+    def _all_look_reversed(self) -> bool:
+        """The treated can bear out what a few clusters of controls only suggest."""
+        cells = Cells.stack([self.cells.cell(*cell) for cell in CELLS])
+        own = self.plan.assumptions.unadjusted
+        means = [own.moments.mean[cell] for cell in CELLS]
+        planned = float(np.average(means, weights=cells.count) + own.origin)
+        rate = float(cells.pooled(0).mean + cells.origin)
+        return _reversed(rate, planned) and self._beyond_chance(rate, planned, cells.count.sum())
 
     def _rate(self) -> Finding:
         item, rate, planned = "outcome-direction", self._found[0], self._planned[0]
         if abs(planned - 0.5) < _NEAR_A_HALF:
             return Finding(item, unknown="A rate near a half looks the same either way round.")
-        if not (self._rate_is_off and abs(rate - (1 - planned)) < abs(rate - planned) / 2):
+        if not (_reversed(rate, planned) and (self._rate_is_off or self._all_look_reversed)):
             return Finding(item)
         return _differs(
             item,

@@ -350,7 +350,7 @@ def _what_ifs(planned: _Planned) -> dict[str, Any]:
     return {
         "sensitivity": sensitivity.table(scenario, design.n, goal, sizing.anew),
         "level_sensitivity": sensitivity.level_table(scenario, design.n, goal),
-        "cluster_choices": cluster_trade.table(scenario, goal),
+        "cluster_choices": cluster_trade.table(scenario, goal, sizing.anew),
     }
 
 

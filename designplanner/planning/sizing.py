@@ -332,7 +332,8 @@ def _design_effect(scenario: Scenario, n: int) -> float | None:
         return None
     scenario, sizes = replace(scenario, predictors=None), scenario.sizes(n)
     shares = scenario.allocation.as_rounded(scenario.shares, sizes)
-    simple = replace(scenario, randomization=COMPLETE, shares=shares).precision(
+    singly = replace(COMPLETE, attrition=scenario.randomization.attrition)
+    simple = replace(scenario, randomization=singly, shares=shares).precision(
         sum(sizes), whole=False
     )
     return float(scenario.precision(n).std_error / simple.std_error) ** 2

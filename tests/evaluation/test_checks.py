@@ -153,3 +153,13 @@ def test_two_rules_that_both_target_more_are_a_difference():
 
 def test_a_scale_that_is_scored_backwards_shows_in_the_groups_gap(plan, trial):
     assert differing(dp.evaluate(trial.assign(y=20 - trial.y), plan=plan)) == {"outcome-direction"}
+
+
+def test_the_treated_bear_out_an_event_coded_backwards_in_few_control_clusters():
+    rng, site = np.random.default_rng(0), np.repeat(np.arange(50), 20)
+    trial = pd.DataFrame({"site": site, "treated": (site >= 5) * 1, "y": rng.random(1000) < 0.3})
+    columns = {"outcome": "y", "treatment": "treated", "cluster": "site", "estimand": "ate"}
+    guesses = {"control_rate": 0.3, "effect": 0.02, "cluster_size": 20, "icc": 0.3}
+    plan = dp.plan(**columns, **guesses, clusters=50, allocation="9:1")
+    assert "outcome-direction" not in differing(dp.evaluate(trial, plan=plan))
+    assert "outcome-direction" in differing(dp.evaluate(trial.assign(y=~trial.y), plan=plan))

@@ -6,7 +6,6 @@ import ibis
 import numpy as np
 import pytest
 from scipy import stats
-from statsmodels.stats.power import TTestIndPower
 
 import designplanner as dp
 from designplanner.reporting import markdown, preregistration, results_report
@@ -38,9 +37,9 @@ def test_a_summary_needs_no_rule_and_keeps_one_that_it_has():
 def test_its_size_is_the_t_tests():
     plan = dp.plan(estimand="ate", sd=10, effect=3, allocation="equal")
     assert list(plan.designs) == ["ex-post"]
-    assert plan.design.n == pytest.approx(
-        2 * TTestIndPower().solve_power(0.3, None, 0.05, 0.8), abs=1.5
-    )
+    n = np.arange(100, 1000, 2)
+    power = stats.nct.sf(stats.t.isf(0.025, n - 2), n - 2, 0.3 * np.sqrt(n / 4))
+    assert plan.design.n == pytest.approx(n[power >= 0.8][0], abs=1)
 
 
 @pytest.mark.parametrize(

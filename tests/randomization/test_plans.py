@@ -54,6 +54,13 @@ def test_the_cheapest_size_is_in_the_trade(clustered):
     assert min(choices, key=lambda c: c.cost).size == pytest.approx(best, rel=0.35)
 
 
+def test_another_size_is_priced_as_a_new_plan_would_price_it():
+    options = CLUSTERS | {"effect": 0.1, "cost_per_cluster": 500, "cost_per_treatment": 20}
+    for row in dp.plan(**options, design="ex-post").cluster_choices[::2]:
+        fresh = dp.plan(**options | {"cluster_size": row.size}, design="ex-post").design
+        assert (row.n, row.cost) == pytest.approx((fresh.n, fresh.cost))
+
+
 def test_a_plan_holds_no_field_that_it_does_not_use():
     stored = json.loads(dp.plan(moments=moments(), effect=0.5).to_json())
     assert (stored["schema_version"], stored["lost_outcomes"]) == (3, "weight")

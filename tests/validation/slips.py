@@ -1,6 +1,7 @@
 """One thing changes between the plan and the data. The result must be a departure or a refusal.
 
-Each slip takes a sound study, and returns the trial that is handed in. To add one, add a function.
+Each slip takes a sound study, and returns the trial that is handed in, or None if nothing could
+show it. To add one, add a function.
 """
 
 import numpy as np
@@ -88,9 +89,10 @@ def another_kind_of_outcome(user, plan, people, trial):
     return trial.assign(y=(y > y.median()).where(y.notna()) * 1.0)
 
 
-@slip(f"{EVENT} !fitted-to-pilot")  # whose rates may be near a half
+@slip(f"{EVENT} !fitted-to-pilot")  # whose plan has other rates than its trials
 def event_coded_backwards(user, plan, people, trial):
-    return trial.assign(y=1 - trial["y"])
+    near_a_half = abs(user.world.untreated.mean() - 0.5) < 0.08  # it looks the same either way
+    return None if near_a_half else trial.assign(y=1 - trial["y"])
 
 
 @slip(TIMED)

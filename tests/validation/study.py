@@ -253,9 +253,9 @@ class Study:
         # Redraws are slow, and have no bearing on a slip.
         options = {"curves": False, "test": "t", "look": "final" if self.plan.looks else None}
         try:
-            result = self.user.evaluate(
-                change(self.user, self.plan, people, trial), plan=self.plan, **options
-            )
+            if (changed := change(self.user, self.plan, people, trial)) is None:
+                return
+            result = self.user.evaluate(changed, plan=self.plan, **options)
         except dp.InputError:
             found = {"refusal"}
         else:

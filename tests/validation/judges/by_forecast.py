@@ -50,6 +50,14 @@ class Design:
         idle = name == "ex-ante" and (plan.estimand == "ate" or self.free.pooled)
         self.is_best = self.goal.allocation == "optimal" and not (tempered or idle)
 
+    def in_equal_arms(self):
+        """They have more degrees of freedom than lopsided ones, by Satterthwaite's formula."""
+        other, inverse = copy(self), 1 / self.shown.shares.numbers()
+        if self.shown.clusters and self.case.has("nine-to-one"):
+            more = (inverse**3).sum() / inverse.sum() ** 2
+            other.test = Test(self.plan, self.test.df_each * more, self.test.inflation)
+        return other
+
     def with_room(self, times):
         other = copy(self)
         other.room *= times
@@ -148,14 +156,18 @@ def size_and_power(d):
             ledger.equal("plan.detectable_effect", needed, shown.n, 2.5 * d.room)
 
 
+def _in_equal_arms(forecast):
+    halves = {1: [1], 2: [0.5, 0.5], 3: [0.5, 0.25, 0.25]}[len(forecast.shares)]
+    return forecast.but(shares=dict(zip(forecast.shares, halves, strict=True)))
+
+
 def other_choices(d):
-    free, arms = d.free, len(d.free.shares)
-    halves = [0.5, 0.25, 0.25] if arms == 3 else [0.5, 0.5] if arms == 2 else [1]
+    free = d.free
     plain = free.but(cells=free.raw)
     if icc := free.clusters and free.clusters.get("unadjusted_icc"):
         plain = plain.but(clusters=free.clusters | {"icc": icc})
     choices = {
-        "equal_allocation": free.but(shares=dict(zip(free.shares, halves, strict=True))),
+        "equal_allocation": _in_equal_arms(free),
         "no_shift": free.but(shift=0.0),
         "no_adjustment": plain if d.plan.effect is None else plain.with_effect(d.effect),
         "pooled": free.but(pooled=True),
@@ -176,7 +188,8 @@ def other_choices(d):
             same &= key != "equal_allocation" or not (d.plan.stratification or {}).get(
                 "effect_spread"
             )
-            d.row(f"plan.what_if.{key}", row, same and forecast, lowest=lowest)
+            judge = d.in_equal_arms() if key == "equal_allocation" else d
+            judge.row(f"plan.what_if.{key}", row, same and forecast, lowest=lowest)
 
 
 def other_assumptions(d):
@@ -218,10 +231,12 @@ def other_assumptions(d):
         d.ledger.equal("plan.cluster_choices", row.clusters * size, row.n, 0.03)
         forecast = now.but(clusters=now.clusters | {"size": size})
         if row.cost is not None:
-            right = row.clusters * row.size * forecast.cost_each
-            d.ledger.equal(
-                "plan.cluster_choices: cost", row.cost, right, 2 * d.room + 1 / row.clusters
-            )
+            # Another size gets its own arms: the best, or equal ones.
+            anew = d.goal.allocation == "optimal" and size != now.clusters["size"]
+            arms = [forecast, forecast.best(), _in_equal_arms(forecast)] if anew else [forecast]
+            each = row.cost / row.clusters / row.size
+            right = min((x.cost_each for x in arms), key=lambda cost: abs(cost / each - 1))
+            d.ledger.equal("plan.cluster_choices: cost", each, right, 2 * d.room + 1 / row.clusters)
         if d.whole and d.knows_power and row.clusters >= sum(d.shown.clusters.values()):
             test = Test(d.plan, d.test.df_each * now.clusters["size"] / size, 1)
             right = test.needed(d.scale * forecast.variance, d.effect)
