@@ -32,6 +32,7 @@ RemarkCode: TypeAlias = Literal[
     "repeated-people",  # Rows or identifiers repeat, and each counts as a person
     "unstated-clusters",  # Whole groups seem to have been randomized
     "unstated-strata",  # Treatment seems to have been randomized within groups
+    "covariate-affected",  # A visit that is adjusted for seems to come after the treatment
     "unbalanced-treatment",  # The rule's groups were treated at different rates
     "design-inferred",  # A list does not record its design, so it was inferred
     "baseline-treated",  # Baseline data seem to hold a treatment

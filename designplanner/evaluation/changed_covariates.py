@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 
 from designplanner.assignment.roster_record import Recorded
 from designplanner.conduct.checklist import Finding
 from designplanner.core.errors import InputError
+from designplanner.core.estimands import ATE
 from designplanner.core.remarks import Remark
-from designplanner.core.words import listed, percent
+from designplanner.core.words import figure, listed, percent
 from designplanner.data.assigned import every_row
+from designplanner.data.at_visit import MARK
 from designplanner.data.values import NumberColumn
+from designplanner.evaluation.as_run import AsRun
+from designplanner.evaluation.secondary import estimated
+from designplanner.inference.analysis import Analysis
+from designplanner.significance.t_test import Significance
+from designplanner.study.columns import without
 from designplanner.trial.lists import Listing
 
 _CORRECTIONS = 0.1  # of the rows
+_UNLIKELY = 0.001  # a p-value
 
 
 def against_list(listing: Listing, names: tuple[str, ...]) -> list[Finding]:
@@ -38,3 +47,21 @@ def against_list(listing: Listing, names: tuple[str, ...]) -> list[Finding]:
     unseen = [repr(name) for name, share in shares.items() if share is None]
     unknown = f"No list records {listed(unseen)} from before the trial." if unseen else None
     return [Finding("covariates", tuple(changed), unknown)] if names else []
+
+
+def at_later_visits(run: AsRun, analysis: Analysis) -> list[Remark]:
+    """A file does not say which visits came before the randomization, but an effect on one does."""
+    study, found = run.study, []
+    plain = replace(run, study=replace(study, columns=without(study.columns, "adjust")))
+    balance = replace(analysis.anew(Significance(analysis.test.alpha)), primary=ATE)
+    for name in (each for each in study.columns.adjust if MARK in each):
+        with suppress(InputError):  # it is no number, or the design has no ATE
+            gap = estimated(plain, balance, name)[0]
+            if gap.p_value < _UNLIKELY:
+                text = (
+                    f"The treated and the controls differ in {name!r} by {figure(gap.estimate)}, "
+                    "which is more than chance. Adjusting for what was measured after treatment "
+                    "biases the result. Name a visit before the randomization."
+                )
+                found.append(Remark.of("covariate-affected", text, options=("adjust",)))
+    return found

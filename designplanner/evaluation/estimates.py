@@ -16,6 +16,7 @@ from designplanner.core.record import Array
 from designplanner.core.remarks import Remark
 from designplanner.core.results import CrossFitting, Estimate
 from designplanner.core.survival import Observed
+from designplanner.core.words import listed
 from designplanner.data.head import two_values
 from designplanner.designs.combinations import Feature
 from designplanner.evaluation.as_run import AsRun
@@ -32,6 +33,8 @@ from designplanner.study.record import Study
 from designplanner.study.refusals.of_goals import require_room_on_a_rate
 from designplanner.trial import readers
 from designplanner.trial.record import Participants, Trial
+
+_NAMED = 5  # columns, in a note
 
 _TAKEN_AS_A_RATE = Remark.of(
     "coding-assumed",
@@ -243,8 +246,10 @@ class OutcomeEstimates:
         if frozen:
             analysis.notes.append("Outcomes are adjusted with the plan's frozen coefficients.")
             return adjustment.apply(frozen, covariates)
+        which = listed([*map(repr, names)]) if len(names) <= _NAMED else "Each of the columns"
         analysis.notes.append(
-            "Outcomes are adjusted by cross-fitting: no row's adjustment has seen that row."
+            "Outcomes are adjusted by cross-fitting: no row's adjustment has seen that row. "
+            f"{which} must have been measured before the randomization."
         )
         estimand = analysis.primary or usual_estimand(two_rules=people.second is not None)
         regression = adjustment.Regression.of(rows, names, people.grouping(estimand).f, estimand)

@@ -16,7 +16,7 @@ from designplanner.core.results import CurvePoint, Estimate, EvaluationRecord, P
 from designplanner.core.version import SCHEMA_VERSION, SOFTWARE
 from designplanner.data.events import censored_secondaries, ignored_censoring
 from designplanner.designs.base import by_name
-from designplanner.evaluation import baseline_outcome, money
+from designplanner.evaluation import baseline_outcome, changed_covariates, money
 from designplanner.evaluation.against_plan import AgainstPlan
 from designplanner.evaluation.as_run import AsRun
 from designplanner.evaluation.description import baseline_of, flow_of
@@ -91,6 +91,7 @@ class _Evaluator:
             )
         analysis.warnings += ignored_censoring(table, run.study.columns)
         analysis.warnings += censored_secondaries(table, run.study.columns)
+        analysis.warnings += changed_covariates.at_later_visits(run, analysis)
         self._check_randomization(trial, found.sample)
         wrong_guesses = self._check_conduct(found, loss.everybody)
         checks, departures = checks_of(self.findings), departures_in(self.findings)

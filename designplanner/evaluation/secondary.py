@@ -23,7 +23,7 @@ def holm(p_values: list[float]) -> list[float]:
     return adjusted
 
 
-def _estimated(run: AsRun, primary: Analysis, name: str) -> tuple[Estimate, int, list[Remark]]:
+def estimated(run: AsRun, primary: Analysis, name: str) -> tuple[Estimate, int, list[Remark]]:
     """With its n and its warnings. Nothing that the plan froze holds for another outcome."""
     study, test = run.study, primary.test
     study = replace(
@@ -61,7 +61,7 @@ def secondary_outcomes(run: AsRun, analysis: Analysis) -> dict[str, Secondary]:
                 code="column-clash",
             )
         try:
-            estimate, n, own = _estimated(run, analysis, name)
+            estimate, n, own = estimated(run, analysis, name)
         except InputError as error:
             if "secondary" in run.study.given:
                 raise InputError(

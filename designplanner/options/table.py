@@ -124,7 +124,13 @@ class DataColumns(TypedDict, total=False):
     lower_is_better: Annotated[
         bool | None, flag("Report a fall in the outcome as a benefit.").usually(False)
     ]
-    adjust: Annotated[Names, columns("Baseline columns to adjust for, which saves participants.")]
+    adjust: Annotated[
+        Names,
+        columns(
+            "Baseline columns to adjust for, which saves participants. With several rows for "
+            "each person, write COL@VISIT."
+        ),
+    ]
     summary: Annotated[
         bool, flag("The file is a table of cells: n, with mean and sd, events, or rate.")
     ]

@@ -513,3 +513,20 @@ def test_labels_keep_their_letter_case():
     roster = pd.read_csv(path)[["id", "f"]]
     assert set(dp.assign(plan, roster).to_frame().t) == {"Drug", "Placebo"}
     assert set(dp.assign(plan, schedule=True).to_frame().t) == {"Drug", "Placebo"}
+
+
+def test_a_visit_that_the_treatment_has_moved_is_no_baseline():
+    rng, arm = np.random.default_rng(0), np.arange(200) % 2
+    level, rule = rng.normal(size=200), rng.integers(2, size=200)
+    rows = pd.concat(
+        pd.DataFrame({"who": range(200), "visit": visit, "arm": arm, "rule": rule}).assign(
+            y=level + effect * arm + rng.normal(size=200)
+        )
+        for visit, effect in {"baseline": 0, "month_6": 1, "month_12": 1}.items()
+    )
+    options = {"outcome": "y", "treatment": "arm", "rule": "rule", "id": "who"}
+    options["where"] = "visit=month_12"
+    for visit, warns in {"baseline": False, "month_6": True}.items():
+        result = dp.evaluate(rows, **options, adjust=f"y@{visit}")
+        assert ("covariate-affected" in {each.code for each in result.remarks}) is warns
+        assert any(f"'y@{visit}' must have been measured before" in x for x in result.notes)

@@ -97,9 +97,10 @@ class BaselineReader(PilotReader):
 
     def _check_group(self, cell: Cells, name: str, outcome: Outcome) -> None:
         if cell.count < FEWEST or cell.squares == 0:
+            more = "a later --horizon or more data" if self.study.columns.horizon else "more data"
             raise InputError(
                 f"In the baseline data the outcome does not vary among the {cell.count:,.0f} who "
-                f"are {name}, so they cannot size a trial. Use more data, or state the figures.",
+                f"are {name}, so they cannot size a trial. Use {more}, or state the figures.",
                 code="no-variation",
                 options=("outcome",),
             )
