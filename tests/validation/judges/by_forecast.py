@@ -77,13 +77,11 @@ class Design:
         """There a choice just meets the goal, with an error that goes with the root of n."""
         if (power := row.own_power) and not self.goal.half_width:
             self.ledger.between(f"{name}: own_power", power, self.goal.power - 1e-9, 1)
-        if (
-            row.std_error
-            and not (self.few or self.goal.total_cost)
-            and 0.5 < row.n / self.shown.n < 2
-        ):
+        if row.std_error and not (self.few or self.goal.total_cost) and row.n > self.shown.n / 2:
             right = row.std_error * (self.shown.n / row.n) ** 0.5
-            self.ledger.equal(f"{name}: own_std_error", error, right, 0.03 + 2 * self.room)
+            # A far larger trial sheds what this one pays for being small.
+            room = 0.03 + 2 * self.room + 0.1 * (row.n > 2 * self.shown.n)
+            self.ledger.equal(f"{name}: own_std_error", error, right, room)
 
     def row(self, name, row, forecast, *, lowest=None):
         """A row's standard error and power are at the plan's n."""
