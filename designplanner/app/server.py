@@ -128,6 +128,7 @@ def _offer(outputs: Outputs, name: str, find: Callable[[], _Found]) -> None:
     def content() -> Iterator[bytes]:
         yield found()[1]
 
+    content.__name__ = name  # Shiny 1.6 serves a download under its function's name
     download = _DOWNLOAD(
         content, filename=lambda: found()[0], media_type="application/octet-stream"
     )
