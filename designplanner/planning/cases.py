@@ -26,7 +26,8 @@ def table(given: Given, name: str | None, data: PilotFile | None) -> tuple[tuple
     """
     varied, progress = dict(given["vary"]), given["progress"]
     for option, (targeted, rest) in pairs(given).items():
-        if one := next((x for x in varied.get(option, ()) if not isinstance(x, str)), None):
+        one = next((x for x in varied.get(option, ()) if not isinstance(x, str)), None)
+        if one is not None:
             raise InputError(
                 f"{flag_of(option)} is {targeted:g} for the targeted and {rest:g} for the rest, so "
                 f"--vary needs both in each value, as in {one:g}/{rest:g}.",

@@ -94,3 +94,8 @@ def test_one_number_does_not_stand_for_two_that_differ():
 def test_the_plan_solves_for_a_size_that_its_table_varies():
     guesses = {"share_targeted": 0.3, "sd": 1, "effect": 0.1}
     assert dp.plan(**guesses, vary="n=100,200").design.n == dp.plan(**guesses).design.n
+
+
+def test_a_first_value_of_zero_does_not_overwrite_a_pair():
+    with refuses("needs both in each value, as in 0/1"):
+        dp.plan(**GUESSES, control_mean=(5, 1), vary={"control_mean": [0, 3]})
