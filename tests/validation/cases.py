@@ -54,6 +54,9 @@ class Case:
         """Its levels, but for the defaults."""
         return "+".join(x for x in self.levels if x not in DEFAULTS.values()) or self.levels[0]
 
+    def but(self, level):
+        return Case.of(self.by_factor | {FACTOR_OF[level]: level})
+
     def has(self, pattern):
         return all(self.by_factor[factor] in levels for factor, levels in terms(pattern))
 
@@ -151,7 +154,7 @@ def _plainer(cases):
     # One default can make room for another, so go round more than once.
     for name, k in product(3 * slowest_first, range(len(cases))):
         if name in cases[k].levels and name not in DEFAULTS.values():
-            plain = Case.of(cases[k].by_factor | {FACTOR_OF[name]: DEFAULTS[FACTOR_OF[name]]})
+            plain = cases[k].but(DEFAULTS[FACTOR_OF[name]])
             old, new = (set(combinations(each.levels, 2)) for each in (cases[k], plain))
             if all(counts[pair] > 1 for pair in old - new) and not plain.obstacles:
                 counts.subtract(old)
@@ -162,6 +165,24 @@ def _plainer(cases):
 
 EVERY_LEVEL = {factor: [x.name for x in levels] for factor, levels in FACTORS.items()}
 PAIRED = {factor: names for factor, names in EVERY_LEVEL.items() if factor != "option"}
+
+
+def with_fronts(cases):
+    """Gives each case the front that meets most levels anew, and adds cases for any pair left."""
+    fronts, found = EVERY_LEVEL["front"], []
+    wanted = {pair for pair in allowed_pairs(PAIRED)[0] if pair[1] in fronts}
+
+    def new_pairs(case):
+        return wanted & {(level, case.by_factor["front"]) for level in case.levels}
+
+    for case in cases:
+        allowed = [each for each in map(case.but, fronts) if not each.obstacles]
+        found.append(max(allowed, key=lambda each: len(new_pairs(each))))
+        wanted -= new_pairs(found[-1])
+    while wanted:
+        found.append(simplest(" ".join(min(wanted))))
+        wanted -= new_pairs(found[-1])
+    return found
 
 
 def quick_cases():
@@ -186,4 +207,5 @@ def quick_cases():
 
 
 def full_cases():
-    return list(dict.fromkeys([*quick_cases(), *covering(PAIRED)]))
+    studies = covering({factor: x for factor, x in PAIRED.items() if factor != "front"})
+    return list(dict.fromkeys([*quick_cases(), *with_fronts(studies)]))

@@ -372,6 +372,13 @@ FACTORS = {
         ),
         Level("spillover", "ex-ante gain-over-none clusters no-plan column", {"spillover": 0.6}),
     ],
+    # How the study is put to the product. These ride on other cases, and keep their draws.
+    "front": [
+        Level("keywords"),
+        Level("study-file"),
+        Level("table", PLANNED),
+        Level("own-model", "learner !local-learner"),
+    ],
     # Each of these is tried alone, and not in pairs.
     "option": [
         Level("usual-options"),
@@ -450,6 +457,9 @@ TELLING = [
     "nine-to-one sites effect-by-level",
     *(f"versus-fixed large-effect {x}" for x in ("pilot", "no-plan", "no-plan sites")),
     "sites extended-schedule",
+    *(f"study-file {x}" for x in ("guesses two-rules", "uneven-looks", "own-baseline")),
+    "table priced unequal-spreads",
+    *(f"own-model {x}" for x in ("no-plan", "lower-is-better unequal-spreads")),
     "visits sites loss-by-site",
     "endpoints clusters loss-at-random no-plan",
     *(f"{x} adjusted-refit unequal-slopes" for x in ("ex-ante", "stratified capped")),

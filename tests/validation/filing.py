@@ -1,7 +1,12 @@
 """The same people, as a data system would export them."""
 
+import json
+import tempfile
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
+import tomli_w
 
 BASELINE, LAST = "baseline_arm_1", "month_6_arm_1"
 _OUTCOMES = ("y", "y2", "y3", "e", "before")
@@ -50,3 +55,17 @@ def _endpoints(frame):
     first = last.assign(AVISIT="Baseline", **dict.fromkeys(outcomes, 1.0))
     other = last.assign(PARAMCD="OTHER", **dict.fromkeys(outcomes, 0.0))
     return pd.concat([first, last.dropna(subset=outcomes[0]), other]).sort_index(kind="stable")
+
+
+def by_study_file(verb, arguments, options):
+    """Whatever TOML can hold goes through the file. A frame, a plan or a function cannot."""
+    held, rest = {}, {}
+    for name, value in ((name, x) for name, x in options.items() if x is not None):
+        try:
+            held[name.replace("_", "-")] = json.loads(json.dumps(value, default=np.generic.item))
+        except TypeError:
+            rest[name] = value
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "study.toml")
+        path.write_text(tomli_w.dumps(held), "utf-8")
+        return verb(*arguments, study=path, **rest)

@@ -51,7 +51,8 @@ _CURVES_EVERY = 4  # trials, since the curves take most of the time
 class Study:
     def __init__(self, case, seed, *, thorough):
         self.case, self.thorough, self.ledger = case, thorough, Ledger()
-        self.user = User(case, np.random.default_rng([seed, zlib.crc32(case.name.encode())]))
+        name = case.but("keywords").name
+        self.user = User(case, np.random.default_rng([seed, zlib.crc32(name.encode())]))
         self.plan, self.planned, self.can_go_on = None, None, False
         self.trials, self.analysed, self.alarms = 0, 0, Counter()
         self._plan_may_refuse = (
@@ -97,7 +98,7 @@ class Study:
 
     def _make_plan(self):
         options = self.user.planning(self.truth)
-        self.plan = self.user.plan(options)
+        self.plan = self.user.plan(options | what_if.table_for(self.user, options))
         if self.case.has(f"learner {TIMED}"):
             self.truth = self.user.truth_of_listed_rule(self.plan)
         self.planned = of_plan.Planned(self.ledger, self.user, self.truth, options, self.plan)
@@ -226,6 +227,7 @@ class Study:
     def judge_numbers(planned):
         for judge in (of_plan.judge, simulation.judge, looks.of_plan, by_forecast.judge):
             judge(planned)
+        what_if.table(planned)
         planned.require_all_judged()
 
     def _judge_plan(self):

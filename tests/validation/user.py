@@ -6,6 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy import optimize
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import designplanner as dp
 from tests.validation import filing, guesses
@@ -246,7 +249,14 @@ class User:
         if self.case.has("trial-outcome"):
             options = options | {"outcome": "before", "trial_outcome": "y"}
         options = options | filing.reading(self.case)
-        return dp.plan(self._as_filed(pilot), **options, seed=self.seed)
+        return self._call(dp.plan, self._as_filed(pilot), **options, seed=self.seed)
+
+    def _call(self, verb, *arguments, **options):
+        if self.case.has("own-model") and ("learner" in options or "pilot" in options):
+            options["learner"] = make_pipeline(StandardScaler(), LinearRegression())
+        if self.case.has("study-file"):
+            return filing.by_study_file(verb, arguments, options)
+        return verb(*arguments, **options)
 
     def _as_filed(self, pilot):
         renamed = {"y": "before"} if self.case.has("trial-outcome") else None
@@ -258,7 +268,7 @@ class User:
 
     def evaluate(self, trial, **options):
         reading = self._reading(options.get("plan"))
-        return dp.evaluate(filing.filed(self.case, trial), **options, **reading)
+        return self._call(dp.evaluate, filing.filed(self.case, trial), **options, **reading)
 
     def reestimate(self, plan, blinded):
         return dp.reestimate(plan, filing.filed(self.case, blinded), **self._reading(plan))
@@ -276,7 +286,8 @@ class User:
         if self.case.has("learner"):
             options["pilot"] = self._as_filed(self.pilot)
         if self.case.has("list"):
-            made = dp.assign(plan, filing.with_flags(self.case, roster), seed=seed, **options)
+            filed = filing.with_flags(self.case, roster)
+            made = self._call(dp.assign, plan, filed, seed=seed, **options)
             return made.to_frame().assign(**roster.filter(["f"])), made
         place = "region" if self.nature.clustered else "site"
         levels = {place: sorted(set(roster[place]))} if place in roster else None
@@ -285,7 +296,7 @@ class User:
         if self.case.has("extended-schedule"):
             slots, made = self._extended(plan, drawing, len(roster))
         else:
-            slots = (made := dp.assign(plan, **drawing)).to_frame()
+            slots = (made := self._call(dp.assign, plan, **drawing)).to_frame()
         return self._from_schedule(slots, roster, self.rule.targets(people)), made
 
     @staticmethod

@@ -7,6 +7,26 @@ from tests.validation.factors import CLUSTERED, TIMED
 from tests.validation.world import HORIZON
 
 _AGREE = 0.06
+_VARIED = [
+    "alpha",
+    "effect",
+    "effect_targeted",
+    "n",
+    "half_width",
+    "attrition",
+    "margin",
+    "threshold",
+    "budget",
+    "horizon",
+    "follow_up",
+    "icc",
+    "r_squared",
+    "assurance",
+    "cost_per_treatment",
+    "max_treated_share",
+    "min_following",
+]
+_OF_A_ROW = ("n", "enrol", "power", "detectable_effect", "half_width", "cost")
 _CHOICES = {
     "equal_allocation": {"allocation": "equal"},
     "no_adjustment": {"adjust": None, "r_squared": None},
@@ -70,3 +90,31 @@ def _other_shares(p, options):
         table = dp.sensitivity(p.user.plan(options), p_f=[0.2, 0.6])["n"].fillna(0)
         fresh = [p.user.plan(options | {"share_targeted": x}).design.n for x in (0.2, 0.6)]
         p.ledger.equal("sensitivity(p_f): fresh plan", table.to_numpy(float), fresh, 2 * _AGREE)
+
+
+def table_for(user, options):
+    """Another value of one of its numbers comes first, so that it could spoil the plan's own."""
+    if not user.case.has("table"):
+        return {}
+    numbers = {"alpha": 0.05} | {k: x for k, x in options.items() if k in _VARIED and x}
+    name = sorted(numbers)[user.seed % len(numbers)]
+    own = numbers[name]
+    return {"vary": {name: [type(own)(0.9 * own), own]}}
+
+
+def table(p):
+    for row in p.sheet.table or ():
+        [name] = p.plan.varied
+        value = row[f"asked_{name}" if f"asked_{name}" in row else name]
+        try:
+            fresh = p.user.plan(p.options | {name: value})
+        except dp.InputError as error:
+            p.ledger.holds("plan.table: problem", row.problem == error.message, row.problem)
+            continue
+        design = fresh.design
+        right = {key: getattr(design, key) for key in _OF_A_ROW}
+        right |= {"design": fresh.recommended, "clusters": sum((design.clusters or {}).values())}
+        wrong = {key: (row[key], x) for key, x in right.items() if (row[key] or 0) != (x or 0)}
+        p.ledger.holds("plan.table", not wrong, wrong)
+    if p.sheet.table:
+        p.ledger.equal("plan.table: the plan's own row", p.sheet.table[-1].n, p.plan.design.n)
