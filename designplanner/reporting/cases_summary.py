@@ -31,7 +31,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str] | None]] = {
 def value(row: Case, name: str) -> str:
     """Of a varied option."""
     given = row[asked_name(name)]
-    return figure(given, 10) if isinstance(given, int | float) else str(given)
+    return figure(given, 10) if isinstance(given, int | float) else str(given).replace(",", "/")
 
 
 def _shown(plan: PlanRecord) -> list[str]:

@@ -146,8 +146,7 @@ def _features(study: Study) -> list[Feature]:
 
 
 def table() -> list[tuple[str, str, str]]:
-    """Each choice, a feature that it rules out, and why."""
-
+    """The choices that rule a feature out for one reason, that feature, and the reason."""
     choices: list[Choice | type[Choice]] = [
         *designs.every(),
         Strata,
@@ -162,10 +161,14 @@ def table() -> list[tuple[str, str, str]]:
         NetGain,
     ]
     rows = [(each.title, f.value, why) for each in choices for f, why in each.refuses.items()]
-    return rows + [
+    rows += [
         (design.pooled.title, feature.value, why)
         for design in designs.every()
         if design.pooled
         for feature, why in design.pooled.refuses.items()
         if design.supports(feature)
     ]
+    titles: dict[tuple[str, str], list[str]] = {}
+    for title, feature, why in rows:
+        titles.setdefault((feature, why), []).append(title)
+    return [("; ".join(own), feature, why) for (feature, why), own in titles.items()]

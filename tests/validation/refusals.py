@@ -16,7 +16,9 @@ _LIMITS = Path(__file__).parents[2] / "docs" / "limits.md"
 def check_refusal(pattern, seed):
     """An example of the pattern, and its checks."""
     case, ledger = refused_example(pattern), Ledger()
-    listed = f"| {REFUSED[pattern]} |" in _LIMITS.read_text("utf-8")
+    choice, feature = REFUSED[pattern].split(" | ")
+    rows = (line.strip("| ").split(" | ") for line in _LIMITS.read_text("utf-8").splitlines())
+    listed = any(choice in row[0].split("; ") and row[1:2] == [feature] for row in rows)
     ledger.holds("refusal: in docs/limits.md", listed, REFUSED[pattern])
     user, answer = User(case, np.random.default_rng(seed)), "it was accepted"
     user.half_width = 1.0

@@ -59,7 +59,9 @@ def target(study: Study) -> None:
     if study.effect is not None and study.group_effects:
         raise InputError(
             "--effect and the groups' effects each set the target. Give --effect, or "
-            "--effect-targeted and --effect-untargeted.",
+            "--effect-targeted and --effect-untargeted."
+            + " For a table, vary one of those two."
+            * ("effect" in dict(study.given["vary"] or ())),
             code="conflicting-options",
         )
     if "r_squared" in study.given and study.goal.shift is not None:
