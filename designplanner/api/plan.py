@@ -46,7 +46,8 @@ def plan(pilot: TableSource | None = None, **options: Unpack[PlanOptions]) -> Pl
     if folder is not None:
         claim_for_plan(output, folder, force=given["force"])
     # Files are read once, before any work: a pipe cannot be read again.
-    moments, words = given["moments"], given.values.get("words", words_in(given["out"]))
+    beside = given["study"] and words_in(Path(given["study"]).parent)
+    moments, words = given["moments"], given.values.get("words", words_in(given["out"]) or beside)
     if moments is not None and pilot is None:
         given = given.changed(moments=read_assumptions(moments))
     if words is not None:

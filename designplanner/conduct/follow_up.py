@@ -127,11 +127,13 @@ class FollowUp:
 
     def _follow_up(self) -> Finding:
         (censorings, allowed), texts = self._censorings, []
-        if self._beyond(censorings, allowed + _FEW_PEOPLE / _MORE, _MORE):
-            texts.append(
-                f"{censorings.sum():,} were censored before the horizon, where the plan's "
-                f"follow-up would give about {allowed.sum():,.0f}."
-            )
+        most = allowed + _FEW_PEOPLE / _MORE
+        counted = (
+            f"{censorings.sum():,} were censored before the horizon, where the plan's "
+            f"follow-up would give about {allowed.sum():,.0f}."
+        )
+        if self._beyond(censorings, most, _MORE):
+            texts.append(counted)
         # A log-rank test of the censoring, within the sets that had one chance of treatment.
         treated, trial = self.trial.rows.treatment, self.trial
         alike = trial.rule.group.astype(np.intp) * trial.study.design.randomizes_by_rule
@@ -141,6 +143,9 @@ class FollowUp:
         if abs(terms.sum()) > self._chance.reach(terms, float(terms @ terms)) + 0.5:
             side = "treated" if terms.sum() > 0 else "controls"
             texts.append(f"The {side} were censored sooner than the others.")
+        excess = censorings.sum() - _MORE * most.sum()
+        if not texts and excess > BY_CHANCE * np.sqrt(_MORE * most.sum() + 1):
+            return Finding("follow-up", unknown=f"{counted} With so few sites, that may be chance.")
         return Finding.of("follow-up", [Remark.of("follow-up-differs", text) for text in texts])
 
     def wrong_guesses(self) -> list[str]:

@@ -84,7 +84,7 @@ RemarkCode: TypeAlias = Literal[
     "unstated-level-corr",  # A cluster's share targeted is taken not to go with its level
     "unstated-censoring",  # The pilot was censored, and the plan expects no censoring
     "unstated-covariates",  # The size counts on an adjustment that has no columns
-    "spread-unseen",  # Close pairs cannot show which treatment has the wider spread
+    "spread-unseen",  # What is known cannot show how widely the treated vary
     "strata-assumed",  # Spread over all of its data's strata, the trial would have less power
     "icc-with-rate",  # The ICC of baseline data may rise with the treated's rate
     "r-squared-differs",  # The data's own columns explain far less than was stated

@@ -30,7 +30,7 @@ class Leaning(NamedTuple):
 
 
 class _Arm(NamedTuple):
-    is_plain: Mask
+    evidence: Array  # that the level goes with the weight, in standard errors
     variance: Array  # of its mean
     third: Array  # that mean's third moment
 
@@ -39,15 +39,22 @@ def _of_arm(weight: Array, size: Array, level: Array) -> _Arm:
     """If each term is weight * level, where the level goes with the weight."""
     count = level.shape[-1]
     if count < ENOUGH:
-        return _Arm(np.asarray(False), np.zeros(()), np.zeros(()))
+        return _Arm(np.zeros(()), np.zeros(()), np.zeros(()))
     of_weight, of_level = (np.ptp(x, axis=-1) > 1e-12 * abs(x).max(-1) for x in (weight, level))
     root = np.sqrt(np.maximum(weight, 0))
     root, spread = root - root.mean(-1, keepdims=True), level.var(-1)
     r = np.clip(ratio((root * level).mean(-1), np.sqrt(root.var(-1) * spread)), -0.999, 0.999)
     variance = of_weight * of_level * spread / count
     lean = 3 * r * ratio(weight.std(-1), weight.mean(-1)) * _unequal(size) / np.sqrt(count)
-    is_plain = of_weight & of_level & (abs(np.arctanh(r)) * np.sqrt(count - 3) > _PLAINLY)
-    return _Arm(is_plain, variance, lean * variance**1.5)
+    evidence = of_weight * of_level * np.arctanh(r) * np.sqrt(count - 3)
+    return _Arm(evidence, variance, lean * variance**1.5)
+
+
+def _plain(arms: list[_Arm]) -> list[Mask]:
+    """Each arm's lean is plain by itself, or by what all the arms show together."""
+    shown = np.maximum(sum(each.evidence != 0 for each in arms), 1)
+    together = abs(sum(each.evidence for each in arms)) / np.sqrt(shown)
+    return [np.maximum(abs(each.evidence), together) > _PLAINLY for each in arms]
 
 
 def _unequal(size: Array) -> Array:
@@ -71,13 +78,16 @@ def _excess(parts: Parts, tail: float) -> tuple[dict[str, Numbers], Array]:
         for weight in (size, rarer)
     )
     # The share skews only a group's effect, and cancels where both arms lean alike.
-    control, *others = by_share
+    (control, *others), (in_control, *in_others) = by_share, _plain(by_share)
     leans = {
-        "size": [each.is_plain * ratio(each.third, each.variance**1.5) for each in by_size],
+        "size": [
+            is_plain * ratio(each.third, each.variance**1.5)
+            for each, is_plain in zip(by_size, _plain(by_size), strict=True)
+        ],
         "share targeted": [
-            (each.is_plain | control.is_plain)
+            (is_plain | in_control)
             * ratio(each.third - control.third, (each.variance + control.variance) ** 1.5)
-            for each in others
+            for each, is_plain in zip(others, in_others, strict=True)
         ],
     }
     most = {what: reduce(np.maximum, map(np.abs, each)) for what, each in leans.items()}

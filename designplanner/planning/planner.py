@@ -34,6 +34,7 @@ from designplanner.planning import (
     sensitivity,
     uncertainty,
     unseen_places,
+    unseen_spread,
 )
 from designplanner.planning.allocation import DesignError
 from designplanner.planning.pilot import Pilot
@@ -100,6 +101,8 @@ class Planner:
         if "sd" in study.given and not ("control_mean" in study.given or study.columns.no_rule):
             self.warnings += sensitivity.unstated_gap(scenario, design.n)
         self.warnings += unseen_places.warnings(scenario, design.n, goal, self.pilot)
+        if "sd" in study.given or (self.pilot and not from_pilot):
+            self.warnings += unseen_spread.warnings(scenario, design.n, goal)
         self.warnings += frozen.drift(scenario, design.n)
         self.warnings += frozen.harmful_adjustment(design, refit=goal.refit)
         self.warnings += study.test.wrong_way(lower_is_better=study.lower_is_better)
@@ -250,6 +253,13 @@ class Planner:
             self.notes.append(
                 "Each of the rule's groups gets its own curves, so the ATE is adjusted for them. A "
                 "trial that does not record the groups needs more."
+            )
+        prices, columns = self.study.goal.prices, self.study.columns
+        if prices and columns.features and not (columns.budget or columns.threshold):
+            even = figure(prices.cost_per_treatment / prices.value_per_outcome)
+            self.notes.append(
+                "The learned rule treats all who are predicted to gain, whether or not that pays. "
+                f"At these prices, --threshold {even} treats only those for whom it does."
             )
         if self.study.goal.shift is not None and not best.shifts:
             self.notes.append(f"--shift has no effect on this estimand in {best.design.title}.")

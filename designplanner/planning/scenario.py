@@ -219,9 +219,8 @@ class Scenario:
         only, groups = self.method.only_group, self.assumed.groups
         shares = [np.mean(self.assumed.share(t)) if only is None else t == only for t in (0, 1)]
         # The share treated among those who have weight, which a design may set by the group.
-        weights = np.square(
-            self.method.estimand.weights(np.array(groups.levels[:2]), float(shares[1]))[1]
-        )
+        by_arm = self.method.estimand.weights(np.array(groups.levels[:2]), float(shares[1]))
+        weights = (np.square(by_arm[0]) + np.square(by_arm[1])) / 2
         mass = np.zeros(2)
         for arm, t in np.ndindex(len(self.arm_shares), 2):
             weight = np.broadcast_to(weights, 2)[t] + 1e-6

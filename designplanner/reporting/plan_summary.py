@@ -181,7 +181,7 @@ def findings(plan: PlanRecord) -> list[str]:
         found.append(
             f"The {plan.source} is a sample too, so the chance that this trial really has "
             f"{'its ' * goal.finds_n}{reach} is {percent(doubt.chance_of_goal)}. The n needed is "
-            f"{span} (90% interval)."
+            f"{span}{' analysed' * bool(goal.attrition)} (90% interval)."
         )
     return found
 

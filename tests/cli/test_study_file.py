@@ -104,3 +104,13 @@ def test_a_missing_argument_is_asked_for():
     assert "Give the trial file" in refusal("evaluate", "--outcome", "y")
     with refuses("Give the plan file"):
         dp.simulate()
+
+
+def test_a_folders_study_file_takes_the_words_that_were_written_beside_it(tmp_path):
+    first, second = tmp_path / "first", tmp_path / "second"
+    dp.plan(share_targeted=0.3, sd=1, effect=0.1, out=first)
+    (first / "words.toml").write_text('ethics = "Approved."', "utf-8")
+    again = dp.plan(study=first / "study.toml", out=first, force=True)
+    elsewhere = dp.plan(study=first / "study.toml", out=second)
+    assert elsewhere.text["ethics"] == "Approved."
+    assert elsewhere.fingerprint == again.fingerprint

@@ -114,24 +114,27 @@ def clustering(user, truth):
     }
 
 
-def _levels(user, truth):
+def _levels(user, truth, mean):
     """Each kind of site's, beyond what its groups explain."""
-    mean = (user.world.untreated + user.world.treated) / 2
     kind = _kinds(user)
     return np.bincount(kind, mean - _means_by(mean, truth.f * 1)) / np.bincount(kind)
 
 
 def matched(user, truth):
     """The share of the variance of the clusters' levels that lies between their strata."""
-    level, size, nature = _levels(user, truth), user.population.sizes, user.nature
-    within = np.average(level**2, weights=size * (size - 1))
+    size, nature, world = user.population.sizes, user.nature, user.world
+    control, treated = (_levels(user, truth, each) for each in (world.untreated, world.treated))
+    level = (control + treated) / 2
+    within = np.average((control**2 + treated**2) / 2, weights=size * (size - 1))
     if nature.regions > 1:
         region = np.arange(nature.kinds) * nature.regions // nature.kinds
         return (
             np.mean((np.bincount(region, size * level) / np.bincount(region, size)) ** 2) / within
         )
+    # One of a pair is treated, and the other is not.
     pairs = user.population.matches
-    return np.average(level[pairs].prod(1), weights=size[pairs].prod(1)) / within
+    products = (control[pairs] * treated[pairs[:, ::-1]]).mean(1)
+    return np.average(products, weights=size[pairs].prod(1)) / within
 
 
 def mixed_levels(user, truth):

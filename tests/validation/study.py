@@ -263,6 +263,10 @@ class Study:
         else:
             departures = [each for each in result.remarks if each.text in result.departures]
             found = {each.code for each in departures if each.options != ("test",)}
+            if self.case.has("few-clusters") and name == "follow-up-cut-short":
+                # A few clusters may all have entered late. The result must not say that it agrees.
+                doubts = (x.item for x in result.checks if x.status == "unknown")
+                found |= {"follow-up"}.intersection(doubts)
         # A false alarm that sound trials get too may or may not stand for a true one.
         if not found or any(self.alarms[code] < self.analysed / 4 for code in found):
             self.ledger.holds(f"slip {name}", found, "neither a departure nor a refusal")

@@ -15,6 +15,12 @@ def rule(study: Study) -> None:
     learns = "learner" in study.given if study.asks else bool(columns.features)
     sources = {"--rule": columns.rule, "--score": columns.score, "--learner": learns or None}
     named = [option for option, value in sources.items() if value is not None]
+    if len(named) > 1 and learns and study.plan and study.plan.learning:
+        raise InputError(
+            "The plan's rule was learned before the trial, and its list holds that rule. Leave out "
+            "--learner.",
+            code="conflicting-options",
+        )
     if len(named) > 1:
         raise InputError(
             f"{named[0]} and {named[1]} each say whom to treat. Give only one.",

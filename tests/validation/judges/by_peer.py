@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from tests.validation.factors import GROUPED, TIMED
+from tests.validation.factors import EVENT, GROUPED, TIMED
 from tests.validation.peers import textbook
 from tests.validation.peers.analysis import Peer
 from tests.validation.peers.influence import WEIGHTS
@@ -100,7 +100,7 @@ def by_score(a, peer):
     result = a.result
     if not result.groups or a.case.has("learner") or "shift" in a.user.options:
         return
-    if a.case.has("nearly-all-succeed nine-to-one"):  # cells with no failure get a wider variance
+    if a.case.has(EVENT) and peer.fewest_events(4) < 5:  # such cells get a wider variance
         return
 
     def compare(name, number, shown, room=0.0):
@@ -137,7 +137,9 @@ def _band(a, part, covariance, shown):
 
 def _tests(a, covariance):
     """Wald's distance from equal effects, and the distance from effects that are in order."""
-    steps = np.diff(np.eye(4), axis=0)
+    # The groups' own errors have their own checks, so the peer gives only their correlations.
+    scale = [each.std_error for each in a.result.groups] / np.diag(covariance) ** 0.5
+    covariance, steps = covariance * np.outer(scale, scale), np.diff(np.eye(4), axis=0)
     whiten = np.linalg.inv(np.linalg.cholesky(steps @ covariance @ steps.T))
     standard = whiten @ steps @ [each.estimate for each in a.result.groups]
     right = {

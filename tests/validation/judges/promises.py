@@ -1,5 +1,7 @@
 """Holds what a plan promised against the trials that follow it."""
 
+import re
+
 import numpy as np
 from scipy import stats
 
@@ -30,6 +32,8 @@ def precision_and_power(p, first, last):
         low = 0
     if p.instead:  # which takes each arm's whole spread, though the rule may explain a little
         design, low = p.instead, 0.7 * p.case.has("!large-effect")
+    if said := re.search(r"the variance is about (\d+)% larger", " ".join(p.plan.warnings)):
+        high *= 1 + int(said[1]) / 100
     ratio = (error / design.std_error) ** 2
     # A score test's error is that at the margin. Where most trials get it, the others are those
     # with an event in a cell that expects none, and do not stand for all.
@@ -70,8 +74,10 @@ def participants(p, trial):
         _ = design.events, design.events_by_horizon, design.expected_outcome
         return
     if user.world.timed:
-        expect("events", rows["e"].sum(), None, 0.05, p.variance_error)
-        expect("events_by_horizon", rows["e"][y <= HORIZON].sum(), None, 0.05, p.variance_error)
+        # No option says that the sites of higher risk are followed longer, and the plan warns.
+        slack = 0.3 if "follow-up-with-risk" in p.codes and not p.told_of_loss else 0.05
+        expect("events", rows["e"].sum(), None, slack, p.variance_error)
+        expect("events_by_horizon", rows["e"][y <= HORIZON].sum(), None, slack, p.variance_error)
         y = guesses.pseudo_outcomes(rows, user.nature)
     # Loss may leave another mix of people behind.
     slack = 0.03 if p.told_of_loss else 1

@@ -47,11 +47,11 @@ class Rows:
         return self.seen & (self.arm == name.removeprefix("random_"))
 
 
-def _unbiased(a, name, value, right, unit):
+def _unbiased(a, name, value, right, unit, *, warned=False):
     """For a number that comes with no interval."""
     if not (a.large or a.later):
         miss = (value - right) / unit
-        a.ledger.average(f"{name}: bias", miss, -0.015, 0.015, excused=a.means_biased)
+        a.ledger.average(f"{name}: bias", miss, -0.015, 0.015, excused=a.means_biased or warned)
 
 
 def counts(a, rows):
@@ -160,7 +160,9 @@ def survival(a, rows):
                 continue  # a curve is of all who went untreated, in the rule's arm too
             for time, true in zip(TIMES, right, strict=True):
                 name = f"survival.{curve.arm}.{curve.group}.{time:.0f}"
-                _unbiased(a, name, np.interp(time, times, alive), true, 1)
+                # In some sites nobody reached the horizon, and the result says so.
+                warned = time == HORIZON and "follow-up-with-risk" in a.codes
+                _unbiased(a, name, np.interp(time, times, alive), true, 1, warned=warned)
     for group, ratio in shown.hazard_ratios.items():
         ends = [each for each in (ratio.estimate, ratio.ci_low, ratio.ci_high) if each]
         unweighted = a.case.has(_EVEN) and a.result.design != "ex-ante"

@@ -75,9 +75,12 @@ class Peer:
 
     @cached_property
     def levelled(self):
+        return self._with_levels(self.cell)
+
+    def _with_levels(self, cell):
         """The adjustment, with the level of each stratum that is large enough to show one."""
         if self.people.stratum.any() and self.user.case.has("complete|sites|clusters"):
-            return self.fitted + self.people.levels(self.y - self.fitted, self.cell)
+            return self.fitted + self.people.levels(self.y - self.fitted, cell)
         if self.user.case.has("blocks|random-sites"):
             rest = self.y - self.fitted
             rest = rest - totals(self.cell, rest) / totals(self.cell)
@@ -123,6 +126,8 @@ class Peer:
         by_arm = self.whole_arms or (name == "ate" and self.design == "ex-post" and not by_curve)
         how = {"form": "arms" if by_arm else form, "shift": shift or 0.0}
         how["fitted"] = self.fitted if by_arm else self.levelled
+        if name == "difference":  # those on whom the rules agree are one group
+            how["fitted"] = self._with_levels(_codes(4 * f + self.people.arm))
         # Outside the ex-post design, the manual claims no saving for a budget.
         ways = [displaced] if self.design == "ex-post" or not budget else [displaced, None]
         found = [self.people.estimand(name, f, self.y, displaced=x, **how) for x in ways]
@@ -174,6 +179,11 @@ class Peer:
         return self.people.estimand(
             name, f, self.y, form="cells", fitted=self.levelled, displaced=displaced
         )
+
+    def fewest_events(self, groups):
+        """Or people without one, in an arm of one of so many groups by score."""
+        cell = _codes(2 * (self.ranks[0] * groups // len(self.y)) + self.people.t)
+        return min(np.bincount(cell, x).min() for x in (self.y, 1 - self.y))
 
     def area(self, threshold, shift):
         """Ranks are estimated, so each person lifts the weight of everybody above them."""

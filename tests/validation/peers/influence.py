@@ -188,7 +188,9 @@ class Trial(People):
         count = totals(self.peers)
         mean = totals(self.peers, rest) / count
         others = totals(self.stratum, mean * (count - 1) / count) - (rest - mean)
-        return others * max(others @ rest / (others @ others or 1), 0)
+        how_many = totals(self.stratum, (count - 1) / count)
+        guesses = (others / (how_many + prior) for prior in np.geomspace(1e-3, 1e4, 141))
+        return min(guesses, key=lambda level: np.sum((rest - level) ** 2))
 
     def levels(self, y, cell):
         """Each stratum's, by an additive fit."""
