@@ -102,11 +102,11 @@ class Weighted:
             fitted = fitted + parts.member(t) * (weight * means[-1].by_arm).sum(-1, keepdims=True)
         return self._finished(means, fitted + through_others, parts.shift("mean"))
 
-    def within(self, group: int, weights: Row) -> Estimates:
+    def within(self, group: int, weights: Row, through_others: Numbers = 0.0) -> Estimates:
         """A sum of one group's cell means, which its share does not enter. `weights` is by arm."""
         parts, (outcome, slope), weight = self.parts, self._outcome, self._by_arm(weights)
         means = Means(parts.in_group[group], weight, outcome, slope, weight)
-        return self._finished([means], 0.0, 0.0)
+        return self._finished([means], through_others, 0.0)
 
     def by_arms(self, weights: Row, shift: Numbers, through_others: Numbers) -> Estimates:
         """The sum of each arm's mean of weight * (outcome + shift). `weights` is by arm."""

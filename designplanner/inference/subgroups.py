@@ -85,7 +85,7 @@ class Subgroups:
     def effects(self) -> dict[str, Estimate]:
         analysis, found = self.analysis, {}
         for t, treated, control in self._in_groups():
-            name, effect = ONE_RULE.names[t], partial(_within, t, (treated - control)[:, t])
+            name, effect = ONE_RULE.names[t], partial(_effect, t, (treated - control)[:, t])
             if not (result := effect(self._adjusted)).usable:
                 continue
             redrawn = analysis.redrawn.get(ONE_RULE.rules)
@@ -169,3 +169,14 @@ class Subgroups:
 def _within(group: int, by_arm: Array, parts: Parts, *, levels: bool = True) -> Estimates:
     with np.errstate(divide="ignore", invalid="ignore"):
         return Weighted(parts, by_stratum=levels).within(group, by_arm)
+
+
+def _effect(group: int, by_arm: Array, parts: Parts) -> Estimates:
+    """Under a budget, one more member pushes out somebody who has the effect at the cut-off."""
+    found = _within(group, by_arm, parts)
+    if parts.displaced is None:
+        return found
+    with np.errstate(divide="ignore", invalid="ignore"):
+        beyond = found.value[..., None] - parts.mean(parts.displaced) / parts.mean(parts.f)
+        swapped = parts.member(group) * beyond / parts.shares[group]
+        return Weighted(parts, by_stratum=True).within(group, by_arm, swapped)

@@ -260,3 +260,24 @@ def test_a_learner_that_surely_treats_everybody_has_the_ates_error():
     trial = people(np.random.default_rng(0), 2000, slope=0, ate=8)
     found = dp.evaluate(trial, **LEARNED, curves=False).estimates
     assert found["gain-over-none"].std_error == pytest.approx(found["ate"].std_error, rel=0.03)
+
+
+def test_a_groups_effect_allows_for_the_cut_off_of_a_budget():
+    """The effect rises steeply with the score, so who passes the cut-off matters most."""
+    rng, found = np.random.default_rng(0), []
+    for _ in range(150):
+        site = np.arange(600) // 20
+        score, t = rng.normal(size=30)[site] + rng.normal(size=600), np.arange(600) % 2
+        trial = pd.DataFrame({"y": 3 * t * score + rng.normal(size=600), "t": t, "s": score})
+        options = {"score": "s", "budget": 0.3, "curves": False}
+        result = dp.evaluate(
+            trial.assign(site=site),
+            outcome="y",
+            treatment="t",
+            strata="site",
+            random_strata=True,
+            **options,
+        )
+        found.append([(x.estimate, x.std_error) for x in result.subgroups.values()])
+    estimates, errors = np.transpose(found)
+    assert estimates.std(1) / errors.mean(1) == pytest.approx([1, 1], abs=0.17)

@@ -273,6 +273,8 @@ class Study:
 
     def checks(self):
         reasons = [FACTS, *self.case.each("warns"), "" if self.case.has(_PLAIN) else TOO_FEW]
+        # The rule's arm has no other to cancel against, and a tail of the PAV was 5.8%.
+        reasons.append("leaning-clusters" * self.case.has("ex-ante share-by-level"))
         for code in self.alarms.keys() - " ".join(reasons).split():
             self.ledger.count(f"false alarm {code}", self.alarms[code], self.analysed, FALSE_ALARMS)
         for pattern, code in WARNED.items():

@@ -168,6 +168,12 @@ class Peer:
         for name, own in (("targeted", f), ("untargeted", 1 - f)):
             gain = self.cells((-own, own), self.y - self.levelled)
             found[f"subgroups.{name}"] = gain.over(self.people.share(own))
+            if budget:  # the group's share is fixed, and its members are not
+                at_cut_off = displaced.sum() / f.sum()
+                gain = self.people.by_cells(
+                    f, (-own, own), self.y - self.levelled, -own * at_cut_off
+                )
+                found[f"subgroups.{name}"] = gain.times(1 / own.mean())
             rates[name] = self.cells((0, own), self.y), self.cells((own, 0), self.y)
         for name, (treated, control) in rates.items() if ratios else ():
             found[f"risk_ratios.{name}"] = treated.log().plus(control.log(), -1)
