@@ -7,7 +7,7 @@ import sys
 import designplanner
 
 PARTS = ("startup", "simulating", "solving", "ranking", "grouped_curves", "reading", "clusters")
-PARTS += ("assigning", "planning", "looks", "survival", "page")
+PARTS += ("assigning", "planning", "looks", "survival", "treatments", "page")
 
 # As pip does on installing. The baselines are compiled already.
 compileall.compile_dir(designplanner.__path__[0], quiet=1)

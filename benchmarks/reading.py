@@ -36,10 +36,10 @@ def evaluate(path: Path, *options: str) -> tuple[float, float]:
     return run("-m", "designplanner", "evaluate", str(path), *columns, *options, "--json")
 
 
-def beside_pandas(path: Path) -> tuple[float, float, float]:
+def beside_pandas(path: Path, *options: str) -> tuple[float, float, float]:
     """The seconds, pandas' seconds, and the peak memory."""
     # Alternating the two spreads any other load on the machine over both.
-    pairs = [(evaluate(path), run("-c", _BASELINE, str(path))) for _ in range(REPEATS)]
+    pairs = [(evaluate(path, *options), run("-c", _BASELINE, str(path))) for _ in range(REPEATS)]
     seconds, baseline = (min(pair[k][0] for pair in pairs) for k in (0, 1))
     return seconds, baseline, max(ours[1] for ours, _ in pairs)
 

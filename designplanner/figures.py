@@ -9,7 +9,14 @@ from matplotlib.axes import Axes
 from designplanner.core.errors import InputError
 from designplanner.core.results import EvaluationRecord
 from designplanner.reporting.figures import flow as of_flow
-from designplanner.reporting.figures import of_cases, of_plan, of_results, of_survival
+from designplanner.reporting.figures import (
+    of_cases,
+    of_plan,
+    of_results,
+    of_survival,
+    of_treatments,
+)
+from designplanner.reporting.pictures import suited
 from designplanner.study.stored import PlanRecord
 
 __all__ = [
@@ -29,6 +36,7 @@ __all__ = [
     "shift",
     "survival_by_policy",
     "table",
+    "treatments",
     "value",
 ]
 
@@ -47,7 +55,8 @@ def _of(kind: type, draw: Callable[_P, Axes]) -> Callable[_P, Axes]:
                 f"of type {type(given).__name__}.",
                 code="wrong-type",
             )
-        return draw(*args, **kwargs)
+        drawn: Axes = suited(draw, given)(*args, **kwargs)
+        return drawn
 
     return checked
 
@@ -67,5 +76,6 @@ flow = _of(EvaluationRecord, of_flow.flow)
 qini = _of(EvaluationRecord, of_results.qini)
 net_benefit = _of(EvaluationRecord, of_results.net_benefit)
 forest = _of(EvaluationRecord, of_results.forest)
+treatments = _of(EvaluationRecord, of_treatments.treatments)
 value = _of(EvaluationRecord, of_results.value)
 budget_curve = _of(EvaluationRecord, of_results.budget_curve)

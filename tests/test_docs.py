@@ -7,7 +7,7 @@ import shutil
 
 import pytest
 
-from tests.helpers import ROOT, run
+from tests.helpers import ROOT, run, shared
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -59,6 +59,8 @@ def test_commands_run_and_print_what_is_shown(page, workspace):
 def test_python_examples_run(code, workspace):
     if "econml" in code and not importlib.util.find_spec("econml"):
         pytest.skip("EconML is not installed")
+    if "hillstrom.csv" in code:
+        shutil.copy(shared("data/hillstrom.csv"), workspace)
     names = {}
     exec(code, names)
     assert "dp" in names

@@ -88,4 +88,6 @@ def _made_in(folder: Path) -> tuple[Plan, Evaluation]:
     # These are as large as the manual's plans for them.
     _write(folder / "synthetic-endline.csv", synthetic.endline(random, villages=225))
     _write(folder / "synthetic-campaign.csv", synthetic.campaign(random, n=21_144))
+    _write(folder / "synthetic-outreach-pilot.csv", synthetic.outreach(random, 900))
+    _write(folder / "synthetic-outreach.csv", synthetic.outreach(random, 2400))
     return planned, evaluate(trial_path, plan=folder / "plan", out=folder / "results")

@@ -7,17 +7,19 @@ from functools import partial
 from typing import Unpack
 
 from designplanner import designs
-from designplanner.api.results import Derivation, Plan, StoredPlan
+from designplanner.api.results import Derivation, Plan, SeveralPlan, StoredPlan
 from designplanner.api.signatures import with_options
 from designplanner.api.study_file import LEFT_OUT
 from designplanner.core import checks
 from designplanner.core.errors import InputError
-from designplanner.core.estimands import ESTIMANDS
+from designplanner.core.estimands import ESTIMANDS, GAIN_OVER_BEST
 from designplanner.core.formulas import Section
 from designplanner.core.keywords import flag_of
 from designplanner.options import Given, Verb
 from designplanner.options.table import DeriveOptions
 from designplanner.planning import working
+from designplanner.several import derivations
+from designplanner.several import working as of_several
 from designplanner.symbolic import adjustment, catalogue, comparison
 from designplanner.symbolic.clusters import section as clusters_section
 from designplanner.symbolic.fixed_arms import FixedArmsForm
@@ -33,6 +35,8 @@ def derive(plan: StoredPlan | None = None, **options: Unpack[DeriveOptions]) -> 
     given = Given.to(Verb.DERIVE, options)
     if plan is not None:
         return _of_plan(Plan.load(plan), given)
+    if "treatments" in given or given["estimand"] == GAIN_OVER_BEST.name:
+        return Derivation(sections=derivations.sections(given))
     design, estimand, progress = given["design"], given["estimand"], given["progress"]
     budget, strata, cluster = given["budget"], given["strata"], given["cluster"]
     chosen = designs.every() if design == "all" else [designs.named(design)]
@@ -84,6 +88,8 @@ def _of_plan(plan: Plan, given: Given) -> Derivation:
             f"The plan says what to derive, so leave out {flag_of(others[0])}.",
             code="conflicting-options",
         )
+    if isinstance(plan, SeveralPlan):
+        return Derivation(sections=derivations.of_plan(plan), working=of_several.working(plan))
     sections = [working.form_of(plan).section()]
     if plan.unadjusted_moments:
         sections.append(adjustment.section())

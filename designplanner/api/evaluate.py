@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import count
 from typing import Unpack, cast
 
-from designplanner.api.results import ByRow, Evaluation, Plan
+from designplanner.api.results import ByRow, Evaluation, Plan, SeveralEvaluation
 from designplanner.api.signatures import with_options
 from designplanner.api.study_file import Recipe
 from designplanner.api.tables import opened, output_for
@@ -18,7 +18,8 @@ from designplanner.evaluation.as_run import as_run
 from designplanner.evaluation.evaluator import evaluation_of
 from designplanner.options import Given, Verb
 from designplanner.options.table import EvaluateOptions
-from designplanner.reporting.folder import claim_for_results, write_results
+from designplanner.reporting.folder import claim_for_results
+from designplanner.several import study as several
 
 
 @with_options(Verb.EVALUATE)
@@ -37,14 +38,20 @@ def evaluate(trial: TableSource, **options: Unpack[EvaluateOptions]) -> Evaluati
         claim_for_results(output, folder)
     plan = Plan.load(given["plan"]) if "plan" in given else None
     table = opened(trial, given, plan, arrays)
-    record, scores = evaluation_of(as_run(given, plan, table))
-    result = Evaluation(**dict(record))
+    if several.applies(given, plan):
+        from designplanner.several import evaluation
+
+        own, scores = evaluation.evaluation_of(several.study_of(given, plan), table)
+        result: Evaluation = SeveralEvaluation(**dict(own))
+    else:
+        record, scores = evaluation_of(as_run(given, plan, table))
+        result = Evaluation(**dict(record))
     if scores and is_instance(trial, "pandas", "DataFrame"):
         scores["row"] = cast(DataFrame, trial).index[scores["row"] - 1]
     result._scores = ByRow(scores)
     result._recipe = Recipe.of(given, trial=trial, **arrays.columns)
     if folder is not None:
-        write_results(result._as_stored(), folder, output, result._recipe.text(folder))
+        result._write(folder, output)
     return result
 
 

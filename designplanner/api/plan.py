@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import Unpack
+from typing import TypeAlias, Unpack
 
 from designplanner.api.command import Variable, argument_for, name_of, repeating
-from designplanner.api.results import Plan
+from designplanner.api.results import Plan, SeveralPlan
 from designplanner.api.signatures import with_options
 from designplanner.api.study_file import Recipe
 from designplanner.api.tables import opened, output_for
 from designplanner.data import read_words
 from designplanner.data.given_arrays import GivenArrays
-from designplanner.data.settings import read_assumptions
-from designplanner.data.table import TableSource
+from designplanner.data.table import Table, TableSource
 from designplanner.options import Given, Verb
 from designplanner.options.table import PlanOptions
 from designplanner.planning import cases
 from designplanner.planning.draft import draft
 from designplanner.planning.sources.pilot_file import PilotFile
-from designplanner.reporting.folder import claim_for_plan, words_in, write_plan
+from designplanner.reporting.folder import claim_for_plan, words_in
+from designplanner.several import assumptions
+from designplanner.several import study as several
 from designplanner.study.build import study_of
+from designplanner.study.stored import PlanRecord
 
 _OWN_WORDS = {
     "title": "title",
@@ -49,17 +52,19 @@ def plan(pilot: TableSource | None = None, **options: Unpack[PlanOptions]) -> Pl
     beside = given["study"] and words_in(Path(given["study"]).parent)
     moments, words = given["moments"], given.values.get("words", words_in(given["out"]) or beside)
     if moments is not None and pilot is None:
-        given = given.changed(moments=read_assumptions(moments))
+        given = given.changed(moments=assumptions.read(moments))
     if words is not None:
         given = given.changed(words=read_words(words))
-    study = None if "vary" in given else study_of(given, data=name_of(pilot))
+    is_several = several.applies(given)
+    if "vary" not in given:  # so that the options are checked before any file is read
+        several.study_of(given) if is_several else study_of(given, data=name_of(pilot))
     table = None if pilot is None else opened(pilot, given, arrays=arrays)
-    data, varied = None if table is None else PilotFile(table), {}
-    if study is None:
-        rows, own_options = cases.table(given, name_of(pilot), data)
-        study = study_of(own_options, data=name_of(pilot))
+    drafted, varied = _of_several(table) if is_several else _of_two(table, name_of(pilot)), {}
+    own_options = given
+    if "vary" in given:
+        rows, own_options = cases.table(given, lambda case: drafted(case, True))
         varied = {"varied": tuple(dict(given["vary"])), "table": rows}
-    record = draft(study, data)
+    record = drafted(own_options, False)
 
     # The command names files and not their folders, which are private.
     shown: dict[str, object] = {name: Variable(name) for name in arrays.columns}
@@ -70,11 +75,26 @@ def plan(pilot: TableSource | None = None, **options: Unpack[PlanOptions]) -> Pl
     files = [] if table is None else [argument_for(pilot, table.name, "data")]
     own = {key: given[name].strip() for name, key in _OWN_WORDS.items() if given[name]}
     more = {"command": repeating(given, files, shown), "text": (given["words"] or {}) | own}
-    result = Plan(**dict(record) | more | varied).signed()
+    result = (SeveralPlan if is_several else Plan)(**dict(record) | more | varied).signed()
     result._recipe = Recipe.of(given, pilot=pilot, moments=moments, words=words, **arrays.columns)
     if folder is not None:
-        write_plan(result._as_stored(), folder, output, result._recipe.text(folder))
+        result._write(folder, output)
     return result
+
+
+# Drafts a plan from its options, in brief or in full.
+_Drafter: TypeAlias = Callable[[Given, bool], PlanRecord]
+
+
+def _of_two(table: Table | None, name: str | None) -> _Drafter:
+    data = None if table is None else PilotFile(table)
+    return lambda given, in_brief: draft(study_of(given, data=name), data, in_brief=in_brief)
+
+
+def _of_several(table: Table | None) -> _Drafter:
+    from designplanner.several.planner import Drafter
+
+    return Drafter(table)
 
 
 def _file_name(source: object) -> str | None:

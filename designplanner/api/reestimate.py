@@ -14,8 +14,9 @@ from designplanner.core.errors import InputError
 from designplanner.data.table import TableSource
 from designplanner.options import Given, Verb
 from designplanner.options.table import ReestimateOptions
-from designplanner.reporting.folder import PLAN, claim_for_plan, stored, write_plan
+from designplanner.reporting.folder import PLAN, claim_for_plan, stored
 from designplanner.sequential.amendment import amended
+from designplanner.several import study as several
 from designplanner.study.build import study_of
 
 
@@ -29,6 +30,7 @@ def reestimate(
     treatment column.
     """
     given, original = Given.to(Verb.REESTIMATE, options), Plan.load(plan)
+    several.refuse_plan(original, "reestimate")
     study = study_of(given, original, data=name_of(blinded))
     output, folder = output_for(given, blinded)
     if folder is not None:
@@ -41,7 +43,7 @@ def reestimate(
     result = Plan(**dict(amended(study, table, repeating(given, arguments, {}))))
     result._recipe = Recipe.of(given, plan=plan, blinded=blinded)
     if folder is not None:
-        write_plan(result._as_stored(), folder, output, result._recipe.text(folder))
+        result._write(folder, output)
     return result
 
 

@@ -32,6 +32,7 @@ from designplanner.options.table import PathLike
 from designplanner.reporting import evaluation_summary, folder, simulation_summary
 from designplanner.reporting.blocks import Block, Heading, Paragraph, reworded, titled
 from designplanner.reporting.terms import Terms
+from designplanner.several.records import SeveralEvaluationRecord, SeveralPlanRecord
 from designplanner.study.stored import PlanRecord
 
 # The parts of an evaluation that convert to a frame, and the name of each one's index.
@@ -150,19 +151,32 @@ class Plan(_Result, PlanRecord):
 
     model_config = PlanRecord.model_config
 
-    def _blocks(self) -> list[Block]:
+    def _screen(self) -> Any:
+        """The module that shows it: `brief`, `answer`, `working` and `details`."""
         from designplanner.reporting import plan_screen
 
-        return plan_screen.brief(self)
+        return plan_screen
+
+    def _document(self) -> list[Block]:
+        from designplanner.reporting import preregistration
+
+        return preregistration.blocks(self)
+
+    def _blocks(self) -> list[Block]:
+        return list(self._screen().brief(self))
+
+    def _write(self, path: Path, output: Output) -> Path:
+        stored = self._as_stored()
+        return folder.write_plan(stored, stored._document(), path, output, self._recipe.text(path))
 
     def _main_figure(self) -> str:
         return "looks" if self.looks else "power"
 
     def details(self) -> str:
         """All that the command prints with --details."""
-        from designplanner.reporting import plan_screen, terminal
+        from designplanner.reporting import terminal
 
-        return terminal.render(self._for_python(plan_screen.details(self)))
+        return terminal.render(self._for_python(self._screen().details(self)))
 
     def to_frame(self, part: str = "designs") -> DataFrame:
         """One row for each design or, if `part` is "table", for each case of `vary`."""
@@ -185,7 +199,7 @@ class Plan(_Result, PlanRecord):
         """Write plan.json and the pre-registration into a folder. Returns the web page's path."""
         output, path = Output(), Path(out).expanduser()
         folder.claim_for_plan(output, path, force=force)
-        return folder.write_plan(self._as_stored(), path, output, self._recipe.text(path))
+        return self._write(path, output)
 
     @classmethod
     def load(cls, source: Record | PathLike | Mapping[str, Any]) -> Plan:
@@ -220,9 +234,25 @@ class Plan(_Result, PlanRecord):
                 options=("plan",),
             )
         try:
-            return cls.model_validate(content)
+            return (SeveralPlan if "treatments" in content else Plan).model_validate(content)
         except ValidationError as error:
             raise explain(error, name) from error
+
+
+class SeveralPlan(SeveralPlanRecord, Plan):
+    """A plan that names its treatments."""
+
+    model_config = PlanRecord.model_config
+
+    def _screen(self) -> Any:
+        from designplanner.reporting.several import plan_screen
+
+        return plan_screen
+
+    def _document(self) -> list[Block]:
+        from designplanner.reporting.several import preregistration
+
+        return preregistration.blocks(self)
 
 
 StoredPlan: TypeAlias = Plan | PathLike | Mapping[str, Any]
@@ -242,6 +272,15 @@ class Evaluation(_Result, EvaluationRecord):
 
     def _blocks(self) -> list[Block]:
         return evaluation_summary.summary(self)
+
+    def _document(self) -> list[Block]:
+        from designplanner.reporting import results_report
+
+        return results_report.blocks(self)
+
+    def _write(self, path: Path, output: Output) -> Path:
+        stored, study = self._as_stored(), self._recipe.text(path)
+        return folder.write_results(stored, stored._document(), path, output, study)
 
     def _main_figure(self) -> str:
         if self.net_benefit:
@@ -268,8 +307,39 @@ class Evaluation(_Result, EvaluationRecord):
 
     def save(self, out: PathLike) -> Path:
         """Write results.json and the report into a folder. Returns the web page's path."""
-        path = Path(out).expanduser()
-        return folder.write_results(self._as_stored(), path, Output(), self._recipe.text(path))
+        return self._write(Path(out).expanduser(), Output())
+
+
+class SeveralEvaluation(SeveralEvaluationRecord, Evaluation):
+    """An analysed trial that names its treatments."""
+
+    def _blocks(self) -> list[Block]:
+        from designplanner.reporting.several import results
+
+        return results.summary(self)
+
+    def _document(self) -> list[Block]:
+        from designplanner.reporting.several import results
+
+        return results.report(self)
+
+    def _main_figure(self) -> str:
+        return "treatments"
+
+    def to_frame(self, part: str = "estimates") -> DataFrame:
+        """`part` may also be gains, means, net_gains_over or by_treatment, each by treatment."""
+        name = str(part).replace("-", "_")
+        if name == "by_treatment":
+            rows = [
+                {"treatment": label, "estimand": estimand} | dict(each)
+                for label, own in self.by_treatment.items()
+                for estimand, each in own.items()
+            ]
+        elif name in ("gains", "means", "net_gains_over"):
+            rows = [{"treatment": x} | dict(each) for x, each in getattr(self, name).items()]
+        else:
+            return super().to_frame(part)
+        return _frame(rows, "treatment" if rows else None).dropna(axis="columns", how="all")
 
 
 class Simulation(_Result, SimulationRecord):

@@ -10,6 +10,7 @@ from designplanner.core.keywords import in_python
 from designplanner.data.store import DataFrame
 from designplanner.planning import stored_promise
 from designplanner.planning.grid import Varied, solved
+from designplanner.several import study as several
 
 
 def sensitivity(
@@ -37,6 +38,7 @@ def sensitivity(
     and n counts those analysed.
     """
     planned = Plan.load(plan)
+    several.refuse_plan(planned, "sensitivity", "Use plan --vary.")
     name = checks.choice("design", design or planned.recommended, planned.designs)
     given = {
         "effect": effect,

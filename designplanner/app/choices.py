@@ -10,6 +10,7 @@ from designplanner.app.call import Call
 from designplanner.app.form import Form
 from designplanner.app.labels import in_labels
 from designplanner.core.errors import InputError
+from designplanner.several import study as several
 from designplanner.study.build import study_of
 from designplanner.study.stored import PlanRecord
 
@@ -24,7 +25,11 @@ def unavailable(
     def refusal(tried: Form) -> str | None:
         data = files.get(form.step.data)
         try:
-            study_of(Call(form.step.name, tried.options, files).given, plan, data=name_of(data))
+            given = Call(form.step.name, tried.options, files).given
+            if several.applies(given, plan):
+                several.study_of(given, plan)
+            else:
+                study_of(given, plan, data=name_of(data))
         except InputError as error:
             return error.message if error.code == "unsupported-combination" else None
         return None

@@ -16,12 +16,14 @@ from designplanner.options import Option, varied
 # The field that names the column whose labels each of these offers.
 _LABELS_OF = {
     "treated": "treatment",
+    "treatments": "treatment",
     "control": "treatment",
     "targeted": "rule",
     "event_label": "event",
 }
 _SHARES = ("P", "SHARE", "A,B")
 _HINTS = {
+    "treatments": "Only if there are several. Give their labels, and the control's below.",
     "vary": "Pick an input, and type its values after the sign, as in power=0.8,0.9. A second "
     "line makes a grid. Write the targeted and the rest as 0.35/0.2.",
     "effect_targeted": "In the outcome's units. For an event, 0.15 is 15 percentage points.",

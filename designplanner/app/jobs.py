@@ -17,7 +17,7 @@ from designplanner.data.preview import preview
 from designplanner.data.table import Table
 from designplanner.options import Given, Verb
 from designplanner.reporting import blocks as b
-from designplanner.reporting import html, pictures, plan_screen
+from designplanner.reporting import html, pictures
 
 Report: TypeAlias = Callable[[dict[str, Any]], None]
 
@@ -55,7 +55,7 @@ def answer(report: Report, call: Call, folder: Path) -> None:
         more["out"] = folder / call.out
     result = getattr(dp, call.step)(**call.files, **call.options, **more)._as_stored()
     is_plan = isinstance(result, dp.Plan)
-    first = plan_screen.answer(result) if is_plan else result._blocks()
+    first = result._screen().answer(result) if is_plan else result._blocks()
     warnings = b.titled("Warnings", result.warnings)
     report(
         {
@@ -68,7 +68,7 @@ def answer(report: Report, call: Call, folder: Path) -> None:
     figures = filter(None, [result._main_figure(), *["table"] * is_plan])
     shown = {"figures": _html(pictures.drawn(result, *figures))}
     if is_plan:
-        shown["details"] = _html(plan_screen.working(result))
+        shown["details"] = _html(result._screen().working(result))
     report({"html": shown})
     if is_plan:
         result.save(folder / call.out)

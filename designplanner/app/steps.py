@@ -19,7 +19,7 @@ WORDS = "words"
 _ROWS = "from-baseline|from-pilot"
 _FILE = f"from-table|{_ROWS}"
 _RULE = "!plain"
-_GAIN = "gain-over-none|gain-over-all"
+_GAIN = "gain-over-none|gain-over-all|gain-over-best"
 _SCORED = f"{_RULE} score|learner|budget|threshold|versus_score"
 _CLUSTERED = "cluster|cluster_size|icc"
 # The server's own business, or a path on it.
@@ -41,7 +41,9 @@ _COLUMNS_FIRST = {
     "outcome": "",
     "event": "a-time",
     "treatment": "!from-baseline",
-    "treated": "!from-baseline",
+    "treated": "!from-baseline !treatments",
+    "treatments": "!from-baseline",
+    "control": "!from-baseline treatments",
     "rule": "!score|rule",
     "targeted": "rule",
     "score": "!rule|score",
@@ -126,6 +128,8 @@ PLAN = Step(
     data="pilot",
     first={
         **{name: f"{_ROWS} {when}" for name, when in _COLUMNS_FIRST.items()},
+        "treatments": "from-pilot|from-guesses",
+        "control": "from-pilot|from-guesses treatments",
         **dict.fromkeys(("share_targeted", "control_rate", "control_mean", "sd"), ""),
         **dict.fromkeys(("control_median", "hazard_ratio", "horizon", "accrual", "follow_up"), ""),
         "time_unit": "",

@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas
 
+from designplanner.assignment.scheme import Scheme
 from designplanner.core.errors import InputError
 from designplanner.core.indexing import Codes
 from designplanner.core.list_columns import REDCAP_GROUP, REDCAP_NUMBER
 from designplanner.core.words import listed
 from designplanner.data.store import DataFrame
-from designplanner.study.stored import PlanRecord
-from designplanner.trial.coded_arms import redcap_codes
 
 _FIELD = re.compile(r"[a-z][a-z0-9_]{0,99}")
 
@@ -44,15 +43,14 @@ def require_fields(
         )
 
 
-def table(plan: PlanRecord, arm: Codes, strata: DataFrame) -> DataFrame:
+def table(scheme: Scheme, arm: Codes, strata: DataFrame) -> DataFrame:
     """REDCap reads each stratum's rows from the top, and fills in the number itself."""
-    codes = pandas.DataFrame({REDCAP_NUMBER: "", REDCAP_GROUP: np.take(redcap_codes(plan), arm)})
+    codes = pandas.DataFrame({REDCAP_NUMBER: "", REDCAP_GROUP: np.take(scheme.codes, arm)})
     return pandas.concat([codes, strata.reset_index(drop=True)], axis="columns")
 
 
-def note(plan: PlanRecord, *, has_rule_arm: bool) -> str:
-    arms = ("control", "treated", "the arm that follows the rule")[: 2 + has_rule_arm]
-    coding = listed(f"{c} for {arm}" for c, arm in zip(redcap_codes(plan), arms, strict=False))
+def note(scheme: Scheme) -> str:
+    coding = listed(f"{c} for {arm}" for c, arm in zip(scheme.codes, scheme.names, strict=False))
     return (
         f"In REDCap, code the randomization field {coding}. If your project's template has "
         f"that field's own name in place of {REDCAP_GROUP}, rename the column. Make another "

@@ -80,7 +80,7 @@ def make_list(
     # The list loses the value labels, so what they suggest must be said now.
     read_columns(table, covariates=covariates)
     warnings = stored_promise.warnings(plan)
-    warnings += repeats.checked(table, frame, columns.id) + _previews(table)
+    warnings += repeats.checked(table, frame, columns.id) + among_previews(table)
     new: dict[str, Any] = {}
     if columns.features:
         new[SCORE_COLUMN] = _frozen_scores(table, plan, given["pilot"], given["learner"])
@@ -129,7 +129,7 @@ def make_list(
         learned=new.get(SCORE_COLUMN),
     )
     for name, values in new.items():
-        _add_column(frame, table, name, values)
+        add_column(frame, table, name, values)
     if out is not None:
         warnings += out.write({out.path: frame})
     arms = study.design.arms(study.estimand)
@@ -167,7 +167,7 @@ def _keep_codes(table: Table, plan: PlanRecord, columns: Columns) -> None:
             table.go_by_codes(name)
 
 
-def _previews(table: Table) -> list[Remark]:
+def among_previews(table: Table) -> list[Remark]:
     if (marked := previews(table)) is None:
         return []
     text = (
@@ -286,7 +286,7 @@ def _digest(scores: Array) -> str:
     return hashlib.sha256((scores + 0.0).astype("<f4").tobytes()).hexdigest()[:16]
 
 
-def _add_column(frame: Any, table: Table, name: str, values: Any) -> None:
+def add_column(frame: Any, table: Table, name: str, values: Any) -> None:
     existing = table.find(name)
     if existing is None:
         if isinstance(values, str):  # pandas would convert it again for every row

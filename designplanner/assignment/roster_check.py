@@ -92,7 +92,7 @@ def against_plan(
         *departures_in(findings),
         *(Remark.of("unstated-strata-sizes", f"{text} The power may be less.") for text in small),
         *_lacking_an_arm(draw),
-        *_baseline_in_outcome(table, columns),
+        *baseline_in_outcome(table, columns),
     ]
     return checks_of(findings), warnings
 
@@ -128,7 +128,7 @@ def _lacking_an_arm(draw: Draw) -> list[Remark]:
     return [Remark.of("strata-dropped", text, options=("strata",))]
 
 
-def _baseline_in_outcome(table: Table, columns: Columns) -> list[Remark]:
+def baseline_in_outcome(table: Table, columns: Columns) -> list[Remark]:
     name = table.find(columns.outcome or "")
     if not (name and has_values(Head(table, [name], most_others=0).table, name).any()):
         return []

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -20,8 +20,8 @@ from designplanner.assignment.schedule_key import (
     key_path,
     stratum_of,
 )
+from designplanner.assignment.scheme import BY_RULE, Scheme
 from designplanner.core import check_codes
-from designplanner.core.arms import RULE, TREATED
 from designplanner.core.errors import InputError
 from designplanner.core.indexing import Codes
 from designplanner.core.keywords import flag_of
@@ -33,9 +33,7 @@ from designplanner.core.list_columns import (
     PLAN_COLUMN,
     SLOT_COLUMN,
     STRATUM_COLUMN,
-    TARGETED_COLUMN,
 )
-from designplanner.core.list_design import ListDesign
 from designplanner.core.remarks import Remark, result_fields
 from designplanner.core.results import AssignmentRecord
 from designplanner.core.words import counted, listed
@@ -45,12 +43,8 @@ from designplanner.data.store import DataFrame
 from designplanner.data.words import fold, missing_keys
 from designplanner.options import Given
 from designplanner.planning import stored_promise
-from designplanner.planning.scenario import Scenario
-from designplanner.study.record import Study
 from designplanner.study.size_check import size_limits
 from designplanner.study.stored import PlanRecord
-
-BY_RULE = "as the rule says"
 
 
 @dataclass(frozen=True)
@@ -62,10 +56,11 @@ class ScheduleOptions:
     extended: Key | None = None
 
     @classmethod
-    def of(cls, given: Given, plan: PlanRecord, rule: str | None) -> "ScheduleOptions":
+    def of(cls, given: Given, plan: PlanRecord, scheme: Scheme) -> "ScheduleOptions":
         levels = _distinct_levels(given["levels"] or [])
         if "extend" not in given:
-            return cls(levels, given["block_sizes"] or (), given["slots"], given["redcap"])
+            sizes = given["block_sizes"] or scheme.block_sizes
+            return cls(levels, sizes, given["slots"], given["redcap"])
         key = Key.read(given["extend"])
         own = {"seed": key.seed, "block_sizes": key.block_sizes}
         for name, value in given.among(own).items():
@@ -80,7 +75,7 @@ class ScheduleOptions:
                 code="plan-mismatch",
                 options=("extend",),
             )
-        grown = extension.levels_after(key, levels, rule)
+        grown = extension.levels_after(key, levels, scheme.rule if scheme.by_group else None)
         # With new levels the others stay as they are. With nothing new, each gets as many again.
         least = min(map(len, key.slots.values()))
         is_wider = any(labels != key.levels[name] for name, labels in grown.items())
@@ -108,26 +103,24 @@ def _distinct_levels(pairs: list[tuple[str, tuple[str, ...]]]) -> dict[str, tupl
 
 
 def make_schedule(
-    study: Study, seed: int, out: Destination | None
+    plan: PlanRecord, scheme: Scheme, given: Given, seed: int, out: Destination | None
 ) -> tuple[AssignmentRecord, DataFrame, DataFrame]:
     """With the schedule, and the statistician's key to it."""
-    assert study.plan is not None
-    plan, scenario = study.plan, Scenario.of(study.plan)
-    rule = _rule_column(plan) if _by_group(scenario) else None
-    options = ScheduleOptions.of(study.given, plan, rule)
+    options = ScheduleOptions.of(given, plan, scheme)
     seed = options.extended.seed if options.extended else seed
-    _require_usable_levels(plan, scenario, options)
+    _require_usable_levels(plan, scheme, options)
     if options.redcap:
+        rule = scheme.rule if scheme.by_group else None
         redcap.require_fields(options.levels, rule, out.path if out else None)
     earlier = {}
     if out is not None:
-        out.output.claim(key_path(out.path), force=study.given["force"])
+        out.output.claim(key_path(out.path), force=given["force"])
         earlier = extension.earlier_keys(plan, out.path, seed)
         if options.extended:
             extension.require_latest(options.extended, earlier, out.path)
     before = [*earlier.values(), *filter(None, [options.extended])]
-    drawn, sizes = _drawn(plan, scenario, options, seed, before, out)
-    public = _public(plan, scenario, options, drawn)
+    drawn, sizes = _drawn(plan, scheme, options, seed, before, out)
+    public = _public(plan, scheme, options, drawn)
     key = public.assign(
         block=drawn.secret["block"],
         block_size=drawn.secret["block_size"],
@@ -139,7 +132,7 @@ def make_schedule(
         _require_kept(Key.of(key, "the new key"), options, earlier, out)
     shown = drawn.is_new if options.redcap else np.ones(len(key), bool)
     if options.redcap:
-        public = redcap.table(plan, drawn.arm[shown], drawn.strata[shown])
+        public = redcap.table(scheme, drawn.arm[shown], drawn.strata[shown])
     warnings = _warnings(plan, options, sizes)
     if out is not None:
         copies, replaced = extension.set_aside(out.path, earlier)
@@ -149,14 +142,12 @@ def make_schedule(
     record = AssignmentRecord(
         design=plan.recommended,
         n=len(public),
-        allocation={
-            k: int(np.sum(drawn.arm[shown] == arm)) for k, arm in scenario.method.arms.items()
-        },
+        allocation={k: int(np.sum(drawn.arm[shown] == arm)) for k, arm in scheme.arms.items()},
         randomization=f"permuted blocks{' of randomly varying size' * (len(sizes) > 1)}{within}",
         seed=seed,
         fingerprint=plan.fingerprint,
         schedule=True,
-        notes=tuple(_notes(plan, scenario, options, drawn)),
+        notes=tuple(_notes(plan, scheme, options, drawn)),
         **result_fields(warnings),
     )
     return record, public, key
@@ -182,20 +173,8 @@ def _require_kept(
         extension.require_kept(new, earlier, out.path, whole_table=options.redcap and not key)
 
 
-def _by_group(scenario: Scenario) -> bool:
-    """Whether the rule's groups are strata."""
-    method = scenario.method
-    return method.only_group is not None or None not in scenario.allocation.ratios(
-        scenario.shares, method.arms
-    )
-
-
-def _rule_column(plan: PlanRecord) -> str:
-    return plan.columns.rule if plan.columns.rule and not plan.columns.targeted else TARGETED_COLUMN
-
-
-def _require_usable_levels(plan: PlanRecord, scenario: Scenario, options: ScheduleOptions) -> None:
-    method, given = scenario.method, set(map(fold, options.levels))
+def _require_usable_levels(plan: PlanRecord, scheme: Scheme, options: ScheduleOptions) -> None:
+    given = set(map(fold, options.levels))
     if lacking := [name for name in plan.columns.strata if fold(name) not in given]:
         raise InputError(
             f"The plan randomizes within {lacking[0]!r}. Name its levels: --levels "
@@ -206,9 +185,9 @@ def _require_usable_levels(plan: PlanRecord, scenario: Scenario, options: Schedu
     own += [
         DESIGN_COLUMN,
         plan.columns.treatment or "treatment",
-        *method.design.list_columns(np.zeros(1), plan.columns),
+        *filter(None, [scheme.stated.arm]),
     ]
-    own += [_rule_column(plan)] if method.design.randomizes_by_rule else []
+    own += [scheme.rule] * scheme.follows_rule
     if taken := given & set(map(fold, own)):
         raise InputError(
             f"The schedule has its own use for {min(taken)!r}. Leave it out of --levels.",
@@ -224,6 +203,7 @@ class _Drawn:
     stratum: Any  # the combination of the user's levels
     slot: Any
     arm: Any
+    group: Any
     chance: Any
     secret: dict[str, Any]
     is_new: Any  # whether it is beyond the schedule that is extended
@@ -231,17 +211,14 @@ class _Drawn:
 
 def _drawn(
     plan: PlanRecord,
-    scenario: Scenario,
+    scheme: Scheme,
     options: ScheduleOptions,
     seed: int,
     before: list[Key],
     out: Destination | None,
 ) -> tuple[_Drawn, list[int]]:
     """With the block sizes that it drew from. No stratum gets fewer slots than it had `before`."""
-    method, design = scenario.method, plan.design
-    ratios = scenario.allocation.ratios(scenario.shares, method.arms)
-    if method.only_group is not None:
-        ratios = {method.only_group: ratios[None]}
+    design, ratios = plan.design, scheme.ratios
     blocks = _blocks(ratios, options)
     total = sum(design.clusters.values()) if design.clusters else design.enrol
     if plan.goal.reestimate and not plan.amendment:
@@ -261,17 +238,17 @@ def _drawn(
         name = " & ".join(sorted(map("=".join, zip(options.levels, levels, strict=True))))
         for group, own in blocks.items():
             labels = dict(zip(options.levels, levels, strict=True))
-            labels |= {} if group is None else {_rule_column(plan): str(group)}
+            labels |= {} if group is None else {scheme.rule: str(scheme.groups[group])}
             stratum = stratum_of(labels)
             least = max([slots, *(len(key.slots.get(stratum, ())) for key in before)])
             part = permuted_blocks.draw(seed, labels, own, least)
             had.append(len(options.extended.slots.get(stratum, ())) if options.extended else 0)
-            rows.append((labels, name, float(np.mean(own[0] == TREATED))))
+            rows.append((labels, name, scheme.chances(own[0], part.arm), group or 0))
             parts.append(part)
     lengths = [len(part.arm) for part in parts]
     of_row = np.repeat(np.arange(len(parts)), lengths)
     arm, block, block_size = map(np.concatenate, zip(*parts, strict=True))
-    by_stratum, named, chances = zip(*rows, strict=True)
+    by_stratum, named, chances, groups = zip(*rows, strict=True)
     slot = np.concatenate([np.arange(length) + 1 for length in lengths])
     drawn = _Drawn(
         strata=pandas.DataFrame(list(by_stratum)).iloc[of_row].reset_index(drop=True),
@@ -279,7 +256,8 @@ def _drawn(
         slot=slot,
         is_new=slot > np.take(had, of_row),
         arm=arm,
-        chance=np.round(chances, 6)[of_row],
+        group=np.take(groups, of_row),
+        chance=np.round(np.concatenate(chances), 6),
         secret={"block": block, "block_size": block_size},
     )
     return drawn, sorted({len(block) for own in blocks.values() for block in own})
@@ -297,30 +275,25 @@ def _blocks(
     return {t: permuted_blocks.blocks_for(x, options.block_sizes) for t, x in ratios.items()}
 
 
-def _public(
-    plan: PlanRecord, scenario: Scenario, options: ScheduleOptions, drawn: _Drawn
-) -> DataFrame:
-    columns, design = plan.columns, scenario.method.design
-    labels: list[Any] = list(plan.arm_labels or (0, 1))
-    by_rule = RULE in scenario.method.arms.values()
-    treatment = np.array([*labels, BY_RULE] if by_rule else labels)[drawn.arm]
+def _public(plan: PlanRecord, scheme: Scheme, options: ScheduleOptions, drawn: _Drawn) -> DataFrame:
+    columns, treatment = plan.columns, np.array(scheme.labels)[drawn.arm]
     new = {SLOT_COLUMN: drawn.slot, columns.treatment or "treatment": treatment}
-    new |= design.list_columns(drawn.arm, columns)
+    new |= scheme.arm_columns(drawn.arm)
     # These let evaluate follow the randomization.
     if options.levels:
         new[STRATUM_COLUMN] = drawn.stratum
     frame = drawn.strata.copy()
-    targeted = None
-    if _rule_column(plan) in frame and design.randomizes_by_rule:
-        frame[_rule_column(plan)] = frame[_rule_column(plan)].astype(int)
-        new[CHANCE_COLUMN], targeted = drawn.chance, frame[_rule_column(plan)].to_numpy(bool)
+    group = drawn.group if scheme.by_group else None
+    if group is not None:
+        frame[scheme.rule], new[CHANCE_COLUMN] = np.take(scheme.groups, group), drawn.chance
     fingerprint = f"sha256:{plan.fingerprint}"
-    new[CHECK_COLUMN] = check_codes.written(fingerprint, drawn.slot, drawn.arm, targeted)
+    new[CHECK_COLUMN] = check_codes.written(
+        fingerprint, drawn.slot, drawn.arm, group, scheme.states
+    )
     if not plan.has_old_lists:
-        new[DESIGN_COLUMN] = ListDesign(
-            design=design.name,
+        new[DESIGN_COLUMN] = replace(
+            scheme.stated,
             schedule=True,
-            arm=design.arm_column(columns),
             by_chances=CHANCE_COLUMN in new,
             strata=tuple(options.levels),
             clustered=plan.clustering is not None,
@@ -363,9 +336,7 @@ def _warnings(plan: PlanRecord, options: ScheduleOptions, sizes: list[int]) -> l
     return found
 
 
-def _notes(
-    plan: PlanRecord, scenario: Scenario, options: ScheduleOptions, drawn: _Drawn
-) -> list[str]:
+def _notes(plan: PlanRecord, scheme: Scheme, options: ScheduleOptions, drawn: _Drawn) -> list[str]:
     who = "cluster" if plan.design.clusters else "participant"
     fewest = int(drawn.slot[np.append(drawn.slot[1:] == 1, True)].min())
     found = [
@@ -376,14 +347,13 @@ def _notes(
     if options.extended:
         kept = counted(sum(map(len, options.extended.slots.values())), "slot")
         found.insert(0, f"The {kept} of {options.extended.name} stay as they were.")
-    by_rule = RULE in scenario.method.arms.values()
     if options.redcap:
-        found.append(redcap.note(plan, has_rule_arm=by_rule))
+        found.append(redcap.note(scheme))
         if options.extended:
             found.append(
                 "The table holds only the new slots, since REDCap adds it to those that it has."
             )
-    elif by_rule:
+    elif scheme.has_rule_arm:
         found.append(f"Where the treatment is {BY_RULE!r}, record the one that the rule gives.")
     unplanned = set(map(fold, options.levels)) - set(map(fold, plan.columns.strata))
     if unplanned:

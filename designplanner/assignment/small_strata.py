@@ -19,7 +19,7 @@ _MOST_LEFT_OUT = 0.1  # of the units
 
 
 def kept_in_proportion(
-    plan: PlanRecord, sizes: Codes, by_arm: Sequence[int]
+    plan: PlanRecord, sizes: Codes, by_arm: Sequence[int], names: Sequence[str] = ARM_NAMES
 ) -> tuple[Codes | None, list[Remark]]:
     """Each stratum's new number, if any must be joined. `sizes` counts their units."""
     arms = np.flatnonzero(by_arm)
@@ -38,7 +38,7 @@ def kept_in_proportion(
     if forced - share <= min(TOLERANCE, (_BEARABLE - 1) * share):
         return None, []
     why = (
-        f"Some strata are too small to have {percent(share)} {ARM_NAMES[smallest]}, since each "
+        f"Some strata are too small to have {percent(share)} {names[smallest]}, since each "
         "must hold every arm to be analysed."
     )
     capped = smallest == TREATED and forced > (plan.goal.max_treated_share or 1)

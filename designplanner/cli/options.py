@@ -30,7 +30,7 @@ def _option(option: Option, *, is_common: bool) -> GroupedOption:
         made = flag(option.flag + negation, option.described)
     else:
         by_kind: dict[str, dict[str, Any]] = {
-            "number": {"type": float},
+            "number": {"callback": _numbers} if option.by_treatment else {"type": float},
             "whole": {"type": int},
             "columns": {"multiple": True, "callback": _joined},
             "repeated": {"multiple": True},
@@ -47,3 +47,7 @@ def _option(option: Option, *, is_common: bool) -> GroupedOption:
 
 def _joined(_: click.Context, __: click.Parameter, lists: tuple[str, ...]) -> str | None:
     return ",".join(lists) or None
+
+
+def _numbers(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+    return text if text is None or "," in text else click.FLOAT(text, parameter, context)

@@ -110,13 +110,13 @@ def emit(result: Any, *, as_json: bool = False, details: bool = False, wrote: st
             data = data[stream.write(data) :]
         stream.flush()
     else:
-        from designplanner.reporting import plan_screen, terminal
+        from designplanner.reporting import terminal
 
         # A user's labels may hold letters that the terminal's code page lacks.
         if reconfigure := getattr(sys.stdout, "reconfigure", None):
             codecs.register_error("spelt", _spelt)
             reconfigure(errors="spelt")
-        terminal.show(plan_screen.details(result) if details else result._blocks())
+        terminal.show(result._screen().details(result) if details else result._blocks())
     if wrote:
         click.echo(plain(f"Wrote {wrote}") if as_json else f"\nWrote {plain(wrote)}", err=as_json)
     for warning in getattr(result, "warnings", ()):

@@ -14,9 +14,19 @@ from designplanner.core.indexing import Codes
 from designplanner.core.record import Mask
 
 UNKNOWN_GROUP = 2  # the rule was not yet known
-_ARMS, _GROUPS = 4, 3  # those who were only screened count as an arm
 _LOWEST, _CODES = 1000, 9000
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class States(NamedTuple):
+    """Those who were only screened count as an arm. The last group is for a rule not yet known."""
+
+    arms: int
+    groups: int
+
+
+OF_TWO = States(4, UNKNOWN_GROUP + 1)
+OF_SEVERAL = States(12, 11)
 
 
 class Drawn(NamedTuple):
@@ -25,27 +35,33 @@ class Drawn(NamedTuple):
     group: Codes
 
 
-def written(fingerprint: str, row: Codes, arm: Any, targeted: Mask | None) -> Codes:
-    start, step = _of_rows([fingerprint], 0 * row, row)
-    group = UNKNOWN_GROUP if targeted is None else targeted.astype(np.intp)
-    state = (arm.astype(np.intp) - NOT_RANDOMIZED) * _GROUPS + group
+def written(
+    fingerprint: str, row: Codes, arm: Any, group: Mask | Codes | None, states: States = OF_TWO
+) -> Codes:
+    start, step = _of_rows([fingerprint], 0 * row, row, states)
+    known = states.groups - 1 if group is None else group.astype(np.intp)
+    state = (arm.astype(np.intp) - NOT_RANDOMIZED) * states.groups + known
     codes: Codes = _LOWEST + (start + state * step) % _CODES
     return codes
 
 
-def read(fingerprints: list[str], plan: Codes, row: Codes, code: Any) -> Drawn:
+def read(
+    fingerprints: list[str], plan: Codes, row: Codes, code: Any, states: States = OF_TWO
+) -> Drawn:
     """`plan` indexes the fingerprints."""
-    start, step = _of_rows(fingerprints, plan, row)
+    start, step = _of_rows(fingerprints, plan, row, states)
     state, rest = np.divmod((code - _LOWEST - start) % _CODES, step)
-    arm, group = np.divmod(state.astype(np.intp), _GROUPS)
-    return Drawn((rest == 0) & (arm < _ARMS), arm + NOT_RANDOMIZED, group)
+    arm, group = np.divmod(state.astype(np.intp), states.groups)
+    return Drawn((rest == 0) & (arm < states.arms), arm + NOT_RANDOMIZED, group)
 
 
-def _of_rows(fingerprints: list[str], plan: Codes, row: Codes) -> tuple[Codes, Codes]:
+def _of_rows(
+    fingerprints: list[str], plan: Codes, row: Codes, states: States
+) -> tuple[Codes, Codes]:
     """Each row's first code, and a step so short that no two of its codes are the same."""
     keys = [zlib.crc32(text.strip().encode()) for text in fingerprints]
     start = mixed(np.take(keys, plan).astype(np.uint64) + row.astype(np.uint64))
-    return start, 1 + start // _CODES % (_CODES // (_ARMS * _GROUPS))
+    return start, 1 + start // _CODES % (_CODES // (states.arms * states.groups))
 
 
 def mixed(values: NDArray[np.uint64]) -> Codes:

@@ -25,6 +25,7 @@ class Columns(GrowingRecord):
         "measure",
         "secondary",
         "no_rule",
+        "treatments",
     )
 
     outcome: str | None = None
@@ -56,6 +57,7 @@ class Columns(GrowingRecord):
     measure: Literal["restricted-mean", "survival"] | None = None
     secondary: tuple[str, ...] = ()  # other outcomes
     no_rule: bool = False  # a plain two-arm trial, for the ATE
+    treatments: tuple[str, ...] = ()  # their labels, beside the control's, where they are named
 
     @property
     def groups(self) -> Groups:
@@ -69,7 +71,7 @@ class Columns(GrowingRecord):
 
     def arm_labels(self, seen: tuple[str, str] | None) -> tuple[str, str] | None:
         """The control's and the treated's, if either was named. The data may show the other."""
-        if self.treated is None and self.control is None:
+        if self.treatments or (self.treated is None and self.control is None):
             return None
         control, treated = seen or ("control", "treated")
         return self.control or control, self.treated or treated

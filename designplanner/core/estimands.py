@@ -214,12 +214,24 @@ class Difference(Estimand):
         return (q > 0) * -by / (p + q), (p > 0) * by / (p + q)
 
 
+class GainOverBest(Quantity):
+    """The least of several gains, and so no one sum of the cells."""
+
+    name, label = "gain-over-best", "gain over best"
+    question = "Does the rule beat the best single treatment?"
+    meaning = (
+        "the mean benefit of following the rule over giving everybody whichever one treatment, or "
+        "the control, does best"
+    )
+    comparator = "the best single treatment"
+
+
 class NetGain(Quantity):
     """A gain less the cost of the treatments, in money for each person."""
 
     is_bounded = False
 
-    def __init__(self, gross: Estimand) -> None:
+    def __init__(self, gross: Quantity) -> None:
         self.gross, self.comparator = gross, gross.comparator
         self.name, self.label = f"net-{gross.name}", f"net {gross.label}"
         self.question = f"Does the rule pay better than {gross.comparator}?"
@@ -274,13 +286,16 @@ class LogRatio(Quantity):
 MEAN, LOG_RATIO = Mean(), LogRatio()
 PAPE, PAV, ATE = PrescriptiveEffect(), Value(), TreatmentEffect()
 GAIN_OVER_NONE, GAIN_OVER_ALL, DIFFERENCE = GainOverNone(), GainOverAll(), Difference()
+GAIN_OVER_BEST = GainOverBest()
 RANKING_AREA, AUPEC, GROUP_EFFECT = RankingArea(), PrescriptiveArea(), GroupEffect()
 
 OF_ONE_RULE: tuple[Estimand, ...] = (PAPE, PAV, ATE, GAIN_OVER_NONE, GAIN_OVER_ALL)
 ESTIMANDS = {each.name: each for each in (*OF_ONE_RULE, DIFFERENCE)}
-NET_GAINS = {each.name: NetGain(each) for each in (GAIN_OVER_NONE, GAIN_OVER_ALL)}  # by the gross
+QUESTIONS: dict[str, Quantity] = {**ESTIMANDS, GAIN_OVER_BEST.name: GAIN_OVER_BEST}
+# By the gross gain's name.
+NET_GAINS = {each.name: NetGain(each) for each in (GAIN_OVER_NONE, GAIN_OVER_ALL, GAIN_OVER_BEST)}
 REPORTED: dict[str, Quantity] = {
-    each.name: each for each in (*ESTIMANDS.values(), *NET_GAINS.values(), RANKING_AREA, AUPEC)
+    each.name: each for each in (*QUESTIONS.values(), *NET_GAINS.values(), RANKING_AREA, AUPEC)
 }
 
 

@@ -30,7 +30,7 @@ _WORDS = (
     *defaults.SPENDINGS,
     *defaults.LOST_OUTCOMES,
     *("ate", "pape", "pav", "difference", "gain-over-none", "gain-over-all", "randomization"),
-    *("auto", "mean", "equal", "simple", "paper", "final"),
+    *("gain-over-best", "auto", "mean", "equal", "simple", "paper", "final"),
 )
 # Quoted text is the user's own, and stays as it is.
 _OPTION = re.compile(

@@ -8,6 +8,7 @@ MAX_REPLICATES = 10**9
 MAX_FOLDS = 100
 MAX_REPEATS = 100
 MAX_LOOKS = 20
+MAX_TREATMENTS = 10  # with the control
 MAX_CASES = 1000  # plans in one table
 CLOSEST_LOOKS = 0.02  # as a fraction of n
 MAX_SLOTS = 1_000_000  # in a schedule

@@ -25,6 +25,10 @@ class ListDesign:
     recorded: bool = False  # whether a column records the roster's scores and other numbers
     covariates: tuple[str, ...] = ()  # those of the adjustment that are among them
     scores: str | None = None  # a digest of those that a learner gave the roster
+    # Where the plan names its treatments: their labels, the control's first, and whether its rule
+    # picks among them.
+    treatments: tuple[str, ...] = ()
+    picks: bool = False
 
     @property
     def layout(self) -> tuple[bool, ...]:
@@ -48,6 +52,8 @@ class ListDesign:
             "record": self.recorded and _YES,
             "covariates": self.covariates,
             "scores": self.scores,
+            "treatments": self.treatments,
+            "picks": self.picks and _YES,
         }
         return urlencode({key: value for key, value in fields.items() if value}, doseq=True)
 
@@ -74,4 +80,6 @@ class ListDesign:
             recorded="record" in one,
             covariates=tuple(fields.get("covariates", ())),
             scores=one.get("scores"),
+            treatments=tuple(fields.get("treatments", ())),
+            picks="picks" in one,
         )

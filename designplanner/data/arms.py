@@ -29,7 +29,6 @@ from designplanner.data.words import (
 )
 
 UNKNOWN = 0  # the number of a missing label
-_OPTIONS = {TREATED: "--treated", CONTROL: "--control"}
 SLOTS = MAX_CATEGORIES + 2  # the last is never filled, and stands for an arm with no rows
 
 
@@ -81,8 +80,10 @@ class Labels(Column):
 
 
 class Treatment(Labels):
+    options = ("--control", "--treated")  # that name each arm
+
     def __init__(self, table: Table, name: str, columns: Columns) -> None:
-        super().__init__(table, name, keep=(columns.treated, columns.control))
+        super().__init__(table, name, keep=(columns.treated, columns.control, *columns.treatments))
         self.columns = columns
         # About how --treated and --control were understood.
         self.doubts: list[Remark] = []
@@ -106,7 +107,11 @@ class Treatment(Labels):
                 )
             return ComparedLabels(control, treated)
         if len(self.numbers) > 2:
-            raise self._ask(counts, "Name the two to compare with --treated and --control.")
+            raise self._ask(
+                counts,
+                "Name the two to compare with --treated and --control, or several with "
+                "--treatments and --control.",
+            )
         if treated or control:
             other = next((n for n in self.spellings if n not in (treated, control)), SLOTS - 1)
             return ComparedLabels(control or other, treated or other)
@@ -131,7 +136,7 @@ class Treatment(Labels):
     def _match(self, arm: int, given: str | None, counts: Any) -> int | None:
         if given is None:
             return None
-        option, wanted = _OPTIONS[arm], key(given)
+        option, wanted = self.options[arm], key(given)
         if wanted in self.numbers:
             return self.numbers[wanted]
         by_half, by_code = self._by_half(wanted), self._by_code(wanted)

@@ -1,15 +1,17 @@
 """Values that are given as an array, in place of a column's name."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from designplanner.core.errors import InputError
+from designplanner.core.limits import MAX_TREATMENTS
 from designplanner.data import Table, TableSource
 from designplanner.data.arrays import Raw, from_objects, widened
 from designplanner.data.frames import is_instance
+from designplanner.data.numerals import is_number
 from designplanner.data.views import with_values
 
 _NUMBERS = ("score", "versus_score", "probability")
@@ -37,6 +39,8 @@ class GivenArrays:
 
     def named(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """The options, with a column's name in place of each array."""
+        if _are_names(scores := options.get("score")):
+            options = {**options, "score": ",".join(f'"{x}"' if "," in x else x for x in scores)}
         keys = [key for key in (*_NUMBERS, *_ANY_VALUES) if key in options]
         keys += [key for key in _LISTS if self._is_a_column(options.get(key))]
         return {**options, **{key: self._name(key, options[key]) for key in keys}}
@@ -93,6 +97,12 @@ class GivenArrays:
         for name, values in self.columns.items():
             table = with_values(table, name, values)
         return table
+
+
+def _are_names(given: Any) -> TypeGuard[Sequence[str]]:
+    """Of a score for each treatment."""
+    is_short = isinstance(given, list | tuple) and 0 < len(given) <= MAX_TREATMENTS
+    return is_short and all(isinstance(x, str) and not is_number(x) for x in given)
 
 
 def _are_labels(values: Any) -> bool:

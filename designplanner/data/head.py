@@ -61,7 +61,7 @@ class Head:
             batch = whole.store.first_rows([*self._used, *readable], MOST_ROWS)
         self._batch, self.table = batch, copy(whole)
         self.table.store = _Excerpt(whole.store, batch)
-        self.table.remote = False
+        self.table.remote, self.rows = False, len(batch.rows)
 
     def others(self, kept: Mask | None) -> Iterator[Other]:
         """The other columns, in the rows that were kept."""

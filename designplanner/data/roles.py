@@ -108,7 +108,7 @@ class Attendance:
         The outcome comes first in `absent`.
         """
         left_out, (outcome, *others) = None, absent
-        for column in (each for each in absent if each.answers <= {1}):
+        for column in (each for each in absent if 0 not in each.answers):
             blank = absent[column] & ~absent[outcome] if column in others else absent[column]
             self._blank[column] += int(blank.sum() if weights is None else weights @ blank)
         for column, mask in {self.treatment: labels == UNKNOWN, **absent}.items():
@@ -123,15 +123,18 @@ class Attendance:
         return ~left_out
 
     @property
-    def _counts(self) -> Any:
+    def counts(self) -> Any:
         return self.complete + self.lost + self.incomplete
 
-    def arms(self) -> ComparedLabels:
-        if not self._counts.any():
+    def require_rows(self) -> None:
+        if not self.counts.any():
             raise self.treatment.table.no_rows()
         for column, blank in self._blank.items():
-            column.refuse_yes_or_blank(blank, self._counts.sum())
-        return self.treatment.arms(self._counts)
+            column.refuse_yes_or_blank(blank, self.counts.sum())
+
+    def arms(self) -> ComparedLabels:
+        self.require_rows()
+        return self.treatment.arms(self.counts)
 
     def report(self, arms: ComparedLabels, *, binary: bool) -> tuple[Source, list[Remark]]:
         name = self.treatment.table.name
@@ -145,7 +148,7 @@ class Attendance:
                 f"No row of {name} is complete: values are missing in {listing(columns)}.",
                 code="no-data",
             )
-        counts, unseen = self._counts, self.lost + self.incomplete
+        counts, unseen = self.counts, self.lost + self.incomplete
         others = [slot for slot in self.treatment.spellings if slot not in slots.values()]
         source = Source(
             name=name,

@@ -31,8 +31,11 @@ def read_json(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def read_assumptions(source: str | os.PathLike[str] | Mapping[str, Any] | Moments) -> Moments:
-    if isinstance(source, Moments):
-        return source
+    return source if isinstance(source, Moments) else moments_in(*assumed(source))
+
+
+def assumed(source: object) -> tuple[dict[str, Any], str]:
+    """The content of an assumptions file, with its keys folded, and its name."""
     if isinstance(source, Mapping):
         content, name = source, "the assumptions"
     elif isinstance(source, str | os.PathLike):
@@ -44,8 +47,12 @@ def read_assumptions(source: str | os.PathLike[str] | Mapping[str, Any] | Moment
             code="wrong-type",
             options=("moments",),
         )
+    return _tidy(content, name, ()), name
+
+
+def moments_in(content: Mapping[str, Any], name: str) -> Moments:
     try:
-        return Moments.model_validate(_tidy(content, name, ()))
+        return Moments.model_validate(content)
     except ValidationError as error:
         raise explain(error, name) from error
 
@@ -202,9 +209,12 @@ def _without_repeats(pairs: Iterable[tuple[str, Any]], name: str) -> dict[str, A
     return found
 
 
+def folded_key(key: object) -> str:
+    return re.sub(r"[ -]", "_", fold(str(key)))
+
+
 def _with_folded_keys(content: Mapping[str, Any], name: str) -> dict[str, Any]:
-    pairs = ((re.sub(r"[ -]", "_", fold(str(key))), value) for key, value in content.items())
-    return _without_repeats(pairs, name)
+    return _without_repeats(((folded_key(key), value) for key, value in content.items()), name)
 
 
 def _tidy(value: Any, name: str, path: tuple[str, ...]) -> Any:

@@ -30,7 +30,6 @@ from designplanner.data.table import Table
 from designplanner.data.values import TOO_LARGE, Column, NumberColumn
 from designplanner.data.warehouse import Warehouse
 
-_SHAPE = (SLOTS, 2, 2)  # treatment label, in the rule's arm, rule
 _NO_CHANCE = 6  # rows in each group, which cannot all agree with the outcome by chance
 
 
@@ -50,11 +49,12 @@ class Summary:
 class CellsByLabel:
     """Cell summaries for every treatment label, kept apart until all labels are known."""
 
-    def __init__(self, attendance: Attendance, placer: Placer) -> None:
+    def __init__(self, attendance: Attendance, placer: Placer, groups: int = 2) -> None:
         self.attendance, self.placer, self.sets = attendance, placer, SetTally()
-        self.cells = Cells(np.zeros(_SHAPE), np.zeros(_SHAPE), np.zeros(_SHAPE))
+        self.shape = (SLOTS, 2, groups)  # treatment label, in the rule's arm, the rule's group
+        self.cells = Cells(np.zeros(self.shape), np.zeros(self.shape), np.zeros(self.shape))
         self.varied = np.zeros(SLOTS, bool)  # has an outcome other than 0 and 1
-        self.cubes: Array | None = np.zeros(_SHAPE)
+        self.cubes: Array | None = np.zeros(self.shape)
 
     def add_rows(self, cell: Any, places: list[Any], outcome: Any, keep: Any) -> None:
         """`cell` is from `flat`, and `places` from the placer. A lost outcome is NaN."""
@@ -67,10 +67,10 @@ class CellsByLabel:
             seen = np.flatnonzero(~gone)
             counts = np.bincount(cell.compress(gone), minlength=self.cells.count.size)
             cell, outcome = cell.take(seen), outcome.take(seen)
-            lost = counts.reshape(_SHAPE).astype(float)
-        part = replace(Cells.of(outcome, cell, _SHAPE), lost=lost)
+            lost = counts.reshape(self.shape).astype(float)
+        part = replace(Cells.of(outcome, cell, self.shape), lost=lost)
         if not self.varied[part.count.any((1, 2))].all():
-            self.varied[_unflat(cell[(outcome != 0) & (outcome != 1)])[0]] = True
+            self.varied[self.unflat(cell[(outcome != 0) & (outcome != 1)])[0]] = True
         merged = self.cells.merged(part)
         pieces = (each.measured_from(merged.origin) for each in (self.cells, part))
         added = part.cubes(outcome, cell) + sum(each.cubes_about(merged.mean) for each in pieces)
@@ -85,12 +85,16 @@ class CellsByLabel:
         if places:
             self.sets.add([*(each[keep] for each in places), cell], groups)
         merged = groups.summed(Index(cell.astype(np.intp), self.cells.count.size))
-        self.cells = self.cells.merged(merged.reshaped(_SHAPE))
-        self.varied[_unflat(cell[varied[keep]])[0]] = True
+        self.cells = self.cells.merged(merged.reshaped(self.shape))
+        self.varied[self.unflat(cell[varied[keep]])[0]] = True
 
-    def summary(self, rule: Column, notes: list[Remark]) -> Summary:
+    def close(self) -> None:
+        """Once every row is in."""
         self.attendance.complete = self.cells.count.sum((1, 2))
         self.attendance.lost = self.cells.randomized.sum((1, 2)) - self.attendance.complete
+
+    def summary(self, rule: Column, notes: list[Remark]) -> Summary:
+        self.close()
         arms = self.attendance.arms()
         binary = not self.varied[[arms.control, arms.treated]].any()
         source, warnings = self.attendance.report(arms, binary=binary)
@@ -111,8 +115,8 @@ class CellsByLabel:
         if not self.placer.columns:
             return None
         (*places, cell), cells = self.sets.merged()
-        keep = np.isin(_unflat(cell)[0], (arms.control, arms.treated))
-        labels, in_rule_arm, rule = _unflat(cell[keep])
+        keep = np.isin(self.unflat(cell)[0], (arms.control, arms.treated))
+        labels, in_rule_arm, rule = self.unflat(cell[keep])
         treatment, arm = labels == arms.treated, in_rule_arm == 1
         placement = self.placer.placement(
             [each[keep] for each in places], np.where(arm, RULE, treatment)
@@ -120,37 +124,37 @@ class CellsByLabel:
         assert placement is not None
         return Sets(cells[keep], treatment, arm, rule == 1, placement)
 
+    def flat(self, labels: Any, arm: Any, rule: Any) -> Any:
+        groups = self.shape[2]
+        cell = labels.astype(np.int16) * (2 * groups) + rule
+        return cell if arm is None else cell + groups * arm
 
-def _unflat(cell: Any) -> tuple[Any, Any, Any]:
-    return cell // 4, cell // 2 % 2, cell % 2
+    def unflat(self, cell: Any) -> tuple[Any, Any, Any]:
+        groups = self.shape[2]
+        return cell // (2 * groups), cell // groups % 2, cell % groups
 
 
-def flat(labels: Any, arm: Any, rule: Any) -> Any:
-    cell = labels.astype(np.int16) * 4 + rule
-    return cell if arm is None else cell + 2 * arm
-
-
-class _Reader:
+class CellReader:
     """The columns of a trial with a fixed rule."""
 
-    def __init__(self, table: Table, columns: Columns, *, keep_lost: bool) -> None:
-        self.columns = columns
-        self.outcome = NumberColumn(table, needed(columns.outcome, "outcome"))
-        self.treatment = Treatment(table, needed(columns.treatment, "treatment"), columns)
+    def __init__(
+        self,
+        outcome: NumberColumn,
+        treatment: Treatment,
+        rule: Flags | NumberColumn,
+        *,
+        keep_lost: bool,
+        groups: int = 2,
+    ) -> None:
+        table, self.columns = treatment.table, treatment.columns
+        self.outcome, self.treatment, self.rule, columns = outcome, treatment, rule, self.columns
         self.arm = None if columns.arm is None else RuleArm(table, columns.arm)
-        if columns.rule is None and columns.score is None and not columns.no_rule:
-            raise InputError(
-                "Name the rule's column with --rule, or its score with --score.",
-                code="missing-option",
-            )
-        self.rule = rule_or_score(table, columns)
-        refuse_shared_columns(table, columns, ("outcome", "treatment", "arm", "rule", "score"))
         self.numbers = [
             each for each in (self.outcome, self.rule) if isinstance(each, NumberColumn)
         ]
         self.placer = Placer(table, columns)
         attendance = Attendance(self.treatment, [self.outcome] * keep_lost)
-        self.tally = CellsByLabel(attendance, self.placer)
+        self.tally = CellsByLabel(attendance, self.placer, groups)
         self.leak = Leak(self.rule.name)
 
     def _targets(self, score: Any, threshold: float) -> Any:
@@ -159,25 +163,33 @@ class _Reader:
     def stream(self, table: Table) -> None:
         used = (self.treatment, self.outcome, self.rule, self.arm, *self.placer.columns)
         try:
-            self._add(table, sorted({column.index for column in used if column}))
+            self._add(
+                table, sorted({index for column in used if column for index in column.indices})
+            )
         finally:
             table.store.plain_numbers = set()
+
+    def values(
+        self, batch: Batch, absent: dict[Column, Any]
+    ) -> tuple[Any, Array, Any, Any, list[Any]]:
+        """Each row's label, outcome, group, arm and places."""
+        labels, outcome = self.treatment.read(batch), self.outcome.read_noting(batch, absent)
+        rule = given = self.rule.read_noting(batch, absent)
+        if isinstance(self.rule, NumberColumn):
+            rule = self._targets(given, self.columns.threshold or 0.0)
+        self.leak.add(given, outcome, absent[self.outcome] | absent[self.rule])
+        arm = self.arm.read_noting(batch, absent) if self.arm else None
+        return labels, outcome, rule, arm, self.placer.read(batch, absent)
 
     def _add(self, table: Table, wanted: list[int]) -> None:
         for place, batch in enumerate(table.store.batches(wanted)):
             absent: dict[Column, Any] = {}
-            labels, outcome = self.treatment.read(batch), self.outcome.read_noting(batch, absent)
+            labels, outcome, rule, arm, places = self.values(batch, absent)
             if place == 0 and self.outcome.is_plain:
                 # The reader's own threads can now parse it, which is far quicker.
                 table.store.plain_numbers = {self.outcome.index}
-            rule = given = self.rule.read_noting(batch, absent)
-            if isinstance(self.rule, NumberColumn):
-                rule = self._targets(given, self.columns.threshold or 0.0)
-            self.leak.add(given, outcome, absent[self.outcome] | absent[self.rule])
-            arm = self.arm.read_noting(batch, absent) if self.arm else None
-            places = self.placer.read(batch, absent)
             keep = self.tally.attendance.screen(labels, absent)
-            self.tally.add_rows(flat(labels, arm, rule), places, outcome, keep)
+            self.tally.add_rows(self.tally.flat(labels, arm, rule), places, outcome, keep)
 
     def _query(self, store: Warehouse) -> tuple[Batch, dict[str, Any], float]:
         """The groups' keys as a batch of rows, what the engine found in each, and the origin."""
@@ -220,16 +232,27 @@ class _Reader:
         places = self.placer.read(batch, absent)
         keep = self.tally.attendance.screen(labels, absent, count)
         groups = Cells(count, mean, count * found["variance"], origin)
-        self.tally.add_groups(flat(labels, arm, rule), places, groups, varied, keep)
+        self.tally.add_groups(self.tally.flat(labels, arm, rule), places, groups, varied, keep)
+
+    def read(self, table: Table) -> list[Remark]:
+        """Into the tally. Returns the warnings about its columns."""
+        if isinstance(table.store, Warehouse) and len(self.rule.indices) == 1:
+            self.push_down(table.store)
+        else:
+            self.stream(table)
+        used = (self.outcome, self.treatment, self.rule, self.arm)
+        return [x for column in used if column for x in column.warnings] + self.leak.warnings()
 
 
 def read_cells(table: Table, columns: Columns, *, keep_lost: bool = False) -> Summary:
     """The count, mean and spread of the outcome in each cell of a trial with a fixed rule."""
-    reader = _Reader(table, columns, keep_lost=keep_lost)
-    if isinstance(table.store, Warehouse):
-        reader.push_down(table.store)
-    else:
-        reader.stream(table)
-    used = (reader.outcome, reader.treatment, reader.rule, reader.arm)
-    notes = [warning for column in used if column for warning in column.warnings]
-    return reader.tally.summary(reader.rule, notes + reader.leak.warnings())
+    outcome = NumberColumn(table, needed(columns.outcome, "outcome"))
+    treatment = Treatment(table, needed(columns.treatment, "treatment"), columns)
+    if columns.rule is None and columns.score is None and not columns.no_rule:
+        raise InputError(
+            "Name the rule's column with --rule, or its score with --score.", code="missing-option"
+        )
+    reader = CellReader(outcome, treatment, rule_or_score(table, columns), keep_lost=keep_lost)
+    refuse_shared_columns(table, columns, ("outcome", "treatment", "arm", "rule", "score"))
+    notes = reader.read(table)
+    return reader.tally.summary(reader.rule, notes)

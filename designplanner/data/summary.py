@@ -18,7 +18,7 @@ from designplanner.data.keys import Placer
 from designplanner.data.numerals import numeral
 from designplanner.data.roles import Attendance, refuse_shared_columns
 from designplanner.data.store import Batch
-from designplanner.data.streaming import CellsByLabel, Summary, flat
+from designplanner.data.streaming import CellsByLabel, Summary
 from designplanner.data.table import Table
 from designplanner.data.values import NumberColumn
 from designplanner.data.words import fold, listing, quoted, suggestion
@@ -45,6 +45,15 @@ def read_summary(table: Table, columns: Columns, *, keep_lost: bool = False) -> 
     rule: Flags = Everybody(table, names["treatment"])
     if not columns.no_rule:
         rule = Rule(table, names["rule"], columns.targeted)
+    tally, notes = tallied(names, treatment, rule, keep_lost=keep_lost)
+    return tally.summary(rule, notes)
+
+
+def tallied(
+    names: dict[str, str], treatment: Treatment, rule: Flags, *, keep_lost: bool, size: int = 2
+) -> tuple[CellsByLabel, list[Remark]]:
+    """`names` are the summary's columns, and `size` is the number of the rule's groups."""
+    table, columns = treatment.table, treatment.columns
     placer = Placer(table, columns)
     batch = table.gather([table.position(name) for name in (*names.values(), *columns.places)])
     figures = {role: NumberColumn(table, names[role]) for role in names.keys() & _FIGURES}
@@ -64,17 +73,16 @@ def read_summary(table: Table, columns: Columns, *, keep_lost: bool = False) -> 
         in_arm = arm.read(batch)
         arm.require(batch, in_arm, used)
     places = placer.read_complete(batch, used)
-    outcome, cell = figures.get("randomized", figures["count"]), flat(labels, in_arm, targeted)
-    tally = CellsByLabel(Attendance(treatment, [outcome] * keep_lost), placer)
+    outcome = figures.get("randomized", figures["count"])
+    tally = CellsByLabel(Attendance(treatment, [outcome] * keep_lost), placer, size)
+    cell = tally.flat(labels, in_arm, targeted)
     tally.add_groups(cell, places, groups, varied, groups.count > 0)
     # Unless they are kept, this counts the lost as left out.
     tally.attendance.screen(labels, {outcome: lost > 0}, lost)
     if keep_lost and lost.any():
         unseen = Cells(lost, np.full(len(lost), np.nan), 0 * lost)
         tally.add_groups(cell, places, unseen, np.zeros_like(varied), lost > 0)
-    return tally.summary(
-        rule, treatment.warnings + rule.warnings + _against_rates(table, names, groups)
-    )
+    return tally, treatment.warnings + rule.warnings + _against_rates(table, names, groups)
 
 
 def has_a_rule(table: Table) -> bool:

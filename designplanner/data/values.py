@@ -70,6 +70,11 @@ class Column(ABC):
                 self.missing |= {a for a, b in pairs if b in self.missing}
                 self.missing_numbers += [code for code in by_label if code is not None]
 
+    @property
+    def indices(self) -> list[int]:
+        """Of the table's columns that it reads."""
+        return [self.index]
+
     @abstractmethod
     def read(self, batch: Batch) -> Any:
         """One value for each row."""

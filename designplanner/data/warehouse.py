@@ -58,6 +58,12 @@ class Warehouse(Store):
                 total += int.from_bytes(hashlib.sha256(repr(row).encode()).digest())
         return hashlib.sha256(f"{self.names}{total}".encode()).hexdigest()
 
+    def some_values(self, index: int) -> Any:
+        """A column's distinct values, if it has few."""
+        with _engine():
+            found = self.table.select(self.names[index]).distinct().limit(MAX_CATEGORIES)
+            return from_arrow(found.to_pyarrow().column(0))
+
     def is_numeric(self, index: int) -> bool:
         kind = self.table[self.names[index]].type()
         return bool(kind.is_numeric() or kind.is_boolean())

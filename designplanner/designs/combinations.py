@@ -43,6 +43,11 @@ def asked(features: Mapping[Feature, object]) -> list[Feature]:
     return [feature for feature, is_asked in features.items() if is_asked]
 
 
+def refused(subject: str, what: str, advice: str = "") -> InputError:
+    text = f"With {subject}, {what} cannot be used. {advice}"
+    return InputError(text.strip(), code="unsupported-combination")
+
+
 class Choice:
     """One of a study's choices, with the features that it rules out and the reason for each."""
 
@@ -53,9 +58,9 @@ class Choice:
         return not any(feature in self.refuses for feature in features)
 
     def refusal(self, feature: Feature) -> str:
-        return f"With {self.title}, {feature.value} cannot be used. {self.refuses[feature]}"
+        return refused(self.title, feature.value, self.refuses[feature]).message
 
     def require(self, *features: Feature) -> None:
         for feature in features:
             if not self.supports(feature):
-                raise InputError(self.refusal(feature), code="unsupported-combination")
+                raise refused(self.title, feature.value, self.refuses[feature])

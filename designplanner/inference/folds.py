@@ -64,8 +64,9 @@ def folds_of(
     if placement is None:
         return make_folds(2 * arm + ~seen, order, folds, seed)
     # In the given order, so that the sets' numbers do not depend on the order of the rows.
-    layout = Layout(arm[order].astype(np.intp), 2, placement.take(order), np.ones(len(arm)))
-    whole, blocks = in_small_strata(layout, small), layout.block_arm.codes // 2
+    arms = max(int(arm.max()) + 1, 2)
+    layout = Layout(arm[order].astype(np.intp), arms, placement.take(order), np.ones(len(arm)))
+    whole, blocks = in_small_strata(layout, small), layout.block_arm.codes // arms
     sets = Index.of(np.where(whole, blocks, blocks.max() + 1 + layout.unit.codes))
     # Each arm of each stratum is dealt round the folds. Whole strata are dealt on their own.
     hand = np.where(whole, 0, 1 + layout.arm * (blocks.max() + 1) + blocks)[sets.example]

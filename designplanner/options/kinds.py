@@ -24,6 +24,7 @@ class Option:
     checked_late: bool = False
     choices: tuple[str, ...] = ()
     bounds: Mapping[str, float] = field(default_factory=dict)
+    by_treatment: bool = False  # whether it may hold a number for each of several treatments
     python_help: str = ""  # what only Python can give it
     # From its place in the table.
     name: str = ""
@@ -55,6 +56,11 @@ class Option:
 
     def late(self) -> "Option":
         return replace(self, checked_late=True)
+
+    def or_one_each(self) -> "Option":
+        text = f"{self.help} With --treatments, one for all or one each."
+        check = partial(parsers.one_or_each, self.check)
+        return replace(self, help=text, check=check, by_treatment=True)
 
     def in_python(self, more: str) -> "Option":
         return replace(self, python_help=more)

@@ -1,14 +1,14 @@
 """Options that may be written in several ways, each brought to one form."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
 from typing import Any
 
 from designplanner.core import checks
 from designplanner.core.defaults import SIMPLE
 from designplanner.core.errors import InputError
-from designplanner.core.limits import CLOSEST_LOOKS, MAX_LOOKS
+from designplanner.core.limits import CLOSEST_LOOKS, MAX_LOOKS, MAX_TREATMENTS
 
 _NAME = re.compile(r'\s*"([^"]*,[^"]*)"\s*(?=,|$)|([^,]+)')
 
@@ -34,6 +34,24 @@ def names(_: str, value: str | Iterable[object]) -> tuple[str, ...]:
     parts = map("".join, _NAME.findall(value)) if isinstance(value, str) else value
     stripped = (str(part).strip() for part in parts)
     return tuple(dict.fromkeys(filter(None, stripped)))
+
+
+def treatments(option: str, value: Any) -> tuple[str, ...] | None:
+    found = names(option, value if isinstance(value, Iterable) else [value])
+    if len(found) >= MAX_TREATMENTS:
+        raise InputError(
+            f"--treatments names {len(found)}, and the limit is {MAX_TREATMENTS} with the control.",
+            code="over-limit",
+        )
+    return found or None
+
+
+def one_or_each(check: Callable[[str, Any], Any], option: str, value: Any) -> Any:
+    if isinstance(value, str) and "," in value:
+        value = [checks.word_or_number(option, part, ("A,B",)) for part in value.split(",")]
+    if isinstance(value, str) or not isinstance(value, Iterable) or not len(parts := list(value)):
+        return check(option, value)
+    return tuple(check(option, part) for part in parts)
 
 
 def codes(_: str, value: Any) -> tuple[str, ...] | None:
@@ -88,11 +106,11 @@ def levels(_: str, value: Any) -> list[tuple[str, tuple[str, ...]]]:
 
 def allocation(_: str, value: object) -> str:
     written = str(value).replace(" ", "").lower()
-    parse_ratio(written)
+    parse_ratio(written, MAX_TREATMENTS + 1)
     return written
 
 
-def parse_ratio(allocation: str) -> tuple[float, ...]:
+def parse_ratio(allocation: str, most: int = 3) -> tuple[float, ...]:
     """The parts of A:B or A:B:C; none for a named allocation."""
     if allocation in ("optimal", "equal", SIMPLE):
         return ()
@@ -100,7 +118,7 @@ def parse_ratio(allocation: str) -> tuple[float, ...]:
         parts = [float(part) for part in allocation.split(":")]
     except ValueError:
         parts = []
-    if len(parts) not in (2, 3):
+    if not 2 <= len(parts) <= most:
         raise InputError(
             "--allocation must be optimal, equal, simple, A:B (treated : control) or A:B:C "
             f"(rule : random treated : random control), not {allocation!r}.",

@@ -15,7 +15,7 @@ from typing_extensions import TypedDict
 
 from designplanner import designs
 from designplanner.core import checks, defaults
-from designplanner.core.estimands import ESTIMANDS, PAPE
+from designplanner.core.estimands import PAPE, QUESTIONS
 from designplanner.core.limits import (
     MAX_ATTRITION,
     MAX_FOLDS,
@@ -53,6 +53,8 @@ Whole: TypeAlias = int | None
 Text: TypeAlias = str | None
 Names: TypeAlias = str | Sequence[str] | None
 Label: TypeAlias = str | float | bool | None
+Labels: TypeAlias = str | Sequence[str | float] | None
+Each: TypeAlias = float | str | Sequence[float] | None
 Pair: TypeAlias = float | str | Sequence[float] | None
 PathLike: TypeAlias = str | os.PathLike[str]
 Score: TypeAlias = "str | ArrayLike | None"
@@ -66,9 +68,15 @@ _switch = partial(Option, "flag", "", default=False)  # takes any value that is 
 
 # Options that stand in more than one group.
 _OUTCOME = column("The outcome: a number, or 0/1, yes/no.")
-_RULE = column("1 for those whom the rule treats.")
+_TREATMENTS = Option(
+    "columns",
+    "LABEL,LABEL",
+    "The labels of several treatments, beside --control.",
+    parsers.treatments,
+)
+_RULE = column("1 for those whom the rule treats, or the treatment that it picks.")
 _TARGETED = column("The rule's value for them, unless it is 1, yes or true.", "LABEL")
-_SCORE = column("A score: the rule treats those above the threshold.")
+_SCORE = column("A score: the rule treats those above the threshold. Or one for each treatment.")
 _BUDGET = number("SHARE", "Treat this share, highest scores first.", above=0, below=1)
 _STRATA = columns("Sites, blocks or pairs within which treatment is randomized.")
 _CLUSTER = column("Groups that are randomized whole, such as schools.")
@@ -121,6 +129,7 @@ class DataColumns(TypedDict, total=False):
         Label, column("The treated arm's label, unless it is 1, yes, true or treated.", "LABEL")
     ]
     control: Annotated[Label, column("The control arm's label.", "LABEL")]
+    treatments: Annotated[Labels, _TREATMENTS]
     lower_is_better: Annotated[
         bool | None, flag("Report a fall in the outcome as a benefit.").usually(False)
     ]
@@ -208,9 +217,9 @@ class Target(TypedDict, total=False):
         ),
     ]
     effect_targeted: Annotated[
-        Number, number("X", "In place of --effect: the benefit to the targeted.")
+        Each, number("X", "In place of --effect: the benefit to the targeted.").or_one_each()
     ]
-    effect_untargeted: Annotated[Number, number("X", "And the benefit to the rest.")]
+    effect_untargeted: Annotated[Each, number("X", "And the benefit to the rest.").or_one_each()]
     relative: Annotated[
         bool, flag("Those two, or with no rule --effect, are fractions of the control level.")
     ]
@@ -240,7 +249,7 @@ class Cases(TypedDict, total=False):
 class Question(TypedDict, total=False):
     """The question, and its test."""
 
-    estimand: Annotated[Text, choice("The primary question.", ESTIMANDS).usually(PAPE.name)]
+    estimand: Annotated[Text, choice("The primary question.", QUESTIONS).usually(PAPE.name)]
     alpha: Annotated[
         Number,
         number("A", "The significance level.", at_least=1e-12, below=0.5).usually(defaults.ALPHA),
@@ -318,7 +327,7 @@ class Design(TypedDict, total=False):
         number("SHARE", "The share expected to be lost.", 0, at_least=0, at_most=MAX_ATTRITION),
     ]
     cost_per_participant: Annotated[Number, _cost("The cost of enrolling one participant.")]
-    cost_per_treatment: Annotated[Number, _cost("The further cost of treating one.")]
+    cost_per_treatment: Annotated[Each, _cost("The further cost of treating one.").or_one_each()]
     value_per_outcome: Annotated[
         Number,
         number(
@@ -659,7 +668,7 @@ class Analysis(TypedDict, total=False):
     ]
     groups: Annotated[int, whole("K", "The number of score groups.", 4, at_least=2, at_most=100)]
     cost_per_treatment: Annotated[
-        Number, _cost("For a verdict in money: what one treatment costs.")
+        Each, _cost("For a verdict in money: what one treatment costs.").or_one_each()
     ]
     value_per_outcome: Annotated[
         Number, number("V", "And what one unit of benefit is worth.", above=0)
@@ -768,7 +777,8 @@ class EvaluateOptions(
 
 class DeriveOptions(Studied, total=False):
     design: Annotated[str, _DESIGNS]
-    estimand: Annotated[str, choice("", ("all", *ESTIMANDS), PAPE.name)]
+    estimand: Annotated[str, choice("", ("all", *QUESTIONS), PAPE.name)]
+    treatments: Annotated[Labels, _TREATMENTS]
     budget: Annotated[bool, _switch("The ex-post form for a rule with a budget.")]
     adjust: Annotated[bool, _switch("Add what covariate adjustment changes.")]
     strata: Annotated[bool, _switch("Add the variance when each stratum is randomized on its own.")]

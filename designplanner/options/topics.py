@@ -3,7 +3,7 @@
 from designplanner.options import table
 from designplanner.options.given import Verb
 
-_DATA = "outcome treatment treated rule score budget lower_is_better"
+_DATA = "outcome treatment treated treatments rule score budget lower_is_better"
 # A verb that is not here has few enough options to show them all.
 COMMON = {
     Verb.PLAN: f"share_targeted control_rate sd baseline {_DATA} effect effect_targeted "

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import product
 
 from designplanner.core.errors import InputError
 from designplanner.core.keywords import flag_of
 from designplanner.core.plan import Case, asked_name
 from designplanner.options import Given
-from designplanner.planning.draft import draft
-from designplanner.planning.sources.pilot_file import PilotFile
-from designplanner.study.build import study_of
 from designplanner.study.refusals import SIZES
 from designplanner.study.stated import CLUSTER_FIELDS, pairs
 from designplanner.study.stored import PlanRecord
@@ -18,8 +16,8 @@ from designplanner.study.stored import PlanRecord
 _FOUND = (*SIZES, *CLUSTER_FIELDS)  # by solving, or from the data
 
 
-def table(given: Given, name: str | None, data: PilotFile | None) -> tuple[tuple[Case, ...], Given]:
-    """With the options of the plan itself.
+def table(given: Given, planned: Callable[[Given], PlanRecord]) -> tuple[tuple[Case, ...], Given]:
+    """`planned` drafts one case in brief. With the table come the options of the plan itself.
 
     There, one with no other value, and no default, is as in the first row that has an answer,
     unless the plan can find or do without it.
@@ -40,8 +38,7 @@ def table(given: Given, name: str | None, data: PilotFile | None) -> tuple[tuple
         if progress:
             progress(done, len(cases))
         try:
-            study = study_of(given.changed(**case, progress=None), data=name)
-            found = _answer(draft(study, data, in_brief=True))
+            found = _answer(planned(given.changed(**case, progress=None)))
             answered.append(case)
         except InputError as error:
             errors.append(error)
@@ -51,14 +48,14 @@ def table(given: Given, name: str | None, data: PilotFile | None) -> tuple[tuple
         raise errors[0]
     own = {k: x for k, x in answered[0].items() if given[k] is None}
     needed = {k: x for k, x in own.items() if k not in _FOUND}
-    if needed != own and _has_answer(given.changed(**needed), name, data):
+    if needed != own and _has_answer(given.changed(**needed), planned):
         own = needed
     return _aligned(rows), given.changed(**own)
 
 
-def _has_answer(given: Given, name: str | None, data: PilotFile | None) -> bool:
+def _has_answer(given: Given, planned: Callable[[Given], PlanRecord]) -> bool:
     try:
-        draft(study_of(given.changed(progress=None), data=name), data, in_brief=True)
+        planned(given.changed(progress=None))
     except InputError:
         return False
     return True

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from designplanner import designs
 from designplanner.core.defaults import WEIGHT
-from designplanner.core.estimands import REPORTED
+from designplanner.core.estimands import REPORTED, GainOverBest
 from designplanner.core.findings import Check
 from designplanner.core.results import Estimate, EvaluationRecord
 from designplanner.core.words import beside, figure, level, listed, percent, sentence_case
@@ -30,12 +30,12 @@ def _side(result: EvaluationRecord) -> str:
 def finding(result: EvaluationRecord) -> str:
     """The primary result, in a sentence or two."""
     if (interim := result.interim) is None:
-        return _claim(result)
+        return claim(result)
     verdict = looks_summary.verdict(interim, has_margin=bool(result.margin))
-    return f"{verdict} {_claim(result)}" if interim.stops else verdict
+    return f"{verdict} {claim(result)}" if interim.stops else verdict
 
 
-def _claim(result: EvaluationRecord) -> str:
+def claim(result: EvaluationRecord, rivals: tuple[str, str] | None = None) -> str:
     estimate, estimand = result.estimates[result.primary], REPORTED[result.primary]
     if estimate.note:
         return estimate.note
@@ -53,18 +53,18 @@ def _claim(result: EvaluationRecord) -> str:
     if result.verdict and not terms.is_money:
         named = f"That is the {estimand.label}, before costs."
     numbers = f"the estimated benefit is {numbers}. {named}"
-    subject, other = phrases.rivals(estimand, terms, learned=bool(result.cross_fitting))
+    subject, other = rivals or phrases.rivals(estimand, terms, learned=bool(result.cross_fitting))
     shown = estimate.p_value < result.alpha
     if result.interim:
         shown = result.interim.harm or result.interim.decision == "benefit"
     if result.margin:
         verb = "shows" if shown else "does not show"
-        claim = (
+        text = (
             f"The trial {verb} that {subject} loses less than {terms.amount(result.margin, 6)} "
             f"against {other}"
         )
     elif shown:
-        claim = (
+        text = (
             f"{sentence_case(subject)} does {'better' if estimate.estimate > 0 else 'worse'} "
             f"than {other}"
         )
@@ -74,15 +74,20 @@ def _claim(result: EvaluationRecord) -> str:
             f"The trial shows no benefit of {subject} over {other}: {numbers} It points to "
             "harm, but falls short of the boundary for declaring it."
         )
+    elif isinstance(getattr(estimand, "gross", estimand), GainOverBest):
+        # Its p-value tests only the claim, so its interval must show the opposite.
+        text = f"The trial does not show that {subject} beats {other}"
+        if estimate.ci_high < 0:
+            text = f"{sentence_case(subject)} does worse than {other}"
     else:
         relation = {"greater": "does better than", "less": "does worse than"}.get(
             result.alternative, "differs from"
         )
-        claim = f"The trial does not show that {subject} {relation} {other}"
-    return f"{claim}: {numbers}"
+        text = f"The trial does not show that {subject} {relation} {other}"
+    return f"{text}: {numbers}"
 
 
-def _row(label: str, estimate: Estimate, terms: Terms, *, tested: bool = True) -> tuple[str, ...]:
+def row(label: str, estimate: Estimate, terms: Terms, *, tested: bool = True) -> tuple[str, ...]:
     if estimate.note:
         return (label, "0", NONE, NONE, NONE)
     scale = estimate.std_error
@@ -95,7 +100,7 @@ def _row(label: str, estimate: Estimate, terms: Terms, *, tested: bool = True) -
     )
 
 
-def _header(result: EvaluationRecord, first: str) -> tuple[str, ...]:
+def header(result: EvaluationRecord, first: str) -> tuple[str, ...]:
     return (first, "Estimate", "Std. error", f"{level(1 - result.alpha)} interval", "p-value")
 
 
@@ -108,9 +113,9 @@ def estimates_table(result: EvaluationRecord) -> Table:
         own = terms.about(REPORTED[name])
         label = own.titled(label) if own.is_money else label
         label = f"{label} ({role})" if role else label
-        rows.append(_row(label, estimate, own, tested=REPORTED[name].tested))
+        rows.append(row(label, estimate, own, tested=REPORTED[name].tested))
     title = terms.titled("Before costs" if result.verdict and not Terms.of(result).is_money else "")
-    return Table(tuple(rows), _header(result, title))
+    return Table(tuple(rows), header(result, title))
 
 
 def questions(result: EvaluationRecord) -> Bullets:
@@ -121,8 +126,8 @@ def questions(result: EvaluationRecord) -> Bullets:
 
 def subgroups_table(result: EvaluationRecord) -> list[Block]:
     terms = Terms.of(result).of_effects
-    rows = tuple(_row(f"The {name}", each, terms) for name, each in result.subgroups.items())
-    return [Table(rows, _header(result, "Treatment's benefit among"))] if rows else []
+    rows = tuple(row(f"The {name}", each, terms) for name, each in result.subgroups.items())
+    return [Table(rows, header(result, "Treatment's benefit among"))] if rows else []
 
 
 def cells_table(result: EvaluationRecord) -> Table:
@@ -139,8 +144,8 @@ def groups_table(result: EvaluationRecord) -> list[Block]:
         return []
     ends = {1: " (least favoured)", len(result.groups): " (most favoured)"}
     terms, groups = Terms.of(result).of_effects, enumerate(result.groups, start=1)
-    rows = (_row(f"{i}{ends.get(i, '')}", each, terms) for i, each in groups)
-    table = Table(tuple(rows), _header(result, "Effect by score group"))
+    rows = (row(f"{i}{ends.get(i, '')}", each, terms) for i, each in groups)
+    table = Table(tuple(rows), header(result, "Effect by score group"))
     asked = {
         "heterogeneity": "Do the groups' effects differ?",
         "ranking": "Is a more favoured group's effect smaller, so that they are out of order?",
@@ -167,14 +172,14 @@ def curve_table(result: EvaluationRecord) -> list[Block]:
                     gains.get(point.budget, NONE),
                 )
             )
-    header = (
+    titles = (
         "Budget",
         "PAPE",
         f"{level(1 - result.alpha)} interval",
         "Band for all budgets",
         "Gain over none",
     )
-    return [Table(tuple(rows), header)] if rows else []
+    return [Table(tuple(rows), titles)] if rows else []
 
 
 def remarks(result: EvaluationRecord) -> tuple[str, ...]:

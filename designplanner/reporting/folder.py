@@ -79,7 +79,9 @@ def words_in(folder: str | os.PathLike[str] | None) -> Path | None:
     return path if path and os.path.isfile(path) and read_words(path) else None
 
 
-def write_plan(plan: PlanRecord, folder: Path, output: Output, study: str | None) -> Path:
+def write_plan(
+    plan: PlanRecord, blocks: list[Block], folder: Path, output: Output, study: str | None
+) -> Path:
     """Into a folder that has been claimed. `study` is the file that would make it again."""
     from designplanner.reporting import cases_summary, pictures, preregistration
 
@@ -91,7 +93,7 @@ def write_plan(plan: PlanRecord, folder: Path, output: Output, study: str | None
             code="output-exists",
         )
     page, title = folder / "report.html", preregistration.title(plan)
-    files = _rendered(page, title, preregistration.blocks(plan), pictures.OF_PLAN)
+    files = _rendered(page, title, blocks, pictures.OF_PLAN)
     if not (plan.amendment or os.path.exists(folder / WORDS_FILE)):
         files[folder / WORDS_FILE] = template()
     if plan.table or output.may_replace(folder / "table.csv"):
@@ -103,7 +105,7 @@ def write_plan(plan: PlanRecord, folder: Path, output: Output, study: str | None
 
 
 def write_results(
-    result: EvaluationRecord, folder: Path, output: Output, study: str | None
+    result: EvaluationRecord, blocks: list[Block], folder: Path, output: Output, study: str | None
 ) -> Path:
     from designplanner.reporting import pictures, results_report
 
@@ -111,7 +113,7 @@ def write_results(
     page = results_page(folder)
     _keep_look(result, folder / RESULTS)
     title = results_report.title(result)
-    files = _rendered(page, title, results_report.blocks(result), pictures.OF_RESULTS)
+    files = _rendered(page, title, blocks, pictures.OF_RESULTS)
     beside_plan = os.path.exists(folder / PLAN)
     files |= _study_file(folder / f"{'results-' * beside_plan}study.toml", study, output)
     files[folder / RESULTS] = result.model_dump_json(indent=2) + "\n"

@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from designplanner.reporting.blocks import Block
-from designplanner.reporting.figures import flow, of_cases, of_plan, of_results, of_survival
+from designplanner.reporting.figures import (
+    flow,
+    of_cases,
+    of_plan,
+    of_results,
+    of_survival,
+    of_treatments,
+)
 from designplanner.reporting.figures.style import picture
+from designplanner.several.records import SeveralEvaluationRecord, SeveralPlanRecord
 
 OF_PLAN = {
     "power": (
@@ -55,6 +64,11 @@ OF_RESULTS = {
         "Treating at random gives a mean outcome on the line from nobody to everybody. The PAPE "
         "is the gap between the rule and that line. The upright bars are intervals.",
     ),
+    "treatments": (
+        of_treatments.treatments,
+        "The rule beside each single treatment. These means share participants, so go by the "
+        "gains, and not by whether intervals overlap.",
+    ),
     "kaplan-meier": (of_survival.kaplan_meier, "Kaplan-Meier curves, up to the horizon."),
     "survival-by-policy": (
         of_survival.survival_by_policy,
@@ -79,13 +93,33 @@ OF_RESULTS = {
 }
 
 
+# Those that serve a trial which names its treatments, and how each is then drawn.
+_OF_SEVERAL: dict[object, Callable[..., Any]] = {
+    of_plan.power: of_treatments.power,
+    of_cases.table: of_cases.table,
+    of_treatments.treatments: of_treatments.treatments,
+}
+
+
+def suited(draw: Callable[..., Any], record: object) -> Callable[..., Any]:
+    if not isinstance(record, SeveralPlanRecord | SeveralEvaluationRecord):
+        return draw
+    if draw not in _OF_SEVERAL:
+        raise of_plan.NoFigureError(
+            f"With several treatments, the figure {draw.__name__} cannot be drawn. There are "
+            "power, table and treatments.",
+            code="not-available",
+        )
+    return _OF_SEVERAL[draw]
+
+
 def drawn(record: Any, *names: str) -> list[Block]:
     found: list[Block] = []
     for name in names:
         figures: dict[str, Any] = {**OF_PLAN, **OF_RESULTS}
         draw, caption = figures[name]
         try:
-            found.append(picture(name, caption, partial(draw, record)))
+            found.append(picture(name, caption, partial(suited(draw, record), record)))
         except of_plan.NoFigureError:
             continue
     return found

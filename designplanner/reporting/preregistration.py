@@ -42,6 +42,13 @@ CREDIT = (
     "The estimators follow Li and Imai, \u201cNeyman Meets Causal Machine Learning: Experimental "
     "Evaluation of Individualized Treatment Rules\u201d, Journal of Causal Inference."
 )
+ASSUMED = "Appendix A. What the calculation assumes"
+COMPARED = "Appendix B. The choices compared"
+ESTIMATOR = "Appendix C. The estimator"
+WHO_IS_ANALYSED = (
+    "Who is analysed",
+    "Everybody as randomized, whatever they received (intention to treat).",
+)
 
 
 def title(plan: PlanRecord) -> str:
@@ -49,24 +56,27 @@ def title(plan: PlanRecord) -> str:
 
 
 def blocks(plan: PlanRecord) -> list[Block]:
-    return [*_for_reviewers(plan), *_appendices(plan), Paragraph(CREDIT, "aside")]
+    tables = [_question(plan), _participants(plan), _analysis(plan)]
+    decision = summary.decision(plan, "We will run")
+    return [*for_reviewers(plan, decision, registry.paragraph(plan), tables), *_appendices(plan)]
 
 
-def _for_reviewers(plan: PlanRecord) -> list[Block]:
+def for_reviewers(plan: PlanRecord, decision: str, quote: str, tables: list[Table]) -> list[Block]:
+    question, who, analysis = tables
     dated = plan.text.get("date") or date.today().isoformat()
     return [
         Paragraph(f"Dated {dated}. Plan fingerprint {plan.fingerprint}.", "aside"),
-        Paragraph(summary.decision(plan, "We will run"), "lead"),
+        Paragraph(decision, "lead"),
         *looks_summary.amended(plan),
         *titled("Warnings", (EDITED.text, *plan.warnings) if plan.edited else plan.warnings),
         Heading(checklists.REGISTRY),
-        Paragraph(registry.paragraph(plan), "quote"),
+        Paragraph(quote, "quote"),
         Heading(checklists.QUESTION),
-        _question(plan),
+        question,
         Heading(checklists.PARTICIPANTS),
-        _participants(plan),
+        who,
         Heading(checklists.ANALYSIS),
-        _analysis(plan),
+        analysis,
         *looks_summary.table(plan),
         *([Paragraph(looks_summary.KEY, "aside")] if plan.looks else []),
     ]
@@ -81,14 +91,14 @@ def _appendices(plan: PlanRecord) -> list[Block]:
     )
     uncertainty = "baseline-uncertainty" if plan.baseline else "pilot-uncertainty"
     return [
-        Heading("Appendix A. What the calculation assumes", new_page=True),
+        Heading(ASSUMED, new_page=True),
         *methods_section.assumptions(plan),
         *cases_summary.table(plan),
         *pictures.drawn(plan, "table"),
         *sensitivity_summary.table(plan),
         *pictures.drawn(plan, "sensitivity", uncertainty),
         *([what_if.panel(plan)] if explores else []),
-        Heading("Appendix B. The choices compared"),
+        Heading(COMPARED),
         Paragraph(plan.reason),
         design_tables.key(plan),
         design_tables.in_full(plan),
@@ -96,8 +106,14 @@ def _appendices(plan: PlanRecord) -> list[Block]:
         *survival_summary.trade(plan),
         *pictures.drawn(plan, "power", "looks", "follow-up", "following", "allocation"),
         *titled("Notes", (*summary.findings(plan), *plan.notes)),
-        Heading("Appendix C. The estimator"),
+        Heading(ESTIMATOR),
         *methods_section.analysis(plan),
+        *last_appendices(plan),
+    ]
+
+
+def last_appendices(plan: PlanRecord) -> list[Block]:
+    return [
         Heading("Appendix D. Checklists"),
         *checklists.of_plan(plan),
         Heading("Appendix E. Simulation check, and reproducing this plan"),
@@ -105,13 +121,14 @@ def _appendices(plan: PlanRecord) -> list[Block]:
         Paragraph(f"Made with {plan.software} and the seed {plan.seed}, by:"),
         Code(plan.command),
         *([Code(plan.amendment.command)] if plan.amendment else []),
+        Paragraph(CREDIT, "aside"),
     ]
 
 
-def _hypothesis(plan: PlanRecord) -> str:
+def hypothesis(plan: PlanRecord) -> str:
     terms = Terms.of(plan)
     label = terms.label
-    if not ESTIMANDS[plan.estimand].tested:
+    if not plan.quantity.tested:
         return "None is tested. The aim is an interval."
     if plan.margin:
         return (
@@ -134,31 +151,36 @@ def _rows(plan: PlanRecord) -> str:
     return f" It is taken from the rows with {listed(where)}." if where else ""
 
 
+def primary_outcome(plan: PlanRecord) -> str:
+    name, outcome = plan.columns.outcome, own_words(plan, "outcome")
+    column = f" It is in column \u201c{name}\u201d." if name else ""
+    return f"{outcome}{'.' * outcome[-1].isalnum()}{column} {phrases.direction(plan)}{_rows(plan)}"
+
+
+def learner(plan: PlanRecord) -> list[tuple[str, str]]:
+    if (learning := plan.learning) is None:
+        return []
+    kind = f"{learning.meta_learner.upper()}-learner"
+    own = [f"{name}={value}" for name, value in (learning.parameters or {}).items()]
+    parameters = f" Its parameters are {', '.join(own)}." if own else ""
+    fitted = f"{learning.learner} ({kind}), fitted on the pilot and then frozen."
+    return [("Learner", fitted + parameters)]
+
+
 def _question(plan: PlanRecord) -> Table:
     estimand, columns, design = ESTIMANDS[plan.estimand], plan.columns, plan.design
-    column = f" It is in column \u201c{columns.outcome}\u201d." if columns.outcome else ""
-    direction, asked = (
-        phrases.direction(plan),
-        phrases.question(Terms.of(plan), plan.margin),
-    )
-    outcome = own_words(plan, "outcome")
-    outcome += "." * outcome[-1].isalnum()
+    asked = phrases.question(Terms.of(plan), plan.margin)
     rows = [
         ("Background", own_words(plan, "background")),
-        ("Question", f"{asked} {_hypothesis(plan)}"),
-        ("Primary outcome", f"{outcome}{column} {direction}{_rows(plan)}"),
+        ("Question", f"{asked} {hypothesis(plan)}"),
+        ("Primary outcome", primary_outcome(plan)),
         ("Secondary outcomes", _secondary(plan)),
         ("Treatment", _arm(plan, "treatment", columns.treated)),
         ("Control", _arm(plan, "control", columns.control)),
     ]
     if not columns.no_rule:
         rows.append(("Rule", f"{phrases.rule(columns) or ''} {own_words(plan, 'rule')}".strip()))
-    if learning := plan.learning:
-        kind = f"{learning.meta_learner.upper()}-learner"
-        own = [f"{name}={value}" for name, value in (learning.parameters or {}).items()]
-        parameters = f" Its parameters are {', '.join(own)}." if own else ""
-        fitted = f"{learning.learner} ({kind}), fitted on the pilot and then frozen."
-        rows.append(("Learner", fitted + parameters))
+    rows += learner(plan)
     if estimand.groups.rules > 1:
         second = phrases.rule(columns, second=True) or ""
         rows.append(("Second rule", f"{second} {own_words(plan, 'second_rule')}".strip()))
@@ -191,12 +213,16 @@ def _participants(plan: PlanRecord) -> Table:
     ratios = scenario.allocation.ratios(scenario.shares, scenario.method.arms).values()
     if len(design.allocation) > 1 and all(map(permuted_blocks.whole_ratio, ratios)):
         method += " If they join one at a time, permuted blocks of randomly varying size."
+    return participants(plan, f"{registry.ratio(plan)}. {summary.who_is_treated(plan)}", method)
+
+
+def participants(plan: PlanRecord, ratio: str, method: str) -> Table:
     rows = [
         ("Investigators", own_words(plan, "investigators")),
         ("Setting", own_words(plan, "setting")),
         ("Eligibility", own_words(plan, "eligibility")),
         ("Unit of randomization", plan.trial_randomization.unit()),
-        ("Allocation ratio", f"{registry.ratio(plan)}. {summary.who_is_treated(plan)}"),
+        ("Allocation ratio", ratio),
         ("Sequence", method),
         ("Concealment", own_words(plan, "concealment")),
         ("Blinding", own_words(plan, "blinding")),
@@ -205,7 +231,7 @@ def _participants(plan: PlanRecord) -> Table:
     return Table(tuple(rows))
 
 
-_LOST = {
+LOST = {
     WEIGHT: "Those with no outcome stay in the analysis. People of the same arm stand in for them, "
     "by weighting, within any group of a rule, stratum or cluster. That assumes that, among such "
     "people, loss is unrelated to the outcome.",
@@ -225,14 +251,11 @@ def _analysis(plan: PlanRecord) -> Table:
     if plan.goal.reestimate and not plan.amendment:
         interim += f" The size will be checked blind at {level(plan.goal.reestimate)}."
     rows = [
-        (
-            "Who is analysed",
-            "Everybody as randomized, whatever they received (intention to treat).",
-        ),
+        WHO_IS_ANALYSED,
         ("Method", f"The estimator is in Appendix C. {methods_section.inference(plan)}"),
         (
             "Missing outcomes",
-            f"{_LOST[plan.question['lost_outcomes']]} We will count them by arm, and report how "
+            f"{LOST[plan.question['lost_outcomes']]} We will count them by arm, and report how "
             "different they would have to be to change the conclusion.",
         ),
         ("Other analyses", secondary),

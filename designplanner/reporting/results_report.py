@@ -19,7 +19,7 @@ from designplanner.reporting.blocks import Block, Bullets, Heading, Paragraph, T
 from designplanner.reporting.preregistration import CREDIT
 from designplanner.reporting.terms import Terms
 
-_SECONDARY = (
+SECONDARY = (
     "All but the first are secondary. Their intervals and p-values make no allowance for looking "
     "at several."
 )
@@ -29,19 +29,23 @@ def title(result: EvaluationRecord) -> str:
     return f"Results: {result.text.get('title', phrases.untitled(result.columns))}"
 
 
-def blocks(result: EvaluationRecord) -> list[Block]:
+def status(result: EvaluationRecord) -> str:
     if result.planned is None:
-        status = "No plan was given, so none of these results is registered."
+        text = "No plan was given, so none of these results is registered."
     elif result.departures:
-        status = "The trial or its analysis departs from the plan, as listed below."
+        text = "The trial or its analysis departs from the plan, as listed below."
     elif result.interim and not result.interim.stops:
-        status = "This is a planned look."
+        text = "This is a planned look."
     else:
-        status = "This is the registered result, analysed as planned."
-    if result.as_planned and any(each.status == "unknown" for each in result.checks):
-        status += " What could not be checked is named below."
+        text = "This is the registered result, analysed as planned."
+    if result.as_planned and any(each.text == "unknown" for each in result.checks):
+        text += " What could not be checked is named below."
     if result.planned and (change := result.planned.amendment):
-        status += f" A blinded check amended the plan, which was first for {change.original_n:,}."
+        text += f" A blinded check amended the plan, which was first for {change.original_n:,}."
+    return text
+
+
+def blocks(result: EvaluationRecord) -> list[Block]:
     described = "everybody randomized" if result.lost_outcomes == WEIGHT else "those analysed"
     by_groups = [*summary.subgroups_table(result), *findings_summary.risk_ratios(result)]
     terms, quantities = Terms.of(result), [REPORTED[name] for name in result.estimates]
@@ -54,13 +58,13 @@ def blocks(result: EvaluationRecord) -> list[Block]:
     ]
     return [
         *summary.opening(result),
-        Paragraph(f"{status} {summary.context(result)}"),
+        Paragraph(f"{status(result)} {summary.context(result)}"),
         *summary.assumptions(result),
         *titled("Warnings", result.warnings),
         *_section("This look", looks_summary.look(result)),
         Heading("Estimates"),
         summary.estimates_table(result),
-        *[Paragraph(_SECONDARY, "aside")] * (len(result.estimates) > 1),
+        *[Paragraph(SECONDARY, "aside")] * (len(result.estimates) > 1),
         Bullets(tuple(f"The {x.label} is {phrases.defined(x, terms)}." for x in quantities)),
         *pictures.drawn(result, "forest", "value"),
         *_section(
@@ -68,7 +72,7 @@ def blocks(result: EvaluationRecord) -> list[Block]:
         ),
         *_section("Secondary outcomes", findings_summary.secondary(result)),
         *_section("By score (secondary)", by_score),
-        *_against_plan(result),
+        *against_plan(result),
         *summary.departures(result, in_full=True),
         Heading("Participants"),
         *pictures.drawn(result, "flow"),
@@ -83,7 +87,7 @@ def blocks(result: EvaluationRecord) -> list[Block]:
         Heading("Checklist"),
         checklists.of_results(),
         Heading("Data and software"),
-        _provenance(result),
+        provenance(result, phrases.rule(result.columns) or ""),
         Paragraph(CREDIT, "aside"),
     ]
 
@@ -92,7 +96,7 @@ def _section(title: str, content: list[Block]) -> list[Block]:
     return [Heading(title), *content] if content else []
 
 
-def _against_plan(result: EvaluationRecord) -> list[Block]:
+def against_plan(result: EvaluationRecord) -> list[Block]:
     if (planned := result.planned) is None:
         return []
     rows: list[tuple[str, ...]] = [
@@ -107,7 +111,7 @@ def _against_plan(result: EvaluationRecord) -> list[Block]:
         for arm in planned.allocation | result.allocation
     ]
     has_share = planned.estimand != DIFFERENCE.name and not result.columns.no_rule
-    if has_share and summary.share_was_seen(result):
+    if has_share and not result.columns.treatments and summary.share_was_seen(result):
         rows.append(("Share targeted", percent(planned.p_f, 1), percent(result.p_f, 1)))
     if observed := result.estimates.get(planned.estimand):
         terms, scale = Terms.of(result).about(REPORTED[planned.estimand]), planned.std_error
@@ -129,14 +133,14 @@ def _left_out(result: EvaluationRecord) -> list[Block]:
     return [Table(rows, ("Arm", "Rows with a missing value"))]
 
 
-def _provenance(result: EvaluationRecord) -> Table:
+def provenance(result: EvaluationRecord, rule: str) -> Table:
     columns = result.columns
     rows = [
         ("Data", result.source.name),
         ("Data SHA-256", result.source.checksum),
         ("Outcome column", columns.outcome),
         ("Outcome", result.text.get("outcome")),
-        ("Rule", f"{phrases.rule(columns) or ''} {result.text.get('rule', '')}".strip()),
+        ("Rule", f"{rule} {result.text.get('rule', '')}".strip()),
         (
             "Second rule",
             phrases.rule(columns, second=True) if DIFFERENCE.name in result.estimates else None,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from designplanner.core.estimands import ATE, GROUP_EFFECT, NET_GAINS, REPORTED, NetGain, Quantity
+from designplanner.core.estimands import ATE, GROUP_EFFECT, REPORTED, NetGain, Quantity
 from designplanner.core.groups import NO_RULE
 from designplanner.core.results import EvaluationRecord
 from designplanner.core.words import beside, figure, listed, sentence_case
@@ -27,14 +27,13 @@ class Terms:
     is_chance: bool = False
     time_unit: str = ""
     labels: tuple[str, str] | None = None  # the control's and the treated's
+    by_label: bool = False  # whether the arms' keys are themselves the user's labels
 
     @classmethod
     def of(cls, record: PlanRecord | EvaluationRecord) -> Terms:
         columns = record.columns
         if isinstance(record, PlanRecord):
-            outcome, labels = record.assumptions.unadjusted.outcome, record.arm_labels
-            net = NET_GAINS[record.estimand] if record.goal.prices else None
-            quantity = net or REPORTED[record.estimand]
+            outcome, quantity, labels = record.outcome_kind, record.quantity, record.arm_labels
         else:
             outcome = outcome_of(binary=record.source.binary, columns=columns)
             quantity, labels = REPORTED[record.primary], columns.arm_labels(record.source.labels)
@@ -42,7 +41,7 @@ class Terms:
         if columns.horizon:
             unit = time_unit = time_unit or unit
         labels = labels if labels and _say_more(labels) else None
-        return cls(quantity, unit, outcome.is_chance, time_unit, labels)
+        return cls(quantity, unit, outcome.is_chance, time_unit, labels, bool(columns.treatments))
 
     def about(self, quantity: Quantity) -> Terms:
         return replace(self, quantity=quantity)
@@ -117,13 +116,15 @@ class Terms:
         return f"\u201c{self.labels[arm == 'treated']}\u201d"
 
     def arm(self, name: str) -> str:
+        if self.by_label and name != "rule":
+            return f"\u201c{name}\u201d"
         return self.named(_ARMS.get(name, name)) + " at random" * name.startswith("random_")
 
     def arms(self, allocation: dict[str, int], noun: str = "") -> str:
         """`noun` follows the first number."""
         parts: list[str] = []
         for name, size in allocation.items():
-            joining = "to" if self.labels and name != "rule" else ""
+            joining = "to" if (self.labels or self.by_label) and name != "rule" else ""
             words = (f"{size:,}", "" if parts else noun, joining, self.arm(name))
             parts.append(" ".join(filter(None, words)))
         return listed(parts)

@@ -73,3 +73,12 @@ def survival(random: np.random.RandomState) -> DataFrame:
     seen = np.minimum(30 - random.uniform(0, 18, 960), random.exponential(100, 960))
     followed = {"months": np.minimum(time, seen).round(1), "died": (time <= seen).astype(int)}
     return pandas.DataFrame({"marker": marker.astype(int), "treatment": treatment} | followed)
+
+
+def outreach(random: np.random.RandomState, n: int) -> DataFrame:
+    """A third each got nothing, a letter or a call. The rule's pick does most for each person."""
+    labels = np.array(["none", "letter", "call"])
+    picked, given = random.choice(3, n, p=[0.2, 0.45, 0.35]), random.permutation(n) % 3
+    score = 50 + 2 * picked + 1.0 * (given > 0) + 3 * (given == picked) + random.normal(0, 10, n)
+    found = {"rule": labels[picked], "treatment": labels[given], "outcome": score.round(1)}
+    return pandas.DataFrame(found | {"eligible": (picked > 0).astype(int)})

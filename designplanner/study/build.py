@@ -89,7 +89,7 @@ def _laid_over(given: Given, plan: PlanRecord | None, data: str | None, columns:
         plan=plan,
         data=data,
         primary=primary,
-        test=_test(chosen, is_mean=bool(primary and not primary.tested and plan)),
+        test=significance_of(chosen, is_mean=bool(primary and not primary.tested and plan)),
         lower_is_better=chosen.get("lower_is_better", False),
         lost_outcomes=chosen.get("lost_outcomes", WEIGHT),
         design=open_designs[0],
@@ -123,7 +123,7 @@ def _holdout(given: Given) -> dict[str, str]:
     }
 
 
-def _test(chosen: dict[str, Any], *, is_mean: bool) -> Significance:
+def significance_of(chosen: dict[str, Any], *, is_mean: bool) -> Significance:
     """A mean, asked for in place of a plan's comparison, has no side and no margin."""
     margin, side = (None, None) if is_mean else (chosen.get("margin"), chosen.get("alternative"))
     return Significance(

@@ -19,7 +19,7 @@ from designplanner.compat.lists import LAST_UNSTATED_SCHEMA
 from designplanner.core.adjustment import Predictors, Term
 from designplanner.core.columns import Columns, Reading, Source
 from designplanner.core.defaults import ALTERNATIVES, DROP, SPENDINGS, WEIGHT
-from designplanner.core.estimands import ESTIMANDS
+from designplanner.core.estimands import ESTIMANDS, NET_GAINS, REPORTED, Quantity
 from designplanner.core.looks import Amendment, Look
 from designplanner.core.moments import Moments
 from designplanner.core.plan import (
@@ -43,6 +43,7 @@ from designplanner.core.survival import Course
 from designplanner.core.words import BASELINE, PILOT
 from designplanner.designs.combinations import features_of
 from designplanner.options.parsers import look_fractions
+from designplanner.outcomes import Outcome
 from designplanner.outcomes.assumptions import Assumptions, SharedBudget
 from designplanner.outcomes.time_to_event import Survival, measure_of
 from designplanner.randomization import Attrition, Randomization, planned_randomization
@@ -205,6 +206,15 @@ class PlanRecord(GrowingRecord):
     def has_old_lists(self) -> bool:
         """Whether its lists state no design and never join strata. A seed must keep its list."""
         return self.schema_version <= LAST_UNSTATED_SCHEMA
+
+    @property
+    def outcome_kind(self) -> Outcome:
+        return self.assumptions.unadjusted.outcome
+
+    @property
+    def quantity(self) -> Quantity:
+        """What its effect and its errors are amounts of."""
+        return (NET_GAINS if self.goal.prices else REPORTED)[self.estimand]
 
     @property
     def arm_labels(self) -> tuple[str, str] | None:

@@ -43,10 +43,10 @@ def randomization(listing: Listing, trial: Trial, sample: Sample) -> tuple[list[
         found, notes = _search(table, trial)
     if trial.layout is None and not (found or columns.complete):
         found = design.check_balance(sample.described)
-    return _repeats(table, columns) + found, notes
+    return repeats(table, columns) + found, notes
 
 
-def _repeats(table: Table, columns: Columns) -> list[Remark]:
+def repeats(table: Table, columns: Columns) -> list[Remark]:
     """For the identifier that the user names. It is checked in every row."""
     if columns.id is None:
         return []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -83,6 +84,13 @@ class Listing:
                 f"Column {name!r} of {self.table.name} is not as assign wrote it, so it does not "
                 "say how the trial was randomized. Copy it again from the list.",
                 code="invalid-value",
+            )
+        for control, *others in filter(None, (each.treatments for each in found)):
+            raise InputError(
+                f"{self.table.name} is a list for a plan that names its treatments. Give that "
+                f"--plan, or --treatments {shlex.quote(','.join(others))} --control "
+                f"{shlex.quote(control)}.",
+                code="randomization-mismatch",
             )
         # Several rosters may have been assigned in turn, and joined.
         if len({(each.layout, each.design == enriched.DESIGN.name) for each in found}) > 1:

@@ -9,7 +9,7 @@ from designplanner.app.form import Form, filled
 from designplanner.app.labels import NO_RULE, QUESTIONS, label
 from designplanner.app.steps import PLAN, STEPS
 from designplanner.app.visitor import Visitor
-from designplanner.core.estimands import ESTIMANDS
+from designplanner.core import estimands
 from designplanner.options import Given, Verb
 
 
@@ -27,7 +27,7 @@ def test_its_conditions_name_only_what_exists_and_its_labels_differ(step):
 
 
 def test_every_estimand_is_a_question():
-    assert QUESTIONS.keys() == {*ESTIMANDS, NO_RULE}
+    assert QUESTIONS.keys() == {*estimands.QUESTIONS, NO_RULE}
 
 
 @pytest.mark.parametrize(

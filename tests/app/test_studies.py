@@ -2,12 +2,14 @@
 
 import json
 import shlex
+import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from tests.helpers import run, run_json
+from tests.several import builders as several
 
 
 @pytest.fixture(autouse=True)
@@ -139,3 +141,19 @@ def test_the_reader_goes_from_a_pilot_by_both_checks_to_a_result(visit, tmp_path
     visitor.wait()
     assert visitor.step.locator(".lead").inner_text() in typed(visitor)
     assert evaluated(visitor, trial, tmp_path)["as_planned"]
+
+
+def test_several_treatments_go_from_a_pilot_to_a_result(visit, tmp_path):
+    visitor, rng = visit(), np.random.default_rng(0)
+    shutil.copy(several.FILE, tmp_path)
+    visitor.fill({"What do you want to show?": "gain-over-best", "What do you know?": "from-pilot"})
+    visitor.upload("Earlier data", several.FILE)
+    roles = {"Outcome column": "y", "Treatment column": "arm", "Rule column": "rule"}
+    visitor.fill(roles | {"Several treatments": "letter,call", "Control arm's label": "none"})
+    visitor.fill({"Benefit to the targeted": "", "Benefit to the rest": ""})
+    visitor.fill({"Lower is better": False})
+    visitor.wait()
+    people = several.roster(rng, size_of(planned(visitor, tmp_path)))
+    trial = listed(visitor, people, tmp_path)
+    result = evaluated(visitor, several.with_outcome(rng, trial, "arm"), tmp_path)
+    assert (result["primary"], list(result["gains"])) == ("gain-over-best", several.LABELS)

@@ -27,6 +27,7 @@ from designplanner.reporting.blocks import Equations
 from designplanner.symbolic import stored
 from designplanner.symbolic.generated import FORMULAS
 from tests.helpers import COLUMNS, REFERENCE, SCORED, TRIAL, moments, people, refuses
+from tests.several import builders as several
 
 NASTY = r"<b>$x$ 5% [red] =1+1 *a_b* \input{z} #& ~^ é 日"
 NEEDS_LATEX = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
@@ -155,6 +156,7 @@ def test_the_printed_estimator_has_the_results_sign():
 def test_every_figure_is_saved_in_both_formats(study):
     names = {*pictures.OF_PLAN, *pictures.OF_RESULTS}
     names -= {"baseline-uncertainty", "looks", "follow-up", "kaplan-meier", "survival-by-policy"}
+    names.remove("treatments")  # see tests/several
     found = {path.name for path in (study[0] / "figures").iterdir()}
     assert {f"{name}.{kind}" for name in names for kind in ("svg", "png")} <= found
 
@@ -223,6 +225,7 @@ def by_figure(study):
     found |= {name.replace("-", "_"): result for name in pictures.OF_RESULTS}
     return found | {
         "kaplan_meier": timed,
+        "treatments": dp.evaluate(several.FILE, **several.COLUMNS),
         "survival_by_policy": timed,
         "looks": dp.plan(moments=moments(), effect=0.3, looks=3, futility=True),
         "follow_up": dp.plan(share_targeted=0.4, **curves),

@@ -12,12 +12,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from tests.validation import known, report
 from tests.validation.cases import Case, full_cases, quick_cases
 from tests.validation.run import CERTAIN, DEFAULT_SEED, FULL, QUICK, run_all
+from tests.validation.several import cases as several
 from tests.validation.verdict import Verdict
 
 
 def _case(name):
     try:
-        case = Case.named(name)
+        case = (several.SeveralCase if name.startswith(several.PREFIX) else Case).named(name)
     except ValueError as error:
         raise argparse.ArgumentTypeError(error) from None
     if case.obstacles:
@@ -44,7 +45,10 @@ def main():
     arguments, causes, start = _arguments(), known.read(), time.monotonic()
     effort = QUICK if arguments.quick else FULL
     examples = [cause.case for cause in causes if cause.is_due(effort)]
-    every = [*examples, *(quick_cases() if arguments.quick else full_cases())]
+    kinds = (
+        (several.quick_cases, quick_cases) if arguments.quick else (several.full_cases, full_cases)
+    )
+    every = [] if arguments.cases else [*examples, *(case for kind in kinds for case in kind())]
     cases = list(dict.fromkeys(arguments.cases or every))
     if arguments.list:
         print(*(case.name for case in cases), sep="\n")

@@ -14,6 +14,7 @@ from scipy import special
 import designplanner as dp
 from tests.validation.cases import EVERY_LEVEL, PAIRED, allowed_pairs
 from tests.validation.factors import REFUSED
+from tests.validation.several import cases as several
 from tests.validation.slips import SLIPS
 from tests.validation.study import POOLED
 
@@ -95,6 +96,15 @@ def _rates(verdict):
     return _table(["Over all cases", "Count", "Rate", "Allowed"], rows)
 
 
+def _pressed(verdict):
+    rows = [
+        (f"`{case.name}`", check.name.removeprefix("plan."), check.figure)
+        for case, check in verdict.checks
+        if "many-trials" in case.levels and check.name.endswith(("realised", "false claims"))
+    ]
+    return _table(["Case", "Check", "Found"], rows) if rows else "Only the full run has them."
+
+
 def _failures(verdict):
     rows = []
     for cause in verdict.causes:
@@ -110,6 +120,7 @@ def _failures(verdict):
 def page(verdict, seconds):
     cases = [each.case for each in verdict.outcomes if not each.case.obstacles]
     wanted = set(allowed_pairs(PAIRED)[0])
+    of_two = [case for case in cases if not isinstance(case, several.SeveralCase)]
     failing = {case for case, _ in verdict.failed}
     versions = {"designplanner": dp.__version__}
     versions |= {name: version(name) for name in ("numpy", "scipy", "pandas", "allpairspy")}
@@ -132,11 +143,18 @@ def page(verdict, seconds):
             kinds=_by_kind(verdict),
             rates=_rates(verdict),
             coverage=_coverage(verdict),
-            covered=len(wanted & {pair for case in cases for pair in combinations(case.levels, 2)}),
+            covered=len(
+                wanted & {pair for case in of_two for pair in combinations(case.levels, 2)}
+            ),
             pairs=len(wanted),
             factors=_table(
                 ["Factor", "Levels"], [(k, ", ".join(x)) for k, x in EVERY_LEVEL.items()]
             ),
+            several=len(cases) - len(of_two),
+            several_factors=_table(
+                ["Factor", "Levels"], [(k, ", ".join(x)) for k, x in several.FACTORS.items()]
+            ),
+            pressed=_pressed(verdict),
             slips=", ".join(SLIPS),
             refused=_table(["With", "There cannot be"], refused),
         )

@@ -9,9 +9,12 @@ import numpy as np
 from tests.validation.cases import Case
 from tests.validation.factors import GROUPED, REFUSED
 from tests.validation.refusals import check_refusal
+from tests.validation.several.cases import SeveralCase
+from tests.validation.several.study import SeveralStudy
 from tests.validation.study import POOLED, Study
 
 DEFAULT_SEED = 1
+MANY = 1000  # trials, which give a power to 1.3 points
 DOUBT, CERTAIN = 1e-3, 1e-9  # more trials are run while a p-value lies between these
 
 
@@ -40,8 +43,26 @@ def _doubt(check):
     return 50 * DOUBT if check.name == "plan.std_error" else DOUBT
 
 
+def _of_two(study, effort):
+    """The trials at first, and how often they may be doubled."""
+    case = study.case
+    if case.has(f"randomization {GROUPED} !few-clusters") or case.has("randomization two-scores"):
+        return 1, 0  # one such analysis takes many seconds
+    slow = math.prod(case.each("slow")) * max(1, study.user.nature.n / 1600)
+    if case.has("no-plan"):
+        slow /= 1.5  # these trials are cheap
+    return max(4, round(effort.trials / slow)), effort.doublings
+
+
+def _of_several(case, effort):
+    if case.has("many-trials"):
+        return MANY, 1
+    return effort.trials // (2 if case.has("ten|learner") else 1), effort.doublings
+
+
 def run_case(case, seed, effort, causes):
-    study = Study(case, seed, thorough=effort.thorough)
+    is_several = isinstance(case, SeveralCase)
+    study = SeveralStudy(case, seed) if is_several else Study(case, seed, thorough=effort.thorough)
     shown_here = [cause for cause in causes if cause.case == case and cause.is_due(effort)]
 
     def in_doubt(checks):
@@ -53,13 +74,8 @@ def run_case(case, seed, effort, causes):
         return any(not any(cause.explains(case, x) for cause in causes) for x in doubtful)
 
     study.begin()
-    slow = math.prod(case.each("slow")) * max(1, study.user.nature.n / 1600)
-    if case.has("no-plan"):
-        slow /= 1.5  # these trials are cheap
-    count = max(4, round(effort.trials / slow))
-    doublings = effort.doublings + 2 * any(not cause.quick for cause in shown_here)
-    if case.has(f"randomization {GROUPED} !few-clusters") or case.has("randomization two-scores"):
-        count, doublings = 1, 0  # one such analysis takes many seconds
+    count, doublings = _of_several(case, effort) if is_several else _of_two(study, effort)
+    doublings += 2 * any(not cause.quick for cause in shown_here) * bool(doublings)
     for _ in range(1 + doublings):
         if not study.can_go_on:
             break

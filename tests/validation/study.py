@@ -25,6 +25,7 @@ from tests.validation.judges import plan as of_plan
 from tests.validation.judges.estimates import EXCUSES, Analysed
 from tests.validation.ledger import MISSES, Ledger
 from tests.validation.peers import textbook
+from tests.validation.several import study as several
 from tests.validation.slips import SLIPS
 from tests.validation.user import User
 
@@ -33,7 +34,7 @@ FALSE_ALARMS = 0.02  # of sound trials, for each code
 _FLAGGED = "sound trials that are not as planned"
 _WARNED, _EXCUSED = "plans that warn about their power", "plans that need that excuse"
 # Rates that are also judged over all cases together, with the most that each may be.
-POOLED = {_FLAGGED: 0.015, _WARNED: 0.25, _EXCUSED: 0.1}
+POOLED = {_FLAGGED: 0.015, _WARNED: 0.25, _EXCUSED: 0.1} | several.POOLED
 # These state a fact about the data or the question, and accuse nobody.
 FACTS = "unequal-shares beaten-by-default adjustment-hurts strata-dropped estimate-left-out"
 FACTS += " zero-by-definition outcomes-missing unstated-strata-sizes"

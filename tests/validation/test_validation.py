@@ -17,6 +17,7 @@ from tests.validation.judges.plan import ECHOES, WORKING
 from tests.validation.known import Cause
 from tests.validation.ledger import EVERYTHING, Check, Ledger
 from tests.validation.run import DEFAULT_SEED, QUICK, Effort, Outcome, run_case
+from tests.validation.several import cases as several
 from tests.validation.sheet import Sheet
 from tests.validation.study import LARGE, Study
 from tests.validation.verdict import Verdict
@@ -205,3 +206,18 @@ def test_a_run_fails_on_a_new_failure_and_on_a_listed_one_that_holds(name, p, se
     cause = Cause("cause", "It is biased.", when=["ate"], checks=["*bias"], example="ate")
     outcome = Outcome(Case.named("ate"), [Check(name, p, "")])
     assert Verdict([outcome], [cause], QUICK, seed).passed == passes
+
+
+def test_the_cases_with_several_treatments_are_allowed_and_hold_every_level():
+    cases = several.full_cases()
+    assert [case.name for case in cases if case.obstacles] == []
+    every = {level for levels in several.FACTORS.values() for level in levels}
+    assert {level for case in cases for level in case.levels} == every
+    assert all(several.SeveralCase.named(case.name) == case for case in cases)
+
+
+def test_a_plan_for_several_treatments_that_takes_too_little_loss_fails(monkeypatch):
+    case, plan = several.SeveralCase.named("several+four+loss-at-random"), dp.plan
+    monkeypatch.setattr(dp, "plan", lambda *data, **given: plan(*data, **given | {"attrition": 0}))
+    outcome = run_case(case, DEFAULT_SEED, BRIEF, [])
+    assert "plan.std_error" in {x.name for _, x in Verdict([outcome], [], BRIEF, DEFAULT_SEED).new}

@@ -51,10 +51,12 @@ class Places(NamedTuple):
             sizes = layout.unit.sum(layout.count)
             own = {"size": float(sizes.mean()) * kept, "cv": float(sizes.std() / sizes.mean())}
             clusters = clusters.model_copy(update=own)
-        return Places(clusters, strata and strata.model_copy(update={"sizes": _sizes(layout)}))
+        return Places(
+            clusters, strata and strata.model_copy(update={"sizes": typical_sizes(layout)})
+        )
 
 
-def _sizes(layout: Layout) -> tuple[int, ...]:
+def typical_sizes(layout: Layout) -> tuple[int, ...]:
     """Of typical strata, in units."""
     strata = Index.of(layout.placement.stratum)
     units = np.sort(strata.sum(layout.units_in(layout.count)).round()).astype(int)
@@ -118,7 +120,7 @@ def _level_corr(parts: Parts, sd: Array, both_iccs: float) -> float:
 
 def stratification(parts: Parts, estimand: Estimand) -> Stratification:
     layout, count = parts.layout, parts.cells.count
-    strata, sizes = Index.of(layout.placement.stratum), _sizes(layout)
+    strata, sizes = Index.of(layout.placement.stratum), typical_sizes(layout)
     if layout.clustered:
         return Stratification(sizes=sizes, matched=_matched(parts, strata))
     gap = float(gap_between(parts, strata)[0])

@@ -35,20 +35,30 @@ def _error_label(plan: PlanRecord) -> str:
 def power(plan: PlanRecord, ax: Axes | None = None) -> Axes:
     """Power against the number of participants, for each design. For precision, the half-width."""
     by_power = ESTIMANDS[plan.estimand].tested and plan.goal.half_width is None
-    ax = style.axes(
-        ax, "Participants analysed (log scale)", "Power" if by_power else "Interval half-width"
-    )
-    planned = [design.n for design in plan.designs.values()]
+    planned, curves = [design.n for design in plan.designs.values()], {}
     for name, design in plan.designs.items():
-        scenario, pen = Scenario.of(plan, name), style.design_pen(name)
+        scenario = Scenario.of(plan, name)
         measure = scenario.power if by_power else scenario.half_width
         n = np.unique(
             np.geomspace(max(min(planned) / 5, scenario.least_n), 2.5 * max(planned), 120).round()
         )
-        n = np.unique(scenario.whole(n))
-        ax.plot(n, measure(n), **pen.line)
-        ax.plot(design.n, measure(design.n), **pen.point)
-        ax.plot([], [], **pen.line, marker=pen.marker, label=f"{name}: {design.n:,}")
+        n = np.unique([*np.unique(scenario.whole(n)), design.n])
+        curves[name] = n, np.asarray(measure(n))
+    return by_size(plan, curves, ax, by_power=by_power)
+
+
+def by_size(
+    plan: PlanRecord, curves: dict[str, tuple[Array, Array]], ax: Axes | None, *, by_power: bool
+) -> Axes:
+    """Each design's curve must pass through its planned size."""
+    ax = style.axes(
+        ax, "Participants analysed (log scale)", "Power" if by_power else "Interval half-width"
+    )
+    for name, (n, values) in curves.items():
+        pen, size = style.design_pen(name), plan.designs[name].n
+        ax.plot(n, values, **pen.line)
+        ax.plot(size, np.interp(size, n, values), **pen.point)
+        ax.plot([], [], **pen.line, marker=pen.marker, label=f"{name}: {size:,}")
     if target := plan.goal.power if by_power else plan.goal.half_width:
         ax.axhline(target, color=GREY, linewidth=1)
     ax.set_ylim(0, 1.02 if by_power else None)

@@ -16,6 +16,7 @@ __all__ = ["SIZES", "of_allocation", "of_options", "of_study"]
 
 def of_options(given: Given, plan: PlanRecord | None, data: str | None) -> None:
     """Those that leave no Study to build."""
+    of_goals.one_treatment(given)
     if given.verb is Verb.PLAN:
         of_sources.one_source(given, data)
         of_goals.one_size(given)

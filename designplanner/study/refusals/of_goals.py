@@ -1,5 +1,6 @@
 """Refusals of a question, a target or a size."""
 
+from designplanner.core.defaults import ALLOCATION
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import GAIN_OVER_NONE
 from designplanner.core.keywords import flag_of
@@ -188,3 +189,14 @@ def of_allocation(study: Study) -> None:
             f"arms of {design.title}: {' : '.join(design.arms(study.estimand))}.",
             code="infeasible-allocation",
         )
+
+
+def one_treatment(given: Given) -> None:
+    for name, value in given.values.items():
+        if given.verb.options[name].by_treatment and isinstance(value, tuple):
+            raise InputError(
+                f"{flag_of(name)} takes one number, with a decimal point. One for each treatment "
+                "goes with --treatments.",
+                code="wrong-type",
+            )
+    parse_ratio(given["allocation"] or ALLOCATION)

@@ -1,0 +1,1 @@
+"""The screens and documents of a trial that names its treatments."""
