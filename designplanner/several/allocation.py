@@ -114,19 +114,23 @@ def _floor(scenario: Scenario, n: float) -> float:
     return float(np.clip(filling, min(0.05, 0.25 / arms), 1 / arms))
 
 
-def simple(scenario: Scenario, needs: Callable[[Scenario], float]) -> Scenario:
+def _simple(
+    scenario: Scenario, needs: Callable[[Scenario], float], best: float
+) -> tuple[Scenario, float]:
     """The best ratio of small whole numbers. A larger block must earn its place."""
     arms, found, least = len(scenario.chances), scenario, np.inf
     for total in range(arms, 3 * arms + 5):
         tried = with_chances(scenario, np.transpose([whole(x, total) for x in scenario.chances.T]))
         if (own := needs(tried)) < least * (1 - _WORTH_LARGER):
             found, least = tried, own
-    return found
+        if least * (1 - _WORTH_LARGER) <= best:
+            break
+    return found, least
 
 
 def chosen(allocation: str, optimum: Scenario, needs: Callable[[Scenario], float]) -> Scenario:
     """By default the simple one, unless the best saves enough."""
     assert allocation in (ALLOCATION, SIMPLE)
-    plain = simple(optimum, needs)
-    is_enough = needs(optimum) >= (1 - _WORTH_UNEVEN) * needs(plain)
+    plain, own = _simple(optimum, needs, least := needs(optimum))
+    is_enough = least >= (1 - _WORTH_UNEVEN) * own
     return plain if allocation == SIMPLE or is_enough else optimum

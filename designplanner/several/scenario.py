@@ -258,6 +258,14 @@ class Scenario:
         correlation = correlation_of(found.covariance)[np.ix_(order, order)]
         return between(np.full(len(own), -np.inf), margins[order], correlation), own
 
+    def has_power(self, n: float, power: float) -> bool:
+        """Bonferroni's bounds often settle it, and save the integral."""
+        if self.question.joint is Joint.ALL:
+            misses = special.ndtr(-self.margins(self.precision(n), self.each_test.tail))
+            if not misses.max() <= 1 - power < misses.sum():
+                return bool(misses.sum() <= 1 - power)
+        return self.powers(n)[0] >= power
+
     def half_widths(self, n: float) -> Array:
         found, alpha = self.precision(n), self.test.alpha
         if self.question.joint is Joint.EACH and self.question.quantity.tested:

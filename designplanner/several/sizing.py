@@ -70,7 +70,7 @@ class Sizing:
         n = units * self._size(scenario)
         if self.goal.half_width:
             return bool(scenario.half_widths(n).max() <= self.goal.half_width)
-        return scenario.powers(n)[0] >= self.goal.power
+        return scenario.has_power(n, self.goal.power)
 
     def units(self, scenario: Scenario, *, exactly: bool = True) -> int | None:
         """None if no number meets the goal."""
