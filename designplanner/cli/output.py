@@ -93,9 +93,10 @@ def _time_left(start: tuple[float, int], done: int, total: int) -> str:
 
 
 def _spelt(error: UnicodeError) -> tuple[str, int]:
-    """The formulas' own letters by name, and any other by its number."""
+    """The formulas' letters by name, plain quotes, and any other letter by its number."""
     assert isinstance(error, UnicodeEncodeError)
     names = str.maketrans({KAPPA: "kappa", DELTA: "delta", "\u00a0": " "})
+    names |= str.maketrans(dict.fromkeys("\u201c\u201d", '"'))
     text = error.object[error.start : error.end].translate(names)
     return text.encode("ascii", "backslashreplace").decode(), error.end
 

@@ -134,11 +134,17 @@ def _registry(plan: SeveralPlanRecord) -> str:
     return " ".join(sentences)
 
 
+def _hypothesis(plan: SeveralPlanRecord) -> str:
+    if plan.asked.joint is not Joint.ALL:
+        return usual.hypothesis(plan)
+    return usual.hypothesis(plan.model_copy(update={"alternative": "greater"}))
+
+
 def _question(plan: SeveralPlanRecord) -> Table:
     terms, menu, (control, *others) = Terms.of(plan), plan.menu, plan.treatments
     rows = [
         ("Background", own_words(plan, "background")),
-        ("Question", f"{phrases.question(terms, menu, plan.margin)} {usual.hypothesis(plan)}"),
+        ("Question", f"{phrases.question(terms, menu, plan.margin)} {_hypothesis(plan)}"),
         ("Primary outcome", usual.primary_outcome(plan)),
         (
             "Treatments",
