@@ -31,6 +31,7 @@ RemarkCode: TypeAlias = Literal[
     # What the data suggest
     "repeated-people",  # Rows or identifiers repeat, and each counts as a person
     "unstated-clusters",  # Whole groups seem to have been randomized
+    "chances-misfit",  # The chances in a column do not fit who was treated
     "unstated-strata",  # Treatment seems to have been randomized within groups
     "covariate-affected",  # A visit that is adjusted for seems to come after the treatment
     "unbalanced-treatment",  # The rule's groups were treated at different rates

@@ -16,6 +16,7 @@ from designplanner.core.placement import Placement
 from designplanner.core.record import Array, Mask
 from designplanner.core.remarks import Remark
 from designplanner.data.arms import SLOTS, ComparedLabels, Labels, Treatment
+from designplanner.data.chance_fit import misfit
 from designplanner.data.covariates import Covariate, refuse_copy
 from designplanner.data.events import Events, Times, without_times
 from designplanner.data.flags import Flags, Rule, RuleArm
@@ -129,13 +130,15 @@ def read_rows(
     known = _read_covariates(covariates, batch, keep, fields)
     warnings += untimed + [note for each in used for note in each.warnings]
     arm = np.where(fields["arm"], RULE, treated) if "arm" in fields else treated
+    placement = placer.placement(places, arm)
+    warnings += misfit(placement, treated)
     return Rows(
         **fields,
         covariates=known,
         spellings={name: column.spellings for name, column in covariates.items()},
         source=source,
         warnings=tuple(dict.fromkeys(warnings)),
-        placement=placer.placement(places, arm),
+        placement=placement,
         kept=keep,
     )
 

@@ -14,6 +14,7 @@ from designplanner.core.limits import MAX_MAGNITUDE
 from designplanner.core.record import Array
 from designplanner.core.remarks import Remark
 from designplanner.data.arms import SLOTS, ComparedLabels, Treatment
+from designplanner.data.chance_fit import misfit
 from designplanner.data.flags import Flags, RuleArm
 from designplanner.data.keys import Placer
 from designplanner.data.leaks import Leak, copy_of_outcome
@@ -109,7 +110,9 @@ class CellsByLabel:
             None if self.cubes is None else self.cubes[[arms.control, arms.treated]].swapaxes(0, 1)
         )
         remarks = (*warnings, *notes, *self.placer.warnings)
-        return Summary(cells, source, remarks, self._sets(arms), cubes)
+        if sets := self._sets(arms):
+            remarks += tuple(misfit(sets.placement, sets.treatment, sets.cells.randomized))
+        return Summary(cells, source, remarks, sets, cubes)
 
     def _sets(self, arms: ComparedLabels) -> Sets | None:
         if not self.placer.columns:

@@ -6,28 +6,24 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from designplanner.core.cells import Cells
 from designplanner.core.defaults import WEIGHT
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import REPORTED
 from designplanner.core.findings import TippingPoint
-from designplanner.core.indexing import Index, ratio
+from designplanner.core.indexing import ratio
 from designplanner.core.remarks import Remark
 from designplanner.core.results import Estimate
-from designplanner.core.words import beside, figure, listed, percent
+from designplanner.core.words import beside, figure, listed
 from designplanner.estimators.cell_summary import CellSummary
 from designplanner.estimators.parts import Parts
-from designplanner.evaluation import loss_patterns
 from designplanner.evaluation.estimates import OutcomeEstimates
+from designplanner.evaluation.loss_patterns import PLAINLY, LossByPlace
 from designplanner.evaluation.tipping import Tipping
 from designplanner.trial.record import Participants, Trial
 
 _MUCH = 1.0  # standard errors, between the two ways to treat the lost
-_PLAINLY, _PLAINLY_OF_SEVERAL = 3.3, 3.6
-_UNSEEN_BY_CHANCE = 1e-4
-_WORTH_A_WARNING = 0.02  # of everybody
 
 
 @dataclass(frozen=True)
@@ -104,7 +100,23 @@ class Loss:
         return f", allowing{alike} for their {listed(places)}{where}"
 
     def warnings(self) -> list[Remark]:
-        return self._against_weighting() + self._with_level() + self._unseen()
+        trial, filled = self.found.trial, self.found.sample.filled
+        if filled is None:
+            return self._against_weighting()
+        design, placement = trial.study.design, trial.placement
+        by_place = LossByPlace(
+            cells=trial.cells,
+            arm=trial.arm,
+            kind=trial.kind,
+            placement=trial.stand_ins.placement,
+            filled=filled,
+            groups=[trial.rule.mostly_targeted],
+            sides=[np.arange(design.arm_count) > 0],
+            drawn_by_group=bool(
+                design.randomizes_by_rule and placement and placement.group is not None
+            ),
+        )
+        return self._against_weighting() + by_place.warnings()
 
     def _moves_much(self, name: str) -> bool:
         """Where dropping is the less precise, as in pairs, the two also differ by chance."""
@@ -112,7 +124,7 @@ class Loss:
         if self._weighted is None or not (move and error):
             return False
         by_chance = max(error**2 - self._weighted[1][name].std_error ** 2, 0) ** 0.5
-        return bool(move > max(_MUCH * error, _PLAINLY * by_chance))
+        return bool(move > max(_MUCH * error, PLAINLY * by_chance))
 
     def _against_weighting(self) -> list[Remark]:
         """Of the first estimate that moves much."""
@@ -128,63 +140,6 @@ class Loss:
                 "Leaving out those with no outcome matters here, and may bias these results. "
                 f"With --lost-outcomes weight the {REPORTED[name].label} is {weighted}, "
                 f"which is {distance} standard errors away. Report both.",
-            )
-        ]
-
-    @property
-    def _places(self) -> tuple[str, Index] | None:
-        stratum, cluster = self.found.trial.stand_ins.placement.keys[:2]
-        if cluster is not None:
-            return "clusters", Index.of(cluster)
-        return None if stratum is None else ("strata", Index.of(stratum))
-
-    def _with_level(self) -> list[Remark]:
-        filled = self.found.sample.filled
-        if filled is None or self._places is None:
-            return []
-        if abs(lean := float(filled.lean)) <= _PLAINLY:
-            return self._within_places(*self._places)
-        return [
-            Remark.of(
-                "loss-with-level",
-                f"More outcomes are lost in the {self._places[0]} whose other outcomes are "
-                f"{'higher' if lean > 0 else 'lower'}, and they are too small to weight "
-                "within. That may bias these results, the means most of all. Give --adjust any "
-                "baseline columns that show their level.",
-            )
-        ]
-
-    def _within_places(self, name: str, place: Index) -> list[Remark]:
-        if loss_patterns.strongest(self.found.trial, place) <= _PLAINLY_OF_SEVERAL:
-            return []
-        return [
-            Remark.of(
-                "loss-with-level",
-                f"Which arm or group loses more differs among the {name}, in step with their "
-                "outcomes, and they are too small to weight each apart. That may bias these "
-                "results. Give --adjust any baseline columns that show how they differ.",
-            )
-        ]
-
-    def _unseen(self) -> list[Remark]:
-        """Of the places with more lost than chance gives, and too few left to stand in."""
-        trial, filled = self.found.trial, self.found.sample.filled
-        if filled is None or self._places is None:
-            return []
-        name, place = self._places
-        everybody = float(trial.cells.randomized.sum())
-        classes = Index.of(place.codes, trial.arm)
-        lost = classes.sum((trial.cells.randomized - trial.cells.count) * filled.pooled)
-        size, rate = classes.sum(trial.cells.randomized).astype(int), trial.lost / everybody
-        unseen = special.bdtrc(lost - 1, size, max(rate, 0.5)) < _UNSEEN_BY_CHANCE
-        if (share := float(lost @ unseen) / everybody) < _WORTH_A_WARNING:
-            return []
-        count = len(np.unique(place.codes[classes.example][unseen]))
-        return [
-            Remark.of(
-                "places-unseen",
-                f"In {count:,} of the {name}, an arm has almost no outcomes. Its people, "
-                f"{percent(share)} of the trial, are taken to be like those of the other {name}.",
             )
         ]
 

@@ -198,7 +198,10 @@ class Randomized(TypedDict, total=False):
     strata: Annotated[Names, _STRATA]
     random_strata: Annotated[bool, flag("Speak of new sites, and not only of these.")]
     cluster: Annotated[Text, _CLUSTER]
-    probability: Annotated[Text, column("Each row's known chance of treatment.")]
+    probability: Annotated[
+        Text,
+        column("Each row's known chance of treatment or, among more than two arms, of its own."),
+    ]
     complete: Annotated[
         bool, flag("Individuals were completely randomized: look for no other signs.")
     ]

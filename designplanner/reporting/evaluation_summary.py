@@ -49,7 +49,10 @@ def claim(result: EvaluationRecord, rivals: tuple[str, str] | None = None) -> st
         return f"The mean outcome under the rule is {numbers}). {named}"
     p = phrases.p_value(estimate.p_value)
     sided = "" if result.alternative == "two-sided" else "one-sided "
-    numbers += f", {sided}p < {p[1:]})" if p.startswith("<") else f", {sided}p = {p})"
+    tested = f", {sided}p < {p[1:]}" if p.startswith("<") else f", {sided}p = {p}"
+    # This p-value tests only the claim, so it says nothing of a loss.
+    is_one_way = isinstance(getattr(estimand, "gross", estimand), GainOverBest)
+    numbers += f"{tested * (estimate.p_value < 1 or not is_one_way)})"
     if result.verdict and not terms.is_money:
         named = f"That is the {estimand.label}, before costs."
     numbers = f"the estimated benefit is {numbers}. {named}"
@@ -74,8 +77,7 @@ def claim(result: EvaluationRecord, rivals: tuple[str, str] | None = None) -> st
             f"The trial shows no benefit of {subject} over {other}: {numbers} It points to "
             "harm, but falls short of the boundary for declaring it."
         )
-    elif isinstance(getattr(estimand, "gross", estimand), GainOverBest):
-        # Its p-value tests only the claim, so its interval must show the opposite.
+    elif is_one_way:
         text = f"The trial does not show that {subject} beats {other}"
         if estimate.ci_high < 0:
             text = f"{sentence_case(subject)} does worse than {other}"
@@ -114,7 +116,8 @@ def estimates_table(result: EvaluationRecord) -> Table:
         label = own.titled(label) if own.is_money else label
         label = f"{label} ({role})" if role else label
         rows.append(row(label, estimate, own, tested=REPORTED[name].tested))
-    title = terms.titled("Before costs" if result.verdict and not Terms.of(result).is_money else "")
+    has_money = any(terms.about(REPORTED[name]).is_money for name in result.estimates)
+    title = terms.titled("Before costs" if result.verdict and not has_money else "")
     return Table(tuple(rows), header(result, title))
 
 

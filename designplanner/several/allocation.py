@@ -66,8 +66,8 @@ def unfit(allocation: str, scenario: Scenario) -> InputError:
     )
 
 
-def best(scenario: Scenario, n: float, cost: Callable[[Scenario], float]) -> Scenario:
-    """For what n participants cost as it stands. With no effect to detect, for its precision."""
+def best(scenario: Scenario, n: float, cost: Callable[[Scenario], float], aims: Array) -> Scenario:
+    """For what n participants cost as it stands. Each standard error is set against its aim."""
     from scipy import optimize
 
     arms, columns = (
@@ -75,8 +75,7 @@ def best(scenario: Scenario, n: float, cost: Callable[[Scenario], float]) -> Sce
         scenario.chances.shape[1] if scenario.design.by_group else 1,
     )
     floor, budget = _floor(scenario, n), n * cost(scenario)
-    counted, tail = scenario.counted, scenario.each_test.tail
-    has_effect = np.all(scenario.effects[counted] > scenario.test.null + scenario.rounding)
+    needs_all = scenario.question.joint is Joint.ALL and scenario.has_effect and np.ptp(aims) > 0
 
     def at(logits: Array) -> Scenario:
         shares = special.softmax(logits.reshape(arms, columns), axis=0)
@@ -85,18 +84,10 @@ def best(scenario: Scenario, n: float, cost: Callable[[Scenario], float]) -> Sce
     def loss(logits: Array) -> float:
         tried = at(logits)
         found = tried.precision(budget / cost(tried))
-        if not (has_effect and scenario.question.quantity.tested):
-            return float(special.logsumexp(_SHARPNESS * np.log(found.std_error)) / _SHARPNESS)
-        if scenario.question.joint is Joint.ALL:
-            return -float(
-                special.ndtri(
-                    min(special.ndtr(tried.margins(found, tail)).prod(), 1 - 1e-12) + 1e-300
-                )
-            )
-        needs = np.log(found.std_error / (scenario.effects - scenario.test.null).clip(1e-300))[
-            counted
-        ]
-        return float(special.logsumexp(_SHARPNESS * needs) / _SHARPNESS)
+        if needs_all:
+            power = special.ndtr(tried.margins(found, scenario.test.tail)).prod()
+            return -float(special.ndtri(np.clip(power, 1e-300, 1 - 1e-12)))
+        return float(special.logsumexp(_SHARPNESS * np.log(found.std_error / aims)) / _SHARPNESS)
 
     start = np.log(scenario.chances[:, :columns]).ravel()
     return at(

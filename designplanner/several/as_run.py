@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from designplanner.core import check_codes
+from designplanner.core.arms import CONTROL
 from designplanner.core.columns import Columns
 from designplanner.core.errors import InputError
 from designplanner.core.indexing import Codes, Index
@@ -29,6 +30,7 @@ from designplanner.core.remarks import Remark
 from designplanner.core.words import counted
 from designplanner.data import Table
 from designplanner.data.assigned import every_row, every_text, has_values
+from designplanner.data.chance_fit import misfit
 from designplanner.data.values import NumberColumn
 from designplanner.data.views import some_rows
 from designplanner.data.words import MISSING, key
@@ -269,8 +271,8 @@ def _complete(run: AsRun) -> AsRun:
             "in_strata": placement.stratum is not None,
         }
         settled.designs(trial.menu, **places)
-    if placement.chance is not None and len(trial.menu.labels) > 2:
-        _require_own_chances(trial, placement.chance)
+    if placement.chance is not None and not run.listed:
+        return replace(run, trial=_with_fitting_chances(trial, placement.chance))
     if placement.stratum is None:
         return run
     if run.design.by_group:
@@ -281,6 +283,16 @@ def _complete(run: AsRun) -> AsRun:
     trial = trial.take(keep).warned(dropped.warnings(round(count[keep].sum())))
     source = trial.source.model_copy(update={"rows": round(trial.cells.count.sum())})
     return replace(run, trial=replace(trial, source=source), dropped=dropped, dropped_lost=lost)
+
+
+def _with_fitting_chances(trial: Trial, chance: Array) -> Trial:
+    """A table of more than two arms has each row's own. Two arms are analysed by the treated's."""
+    is_two, count = len(trial.menu.labels) == 2, trial.cells.randomized
+    if is_two and not trial.source.other_arms:
+        return trial.warned(misfit(trial.placement, trial.arm, count))
+    _require_own_chances(trial, chance)
+    chance = np.where(is_two & (trial.arm == CONTROL), 1 - chance, chance)
+    return replace(trial, placement=replace(trial.placement, chance=chance))
 
 
 def _require_own_chances(trial: Trial, chance: Array) -> None:
@@ -296,7 +308,7 @@ def _require_own_chances(trial: Trial, chance: Array) -> None:
     stand_for, noise = (Index(trial.arm).sum(count / chance**k) for k in (1, 2))
     if np.any(abs(stand_for - stand_for.mean()) > _OFF_BY * np.sqrt(noise + noise.mean())):
         raise InputError(
-            "With several treatments, --probability is each row's chance of the treatment that it "
+            "With more than two arms, --probability is each row's chance of the treatment that it "
             "got, and these values do not fit the sizes of the arms.",
             code="randomization-mismatch",
         )

@@ -126,6 +126,10 @@ def rule_column(table: Table, study: Study, columns: Columns) -> tuple[Flags | N
         return rule_or_score(table, columns), Kind.NONE
     if columns.score is not None:
         scores = [columns.score] if table.find(columns.score) else names("score", columns.score)
+        if len(scores) <= columns.score.count(",") and not any("," in x for x in scores):
+            raise InputError(
+                ("--score names a column twice, or leaves one blank."), code="wrong-type"
+            )
         if len(scores) == 1:
             return rule_or_score(table, columns), as_flags
         if len(scores) not in (count, count + 1):

@@ -19,6 +19,8 @@ from designplanner.core.remarks import Remark
 from designplanner.core.words import figure, listed, percent
 from designplanner.data.head import MOST_ROWS, Head
 from designplanner.data.words import key
+from designplanner.estimators.pseudo_outcomes import StandIns
+from designplanner.evaluation.loss_patterns import LossByPlace
 from designplanner.several import population
 from designplanner.several.as_run import AsRun, remarks_on_list
 from designplanner.several.estimator import estimate
@@ -97,6 +99,27 @@ def unequal_loss(run: AsRun) -> list[Remark]:
     return [Remark.of("unequal-loss", text)] * bool(odd)
 
 
+def loss_by_place(run: AsRun) -> list[Remark]:
+    trial = run.trial.condensed()
+    parts = run.parts(trial)
+    if parts.observed is None:
+        return []
+    stand_ins, arms = (
+        StandIns.of(parts.layout, trial.group, trial.group, pools_arms=False),
+        parts.layout.arm_count,
+    )
+    return LossByPlace(
+        cells=trial.cells,
+        arm=parts.layout.arm,
+        kind=trial.group,
+        placement=stand_ins.placement,
+        filled=stand_ins.filled(trial.cells),
+        groups=[trial.group == t for t in np.unique(trial.group)],
+        sides=list(np.eye(arms, dtype=bool)),
+        drawn_by_group=run.design.by_group,
+    ).warnings()
+
+
 def shares_finding(plan: SeveralPlanRecord, trial: Trial) -> Finding:
     """Of the rule's groups, counting a pilot's own error too."""
     menu, count = trial.menu, trial.cells.randomized
@@ -134,6 +157,7 @@ class AgainstPlan:
             *self._list(),
             self._size(),
             self._arms(),
+            Finding.of("arms", (x for x in self.run.trial.warnings if x.code == "off-rule")),
             shares_finding(self.plan, self.run.trial),
             *self._outcome(),
             Finding("outcome-timing", unknown="With several treatments, no list records it."),

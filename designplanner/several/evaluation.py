@@ -275,6 +275,7 @@ class _Evaluator:
             *found,
             *self._shortages(),
             *conduct.unequal_loss(run),
+            *conduct.loss_by_place(run),
             *conduct.unstated_design(run),
             *ignored_censoring(run.table, run.columns),
             *(each for own in remarks_on_list(run) for each in own),

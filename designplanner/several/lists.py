@@ -316,8 +316,11 @@ class _Roster:
             rows=self.size,
             randomized=self.size,
         )
+        # `evaluate` looks for the plan's own column, or else for one of these.
+        own = (plan.columns.rule or "rule", _written_rule(plan))
+        is_found = not (columns.score or columns.features) and (columns.rule or "rule") in own
         new: dict[str, Any] = {}
-        if known is not None and menu.kind is not Kind.NONE and (columns.score or columns.features):
+        if known is not None and menu.kind is not Kind.NONE and not is_found:
             new[_written_rule(plan)] = np.take(menu.labels, group) if menu.picks else group
         if stated.arm:
             new[stated.arm] = (arm == len(menu.labels)).astype(int)

@@ -10,7 +10,7 @@ from designplanner.core.arms import CONTROL, ENOUGH, FEWEST
 from designplanner.core.cells import Cells
 from designplanner.core.errors import InputError
 from designplanner.core.indexing import Index, count_of, ratio
-from designplanner.core.plan import Clustering, Stratification
+from designplanner.core.plan import Stratification
 from designplanner.core.record import Array
 from designplanner.core.remarks import Remark
 from designplanner.data import Table
@@ -22,6 +22,7 @@ from designplanner.several.as_run import AsRun, as_run
 from designplanner.several.designs import EX_POST
 from designplanner.several.estimator import GroupedParts
 from designplanner.several.population import Population
+from designplanner.several.records import SeveralClustering
 from designplanner.several.study import Study
 from designplanner.several.trial import Trial
 
@@ -33,7 +34,7 @@ _MOST_ROWS, _MOST_NAMED = 1_000_000, 4
 class Pilot:
     run: AsRun
     population: Population
-    clustering: Clustering | None  # with the size that it enrolled
+    clustering: SeveralClustering | None  # with the size that it enrolled
     strata: Stratification | None
     pools: Pools
     warnings: tuple[Remark, ...]
@@ -135,7 +136,7 @@ def _pairs(cells: Cells, sets: Index) -> Array:
     return np.array([products.sum(), each.count @ (each.count - 1)])
 
 
-def _clustering(parts: GroupedParts) -> Clustering:
+def _clustering(parts: GroupedParts) -> SeveralClustering:
     cluster, everybody = parts.layout.unit, parts.cells.randomized
     if (count := cluster.size) < 2 * (arms := len(parts.menu.labels)):
         raise InputError(
@@ -154,16 +155,48 @@ def _clustering(parts: GroupedParts) -> Clustering:
     taken = arms / (count - arms)
     icc, common = (float(ratio(*x)) * (1 + taken) + taken / sizes.mean() for x in (alike, unlike))
     icc = float(np.clip(icc, 0, 0.99))
-    shares, in_cell = Index(parts.group).sum(everybody) / everybody.sum(), cell.sum(everybody)
+    shares, in_cell = (
+        Index(parts.group, len(parts.menu.groups)).sum(everybody) / everybody.sum(),
+        cell.sum(everybody),
+    )
     same_group = ratio(in_cell @ (in_cell - 1), sizes @ (sizes - 1))
     by_group = np.clip(icc - common, 0, icc) if unlike[1] else 0.0
-    return Clustering(
+    each = residuals.summed(cluster)
+    # Each cluster's residuals, times the excess of each group among the members beside them.
+    excess = np.array(
+        [cluster.sum(everybody * (parts.group == t)) - p * sizes for t, p in enumerate(shares)]
+    )
+    link = ratio(excess @ (each.count * each.mean), each.count @ (sizes - 1))
+    means = _cells(parts).mean.mean(0)
+    means = means - shares @ means
+    spread, together = shares @ means**2, np.sum((means @ excess) ** 2)
+    of_means = ratio(together - sizes.sum() * spread, sizes @ (sizes - 1) * spread)
+    return SeveralClustering(
+        icc_of_means=float(np.clip(of_means, 0, 1)),
+        icc_ratios=_icc_ratios(parts, residuals, icc),
+        level_by_mix=tuple(link.tolist()),
         size=float(sizes.mean()),
         cv=float(sizes.std() / sizes.mean()),
         icc=icc,
         rule_icc=float(np.clip(ratio(same_group - shares @ shares, 1 - shares @ shares), 0, 1)),
         gap_sd=float(2 * by_group * _cells(parts).variance[:, shares.nonzero()[0]].mean()) ** 0.5,
     )
+
+
+def _icc_ratios(parts: GroupedParts, residuals: Cells, icc: float) -> tuple[float, ...]:
+    """Each arm's own ICC is noisy, so it is shrunk as far as chance explains their spread."""
+    own, count, cluster = [], [], parts.layout.unit
+    for a in range(len(parts.menu.labels)):
+        sets = Index.of(cluster.codes[among := parts.layout.arm == a])
+        own.append(float(ratio(*_pairs(residuals[among], sets))))
+        count.append(sets.size)
+    size = residuals.count.sum() / cluster.size
+    noise = 2 * (icc + (1 - icc) / size) ** 2 / np.maximum(np.array(count) - 1, 1)
+    signal, level = max(np.var(own, ddof=1) - noise.mean(), 0), np.average(own, weights=count)
+    if min(icc, level) <= 0:
+        return ()
+    shrunk = 1 + signal / (signal + noise) * (np.array(own) - level) / max(level, icc)
+    return tuple(np.clip(shrunk, 0, 0.99 / icc).tolist())
 
 
 def _strata(parts: GroupedParts) -> Stratification:

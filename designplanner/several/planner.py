@@ -12,23 +12,24 @@ from designplanner.core.columns import Columns
 from designplanner.core.defaults import WEIGHT
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import NET_GAINS
-from designplanner.core.plan import Clustering, Goal, Learning, Stratification
+from designplanner.core.plan import Goal, Learning, Stratification
 from designplanner.core.remarks import Remark, result_fields, texts_of
 from designplanner.core.results import SimulationRecord
 from designplanner.core.version import PLAN_SCHEMA, SOFTWARE
-from designplanner.core.words import figure, listed, percent
+from designplanner.core.words import figure, percent
 from designplanner.data import Table
 from designplanner.inference.identity import parameters_of
 from designplanner.options import Given
 from designplanner.outcomes import outcome_of
 from designplanner.several import allocation
 from designplanner.several.designs import EX_ANTE, EX_POST, Design
+from designplanner.several.estimator import estimate
 from designplanner.several.evaluation import randomization_record
 from designplanner.several.menu import Kind, named
 from designplanner.several.pilot import Pilot
 from designplanner.several.population import Population
 from designplanner.several.questions import Joint, Question
-from designplanner.several.records import SeveralDesign, SeveralPlanRecord
+from designplanner.several.records import SeveralClustering, SeveralDesign, SeveralPlanRecord
 from designplanner.several.scenario import Scenario
 from designplanner.several.simulation import Simulator, simulated
 from designplanner.several.sizing import Sizing
@@ -40,6 +41,7 @@ from designplanner.trial.readers import IN_SAMPLE
 
 _MUST_SAVE = 0.05  # for a design that is more work to run
 _CHECK_WORK, _FEWEST_CHECKED, _MOST_CHECKED = 3e7, 500, 4000
+_PLAINLY = 2.5  # standard errors
 _OF_THE_TRIAL = ("cost_per_participant", "cost_per_cluster", "total_cost")
 
 
@@ -100,7 +102,9 @@ class _Planner:
             raise InputError("With no pilot, --adjust needs --r-squared.", code="missing-option")
         return found
 
-    def _places(self, population: Population) -> tuple[Clustering | None, Stratification | None]:
+    def _places(
+        self, population: Population
+    ) -> tuple[SeveralClustering | None, Stratification | None]:
         given, columns, pilot = self.study.given, self.study.columns, self.pilot
         own = dict(pilot.clustering) if pilot and pilot.clustering else {}
         stated_fields = {
@@ -121,6 +125,9 @@ class _Planner:
                 "Clusters need --cluster-size and --icc, or a pilot with --cluster.",
                 code="missing-option",
             )
+        for name, part in (("icc", "icc_ratios"), ("rule_icc", "icc_of_means")):
+            if name in stated_fields:
+                fields.pop(part, None)
         if "rule_icc" not in fields and population.menu.kind is not Kind.NONE:
             text = (
                 "Every cluster is taken to have the same mix of the rule's groups. If they "
@@ -142,7 +149,9 @@ class _Planner:
         if strata:
             self.notes.append("No saving is claimed for matching the clusters.")
             strata = strata if own else Stratification()
-        return Clustering(**fields | {"size": fields["size"] * (1 - given["attrition"])}), strata
+        return SeveralClustering(
+            **fields | {"size": fields["size"] * (1 - given["attrition"])}
+        ), strata
 
     def _given(self) -> Scenario:
         """As the source has it."""
@@ -190,11 +199,29 @@ class _Planner:
     def _is_stated(self) -> bool:
         return bool(self.study.given.among(("effect", "effect_targeted", "effect_untargeted")))
 
+    def _with_plain_gaps(self, given: Scenario, target: Scenario, pilot: Pilot) -> Scenario:
+        """A pilot's gains differ by chance too, and a trial that counted on that would be small."""
+        parts, gains = (
+            pilot.run.parts(pilot.run.trial.condensed()),
+            [*given.question.contrasts.values()],
+        )
+        k, gaps = int(target.effects.argmin()), np.zeros(len(gains))
+        for a in (a for a in range(len(gains)) if a != k):
+            error = given.worth * float(estimate(parts, gains[a] - gains[k]).variance) ** 0.5
+            gap = min(each.effects[a] - each.effects[k] for each in (given, target))
+            gaps[a] = np.fmax(gap - _PLAINLY * error, 0)
+        self.notes.append(
+            "The other gains are taken to exceed the least only as far as the pilot plainly shows."
+        )
+        return target.with_gains(target.effects[k] + gaps)
+
     def _target(self, given: Scenario, goal: Goal) -> Scenario:
         options, label = self.study.given, given.question.quantity.label
         target = replace(given, population=given.population.with_group_effects(self.study))
         if "effect" in options and not options["relative"]:
             target = target.with_effect(options["effect"], before_costs=True)
+            if self.pilot and target.question.joint is Joint.ALL:
+                target = self._with_plain_gaps(given, target, self.pilot)
         if not target.population.is_possible:
             raise InputError(
                 "This effect is out of reach: it would take a rate outside 0 to 1. For 15 "
@@ -222,10 +249,6 @@ class _Planner:
                 f"{figure(least)}. A trial sized on a pilot's estimate is often far too small."
             )
             self.warnings.append(Remark.of("effect-from-pilot", text))
-        if len(idle := np.delete(list(target.question.contrasts), target.counted)):
-            self.notes.append(
-                f"The power is not for {listed(map(named, idle))}, for which no benefit is assumed."
-            )
         return target
 
     def _sizing(self, scenario: Scenario) -> Sizing:
@@ -395,9 +418,8 @@ class _Planner:
             software=SOFTWARE,
             treatments=menu.labels,
             estimand=target.question.quantity.name,
-            effect=float(target.effects[target.counted].min())
-            if target.question.quantity.tested
-            else None,
+            effect=_effect(target, design) if target.question.quantity.tested else None,
+            unpowered=tuple(np.delete(list(target.question.contrasts), target.counted).tolist()),
             effects=dict(zip(target.question.contrasts, target.effects.tolist(), strict=True)),
             effect_source="given" if self._is_stated else "pilot" if pilot else "assumptions",
             implied_effect=float(given.effects[given.counted].min()),
@@ -457,3 +479,9 @@ class _Planner:
             f"--attrition {figure(share, 2)}."
         )
         return [Remark.of("unstated-loss", text)] * (share > self.study.given["attrition"] + 0.03)
+
+
+def _effect(target: Scenario, design: SeveralDesign) -> float:
+    if target.question.joint is Joint.ALL:
+        return float(target.effects.min())
+    return float(target.effects[list(target.question.contrasts).index(design.deciding)])

@@ -57,6 +57,11 @@ class Population:
                 "--share-targeted, with --control-rate for an event or --sd for a number.",
                 code="missing-option",
             )
+        if len(columns.treatments) == 1 and columns.control is None:
+            raise InputError(
+                "--treatments takes their labels, as in --treatments letter,call --control none.",
+                code="missing-option",
+            )
         labels = (
             columns.control or "control",
             *(columns.treatments or [columns.treated or "treated"]),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -10,7 +10,7 @@ from designplanner.core.defaults import ALTERNATIVES
 from designplanner.core.estimands import NET_GAINS, QUESTIONS, Quantity
 from designplanner.core.groups import NO_RULE
 from designplanner.core.moments import CellMoments
-from designplanner.core.plan import DesignPlan, Share
+from designplanner.core.plan import Clustering, DesignPlan, Share
 from designplanner.core.record import Record
 from designplanner.core.results import Estimate, EvaluationRecord
 from designplanner.outcomes import Outcome, outcome_of
@@ -63,11 +63,21 @@ class CellTable(Record):
         return self.cell(self.treatments[0], "").rate is not None
 
 
+class SeveralClustering(Clustering):
+    """What a pilot adds. Lists are in the order of the plan's treatments, or of its groups."""
+
+    icc_ratios: tuple[Annotated[float, Field(ge=0)], ...] = ()  # each treatment's, over `icc`
+    # The covariance of one member's standardised residual with another's being in each group.
+    level_by_mix: tuple[float, ...] = ()
+    icc_of_means: float = Field(0.0, ge=0, le=1)  # of each member's group's mean outcome
+
+
 class SeveralDesign(DesignPlan):
     """`allocation` is by label. Its power and errors are those of the comparison that decides."""
 
     # In the stratified design, by group and then by label.
     chances: dict[str, dict[str, Share]] | None = None
+    deciding: str  # the comparison that is hardest to show
     # Of each comparison that the question takes.
     std_errors: dict[str, float]
     powers: dict[str, float] | None = None
@@ -79,7 +89,9 @@ class SeveralPlanRecord(PlanRecord):
     moments: CellTable  # type: ignore[assignment]
     unadjusted_moments: CellTable | None = None  # type: ignore[assignment]
     pilot_moments: CellTable | None = None  # type: ignore[assignment]
+    clustering: SeveralClustering | None = None
     effects: dict[str, float]  # what each comparison is taken to be
+    unpowered: tuple[str, ...] = ()  # the treatments for which no benefit is assumed
     costs: dict[str, float] | None = None  # of each treatment
     # With it the trial is for the net gain, and the plan's effects and errors are in money.
     value_per_outcome: float | None = Field(None, gt=0)
@@ -97,6 +109,10 @@ class SeveralPlanRecord(PlanRecord):
             raise ValueError("its treatments are not those of its moments and its columns")
         if set(self.effects) != set(self.asked.contrasts):
             raise ValueError("its effects are not those of its estimand")
+        if own := self.clustering:
+            sizes = zip((own.icc_ratios, own.level_by_mix), self.menu.shape, strict=True)
+            if any(len(values) not in (0, size) for values, size in sizes):
+                raise ValueError("its clustering does not fit its treatments and groups")
         for name, design in self.designs.items():
             arms = set(DESIGNS[name].arms(self.menu))
             by_group = [set((design.chances or {}).get(x, ())) for x in self.moments.groups]

@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from designplanner.core.arms import FEWEST
+from designplanner.core.arms import CONTROL, FEWEST
 from designplanner.core.estimands import benefit_sign
 from designplanner.core.indexing import Codes, ratio
-from designplanner.core.plan import Clustering, Stratification
+from designplanner.core.plan import Stratification
 from designplanner.core.record import Array
 from designplanner.randomization.grouped import sizes_in_trial
 from designplanner.several.designs import DESIGNS, Design
 from designplanner.several.joint import Dunnett, between, correlation_of
 from designplanner.several.population import Population, chances_in
 from designplanner.several.questions import Joint, Question
-from designplanner.several.records import SeveralDesign, SeveralPlanRecord
+from designplanner.several.records import SeveralClustering, SeveralDesign, SeveralPlanRecord
 from designplanner.significance.t_test import Significance, exact_critical_value
 
 LARGE = 1e12  # a size at which only the leading terms count
@@ -50,7 +50,7 @@ class Scenario:
     # In money, a unit of benefit has a worth, and each treatment a charge in the outcome's units.
     worth: float = 1.0
     charge: Array
-    clustering: Clustering | None = None
+    clustering: SeveralClustering | None = None
     strata: Stratification | None = None
     attrition: float = 0.0
     columns: int = 0  # of an adjustment that the trial fits
@@ -116,6 +116,11 @@ class Scenario:
     def rounding(self) -> float:
         return 1e-10 * self.worth * float(np.sqrt(self.population.own_variance.max()))
 
+    @property
+    def has_effect(self) -> bool:
+        is_beyond = self.effects[self.counted] > self.test.null + self.rounding
+        return self.question.quantity.tested and bool(is_beyond.all())
+
     def with_effect(self, effect: float, *, before_costs: bool = False) -> Scenario:
         """Each treatment gets it. For the gain over the best, the least gain does."""
         now = self._values(self.population.mean) if before_costs else self.effects / self.worth
@@ -126,6 +131,13 @@ class Scenario:
         if self.question.joint is Joint.EACH:
             moves = np.tensordot(steps, directions, 1)
         return replace(self, population=self.population.moved(self.sign * moves))
+
+    def with_gains(self, gains: Array) -> Scenario:
+        """Each of the rule's gains as given. The control's means stay as they are."""
+        change, shares = (gains - self.effects) / self.worth, self.population.shares
+        of_own = shares @ change / (shares @ (1 - shares))
+        moves = of_own * np.eye(len(shares)) + (of_own * (1 - shares) - change)[:, None]
+        return replace(self, population=self.population.moved(self.sign * (moves - moves[CONTROL])))
 
     # The variances
 
@@ -173,6 +185,33 @@ class Scenario:
     def _fit_cost(self, n: float) -> float:
         return self.columns / max(n / (self.clustering.size if self.clustering else 1), 1)
 
+    @property
+    def rule_icc(self) -> float:
+        """Whole arms feel the mix only as far as it moves their means."""
+        if (clusters := self.clustering) is None:
+            return 0.0
+        return max(clusters.rule_icc, clusters.icc_of_means * self.design.by_arms)
+
+    @cached_property
+    def icc_ratios(self) -> Array:
+        """By (arm, group), with the rule's arm last."""
+        count, groups = self.population.menu.shape
+        ratios = np.resize(self.clustering.icc_ratios or 1.0 if self.clustering else 1.0, count)
+        return np.vstack([np.outer(ratios, np.ones(groups)), np.resize(ratios, groups)])
+
+    @cached_property
+    def level_by_mix(self) -> Array:
+        """It is no more than the two correlations allow, and is left out where it would help."""
+        clusters, shares = self.clustering, self.population.shares
+        if not (clusters and clusters.level_by_mix and self.design.by_arms):
+            return np.zeros(len(shares))
+        link: Array = np.array(clusters.level_by_mix)
+        most = clusters.icc * self.rule_icc * (1 - self.rule_icc)
+        link = link * min(float(ratio(most, ratio(link, shares) @ link)), 1) ** 0.5
+        _, variance, slope, added = self._terms
+        added_by_link = ((slope * np.sqrt(variance)) @ shares * (added @ link)) @ self.chances[:, 0]
+        return link if added_by_link.sum() > 0 else np.zeros(len(shares))
+
     def _in_clusters(
         self, n: float, own: Array, of_cells: Array, of_groups: Array
     ) -> tuple[Array, Array]:
@@ -182,21 +221,23 @@ class Scenario:
         others = max(clusters.size * (1 + clusters.cv**2) - (1 - self.attrition), 0)
         by_group = min(clusters.gap_sd**2 / 2 / self.population.variance.mean(), clusters.icc)
         # The chance of each two groups for two members of a cluster, times their correlation.
-        pair = clusters.rule_icc * np.diag(shares) + (1 - clusters.rule_icc) * np.outer(
-            shares, shares
-        )
+        pair = self.rule_icc * np.diag(shares) + (1 - self.rule_icc) * np.outer(shares, shares)
         pair = pair * (clusters.icc - by_group * (1 - np.eye(len(shares))))
-        by_arm = np.einsum("iat,jas,ts,a->ija", own, own, others * pair, arms)
+        alike = own * np.sqrt(self.icc_ratios[: own.shape[1]])
+        by_arm = np.einsum("iat,jas,ts,a->ija", alike, alike, others * pair, arms)
         # Each cluster's seen stand in for its own lost, which costs a little.
         weighting = 1 + self.attrition / max(clusters.size, 1) * (1 - clusters.icc)
-        of_mix = of_groups * (1 + others / (1 - self.attrition) * clusters.rule_icc)
+        of_mix = of_groups * (1 + others / (1 - self.attrition) * self.rule_icc)
         covariance = weighting * of_cells + by_arm.sum(-1) + of_mix
+        # A mix that goes with the level cancels between the arms, unless they are compared whole.
+        link = np.einsum("ia,ja,a->ij", own @ shares, self._terms[3] @ self.level_by_mix, arms)
+        covariance = covariance + others * (link + link.T)
         parts = np.einsum("iia->ia", by_arm) + (own**2 @ shares) * arms
         count = n * arms / clusters.size / (1 + clusters.cv**2)
         # As far as the rule takes whole clusters, a cell has only its own.
         of_cell = ratio(own**2 * shares, (own**2 @ shares)[..., None])
         apart = ratio(of_cell**2, np.maximum(np.outer(count, shares) - 1, 0.5)).sum(-1)
-        inverse = clusters.rule_icc * apart + (1 - clusters.rule_icc) / np.maximum(count - 1, 0.5)
+        inverse = self.rule_icc * apart + (1 - self.rule_icc) / np.maximum(count - 1, 0.5)
         parts = parts * (np.diag(covariance) / parts.sum(1))[:, None]
         return covariance, (parts**2 * inverse).sum(1)
 
@@ -216,7 +257,9 @@ class Scenario:
         # Loss unbalances a stratum whose arms are too small to stand in for their own.
         balanced = 1.0 if kept * size >= 3 * arms else kept ** (arms - 1)
         saved: Array = icc * (known * of_cells + (1 - known) * balanced * of_arms)
-        return saved
+        # Weighting within so few costs about this much, in simulated trials.
+        cost = self.attrition / 3 * (kept * size < 6 * arms)
+        return saved - cost * (of_cells - saved)
 
     def _df(self, df: Array, n: float) -> Array:
         arms = len(self.chances)
@@ -270,11 +313,16 @@ class Scenario:
         found, alpha = self.precision(n), self.test.alpha
         if self.question.joint is Joint.EACH and self.question.quantity.tested:
             alpha = Dunnett(self.correlation).each(alpha, two_sided=True)
-        return exact_critical_value(alpha / 2, found.df) * found.std_error
+        reach = exact_critical_value(alpha / 2, found.df)
+        if self.question.joint is Joint.ALL:  # its upper limit is the further
+            upper = Dunnett(self.correlation).each(alpha / 2, two_sided=False)
+            reach = (reach + exact_critical_value(upper, found.df)) / 2
+        return reach * found.std_error
 
     def deciding(self, n: float) -> int:
         """The comparison that is hardest to show."""
-        margins = self.margins(self.precision(n), self.test.tail)
+        found = self.precision(n)
+        margins = self.margins(found, self.test.tail) if self.has_effect else -found.std_error
         return int(self.counted[np.argmin(margins[self.counted])])
 
     def cell_sizes(self, n: float) -> Array:

@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from designplanner.core.cells import Cells
 from designplanner.core.errors import InputError
-from designplanner.core.indexing import Codes
+from designplanner.core.indexing import Codes, ratio
 from designplanner.core.limits import MAX_DRAWN
 from designplanner.core.placement import Placement
 from designplanner.core.record import Array, Progress
@@ -83,15 +83,19 @@ class Simulator:
             stratum if has_strata else None, site
         )
 
-    def _counts(self, rng: Generator, sites: _Sites) -> Codes:
+    def _counts(self, rng: Generator, sites: _Sites, mixes: Array) -> Codes:
         """By (trial, row, group)."""
         scenario, shares = self.scenario, self.scenario.population.shares
         if scenario.design.by_group:
             sizes = rng.multinomial(sites.people.sum(1), shares)[:, None, :]
             due = np.cumsum(scenario.chances, axis=0) * sizes + rng.random(sizes.shape)
             return np.diff(np.minimum(np.floor(due), sizes), axis=1, prepend=0).astype(np.intp)
+        return rng.multinomial(sites.people, mixes)
+
+    def _mixes(self, rng: Generator, sites: _Sites) -> Array:
+        scenario, shares = self.scenario, self.scenario.population.shares
         mixes = np.broadcast_to(shares, (*sites.people.shape, len(shares)))
-        if scenario.clustering and (rule_icc := scenario.clustering.rule_icc):
+        if rule_icc := scenario.rule_icc:
             # Either everybody in a cluster is of one group, or each is drawn anew.
             whole = rng.multinomial(1, mixes)
             mixes = np.where(rng.random((*sites.people.shape, 1)) < rule_icc, whole, mixes)
@@ -99,9 +103,9 @@ class Simulator:
                 drawn = rng.gamma(shares * (1 / rule_icc - 1), size=mixes.shape)
                 total = drawn.sum(-1, keepdims=True)
                 mixes = np.where(total > 1e-200, drawn / np.maximum(total, 1e-200), whole)
-        return rng.multinomial(sites.people, mixes)
+        return mixes
 
-    def _levels(self, rng: Generator, sites: _Sites, groups: int) -> tuple[float, Array]:
+    def _levels(self, rng: Generator, sites: _Sites, mixes: Array) -> tuple[float, Array]:
         """The ICC, and standard normal levels by (trial, row, group)."""
         clusters, strata, trials = self.scenario.clustering, self.scenario.strata, len(sites.people)
         icc = clusters.icc if clusters else strata.icc if strata else 0.0
@@ -109,20 +113,23 @@ class Simulator:
         own = 0.0
         if clusters and icc:
             own = min(clusters.gap_sd**2 / 2 / self.scenario.population.variance.mean() / icc, 1)
-        return icc, (1 - own) ** 0.5 * common + own**0.5 * rng.standard_normal(
-            (*sites.people.shape, groups)
-        )
+        levels = (1 - own) ** 0.5 * common + own**0.5 * rng.standard_normal(mixes.shape)
+        if not (clusters and (link := self.scenario.level_by_mix).any()):
+            return icc, levels
+        # A part of the level follows the mix, beyond what a member's own group says of that.
+        shares, alike = self.scenario.population.shares, self.scenario.rule_icc
+        slope = ratio(link, shares) / (alike * (1 - alike) * icc**0.5)
+        by_mix = (mixes @ slope)[..., None] - alike * slope
+        return icc, max(1 - slope @ link / icc**0.5, 0) ** 0.5 * levels + by_mix
 
     def _drawn(self, rng: Generator, trials: int) -> GroupedParts:
         population, menu = self.scenario.population, self.scenario.population.menu
         outcome = outcome_of(binary=population.binary and not population.is_adjusted)
         sites, placement = self._sites(rng, trials)
-        count = self._counts(rng, sites)
+        count = self._counts(rng, sites, mixes := self._mixes(rng, sites))
         seen = rng.binomial(count, 1 - self.scenario.attrition).astype(float)
-        (icc, levels), (mean, squares) = (
-            self._levels(rng, sites, len(menu.groups)),
-            np.zeros((2, *count.shape)),
-        )
+        usual_icc, levels = self._levels(rng, sites, mixes)
+        mean, squares = np.zeros((2, *count.shape))
         origin = outcome.origin(float(population.mean.mean()))
         for arm, t in np.ndindex(len(self._units), len(menu.groups)):
             a, own = t if arm == len(menu.labels) else arm, (slice(None), sites.arm == arm, t)
@@ -130,6 +137,7 @@ class Simulator:
                 float(population.mean[a, t]) - origin,
                 float(population.variance[a, t]),
             )
+            icc = min(usual_icc * float(self.scenario.icc_ratios[arm, t]), 0.99)
             centres = (
                 outcome.site_means(centre, (icc * variance) ** 0.5, levels[own]).ravel()
                 if icc

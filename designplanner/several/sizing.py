@@ -85,14 +85,24 @@ class Sizing:
             units += 1
         return units
 
+    def _aims(self, scenario: Scenario) -> Array:
+        """What each standard error is set against, in choosing the allocation."""
+        beyond, is_each = (
+            scenario.effects - scenario.test.null,
+            scenario.question.joint is Joint.EACH,
+        )
+        # At a fixed size, a weak treatment must not take the people whom a strong one needs.
+        if not scenario.has_effect or self.goal.half_width or (is_each and not self.goal.finds_n):
+            return np.ones(len(beyond))
+        # One that is assumed to do nothing still gets enough to show what the best would.
+        return np.where(beyond > scenario.rounding, beyond, beyond.max())
+
     def needs(self, scenario: Scenario) -> float:
         """What an allocation costs, up to a factor: money, people or variance."""
         if not self.goal.finds_n:
             n = max(self.units(scenario) or 0, 1) * self._size(scenario)
-            found, effects = scenario.precision(n), scenario.effects - scenario.test.null
-            if np.all(effects[scenario.counted] > scenario.rounding):
-                return float((found.std_error / effects.clip(1e-300))[scenario.counted].max() ** 2)
-            return float(found.std_error.max() ** 2)
+            errors = scenario.precision(n).std_error
+            return float((errors / self._aims(scenario)).max() ** 2)
         return (self.units(scenario, exactly=False) or np.inf) * self.cost_each(scenario)
 
     def allocated(self, scenario: Scenario) -> Scenario | None:
@@ -106,8 +116,16 @@ class Sizing:
             scenario.chances
         ):
             return allocation.with_chances(scenario, np.ones(len(scenario.chances)))
-        optimum = allocation.best(scenario, units * self._size(scenario), self.cost_each)
-        return allocation.chosen(asked, min(optimum, scenario, key=self.needs), self.needs)
+        optimum = allocation.best(
+            scenario, units * self._size(scenario), self.cost_each, self._aims(scenario)
+        )
+        return allocation.chosen(
+            asked,
+            optimum
+            if len(scenario.counted) < len(scenario.effects)
+            else min(optimum, scenario, key=self.needs),
+            self.needs,
+        )
 
     def variant(self, scenario: Scenario, n: int) -> Variant:
         """What another choice needs, and what it gives with n."""
@@ -132,11 +150,16 @@ class Sizing:
     def _detectable(self, scenario: Scenario, n: int) -> float | None:
         if not scenario.question.quantity.tested:
             return None
-        step = float(scenario.precision(n).std_error.min()) / 2000
+        step, k = float(scenario.precision(n).std_error.min()) / 2000, scenario.deciding(n)
 
         def is_enough(steps: int) -> bool:
             moved = scenario.with_effect(scenario.test.null + steps * step)
-            return not moved.population.is_possible or moved.powers(n)[0] >= self.goal.power
+            if not moved.population.is_possible:
+                return True
+            power, own = moved.powers(n)
+            return bool(
+                (own[k] if scenario.question.joint is Joint.EACH else power) >= self.goal.power
+            )
 
         effect = scenario.test.null + (_least(is_enough, 4000, 10**7) or np.nan) * step
         return (
@@ -216,6 +239,7 @@ class Sizing:
             shares=keyed(shares),
             clusters=keyed(by_arm) if scenario.clustering else None,
             chances=by_group if scenario.design.by_group else None,
+            deciding=labels[exact.deciding(n)],
             std_errors=dict(zip(labels, exact.precision(n).std_error.tolist(), strict=True)),
             powers=dict(zip(labels, exact.powers(n)[1].tolist(), strict=True))
             if several and power is not None

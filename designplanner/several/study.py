@@ -187,7 +187,7 @@ def _subject(given: Given, plan: PlanRecord | None) -> str:
 def _refuse_other_options(given: Given, plan: PlanRecord | None) -> None:
     allowed, subject = f"{_ALWAYS} {ALLOWED.get(given.verb, '')}".split(), _subject(given, plan)
     for name, value in given.values.items():
-        if name not in allowed and value not in (False, _USUAL.get(name)):
+        if name not in allowed and value is not False and value != _USUAL.get(name):
             advice = _BY_TWO if subject.startswith("several") else _BY_GAINS
             raise refusal(flag_of(name), advice * (plan is None), subject=subject)
     if given["alternative"] == "less":
@@ -243,6 +243,8 @@ def _refuse_conflicts(study: Study) -> None:
         > 1,
         "--learner and --features go together.": (learns or "features" in given)
         and not (learns and columns.features),
+        "--folds and --meta-learner go with --learner.": given.among(("folds", "meta_learner"))
+        and not learns,
         "--fold goes with --score or --learner.": columns.fold and not (columns.score or learns),
         "--threshold and --treat-below go with --score.": given.among(("threshold", "treat_below"))
         and not (columns.score or columns.features),

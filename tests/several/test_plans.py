@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import designplanner as dp
@@ -138,3 +139,72 @@ def test_the_verbs_for_two_arms_refuse_such_a_plan():
         dp.sensitivity(plan, n=[100])
     with refuses("reestimate cannot"):
         dp.reestimate(plan, FILE)
+
+
+GUESSES = NAMED | {"share_targeted": 0.4, "sd": 1, "estimand": "gain-over-none"}
+
+
+def test_the_power_is_stated_for_each_treatments_own_effect():
+    plan = dp.plan(**GUESSES, effect_targeted=[0.3, 0.25])
+    assert "is 0.12 for “letter” and 0.1 for “call”" in " ".join(str(plan).split())
+    assert plan.design.detectable_effect == pytest.approx(plan.effect, rel=0.01)
+
+
+def test_a_treatment_that_is_assumed_to_do_nothing_is_named_and_not_starved():
+    plan = dp.plan(**GUESSES, effect_targeted=[0.3, 0])
+    assert "That leaves out “call”" in " ".join(str(plan).split())
+    assert plan.design.allocation["call"] >= 0.45 * plan.design.allocation["letter"]
+
+
+def test_at_a_fixed_size_a_weak_treatment_does_not_starve_a_strong_one():
+    arms = dp.plan(**GUESSES, effect_targeted=[0.3, 0.1], n=600).design.allocation
+    assert arms["letter"] == pytest.approx(arms["call"], abs=1)
+
+
+def test_a_rosters_own_rule_column_is_found_again():
+    rng, plan = np.random.default_rng(0), dp.plan(**GUESSES, effect_targeted=0.3)
+    people = roster(rng, plan.design.enrol).drop(columns="rule")
+    listed = dp.assign(plan, people.assign(poor=1 * (rng.random(len(people)) < 0.4)), rule="poor")
+    assert dp.evaluate(listed.to_frame().assign(outcome=people.x), plan=plan).departures == ()
+
+
+def test_a_pilots_chance_gaps_between_the_gains_are_not_counted_on():
+    rng = np.random.default_rng(1)
+    pilot = with_outcome(rng, roster(rng, 600).assign(arm=rng.permutation(LABELS * 200)), "arm")
+    plan = dp.plan(pilot, **COLUMNS, estimand="gain-over-best", effect=0.2)
+    assert list(plan.effects.values()) == pytest.approx([0.2] * 3)
+
+
+def in_clusters(rng, arms, *, link, sds):
+    """Clusters of 20, in which a high level may bring more for whom the rule picks a call."""
+    level, cluster = rng.normal(size=len(arms)), np.repeat(np.arange(len(arms)), 20)
+    group = np.digitize(link * level[cluster] + rng.normal(size=len(cluster)), [-0.5, 0.5])
+    given = np.where(arms[cluster] == 3, group, arms[cluster])
+    y = (
+        group
+        + 0.3 * (given == group)
+        + np.take(sds, given) * level[cluster]
+        + rng.normal(size=len(group))
+    )
+    labelled = {"rule": np.take(LABELS, group), "arm": np.take(LABELS, given)}
+    return pd.DataFrame(labelled | {"y": y, "c": cluster, "follows": 1 * (arms[cluster] == 3)})
+
+
+@pytest.mark.parametrize(
+    ("design", "world"),
+    [
+        ("ex-ante", {"link": 0.8, "sds": [0.5] * 3}),
+        ("ex-post", {"link": 0, "sds": [0.6, 0.1, 0.1]}),
+    ],
+)
+def test_a_clustered_pilot_gives_the_standard_error_of_trials_like_it(design, world):
+    rng, options = (
+        np.random.default_rng(0),
+        COLUMNS | {"cluster": "c", "estimand": "gain-over-none"},
+    )
+    pilot = in_clusters(rng, np.arange(3000) % 3, **world).drop(columns="follows")
+    plan = dp.plan(pilot, **options, design=design, clusters=2000)
+    counts = [plan.design.clusters.get(x, 0) for x in (*LABELS, "rule")]
+    trial = in_clusters(rng, np.repeat(range(4), counts), **world)
+    found = dp.evaluate(trial, **options, arm="follows" if counts[3] else None).estimates
+    assert found["gain-over-none"].std_error == pytest.approx(plan.design.std_error, rel=0.06)

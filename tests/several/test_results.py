@@ -111,7 +111,7 @@ def test_an_empty_cell_that_the_estimand_does_not_need_is_no_error():
 
 
 @pytest.mark.parametrize(
-    "option", ["--budget 0.3", "--test randomization", "--secondary x", "--horizon 5", "--shift 2"]
+    "option", ["--budget 0.3", "--test randomization", "--secondary x", "--horizon 5", "--shift 0"]
 )
 def test_any_other_option_is_refused_by_name(option):
     assert f"several treatments, {option.split()[0]} cannot" in refusal(
@@ -206,3 +206,48 @@ def test_the_figure_shows_the_rule_beside_each_treatment():
     assert list(result.to_frame("gains").index) == LABELS
     with refuses("the figure value cannot be drawn"):
         dp.figures.value(result)
+
+
+def by_chances():
+    """No treatment does anything. `own` is each row's chance of the one that it got."""
+    rng = np.random.default_rng(0)
+    high = rng.random(9000) < 0.5
+    chances = np.where(high[:, None], [0.1, 0.7, 0.2], [0.6, 0.1, 0.3])
+    arm = (rng.random((9000, 1)) > chances.cumsum(1)).sum(1)
+    columns = {"arm": np.take(LABELS, arm), "own": chances[np.arange(9000), arm]}
+    return pd.DataFrame(columns | {"y": 2 * high + rng.normal(size=9000)})
+
+
+def test_chances_keep_their_meaning_when_only_some_arms_are_named():
+    options = COLUMNS | {"rule": None, "estimand": "ate", "probability": "own"}
+    both, one = (
+        dp.evaluate(by_chances(), **options | {"treatments": x}) for x in (LABELS[1:], "letter")
+    )
+    found = one.estimates["ate"]
+    assert found.ci_low < 0 < found.ci_high
+    assert found.estimate == pytest.approx(both.by_treatment["letter"]["ate"].estimate)
+
+
+@pytest.mark.parametrize("more", [{}, {"adjust": "x"}])
+def test_two_arms_warn_of_chances_that_do_not_fit(more):
+    options = COLUMNS | {"rule": None, "treatments": None, "treated": "letter"} | more
+    result = dp.evaluate(
+        by_chances().assign(x=np.arange(9000) % 7), **options, estimand="ate", probability="own"
+    )
+    assert "chances-misfit" in {each.code for each in result.remarks}
+
+
+def test_a_repeated_score_is_refused():
+    with refuses("twice"):
+        dp.evaluate(reference().assign(a=1, b=2), **COLUMNS | {"rule": None}, score="a,b,x,x")
+
+
+def test_loss_that_goes_with_the_level_of_small_strata_is_warned_of():
+    rng, block = np.random.default_rng(1), np.repeat(np.arange(900), 3)
+    level, arm = rng.normal(size=900)[block], rng.random((900, 3)).argsort(1).ravel()
+    labelled = {"arm": np.take(LABELS, arm), "rule": rng.choice(LABELS, 2700), "block": block}
+    frame = pd.DataFrame(labelled | {"y": level + rng.normal(size=2700)})
+    for chance, is_warned in ((0.3, False), (np.where(arm, 0.3, 0.05 + 0.5 * (level > 0)), True)):
+        trial = frame.assign(y=frame.y.mask(rng.random(2700) < chance))
+        codes = {each.code for each in dp.evaluate(trial, **COLUMNS, strata="block").remarks}
+        assert ("loss-with-level" in codes) == is_warned

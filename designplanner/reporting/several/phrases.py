@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from designplanner.core.columns import Columns
 from designplanner.core.estimands import ATE, PAPE, NetGain, Quantity
 from designplanner.core.words import figure, listed, percent
+from designplanner.options.parsers import names
 from designplanner.reporting import phrases
 from designplanner.reporting.terms import Terms
 from designplanner.several.menu import Kind, Menu, named
@@ -49,9 +50,13 @@ def rule(columns: Columns, menu: Menu) -> str:
         return phrases.rule(columns) or ""
     if columns.rule:
         return f"Give the treatment that column {named(columns.rule)} names."
-    scores = f"benefit, as predicted from {listed(columns.features)}" if columns.features else None
-    if not (scores := scores or (columns.score and f"score in {named(columns.score)}")):
-        return ""
+    scores = f"benefit, as predicted from {listed(columns.features or [''])}"
+    if not columns.features:
+        if not columns.score:
+            return ""
+        pairs = zip(reversed(names("score", columns.score)), reversed(menu.labels), strict=False)
+        own = [f"{named(score)} for {named(label)}" for score, label in pairs]
+        scores = f"score ({listed(own[::-1])})"
     end, side = ("lowest", "below") if columns.treat_below else ("highest", "above")
     return (
         f"Give the treatment with the {end} {scores}, or the control if none is {side} it by "

@@ -45,18 +45,36 @@ def aim(plan: SeveralPlanRecord, digits: int = 3) -> str:
     if design.power is None or plan.effect is None or plan.goal.half_width:
         width = terms.of_widths.amount(design.half_width, digits)
         return f"The {level(1 - plan.alpha)} interval will reach about {width} either side."
+    effects = {x: each for x, each in plan.effects.items() if x not in plan.unpowered}
     effect, power = plan.effect, percent(design.power, digits - 3)
     if design.power <= plan.alpha and design.detectable_effect is not None:
         effect, power = design.detectable_effect, level(plan.goal.power)
-    how = {Joint.EACH: " for each treatment, with Dunnett's correction,"}.get(joint, "")
-    how *= len(plan.effects) > 1
-    least = "at least " * (
-        joint is Joint.EACH and max(plan.effects.values()) > effect * (1 + 1e-6) > 0
+        effects = dict.fromkeys(effects, effect)
+    amounts, test = terms.amount(effect, digits), common.test(plan)
+    if joint is not Joint.EACH or len(plan.effects) == 1:
+        others = ", and the other gains are as assumed" * (joint is Joint.ALL)
+        return f"It has {power} power in {test}, if the {terms.label} is {amounts}{others}."
+    whom = f"for {listed(map(named, effects))}"
+    if len(set(shown := [terms.amount(x, digits) for x in effects.values()])) > 1:
+        amounts = listed(f"{x} for {named(label)}" for label, x in zip(effects, shown, strict=True))
+    whom = f"or more {whom.replace('for', 'for each of', 1)}" if len(effects) > 1 else whom
+    text = (
+        f"It has {power} power {whom}, in {test} with Dunnett's correction, if the {terms.label} "
+        f"is {amounts}."
     )
-    return (
-        f"It has {power} power{how} in {common.test(plan)}, if the {terms.label} is "
-        f"{least}{terms.amount(effect, digits)}."
-    )
+    if plan.unpowered:
+        text += (
+            f" That leaves out {listed(map(named, plan.unpowered))}, for which no benefit is "
+            "assumed."
+        )
+    return text
+
+
+def detectable(plan: SeveralPlanRecord) -> str:
+    if (effect := plan.design.detectable_effect) is None:
+        return ""
+    whom = f" for {named(plan.design.deciding)}" * (plan.asked.joint is Joint.EACH)
+    return f"{Terms.of(plan).amount(effect)}{whom}, at {level(plan.goal.power)} power."
 
 
 def _answer(plan: SeveralPlanRecord) -> list[Block]:
@@ -192,20 +210,17 @@ def assumed(plan: SeveralPlanRecord) -> list[Block]:
 
 
 def working(plan: SeveralPlanRecord) -> list[Block]:
-    terms, context = (
-        Terms.of(plan),
-        [
-            f"The {Terms.of(plan).label} is {phrases.meaning(plan.quantity, plan.menu)}.",
-            plan.reason,
-        ],
-    )
+    context = [
+        (f"The {plan.quantity.label} is {phrases.meaning(plan.quantity, plan.menu)}."),
+        plan.reason,
+    ]
     if plan.pilot:
         how = plan.randomization.assumed if plan.randomization else "taken as completely randomized"
         context.append(f"Pilot: {common.rows_used(plan.pilot)}; {how}.")
     if plan.columns.adjust:
         context.append(f"The trial adjusts for {listed(plan.columns.adjust)}.")
     if plan.design.detectable_effect is not None:
-        context.append(f"It detects {terms.amount(plan.design.detectable_effect)}.")
+        context.append(f"It detects {detectable(plan)}")
     return [
         Paragraph(" ".join(context)),
         procedures(plan),

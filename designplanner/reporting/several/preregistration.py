@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from designplanner.core.defaults import WEIGHT
-from designplanner.core.words import figure, level, listed
+from designplanner.core.words import figure, listed
 from designplanner.reporting import cases_summary, papers_view, pictures
 from designplanner.reporting import phrases as common
 from designplanner.reporting import preregistration as usual
@@ -157,10 +157,8 @@ def _question(plan: SeveralPlanRecord) -> Table:
             ("Rule", f"{phrases.rule(plan.columns, menu)} {own_words(plan, 'rule')}".strip())
         )
     rows += [*usual.learner(plan), ("Why this target", own_words(plan, "justification"))]
-    if (detectable := plan.design.detectable_effect) is not None:
-        rows.append(
-            ("Detectable effect", f"{terms.amount(detectable)}, at {level(plan.goal.power)} power.")
-        )
+    if detectable := plan_screen.detectable(plan):
+        rows.append(("Detectable effect", detectable))
     return Table(rows)
 
 

@@ -39,7 +39,10 @@ def _against_best(result: Result) -> list[Block]:
         min(result.gains, key=lambda x: result.gains[x].estimate),
         Terms.of(result).of_effects,
     )
-    text = f"The best single treatment, by the estimates, is {named(best)}."
+    text = (
+        f"The best single treatment, by the estimates{' before costs' * bool(result.verdict)}, is "
+        f"{named(best)}."
+    )
     if result.primary != GAIN_OVER_BEST.name and not found.note:
         error, verb = found.std_error, "is not shown to beat"
         verb = "beats" if found.ci_low > 0 else "does worse than" if found.ci_high < 0 else verb
