@@ -170,6 +170,12 @@ class Analysis:
             covariance[i, j] = covariance[j, i] = (covariance[i, i] + covariance[j, j] - apart) / 2
         return Dunnett(correlation_of(covariance) if live else np.eye(1))
 
+    def some(self, contrasts: dict[str, Contrast]) -> dict[str, Estimate]:
+        """Those that can be estimated, each alone."""
+        test = Significance(self.run.study.test.alpha)
+        usable = (x for x, c in contrasts.items() if self.is_zero(c) or self.measured(c).usable)
+        return {label: self.one(contrasts[label], test) for label in usable}
+
     def apart(self, question: Question, test: Significance) -> dict[str, Estimate]:
         return {label: self.one(each, test) for label, each in question.contrasts.items()}
 

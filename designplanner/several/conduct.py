@@ -91,11 +91,12 @@ def unequal_loss(run: AsRun) -> list[Remark]:
             found.usable
             and abs(found.value) > moved_to_t(BY_CHANCE, float(found.df)) * found.variance**0.5
         ):
-            side = "more" if found.value > 0 else "less"
-            odd.append(
-                f"{percent(abs(float(found.value)))} {side} of those given {named(menu.labels[a])}"
-            )
-    text = f"Beside the controls, {listed(odd or [''])} lack an outcome. That may bias the results."
+            side, points = "higher" if found.value > 0 else "lower", 100 * abs(float(found.value))
+            odd.append(f"{points:.0f} percentage points {side} with {named(menu.labels[a])}")
+    text = (
+        f"Beside the controls', the share with no outcome is {listed(odd or [''])}. That may bias "
+        "the results."
+    )
     return [Remark.of("unequal-loss", text)] * bool(odd)
 
 

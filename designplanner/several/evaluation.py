@@ -41,8 +41,9 @@ from designplanner.several.analysis import Analysis
 from designplanner.several.as_run import AsRun, as_run, remarks_on_list
 from designplanner.several.menu import Kind, Menu, named
 from designplanner.several.questions import Contrast, Joint, Question, asked_of
-from designplanner.several.records import SeveralEvaluationRecord, SeveralVerdict
+from designplanner.several.records import SeveralEvaluationRecord
 from designplanner.several.study import Study, refusal
+from designplanner.several.verdict import verdict
 from designplanner.significance.t_test import Significance
 from designplanner.trial.readers import IN_SAMPLE
 
@@ -114,7 +115,7 @@ class _Evaluator:
         charge = self.run.study.charge(self._menu)
         return Analysis(self.run, self._adjusted.trial, charge, self.notes, self.warnings)
 
-    def _test(self, quantity: Quantity | None = None, *, is_net: bool = False) -> Significance:
+    def _test(self, quantity: Quantity, *, is_net: bool) -> Significance:
         """The margin and the side belong to the primary question."""
         study = self.run.study
         is_primary = quantity is self._primary and is_net == self._is_for_money
@@ -145,14 +146,6 @@ class _Evaluator:
             return {}
         return found if question.joint is Joint.EACH else {"": found[quantity.name]}
 
-    def _some(self, analysis: Analysis, contrasts: dict[str, Contrast]) -> dict[str, Estimate]:
-        """Those that can be estimated, each alone."""
-        found = {}
-        for label, contrast in contrasts.items():
-            if analysis.is_zero(contrast) or analysis.measured(contrast).usable:
-                found[label] = analysis.one(contrast, self._test())
-        return found
-
     def _estimates(self) -> dict[str, dict[str, Estimate]]:
         """By treatment, each with the primary estimand first."""
         Question.of(self._primary, self._menu)
@@ -180,38 +173,9 @@ class _Evaluator:
                 is_first = self._is_for_money and gain is self._primary
                 found[label] = net | found[label] if is_first else found[label] | net
         over = Question.of(GAIN_OVER_BEST, menu).contrasts if menu.picks else {}
-        gains = self._some(self._net, over)
+        gains = self._net.some(over)
         scaled = {label: times(each, value * (people or 1)) for label, each in gains.items()}
-        return {"net_gains_over": scaled, "verdict": self._verdict(value)}
-
-    def _verdict(self, value: float) -> SeveralVerdict | None:
-        study, menu, net = self.run.study, self._menu, self._net
-        labels, groups = menu.labels, len(menu.groups)
-        policies = {f"giving everybody {named(x)}": [a] * groups for a, x in enumerate(labels)}
-        if menu.picks:
-            policies["following the rule"] = list(range(groups))
-        else:
-            policies |= {
-                f"giving {named(labels[a])} to the targeted": [CONTROL, a]
-                for a in range(1, len(labels))
-            }
-        values = {name: Contrast.of_policy(menu, given) for name, given in policies.items()}
-        worth = {name: net.measured(each) for name, each in values.items()}
-        if not all(each.usable for each in worth.values()):
-            text = "No verdict: a cell is too small to show what every policy is worth."
-            self.warnings.append(Remark.of("estimate-left-out", text))
-            return None
-        best = max(worth, key=lambda name: study.sign * float(worth[name].value))
-        leads = self._some(net, {name: values[best] - each for name, each in values.items()})
-        return SeveralVerdict(
-            costs=dict(zip(labels[1:], study.costs(menu)[1:].tolist(), strict=True)),
-            value_per_outcome=value,
-            population_size=study.given["population_size"],
-            best=best,
-            policy={group: labels[a] for group, a in zip(menu.groups, policies[best], strict=True)},
-            is_clear=len(leads) == len(values)
-            and all(x.note or x.ci_low > 0 for x in leads.values()),
-        )
+        return {"net_gains_over": scaled, "verdict": verdict(self._net, value)}
 
     def _cells(self) -> tuple[CellRow, ...]:
         trial, menu = self.run.trial, self._menu
@@ -288,9 +252,9 @@ class _Evaluator:
         leading = min(found, key=lambda x: _weakness(next(iter(found[x].values()))))
         estimates, people = found[leading], study.given["population_size"] or 1
         over = Question.of(GAIN_OVER_BEST, menu).contrasts if menu.picks else {}
-        gains = self._some(self._adjusted, over)
-        means = self._some(
-            self._plain, {x: Contrast.of_everybody(menu, a) for a, x in enumerate(menu.labels)}
+        gains = self._adjusted.some(over)
+        means = self._plain.some(
+            {x: Contrast.of_everybody(menu, a) for a, x in enumerate(menu.labels)}
         )
         nets = {
             name.removeprefix("net-gain-").replace("-", "_"): times(x, people)

@@ -28,6 +28,7 @@ from designplanner.several.trial import Trial
 
 Pools = dict[tuple[int, int], Pool]
 _MOST_ROWS, _MOST_NAMED = 1_000_000, 4
+_RARE = 0.1  # a group's share
 
 
 @dataclass(frozen=True)
@@ -99,8 +100,10 @@ def _population(parts: GroupedParts, *, binary: bool) -> tuple[Population, list[
     shares = Index(parts.group, len(menu.groups)).sum(parts.cells.randomized)
     moments, named = np.empty((2, *menu.shape)), []
     for a, t in np.ndindex(*menu.shape):
-        group = t if shares[t] else int(shares.argmax())  # a group of nobody has no weight
-        cell, name = cells[a, group], menu.cell_name(a, group)
+        own, name = cells[a, t], menu.cell_name(a, t)
+        # A rare group weighs little, so a cell that shows little is taken to be like its arm.
+        borrows = shares[t] < _RARE * shares.sum() and own.count < ENOUGH
+        cell = cells[a].pooled(0) if borrows else own
         if cell.count < FEWEST:
             raise InputError(
                 f"The pilot has outcomes for {cell.count:.0f} {name}, and each cell needs at least "
@@ -108,11 +111,9 @@ def _population(parts: GroupedParts, *, binary: bool) -> tuple[Population, list[
                 code="too-little-data",
             )
         moments[:, a, t] = outcome.pilot_moments(cell, name, 0.0)
-        if (
-            group == t
-            and outcome.evidence(float(cell.count), float(cell.mean + cell.origin), (a, t)) < ENOUGH
-        ):
-            named.append((name, cell))
+        evidence = outcome.evidence(float(own.count), float(own.mean + own.origin), (a, t))
+        if shares[t] and evidence < ENOUGH:
+            named.append((name, own))
     few = named[:_MOST_NAMED]
     warnings = outcome.shortage(few, "pilot", "the sample size is very uncertain")
     warnings += outcome.check_pilot(few, cells.pooled((0, 1)))

@@ -11,8 +11,7 @@ from designplanner.core.arms import ENOUGH, ENOUGH_DRAWS
 from designplanner.core.columns import Columns
 from designplanner.core.defaults import WEIGHT
 from designplanner.core.errors import InputError
-from designplanner.core.estimands import NET_GAINS
-from designplanner.core.plan import Goal, Learning, Stratification
+from designplanner.core.plan import Goal, Learning
 from designplanner.core.remarks import Remark, result_fields, texts_of
 from designplanner.core.results import SimulationRecord
 from designplanner.core.version import PLAN_SCHEMA, SOFTWARE
@@ -23,17 +22,16 @@ from designplanner.options import Given
 from designplanner.outcomes import outcome_of
 from designplanner.several import allocation
 from designplanner.several.designs import EX_ANTE, EX_POST, Design
-from designplanner.several.estimator import estimate
 from designplanner.several.evaluation import randomization_record
-from designplanner.several.menu import Kind, named
 from designplanner.several.pilot import Pilot
 from designplanner.several.population import Population
-from designplanner.several.questions import Joint, Question
-from designplanner.several.records import SeveralClustering, SeveralDesign, SeveralPlanRecord
+from designplanner.several.questions import Joint
+from designplanner.several.records import SeveralDesign, SeveralPlanRecord
 from designplanner.several.scenario import Scenario
 from designplanner.several.simulation import Simulator, simulated
 from designplanner.several.sizing import Sizing
-from designplanner.several.study import Study, refusal, require_free_labels, study_of
+from designplanner.several.sources import Source
+from designplanner.several.study import Study, study_of
 from designplanner.study import stated
 from designplanner.study.build import reading_of
 from designplanner.study.refusals import SIZES
@@ -41,7 +39,6 @@ from designplanner.trial.readers import IN_SAMPLE
 
 _MUST_SAVE = 0.05  # for a design that is more work to run
 _CHECK_WORK, _FEWEST_CHECKED, _MOST_CHECKED = 3e7, 500, 4000
-_PLAINLY = 2.5  # standard errors
 _OF_THE_TRIAL = ("cost_per_participant", "cost_per_cluster", "total_cost")
 
 
@@ -71,185 +68,6 @@ class _Planner:
     in_brief: bool
     notes: list[str] = field(default_factory=list)
     warnings: list[Remark] = field(default_factory=list)
-
-    def _population(self) -> Population:
-        given = self.study.given
-        if sum(map(bool, (self.pilot, given["moments"], given.among(stated.GUESSES)))) > 1:
-            raise InputError(
-                "Give one source: a pilot, --moments, or guesses such as --share-targeted.",
-                code="conflicting-options",
-            )
-        if self.pilot:
-            found = self.pilot.population
-        else:
-            table = given["moments"]
-            if table is not None and not hasattr(table, "treatments"):
-                raise InputError(
-                    "These assumptions are for two arms. List the treatments in the file, as "
-                    "docs/treatments.md shows.",
-                    code="invalid-content",
-                    options=("moments",),
-                )
-            found = Population.of(table) if table else Population.of_guesses(self.study)
-            self.warnings += stated.doubtful_pairs(given)
-        require_free_labels(found.menu)
-        if "r_squared" in given:
-            if not self.study.columns.adjust:
-                text = "The size counts on an adjustment. Name its columns with --adjust."
-                self.warnings.append(Remark.of("unstated-covariates", text))
-            return replace(found, left=min(1 - given["r_squared"], 1 - 1e-9))
-        if self.study.columns.adjust and not self.pilot:
-            raise InputError("With no pilot, --adjust needs --r-squared.", code="missing-option")
-        return found
-
-    def _places(
-        self, population: Population
-    ) -> tuple[SeveralClustering | None, Stratification | None]:
-        given, columns, pilot = self.study.given, self.study.columns, self.pilot
-        own = dict(pilot.clustering) if pilot and pilot.clustering else {}
-        stated_fields = {
-            stated.CLUSTER_FIELDS[k]: x for k, x in given.among(stated.CLUSTER_FIELDS).items()
-        }
-        strata = pilot.strata if pilot else Stratification() if columns.strata else None
-        if strata and not strata.sizes:
-            text = "No data show the strata, so they are taken to be large, and to save nothing."
-            self.warnings.append(Remark.of("unstated-strata-sizes", text, options=("strata",)))
-        if "r_squared" in given and strata:  # the columns may explain just what the strata do
-            strata = strata.model_copy(update={"icc": 0.0})
-        if not (
-            own or stated_fields or columns.cluster or given.among(("clusters", "cost_per_cluster"))
-        ):
-            return None, strata
-        if not {"size", "icc"} <= (fields := own | stated_fields).keys():
-            raise InputError(
-                "Clusters need --cluster-size and --icc, or a pilot with --cluster.",
-                code="missing-option",
-            )
-        for name, part in (("icc", "icc_ratios"), ("rule_icc", "icc_of_means")):
-            if name in stated_fields:
-                fields.pop(part, None)
-        if "rule_icc" not in fields and population.menu.kind is not Kind.NONE:
-            text = (
-                "Every cluster is taken to have the same mix of the rule's groups. If they "
-                "differ, the plan is too small: give --rule-icc."
-            )
-            self.warnings.append(Remark.of("unstated-rule-icc", text))
-        if "icc" in stated_fields or "r_squared" in given:
-            # An adjustment is taken to explain differences within clusters only.
-            fields["icc"] = fields["icc"] / float(np.mean(population.left))
-        if fields["icc"] >= 1:
-            raise InputError(
-                "With this --icc, the adjustment explains more than the variance within clusters.",
-                code="impossible-assumptions",
-            )
-        if "gap_sd" in stated_fields:
-            fields["icc"] = min(
-                fields["icc"] + stated_fields["gap_sd"] ** 2 / 4 / population.variance.mean(), 0.99
-            )
-        if strata:
-            self.notes.append("No saving is claimed for matching the clusters.")
-            strata = strata if own else Stratification()
-        return SeveralClustering(
-            **fields | {"size": fields["size"] * (1 - given["attrition"])}
-        ), strata
-
-    def _given(self) -> Scenario:
-        """As the source has it."""
-        study, population = self.study, self._population()
-        menu = population.menu
-        question, (clustering, strata) = (
-            Question.of(study.quantity(menu), menu),
-            self._places(population),
-        )
-        if study.value and (question.quantity.name not in NET_GAINS or menu.kind is Kind.NONE):
-            raise refusal(
-                f"--value-per-outcome for the {question.quantity.label}",
-                "A net gain is over another policy.",
-            )
-        if strata and not question.quantity.tested:
-            raise refusal("a plan for the PAV in strata")
-        for label in (
-            x for x, each in question.contrasts.items() if not each.needs(population.shares).any()
-        ):
-            which = f" It is no other than giving everybody {named(label)}." * (
-                question.joint is Joint.ALL
-            )
-            raise InputError(
-                f"The rule treats everybody alike, so its {question.quantity.label} is 0 by "
-                f"definition, or less.{which}",
-                code="degenerate-rule",
-                options=("rule", "score"),
-            )
-        return Scenario(
-            population=population,
-            question=question,
-            test=study.test,
-            sign=study.sign,
-            design=EX_POST,
-            chances=np.full(menu.shape, 1 / len(menu.labels)),
-            worth=study.value or 1.0,
-            charge=study.charge(menu),
-            clustering=clustering,
-            strata=strata,
-            attrition=study.given["attrition"],
-            columns=len(study.columns.adjust) or int(population.is_adjusted),
-        )
-
-    @property
-    def _is_stated(self) -> bool:
-        return bool(self.study.given.among(("effect", "effect_targeted", "effect_untargeted")))
-
-    def _with_plain_gaps(self, given: Scenario, target: Scenario, pilot: Pilot) -> Scenario:
-        """A pilot's gains differ by chance too, and a trial that counted on that would be small."""
-        parts, gains = (
-            pilot.run.parts(pilot.run.trial.condensed()),
-            [*given.question.contrasts.values()],
-        )
-        k, gaps = int(target.effects.argmin()), np.zeros(len(gains))
-        for a in (a for a in range(len(gains)) if a != k):
-            error = given.worth * float(estimate(parts, gains[a] - gains[k]).variance) ** 0.5
-            gap = min(each.effects[a] - each.effects[k] for each in (given, target))
-            gaps[a] = np.fmax(gap - _PLAINLY * error, 0)
-        self.notes.append(
-            "The other gains are taken to exceed the least only as far as the pilot plainly shows."
-        )
-        return target.with_gains(target.effects[k] + gaps)
-
-    def _target(self, given: Scenario, goal: Goal) -> Scenario:
-        options, label = self.study.given, given.question.quantity.label
-        target = replace(given, population=given.population.with_group_effects(self.study))
-        if "effect" in options and not options["relative"]:
-            target = target.with_effect(options["effect"], before_costs=True)
-            if self.pilot and target.question.joint is Joint.ALL:
-                target = self._with_plain_gaps(given, target, self.pilot)
-        if not target.population.is_possible:
-            raise InputError(
-                "This effect is out of reach: it would take a rate outside 0 to 1. For 15 "
-                "points, give 0.15.",
-                code="impossible-assumptions",
-                options=("effect",),
-            )
-        if not target.question.quantity.tested:
-            if goal.fixed == "power":
-                raise InputError(
-                    "A mean has no power. Give --half-width or --n.", code="missing-option"
-                )
-            return target
-        least = float(target.effects[target.counted].min())
-        if goal.fixed == "power" and least <= target.test.null + target.rounding:
-            raise InputError(
-                f"No sample size works: the {'net ' * bool(self.study.value)}{label} is taken to "
-                f"be {figure(round(least, 12))}, which is no benefit. Give the smallest "
-                "one worth detecting, before any costs, as --effect. Check --lower-is-better too.",
-                code="no-sample-size",
-            )
-        if self.pilot and not (self._is_stated or goal.half_width):
-            text = (
-                f"No --effect was given, so the target is the pilot's own {label}, "
-                f"{figure(least)}. A trial sized on a pilot's estimate is often far too small."
-            )
-            self.warnings.append(Remark.of("effect-from-pilot", text))
-        return target
 
     def _sizing(self, scenario: Scenario) -> Sizing:
         given = self.study.given
@@ -331,7 +149,7 @@ class _Planner:
                 and pooled < (1 - _MUST_SAVE) * found[EX_POST.name][1].n
             ):
                 self.notes.append(
-                    "With so many treatments, following the rule pays: the ex-ante design with "
+                    "Here, following the rule pays: the ex-ante design with "
                     f"--pool-arms needs {pooled:,} "
                     f"participants, {percent(1 - pooled / rival.n)} fewer than the {rival.n:,} of "
                     "equal arms."
@@ -399,12 +217,21 @@ class _Planner:
         return self.study.columns.model_copy(update=own)
 
     def record(self) -> SeveralPlanRecord:
-        study, pilot, given = self.study, self.pilot, self._given()
+        source = Source(self.study, self.pilot, self.notes, self.warnings)
+        study, pilot, given = self.study, self.pilot, source.given()
         sizing, options = self._sizing(given), study.given
-        target = self._target(given, sizing.goal)
+        target = source.target(given, sizing.goal)
         found = self._designs(target, sizing)
         best, reason = self._recommended(found, sizing)
         self._remark_on(found, best, sizing.goal)
+        if sizing.is_set_by_a_cell(found[best][0]):
+            self.notes.insert(
+                0,
+                (
+                    "The size is set by the smallest cell, which must not be empty. A rule without "
+                    "so rare a group would need fewer."
+                ),
+            )
         (scenario, design), population = found[best], target.population
         simulation = self._check(scenario.as_rounded(design), design)
         run, menu = pilot.run if pilot else None, population.menu
@@ -421,7 +248,7 @@ class _Planner:
             effect=_effect(target, design) if target.question.quantity.tested else None,
             unpowered=tuple(np.delete(list(target.question.contrasts), target.counted).tolist()),
             effects=dict(zip(target.question.contrasts, target.effects.tolist(), strict=True)),
-            effect_source="given" if self._is_stated else "pilot" if pilot else "assumptions",
+            effect_source="given" if source.is_stated else "pilot" if pilot else "assumptions",
             implied_effect=float(given.effects[given.counted].min()),
             alpha=study.test.alpha,
             alternative=study.test.alternative,

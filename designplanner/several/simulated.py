@@ -41,7 +41,7 @@ def of_plan(study: Study, table: Table | None) -> tuple[SimulationRecord, list[R
                 "population's, so the plan makes no promise about it."
             )
             warnings.append(Remark.of("simulated-other-effect", text, options=("population",)))
-        simulator = Simulator(own, planned, pilot.pools)
+        simulator = Simulator(own, planned, pilot.pools, table.name)
     record, misses = simulated(simulator, given["replicates"], given["seed"], given["progress"])
     randomization = plan.trial_randomization.randomized(designs.named(name))
     return record.model_copy(update={"randomization": randomization}), warnings + misses

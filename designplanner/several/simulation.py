@@ -46,6 +46,7 @@ class Simulator:
     scenario: Scenario
     planned: SeveralDesign
     pools: Pools = field(default_factory=dict)
+    source: str = "the plan"  # of the moments
 
     @property
     def _units(self) -> list[int]:
@@ -273,7 +274,7 @@ def simulated(
         alpha=test.alpha,
         population="the pilot's outcomes, resampled"
         if simulator.pools
-        else f"{outcome} cells with the plan's moments",
+        else f"{outcome} cells with {simulator.source}'s moments",
         true_value=float(scenario.effects[k]),
         replicates=replicates,
         not_analysed=replicates - count,

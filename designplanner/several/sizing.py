@@ -20,6 +20,8 @@ from designplanner.several.questions import Joint
 from designplanner.several.records import SeveralDesign
 from designplanner.several.scenario import Scenario
 
+_SELDOM_EMPTY = 7  # a cell that expects so many has under two in 0.7% of trials
+
 
 def _least(holds: Callable[[int], bool], start: int, most: int) -> int | None:
     low, high = start - 1, start
@@ -61,10 +63,14 @@ class Sizing:
             return scenario
         return allocation.with_chances(scenario, self._by_arm(scenario, units).astype(float))
 
-    def _fewest(self, scenario: Scenario) -> int:
-        """Each arm has two units, and each cell expects two people."""
+    def _fewest(self, scenario: Scenario, in_cell: int = FEWEST) -> int:
+        """Each arm has two units, and each cell that must be filled expects so many people."""
         cell = float(np.nanmin(scenario.cell_sizes(self._size(scenario))))
-        return math.ceil(FEWEST / min(cell, float(scenario.chances.min())) - 1e-9)
+        for_cells = 0 if scenario.design.by_arms else in_cell / cell
+        return math.ceil(max(for_cells, FEWEST / float(scenario.chances.min())) - 1e-9)
+
+    def is_set_by_a_cell(self, scenario: Scenario) -> bool:
+        return self.goal.finds_n and self.units(scenario) == self._fewest(scenario, _SELDOM_EMPTY)
 
     def _meets(self, scenario: Scenario, units: float) -> bool:
         n = units * self._size(scenario)
@@ -80,7 +86,9 @@ class Sizing:
             n = n or (goal.total_cost or 0) / self.cost_each(scenario)
             return goal.clusters or math.floor(n / size + 1e-9)
         most = int(MAX_N / size * (1 - scenario.attrition))
-        units = _least(lambda k: self._meets(scenario, k), self._fewest(scenario), most)
+        units = _least(
+            lambda k: self._meets(scenario, k), self._fewest(scenario, _SELDOM_EMPTY), most
+        )
         while exactly and units and not self._meets(self.rounded(scenario, units), units):
             units += 1
         return units

@@ -208,3 +208,12 @@ def test_a_clustered_pilot_gives_the_standard_error_of_trials_like_it(design, wo
     trial = in_clusters(rng, np.repeat(range(4), counts), **world)
     found = dp.evaluate(trial, **options, arm="follows" if counts[3] else None).estimates
     assert found["gain-over-none"].std_error == pytest.approx(plan.design.std_error, rel=0.06)
+
+
+def test_a_group_that_is_rare_in_the_pilot_does_not_stop_the_plan():
+    frame = pd.read_csv(FILE)
+    pilot = pd.concat([frame[frame.rule != "none"], frame[frame.rule == "none"][:3]])
+    plan = dp.plan(pilot, **COLUMNS, effect=0.2)
+    assert plan.moments.share("none") == pytest.approx(3 / len(pilot))
+    assert "few-in-cell" in {each.code for each in plan.remarks}
+    assert plan.simulation.not_analysed < 0.03 * plan.simulation.replicates

@@ -251,3 +251,16 @@ def test_loss_that_goes_with_the_level_of_small_strata_is_warned_of():
         trial = frame.assign(y=frame.y.mask(rng.random(2700) < chance))
         codes = {each.code for each in dp.evaluate(trial, **COLUMNS, strata="block").remarks}
         assert ("loss-with-level" in codes) == is_warned
+
+
+def test_the_verdict_on_a_yes_or_no_rule_may_give_each_group_its_own_treatment():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {"rule": rng.integers(2, size=6000), "arm": rng.permutation(LABELS * 2000)}
+    )
+    frame["y"] = rng.normal(frame.arm == np.where(frame.rule, "call", "letter"))
+    verdict = dp.evaluate(frame, **COLUMNS, cost_per_treatment=0.2, value_per_outcome=1).verdict
+    assert (verdict.policy, verdict.is_clear) == (
+        {"targeted": "call", "untargeted": "letter"},
+        True,
+    )

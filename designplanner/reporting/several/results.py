@@ -47,7 +47,7 @@ def _against_best(result: Result) -> list[Block]:
         error, verb = found.std_error, "is not shown to beat"
         verb = "beats" if found.ci_low > 0 else "does worse than" if found.ci_high < 0 else verb
         text += (
-            f" The rule {verb} giving it to everybody: its gain is "
+            f" The rule {verb} the best, whichever that truly is: the gain is "
             f"{terms.amount(found.estimate, scale=error)} "
             f"({level(1 - result.alpha)} interval {terms.span(found.ci_low, found.ci_high, error)}"
             ")."
@@ -58,11 +58,19 @@ def _against_best(result: Result) -> list[Block]:
 def _verdict(result: Result) -> list[Block]:
     if (found := result.verdict) is None:
         return []
+    among = "the rule and each single treatment"
+    among = (
+        among
+        if result.menu.picks
+        else ("every way to give each of the rule's groups one treatment")
+    )
     claim = f"By the estimates {found.best} pays best, but the trial does not settle that."
     claim = f"The trial shows that {found.best} pays best." if found.is_clear else claim
     return [
         Paragraph(claim, "lead"),
-        Paragraph(phrases.prices(found.costs, found.value_per_outcome)),
+        Paragraph(
+            f"That is out of {among}. {phrases.prices(found.costs, found.value_per_outcome)}"
+        ),
     ]
 
 
@@ -75,12 +83,13 @@ def _table(result: Result, title: str, rows: Mapping[str, Estimate], terms: Term
 
 def _estimates(result: Result) -> list[Block]:
     terms = Terms.of(result).of_effects
+    first = "registered" if result.registered else "primary"
     found: list[Block] = []
     if result.menu.picks:
         found.append(usual.estimates_table(result))
     for name in result.estimates if result.by_treatment else ():
         own = terms.about(REPORTED[name])
-        title = sentence_case(own.label) + " (primary)" * (name == result.primary)
+        title = sentence_case(own.label) + f" ({first})" * (name == result.primary)
         rows = {label: each[name] for label, each in result.by_treatment.items()}
         found += _table(result, own.titled(title), rows, own)
     found += _table(result, terms.titled("Gain over giving all"), result.gains, terms)

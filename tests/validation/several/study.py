@@ -157,16 +157,12 @@ class SeveralStudy:
         world = self.world
         net = world.sign * world.means - world.costs[:, None] / VALUE
         given = [world.labels.index(x) for x in verdict["policy"].values()]
-        rivals = [
-            *net @ world.shares,
-            *(
-                np.diag(net) @ world.shares
-                if world.picks
-                else [net[0, 0], net[a, 1]] @ world.shares
-                for a in range(len(net))
-            ),
-        ]
-        return net[given, range(len(given))] @ world.shares >= max(rivals) - 1e-12
+        best = (
+            max(*net @ world.shares, np.diag(net) @ world.shares)
+            if world.picks
+            else net.max(0) @ world.shares
+        )
+        return net[given, range(len(given))] @ world.shares >= best - 1e-12
 
     def _claims(self, result):
         """Of a benefit, by treatment or under one key."""
