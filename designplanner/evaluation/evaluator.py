@@ -11,7 +11,7 @@ from designplanner.core.errors import InputError
 from designplanner.core.estimands import ATE, ESTIMANDS, NET_GAINS, REPORTED, NetGain
 from designplanner.core.findings import NetBenefit
 from designplanner.core.looks import Interim
-from designplanner.core.remarks import Remark, result_fields, texts_of
+from designplanner.core.remarks import result_fields, texts_of
 from designplanner.core.results import CurvePoint, Estimate, EvaluationRecord, Planned
 from designplanner.core.version import SCHEMA_VERSION, SOFTWARE
 from designplanner.data.events import censored_secondaries, ignored_censoring
@@ -22,6 +22,7 @@ from designplanner.evaluation.as_run import AsRun
 from designplanner.evaluation.description import baseline_of, flow_of
 from designplanner.evaluation.estimates import OutcomeEstimates, scores_by_row
 from designplanner.evaluation.loss import Loss
+from designplanner.evaluation.provenance import identified
 from designplanner.evaluation.secondary import secondary_outcomes
 from designplanner.evaluation.unequal_loss import unequal_loss
 from designplanner.evaluation.verdicts import beaten_by_default
@@ -81,14 +82,8 @@ class _Evaluator:
         if not (verdict and verdict.best == "rule"):  # which the costs may make it
             analysis.warnings += beaten_by_default(estimates, analysis.test.alpha)
         source = trial.source
-        # Hashing a huge file takes as long as reading it, so it is done only where it is used.
-        maybe_pilot = plan and plan.pilot and plan.pilot.rows == source.rows
-        if ("out" in given or maybe_pilot) and not table.remote:
-            source = source.model_copy(update={"checksum": table.checksum()})
-        if plan and plan.pilot and source.checksum and source.checksum == plan.pilot.checksum:
-            analysis.warnings.append(
-                Remark.of("pilot-reused", "These data are the plan's own pilot, not a new trial.")
-            )
+        source, reused = identified(source, table, plan, is_saved="out" in given)
+        analysis.warnings += reused
         analysis.warnings += ignored_censoring(table, run.study.columns)
         analysis.warnings += censored_secondaries(table, run.study.columns)
         analysis.warnings += changed_covariates.at_later_visits(run, analysis)

@@ -78,11 +78,11 @@ def unstated_design(run: AsRun) -> list[Remark]:
 
 def unequal_loss(run: AsRun) -> list[Remark]:
     """Being lost is taken as an outcome, so the test follows the randomization."""
-    trial, menu = run.trial.condensed(), run.trial.menu
-    if trial.cells.lost is None or not trial.cells.lost.any():
+    if run.trial.seen_all:
         return []
+    trial, menu = run.trial.condensed(), run.trial.menu
     count = trial.cells.randomized
-    share = ratio(trial.cells.lost, count)
+    share = ratio(count - trial.cells.count, count)
     parts = run.parts(replace(trial, cells=Cells(count, share, count * share * (1 - share))))
     control, odd = Contrast.of_everybody(menu, CONTROL), []
     for a in range(1, len(menu.labels)):
@@ -101,10 +101,9 @@ def unequal_loss(run: AsRun) -> list[Remark]:
 
 
 def loss_by_place(run: AsRun) -> list[Remark]:
-    trial = run.trial.condensed()
-    parts = run.parts(trial)
-    if parts.observed is None:
+    if run.trial.seen_all:
         return []
+    parts = run.parts(trial := run.trial.condensed())
     stand_ins, arms = (
         StandIns.of(parts.layout, trial.group, trial.group, pools_arms=False),
         parts.layout.arm_count,

@@ -10,6 +10,7 @@ import numpy as np
 
 from designplanner.conduct.checklist import checks_of, departures_in
 from designplanner.core.arms import CONTROL, ENOUGH, ENOUGH_DRAWS
+from designplanner.core.defaults import DROP, WEIGHT
 from designplanner.core.errors import InputError
 from designplanner.core.estimands import (
     GAIN_OVER_ALL,
@@ -34,6 +35,7 @@ from designplanner.data import Table
 from designplanner.data.events import ignored_censoring
 from designplanner.designs import named as design_named
 from designplanner.evaluation.money import times
+from designplanner.evaluation.provenance import identified
 from designplanner.outcomes import outcome_of
 from designplanner.randomization import randomization_of
 from designplanner.several import conduct, learning
@@ -267,15 +269,8 @@ class _Evaluator:
             *self._remarks(estimates, gains),
             *self.warnings,
         ]
-        source = trial.source
-        if (
-            "out" in study.given or (plan and plan.pilot and plan.pilot.rows == source.rows)
-        ) and not table.remote:
-            source = source.model_copy(update={"checksum": table.checksum()})
-        if plan and plan.pilot and source.checksum and source.checksum == plan.pilot.checksum:
-            warnings.append(
-                Remark.of("pilot-reused", "These data are the plan's own pilot, not a new trial.")
-            )
+        source, reused = identified(trial.source, table, plan, is_saved="out" in study.given)
+        warnings += reused
         findings = conduct.AgainstPlan(plan, run).findings() if plan else []
         departures = departures_in(findings)
         arms, by_arm = run.design.arms(menu), Index(trial.arm, len(run.design.arms(menu)))
@@ -295,7 +290,7 @@ class _Evaluator:
             design=run.design.name,
             n=source.rows,
             n_randomized=run.randomized,
-            lost_outcomes="weight" if study.keeps_lost else "drop",
+            lost_outcomes=WEIGHT if study.keeps_lost else DROP,
             loss_assumed=_LOSS_ASSUMED if has_lost else None,
             primary=next(iter(estimates)),
             alpha=study.test.alpha,

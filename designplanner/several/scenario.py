@@ -79,11 +79,15 @@ class Scenario:
 
     def as_rounded(self, planned: SeveralDesign) -> Scenario:
         """With the arms in whole people or clusters."""
+        by_arm = planned.clusters or planned.allocation
+        return self.in_arms(np.array([by_arm[x] for x in self.design.arms(self.population.menu)]))
+
+    def in_arms(self, units: Codes) -> Scenario:
+        """A design that randomizes by group keeps its chances."""
         if self.design.by_group:
             return self
-        by_arm = planned.clusters or planned.allocation
-        units = np.array([[by_arm[x]] for x in self.design.arms(self.population.menu)])
-        return replace(self, chances=np.broadcast_to(units / units.sum(), self.chances.shape))
+        shares = (units / units.sum())[:, None]
+        return replace(self, chances=np.broadcast_to(shares, self.chances.shape))
 
     def aimed(self, planned: SeveralDesign) -> Scenario:
         """A plan of a fixed size may have no effect but the one that it can detect."""

@@ -58,11 +58,6 @@ class Sizing:
     def _by_arm(self, scenario: Scenario, units: int) -> Codes:
         return allocation.whole(scenario.chances @ scenario.population.shares, units)
 
-    def rounded(self, scenario: Scenario, units: int) -> Scenario:
-        if scenario.design.by_group:
-            return scenario
-        return allocation.with_chances(scenario, self._by_arm(scenario, units).astype(float))
-
     def _fewest(self, scenario: Scenario, in_cell: int = FEWEST) -> int:
         """Each arm has two units, and each cell that must be filled expects so many people."""
         cell = float(np.nanmin(scenario.cell_sizes(self._size(scenario))))
@@ -89,7 +84,11 @@ class Sizing:
         units = _least(
             lambda k: self._meets(scenario, k), self._fewest(scenario, _SELDOM_EMPTY), most
         )
-        while exactly and units and not self._meets(self.rounded(scenario, units), units):
+        while (
+            exactly
+            and units
+            and not self._meets(scenario.in_arms(self._by_arm(scenario, units)), units)
+        ):
             units += 1
         return units
 
@@ -197,7 +196,7 @@ class Sizing:
             self._by_arm(scenario, units),
             round(units * size),
         )
-        exact, kept = self.rounded(scenario, units), 1 - scenario.attrition
+        exact, kept = scenario.in_arms(by_arm), 1 - scenario.attrition
         enrol = (
             self.goal.enrol
             if self.goal.enrol and size == 1

@@ -64,6 +64,10 @@ class Trial:
     def seen(self) -> Mask:
         return self.cells.count > 0
 
+    @property
+    def seen_all(self) -> bool:
+        return self.cells.lost is None or not self.cells.lost.any()
+
     @cached_property
     def outcome(self) -> Array:
         return np.where(self.seen, self.cells.mean + self.cells.origin, np.nan)

@@ -9,8 +9,8 @@ from sympy import Rational
 import designplanner as dp
 from designplanner.core.estimands import ESTIMANDS, GAIN_OVER_NONE, PAPE, PAV
 from designplanner.symbolic import notation as s
-from designplanner.symbolic.treatments import Cells
 from tests.helpers import REFERENCE, derive, refusal
+from tests.symbolic.in_numbers import Cells
 
 EXACT = json.loads((REFERENCE / "exact-several.json").read_text())
 
